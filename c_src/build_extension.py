@@ -1,0 +1,24 @@
+"""Describes the extension module to cffi, in API mode."""
+
+import re
+from pathlib import Path
+
+from cffi import FFI
+
+SOURCE = Path("c_src")  # setuptools wants paths relative to the project
+
+builder = FFI()
+builder.cdef(re.sub(r"(?m)^#.*$", "", (SOURCE / "finom.h").read_text()))
+builder.set_source(
+    "finom_pot.core._native",
+    '#include "finom.h"',
+    sources=sorted(map(str, SOURCE.rglob("*.c"))),
+    depends=sorted(map(str, SOURCE.rglob("*.h"))),
+    include_dirs=[str(SOURCE)],
+    libraries=["m"],
+    # The exact sums in wide.h rely on the compiler fusing nothing by itself.
+    extra_compile_args=["-std=c11", "-O3", "-g0", "-ffp-contract=off", "-fvisibility=hidden", "-pthread"],
+    extra_link_args=["-pthread"],
+    define_macros=[("Py_LIMITED_API", "0x030B0000")],
+    py_limited_api=True,
+)

@@ -1,0 +1,115 @@
+/* The C core's interface. cffi reads this file too, less its preprocessor lines.
+
+   K[i, j] = 2^(-rate |x_i - y_j|_1) is the kernel between a source and a target grid, so rate is
+   log2(e) / reg. Nodes ascend along each axis and may repeat. */
+#ifndef FINOM_H
+#define FINOM_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum { FINOM_SOURCE, FINOM_TARGET };
+enum { FINOM_MAX_AXES = 32, FINOM_MAX_THREADS = 64 };
+
+/* Entry k is mantissa[k] 2^exponent[k], with whole exponents. Plain arithmetic reads no exponent. */
+typedef struct {
+    double *mantissa, *exponent;
+} finom_vector;
+
+typedef struct {
+    const double *nodes;
+    int64_t size;
+} finom_axis;
+
+/* Instruction sets are numbered from 0, slowest first. The name is NULL past the last one. */
+const char *finom_isa_name(int isa);
+bool finom_isa_available(int isa);
+
+/* ---- The kernel. It holds scratch space, so one thread uses it at a time. ---- */
+
+typedef struct finom_kernel finom_kernel;
+
+/* NULL when memory runs out. Wide arithmetic carries an exponent beside each value. */
+finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_axis *target, double rate,
+                               bool is_wide, int isa, int threads);
+void finom_kernel_free(finom_kernel *kernel);
+
+/* Vectors are packed in the order that the sweeps read, the same for plain and wide arithmetic. A node's
+   slot is the sum of its offsets over the axes. Slots that hold no node must hold no mass. */
+int64_t finom_packed_size(const finom_kernel *kernel, int side);
+void finom_slot_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets /* axis size */);
+
+/* out = log(2^anchors[side] K 2^anchors[other side] exp(in)) on `side`; 0 where that sum is empty. Anchors
+   are whole numbers, which keep large logarithms from costing digits. Wide kernels only. */
+void finom_log_product(finom_kernel *kernel, int side, double *const *anchors, const double *in, double *out);
+
+/* ---- Sinkhorn's iteration ---- */
+
+typedef struct {
+    const double *mass[2];   /* by side, each of total 1 */
+    finom_vector scaling[2]; /* by side; the one that was updated last is valid on entry and on return */
+    int64_t half_steps;      /* made so far; the even ones update the target's scaling */
+    double limit;            /* the largest scaling that plain arithmetic may meet */
+    int64_t period;          /* the error is checked after iterations 0, period, 2 period and so on */
+    double threshold;        /* stop at an error below this */
+    double *errors;          /* out: the column error at each check of this call */
+    int64_t checks;          /* out: their number */
+} finom_sinkhorn_state;
+
+enum { FINOM_PAUSED, FINOM_CONVERGED, FINOM_OUT_OF_RANGE };
+
+/* Runs until `iterations` are done in all. Splitting a run into calls does not change its result. */
+int finom_sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t iterations);
+
+/* ---- Newton's linear system ---- */
+
+/* Conjugate gradients on (I - diag(inner) K' diag(outer) K diag(inner)) solution = right-hand side. */
+typedef struct {
+    finom_vector outer;                      /* on the source */
+    finom_vector inner;                      /* on the target */
+    double *solution, *residual, *direction; /* on the target; at first 0, the right-hand side and 0 */
+    double squared_residual;
+    double momentum;  /* at first 0 */
+    double threshold; /* stop at a squared residual no larger than this */
+} finom_cg_state;
+
+/* Returns the number of products made: fewer than `products` once no more are needed or of use. */
+int64_t finom_conjugate_gradients(finom_kernel *kernel, finom_cg_state *state, int64_t products);
+
+/* Solves (Laplacian of the plan's bipartite graph + diag(leak)) values = values in place, exactly, for the
+   plan diag(scaling) K diag(scaling). Wide 1D kernels only. Arguments go by side. False: out of memory. */
+bool finom_line_solve(const finom_kernel *kernel, const finom_vector *scaling, double *const *leak,
+                      double *const *values);
+
+/* ---- One axis at a time, on wide arrays in C order ---- */
+
+enum { FINOM_BY_DISTANCE = 1, FINOM_BY_SIGN = 2 };
+
+/* out[o, i, k] = sum over j of w K[i, j] in[o, j, k], where `weighting` puts |to_i - from_j|, its sign,
+   both or neither into w. False: out of memory. */
+bool finom_axis_product(finom_axis from, finom_axis to, int64_t outer, int64_t inner, double rate,
+                        int weighting, finom_vector in, finom_vector out, int threads);
+
+/* ---- Dense matrices ---- */
+
+typedef struct {
+    const double *coordinates; /* (ndim, count) */
+    int64_t count;
+} finom_points;
+
+typedef struct {
+    char *data;
+    int64_t row_stride, column_stride; /* in bytes */
+    bool single;                       /* float, not double */
+} finom_matrix;
+
+/* out = diag(u) K diag(v), into contiguous rows. False: out of memory. */
+bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_vector u, finom_vector v,
+                      double rate, finom_matrix out, int isa, int threads);
+
+/* The flat index of the first entry M with neither |M - D| <= tolerance nor, for M >= 0,
+   |M^2 - D^2| <= squared_tolerance, where D is the points' L1 distance. -1 if all fit. */
+int64_t finom_first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix,
+                           double tolerance, double squared_tolerance, int isa, int threads);
+
+#endif

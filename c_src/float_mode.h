@@ -1,0 +1,37 @@
+/* The core computes with rounding to nearest, no traps, and subnormal results flushed to zero, since
+   decaying sums pass through them at a hundred cycles each. The caller's state is put back afterwards. */
+#ifndef FINOM_FLOAT_MODE_H
+#define FINOM_FLOAT_MODE_H
+
+#include <stdint.h>
+
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+
+typedef unsigned float_mode;
+
+static inline void restore_float_mode(float_mode mode) { _mm_setcsr(mode); }
+
+static inline float_mode enter_float_mode(void) {
+    const float_mode callers = _mm_getcsr();
+    _mm_setcsr(_MM_MASK_MASK | _MM_FLUSH_ZERO_ON);
+    return callers;
+}
+
+#else
+#include <fenv.h>
+
+typedef fenv_t float_mode;
+
+/* Other processors handle subnormals at full speed. */
+static inline void restore_float_mode(float_mode mode) { fesetenv(&mode); }
+
+static inline float_mode enter_float_mode(void) {
+    float_mode callers;
+    fegetenv(&callers);
+    fesetenv(FE_DFL_ENV);
+    return callers;
+}
+#endif
+
+#endif

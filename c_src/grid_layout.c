@@ -1,0 +1,138 @@
+/* Builds each axis's staircase, orders the axes, and lays out the arrays between them. */
+#include "kernel.h"
+#include "pool.h"
+
+static staircase build_staircase(finom_kernel *kernel, finom_axis from, finom_axis to, double rate) {
+    arena *memory = &kernel->memory;
+    staircase stairs = {.inputs = from.size, .outputs = to.size};
+    stairs.split = arena_take(memory, to.size, sizeof(int64_t));
+    stairs.ratio = arena_vector(memory, from.size + 1, kernel->is_wide);
+    stairs.lower = arena_vector(memory, to.size, kernel->is_wide);
+    stairs.upper = arena_vector(memory, to.size, kernel->is_wide);
+    if (memory->failed) return stairs;
+
+    const ruler marks = ruler_for(from, to, rate);
+    for (int64_t j = 0; j <= from.size; j++) {
+        const bool inside = 0 < j && j < from.size;
+        wide_put(stairs.ratio, j, inside ? decay(marks, from.nodes[j - 1], from.nodes[j]) : WIDE_ZERO);
+    }
+    for (int64_t i = 0, j = 0; i < to.size; i++) {
+        while (j < from.size && from.nodes[j] <= to.nodes[i]) j++;
+        stairs.split[i] = j;
+        wide_put(stairs.lower, i, j > 0 ? decay(marks, from.nodes[j - 1], to.nodes[i]) : WIDE_ZERO);
+        wide_put(stairs.upper, i, j < from.size ? decay(marks, to.nodes[i], from.nodes[j]) : WIDE_ZERO);
+    }
+    return stairs;
+}
+
+/* Sorts the axes by ascending key, keeping ties in order. */
+static void sort_axes(int ndim, const double *keys, int *axes) {
+    for (int axis = 0; axis < ndim; axis++) {
+        int place = axis;
+        for (; place > 0 && keys[axes[place - 1]] > keys[axis]; place--) axes[place] = axes[place - 1];
+        axes[place] = axis;
+    }
+}
+
+/* The axes that shrink go first, so that no stage outgrows both grids; read backwards, the order does the
+   same for the opposite product. The two longest axes carry the lanes, and so the padding. */
+static void choose_axes(finom_kernel *kernel, const finom_axis *source, const finom_axis *target) {
+    double growth[FINOM_MAX_AXES], length[FINOM_MAX_AXES];
+    int by_length[FINOM_MAX_AXES];
+    for (int axis = 0; axis < kernel->ndim; axis++) {
+        growth[axis] = (double)target[axis].size / (double)source[axis].size;
+        length[axis] = (double)smaller(source[axis].size, target[axis].size);
+    }
+    sort_axes(kernel->ndim, growth, kernel->grid.order);
+    sort_axes(kernel->ndim, length, by_length);
+    kernel->grid.minor_axis = by_length[kernel->ndim - 1];
+    kernel->grid.row_axis = by_length[kernel->ndim - 2];
+}
+
+/* An odd number of lane groups, so that a column's nodes spread over all cache sets. */
+static int64_t odd_stride(int64_t size, int64_t lanes) { return (divide_up(size, lanes) | 1) * lanes; }
+
+static void allocate_stage(finom_kernel *kernel, stage *array) {
+    const grid_layout *grid = &kernel->grid;
+    array->stride[grid->minor_axis] = 1;
+    array->stride[grid->row_axis] = odd_stride(array->extent[grid->minor_axis], grid->lanes);
+    int64_t size = array->stride[grid->row_axis] * round_up(array->extent[grid->row_axis], grid->lanes);
+    for (int axis = kernel->ndim - 1; axis >= 0; axis--) {
+        if (axis == grid->minor_axis || axis == grid->row_axis) continue;
+        array->stride[axis] = odd_stride(size, grid->lanes);
+        size = array->stride[axis] * array->extent[axis];
+    }
+    array->numbers = arena_take(&kernel->memory, size, number_size(kernel));
+    if (array->numbers) memset(array->numbers, 0, (size_t)size * number_size(kernel)); /* for the padding */
+}
+
+void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate,
+                  int threads) {
+    grid_layout *grid = &kernel->grid;
+    const int ndim = kernel->ndim;
+    grid->lanes = kernel->run->grid_lanes;
+    grid->toward = arena_take(&kernel->memory, ndim, sizeof *grid->toward);
+    grid->stages = arena_take(&kernel->memory, ndim + 1, sizeof *grid->stages);
+    if (kernel->memory.failed) return;
+
+    choose_axes(kernel, source, target);
+    grid->stages[0] = (stage){0};
+    for (int axis = 0; axis < ndim; axis++) {
+        grid->toward[axis][FINOM_SOURCE] = build_staircase(kernel, target[axis], source[axis], rate);
+        grid->toward[axis][FINOM_TARGET] = build_staircase(kernel, source[axis], target[axis], rate);
+        grid->stages[0].extent[axis] = source[axis].size;
+        grid->longest = larger(grid->longest, larger(source[axis].size, target[axis].size));
+    }
+    grid->longest = round_up(grid->longest, grid->lanes);
+    for (int swept = 0; swept < ndim; swept++) {
+        grid->stages[swept + 1] = grid->stages[swept];
+        grid->stages[swept + 1].extent[grid->order[swept]] = target[grid->order[swept]].size;
+    }
+    for (int swept = 1; swept < ndim; swept++) allocate_stage(kernel, &grid->stages[swept]);
+
+    kernel->shares = 1;
+    for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++) {
+        const int axis = end_axis(kernel, side);
+        const int64_t panels = count_panels(kernel, end_stage(kernel, side), axis);
+        kernel->packed_size[side] = panels * end_stage(kernel, side)->extent[axis] * grid->lanes;
+        kernel->shares =
+            (int)larger(kernel->shares, count_shares(threads, panels, kernel->packed_size[side]));
+    }
+    grid->scratch =
+        arena_take(&kernel->memory, (grid->longest + 1) * grid->lanes * SCRATCH_PANELS * kernel->shares,
+                   number_size(kernel));
+}
+
+/* Panels are numbered with the lane axis fastest, and then the other axes from last to first. */
+
+int64_t count_panels(const finom_kernel *kernel, const stage *array, int axis) {
+    const int across = lane_axis(&kernel->grid, axis);
+    int64_t panels = divide_up(array->extent[across], kernel->grid.lanes);
+    for (int other = 0; other < kernel->ndim; other++)
+        if (other != axis && other != across) panels *= array->extent[other];
+    return panels;
+}
+
+int64_t panel_start(const finom_kernel *kernel, const stage *array, int axis, int64_t panel) {
+    const int across = lane_axis(&kernel->grid, axis);
+    const int64_t groups = divide_up(array->extent[across], kernel->grid.lanes);
+    int64_t start = panel % groups * kernel->grid.lanes * array->stride[across];
+    panel /= groups;
+    for (int other = kernel->ndim - 1; other >= 0; other--) {
+        if (other == axis || other == across) continue;
+        start += panel % array->extent[other] * array->stride[other];
+        panel /= array->extent[other];
+    }
+    return start;
+}
+
+void grid_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets) {
+    const int64_t lanes = kernel->grid.lanes, *extent = end_stage(kernel, side)->extent;
+    const int along = end_axis(kernel, side), across = lane_axis(&kernel->grid, along);
+    const int64_t panel_size = extent[along] * lanes;
+    int64_t stride = axis == along ? lanes : panel_size * divide_up(extent[across], lanes);
+    for (int other = axis + 1; axis != along && other < kernel->ndim; other++)
+        if (other != along && other != across) stride *= extent[other];
+    for (int64_t node = 0; node < extent[axis]; node++)
+        offsets[node] = axis == across ? node / lanes * panel_size + node % lanes : node * stride;
+}

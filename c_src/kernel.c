@@ -1,0 +1,37 @@
+#include "kernel.h"
+
+#include "float_mode.h"
+
+#include <stdlib.h>
+
+finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_axis *target, double rate,
+                               bool is_wide, int isa, int threads) {
+    finom_kernel *kernel = calloc(1, sizeof *kernel);
+    if (!kernel) return NULL;
+    kernel->run = routines_for(isa, is_wide);
+    kernel->ndim = ndim;
+    kernel->is_wide = is_wide;
+    const float_mode callers = enter_float_mode();
+    if (ndim == 1)
+        lay_out_line(kernel, *source, *target, rate, threads);
+    else
+        lay_out_grid(kernel, source, target, rate, threads);
+    restore_float_mode(callers);
+    if (!kernel->memory.failed) return kernel;
+    finom_kernel_free(kernel);
+    return NULL;
+}
+
+void finom_kernel_free(finom_kernel *kernel) {
+    arena_release(&kernel->memory);
+    free(kernel);
+}
+
+int64_t finom_packed_size(const finom_kernel *kernel, int side) { return kernel->packed_size[side]; }
+
+void finom_slot_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets) {
+    if (kernel->ndim == 1)
+        line_offsets(kernel, side, offsets);
+    else
+        grid_offsets(kernel, side, axis, offsets);
+}

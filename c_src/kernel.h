@@ -1,0 +1,105 @@
+/* The kernel between two grids: its coefficients, and the layout of what the sweeps read and write. */
+#ifndef FINOM_KERNEL_H
+#define FINOM_KERNEL_H
+
+#include "arena.h"
+#include "dispatch.h"
+#include "wide.h"
+
+/* ---- 1D: both meshes merged into one line ----
+
+   Each position on the line holds a source node, a target node or one of each, so the product is two plain
+   recurrences with nothing to gather. The line is cut into chunks of `steps` positions, and `lanes` chunks
+   are interleaved into a block, one per SIMD lane. */
+enum { MOST_STEPS = 64 };
+
+typedef struct {
+    int64_t blocks, steps, lanes;
+    uint8_t *members;      /* by position: bit `side` is set where that side has a node */
+    finom_vector ratio;    /* (blocks, steps + 1, lanes): the decay from the position before */
+    finom_vector reach[2]; /* by direction and chunk: the decay of a sum that passes through the chunk */
+    finom_vector carry[2]; /* by direction and chunk: its own total, and then the sum that enters it */
+    void *operand;         /* (blocks, steps, lanes) numbers: the vector whose product is under way */
+} line_layout;
+
+enum { FORWARD, BACKWARD };
+
+static inline int64_t line_slot(const line_layout *line, int64_t chunk, int64_t step) {
+    return (chunk / line->lanes * line->steps + step) * line->lanes + chunk % line->lanes;
+}
+
+static inline int64_t line_ratio_slot(const line_layout *line, int64_t chunk, int64_t step) {
+    return line_slot(line, chunk, step) + chunk / line->lanes * line->lanes;
+}
+
+/* ---- Grids: one axis at a time, one line per SIMD lane ---- */
+
+/* One axis of the kernel in one direction. With the running sums L[j + 1] = ratio[j] L[j] + in[j] and
+   R[j] = ratio[j + 1] R[j + 1] + in[j], the product is out[i] = lower[i] L[split[i]] + upper[i] R[split[i]].
+ */
+typedef struct {
+    int64_t inputs, outputs;
+    int64_t *split; /* the paper's dividing index */
+    finom_vector ratio, lower, upper;
+} staircase;
+
+/* The array after some of the axes have been swept. Stage 0 is on the source grid, stage ndim on the target.
+ */
+typedef struct {
+    int64_t extent[FINOM_MAX_AXES], stride[FINOM_MAX_AXES]; /* strides count single numbers */
+    void *numbers;                                          /* NULL at the two ends, which are packed */
+} stage;
+
+typedef struct {
+    int64_t lanes;
+    int order[FINOM_MAX_AXES]; /* axis order[s] is swept between stages s and s + 1 */
+    int minor_axis;            /* contiguous in memory; sweeping along it takes transposes */
+    int row_axis;              /* whose lines fill the lanes when the minor axis is swept */
+    staircase (*toward)[2];    /* by axis, and by the side that the product goes to */
+    stage *stages;
+    int64_t longest; /* nodes on the longest axis, padded */
+    void *scratch;   /* (shares, SCRATCH_PANELS, longest + 1, lanes) numbers */
+} grid_layout;
+
+enum { SCRATCH_PANELS = 3 };
+
+struct finom_kernel {
+    const routines *run;
+    int ndim, shares;
+    bool is_wide;
+    int64_t packed_size[2];
+    arena memory;
+    union {
+        line_layout line;
+        grid_layout grid;
+    };
+};
+
+static inline size_t number_size(const finom_kernel *kernel) {
+    return kernel->is_wide ? sizeof(wide) : sizeof(double);
+}
+
+/* A panel is `lanes` neighbouring lines along `axis`. */
+static inline int lane_axis(const grid_layout *grid, int axis) {
+    return axis == grid->minor_axis ? grid->row_axis : grid->minor_axis;
+}
+
+/* The axis whose sweep ends on `side`: vectors on that side are packed panel by panel along it. */
+static inline int end_axis(const finom_kernel *kernel, int side) {
+    return kernel->grid.order[side == FINOM_SOURCE ? 0 : kernel->ndim - 1];
+}
+
+static inline const stage *end_stage(const finom_kernel *kernel, int side) {
+    return &kernel->grid.stages[side == FINOM_SOURCE ? 0 : kernel->ndim];
+}
+
+int64_t count_panels(const finom_kernel *kernel, const stage *array, int axis);
+int64_t panel_start(const finom_kernel *kernel, const stage *array, int axis, int64_t panel);
+
+void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, double rate, int threads);
+void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate,
+                  int threads);
+void line_offsets(const finom_kernel *kernel, int side, int64_t *offsets);
+void grid_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets);
+
+#endif

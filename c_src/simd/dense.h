@@ -1,0 +1,159 @@
+/* The two passes over n by m entries: writing a plan, and checking a cost matrix. */
+
+typedef float narrow_vec __attribute__((vector_size(WIDTH * sizeof(float))));
+
+/* The first `count` lanes, from entries `stride` bytes apart; the others are 0. */
+INLINE vec read_entries(const void *from, int64_t stride, bool single, int64_t count) {
+    narrow_vec narrow = {0};
+    vec full = {0};
+    const int64_t size = single ? sizeof(float) : sizeof(double);
+    if (count == WIDTH && stride == size) {
+        if (!single) return memcpy(&full, from, sizeof full), full;
+        return memcpy(&narrow, from, sizeof narrow), __builtin_convertvector(narrow, vec);
+    }
+    char lanes[sizeof(vec)] = {0};
+    for (int64_t lane = 0; lane < count; lane++)
+        memcpy(lanes + lane * size, (const char *)from + lane * stride,
+               single ? sizeof(float) : sizeof(double));
+    memcpy(&narrow, lanes, sizeof narrow), memcpy(&full, lanes, sizeof full);
+    return single ? __builtin_convertvector(narrow, vec) : full;
+}
+
+INLINE vec read_doubles(const double *from, int64_t count) {
+    return read_entries(from, sizeof(double), false, count);
+}
+
+INLINE void write_entries(char *to, vec values, bool single, int64_t count) {
+    const narrow_vec narrow = __builtin_convertvector(values, narrow_vec);
+    if (single)
+        memcpy(to, &narrow, (size_t)count * sizeof(float));
+    else
+        memcpy(to, &values, (size_t)count * sizeof(double));
+}
+
+/* ---- The plan ----
+
+   With fall(x) the decay from an origin to x, the kernel is fall(larger) / fall(smaller) on each axis.
+   Wide numbers hold both factors, so no entry needs an exp. */
+
+typedef struct {
+    int ndim;
+    finom_points rows, columns;
+    finom_vector u, v;
+    finom_matrix out;
+    ruler marks[FINOM_MAX_AXES];
+    finom_vector fall; /* (ndim, columns) */
+    double *rise;      /* the reciprocals of fall's mantissas */
+} plan_job;
+
+INLINE void write_plan_entries(const plan_job *job, int64_t i, const wide *row_fall, const double *row_rise,
+                               int64_t j, int64_t count) {
+    num entry = {read_doubles(job->v.mantissa + j, count), read_doubles(job->v.exponent + j, count)};
+    entry = num_times(entry, num_all(wide_at(job->u, i)));
+    for (int axis = 0; axis < job->ndim; axis++) {
+        const int64_t k = axis * job->columns.count + j;
+        const bits is_right = (bits)(read_doubles(job->columns.coordinates + k, count) >
+                                     job->rows.coordinates[axis * job->rows.count + i]);
+        entry.mantissa *= VEC_CHOOSE(is_right, read_doubles(job->fall.mantissa + k, count) * row_rise[axis],
+                                     read_doubles(job->rise + k, count) * row_fall[axis].mantissa);
+        entry.exponent -= vec_abs(read_doubles(job->fall.exponent + k, count) - row_fall[axis].exponent);
+    }
+    write_entries(job->out.data + i * job->out.row_stride + j * job->out.column_stride, num_value(entry),
+                  job->out.single, count);
+}
+
+static void write_plan_rows(void *context, int share, int64_t begin, int64_t end) {
+    (void)share;
+    const plan_job job = *(const plan_job *)context;
+    for (int64_t i = begin; i < end; i++) {
+        wide fall[FINOM_MAX_AXES];
+        double rise[FINOM_MAX_AXES];
+        for (int axis = 0; axis < job.ndim; axis++) {
+            fall[axis] = decay(job.marks[axis], job.marks[axis].origin,
+                               job.rows.coordinates[axis * job.rows.count + i]);
+            rise[axis] = 1 / fall[axis].mantissa;
+        }
+        int64_t j = 0;
+        for (; j + WIDTH <= job.columns.count; j += WIDTH) write_plan_entries(&job, i, fall, rise, j, WIDTH);
+        if (j < job.columns.count) write_plan_entries(&job, i, fall, rise, j, job.columns.count - j);
+    }
+}
+
+static double lowest(finom_points points, int axis) {
+    double low = INFINITY;
+    for (int64_t k = 0; k < points.count; k++) low = fmin(low, points.coordinates[axis * points.count + k]);
+    return low;
+}
+
+static bool write_plan(int ndim, finom_points rows, finom_points columns, finom_vector u, finom_vector v,
+                       double rate, finom_matrix out, int threads) {
+    arena memory = {0};
+    plan_job job = {
+        ndim, rows, columns, u, v, out, .fall = arena_vector(&memory, ndim * columns.count, true)};
+    job.rise = arena_take(&memory, ndim * columns.count, sizeof(double));
+    for (int axis = 0; axis < ndim && !memory.failed; axis++) {
+        const ruler marks = job.marks[axis] = (ruler){fmin(lowest(rows, axis), lowest(columns, axis)), rate};
+        for (int64_t k = axis * columns.count; k < (axis + 1) * columns.count; k++) {
+            wide_put(job.fall, k, decay(marks, marks.origin, columns.coordinates[k]));
+            job.rise[k] = 1 / job.fall.mantissa[k];
+        }
+    }
+    if (!memory.failed)
+        run_shares(write_plan_rows, &job, rows.count,
+                   count_shares(threads, rows.count, rows.count * columns.count / 16));
+    arena_release(&memory);
+    return !memory.failed;
+}
+
+/* ---- The cost matrix ---- */
+
+typedef struct {
+    int ndim;
+    finom_points rows, columns;
+    finom_matrix matrix;
+    double tolerance, squared_tolerance;
+    int64_t *first; /* by share */
+} misfit_job;
+
+/* All bits are set in the lanes that fit. */
+INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t count) {
+    const finom_matrix matrix = job->matrix;
+    const vec entry = read_entries(matrix.data + i * matrix.row_stride + j * matrix.column_stride,
+                                   matrix.column_stride, matrix.single, count);
+    vec distance = vec_all(0);
+    for (int axis = 0; axis < job->ndim; axis++)
+        distance += vec_abs(read_doubles(job->columns.coordinates + axis * job->columns.count + j, count) -
+                            job->rows.coordinates[axis * job->rows.count + i]);
+    const vec gap = vec_abs(entry - distance);
+    return (bits)(gap <= job->tolerance) |
+           ((bits)(entry >= 0) & (bits)(gap * (entry + distance) < job->squared_tolerance));
+}
+
+static void find_misfit(void *context, int share, int64_t begin, int64_t end) {
+    const misfit_job job = *(const misfit_job *)context;
+    const int64_t columns = job.columns.count;
+    job.first[share] = -1;
+    for (int64_t i = begin; i < end; i++) {
+        bits all_fit = ~(bits){0};
+        int64_t j = 0;
+        for (; j + WIDTH <= columns; j += WIDTH) all_fit &= entries_fit(&job, i, j, WIDTH);
+        /* Entry by entry over the row's tail, or over all of it to find the culprit. */
+        for (int lane = 0; lane < WIDTH; lane++) j = all_fit[lane] ? j : 0;
+        while (j < columns && entries_fit(&job, i, j, 1)[0]) j++;
+        if (j < columns) {
+            job.first[share] = i * columns + j;
+            return;
+        }
+    }
+}
+
+static int64_t first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix,
+                            double tolerance, double squared_tolerance, int threads) {
+    int64_t first[FINOM_MAX_THREADS];
+    misfit_job job = {ndim, rows, columns, matrix, tolerance, squared_tolerance, first};
+    const int shares = count_shares(threads, rows.count, rows.count * columns.count / 16);
+    run_shares(find_misfit, &job, rows.count, shares);
+    for (int share = 0; share < shares; share++)
+        if (first[share] >= 0) return first[share];
+    return -1;
+}

@@ -1,0 +1,91 @@
+/* The arithmetic that the sweeps are written in: a `num` is a vector of plain or of wide numbers, and a
+   `scalar` is one of them. All that differs between the two is here. */
+
+#if WIDE
+
+typedef struct {
+    vec mantissa, exponent;
+} num;
+typedef wide scalar;
+
+#define SCALAR_ZERO WIDE_ZERO
+
+INLINE scalar scalar_at(finom_vector from, int64_t k) { return (wide){from.mantissa[k], from.exponent[k]}; }
+INLINE void scalar_put(finom_vector to, int64_t k, scalar x) { wide_put(to, k, x); }
+INLINE scalar scalar_fma(scalar x, scalar y, scalar z) { return wide_plus(wide_times(x, y), z); }
+
+INLINE num num_all(scalar x) { return (num){vec_all(x.mantissa), vec_all(x.exponent)}; }
+
+INLINE num num_load(finom_vector from, int64_t k) {
+    return (num){vec_load(from.mantissa + k), vec_load(from.exponent + k)};
+}
+
+INLINE void num_store(finom_vector to, int64_t k, num x) {
+    vec_store(to.mantissa + k, x.mantissa), vec_store(to.exponent + k, x.exponent);
+}
+
+INLINE num num_times(num x, num y) { return (num){x.mantissa * y.mantissa, x.exponent + y.exponent}; }
+
+INLINE num num_plus(num x, num y) {
+    const vec top = vec_max(x.exponent, y.exponent);
+    return (num){vec_scale(x.mantissa, x.exponent - top) + vec_scale(y.mantissa, y.exponent - top), top};
+}
+
+INLINE num num_fma(num x, num y, num z) { return num_plus(num_times(x, y), z); }
+
+INLINE vec num_value(num x) { return vec_scale(x.mantissa, -vec_max(-x.exponent, vec_all(-1023))); }
+
+/* Brings the mantissa's size into [1, 2), and gives zero its exponent. */
+INLINE num num_tidy(num x) {
+    const uint64_t field = (uint64_t)0x7ff << 52;
+    const vec biased = (vec)(((bits)x.mantissa & field) >> 52 | (bits)vec_all(0x1p52));
+    const vec mantissa = (vec)(((bits)x.mantissa & ~field) | (bits)vec_all(1));
+    const bits is_zero = (bits)(biased == 0x1p52);
+    return (num){VEC_CHOOSE(is_zero, vec_all(0), mantissa),
+                 VEC_CHOOSE(is_zero, vec_all(ZERO_EXPONENT), x.exponent + (biased - (0x1p52 + 1023)))};
+}
+
+INLINE num num_scaled(num x, vec factor) { return num_tidy((num){x.mantissa * factor, x.exponent}); }
+
+/* mass / x, and 0 where both are 0. The mass is lifted first, so that a subnormal one survives. */
+INLINE num num_divide(vec mass, num x) {
+    const vec quotient = vec_divide(mass * 0x1p200, vec_max(x.mantissa, vec_all(0x1p-500)));
+    return num_tidy((num){quotient, -200 - x.exponent});
+}
+
+/* Grows with x where x could leave the range, which a wide number cannot. */
+INLINE vec num_peak(num x, vec so_far) { return (void)x, so_far; }
+
+#else
+
+typedef vec num;
+typedef double scalar;
+
+#define SCALAR_ZERO 0.0
+
+INLINE scalar scalar_at(finom_vector from, int64_t k) { return from.mantissa[k]; }
+INLINE void scalar_put(finom_vector to, int64_t k, scalar x) { to.mantissa[k] = x; }
+INLINE scalar scalar_fma(scalar x, scalar y, scalar z) { return x * y + z; }
+
+INLINE num num_all(scalar x) { return vec_all(x); }
+INLINE num num_load(finom_vector from, int64_t k) { return vec_load(from.mantissa + k); }
+INLINE void num_store(finom_vector to, int64_t k, num x) { vec_store(to.mantissa + k, x); }
+INLINE num num_times(num x, num y) { return x * y; }
+INLINE num num_plus(num x, num y) { return x + y; }
+INLINE num num_fma(num x, num y, num z) { return vec_fma(x, y, z); }
+INLINE vec num_value(num x) { return x; }
+INLINE num num_tidy(num x) { return x; }
+INLINE num num_scaled(num x, vec factor) { return x * factor; }
+INLINE num num_divide(vec mass, num x) { return vec_divide(mass, vec_max(x, vec_all(0x1p-1000))); }
+INLINE vec num_peak(num x, vec so_far) { return vec_max(x, so_far); }
+
+#endif
+
+enum { VECS_PER_NUM = sizeof(num) / sizeof(vec) };
+
+/* Strides count nums. */
+INLINE void num_transpose(const num *from, int64_t from_stride, num *to, int64_t to_stride) {
+    for (int k = 0; k < VECS_PER_NUM; k++)
+        vec_transpose((const vec *)from + k, from_stride * VECS_PER_NUM, (vec *)to + k,
+                      to_stride * VECS_PER_NUM);
+}

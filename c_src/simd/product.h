@@ -1,0 +1,27 @@
+/* A turn on any geometry: the one door from the solvers to the sweeps. */
+
+#include "turn.h"
+
+#include "grid_sweeps.h"
+#include "line_sweeps.h"
+
+typedef struct {
+    double sum, peak;
+} outcome;
+
+static outcome turn(finom_kernel *kernel, int side, int legs, rule_function *rule, const void *context) {
+    tally found[FINOM_MAX_THREADS];
+    turn_job job = {kernel, side, legs, rule, context, found};
+    if (kernel->ndim == 1)
+        turn_on_line(&job);
+    else
+        turn_on_grid(&job);
+    for (int share = 1; share < kernel->shares; share++) {
+        found[0].sum += found[share].sum;
+        found[0].peak = vec_max(found[0].peak, found[share].peak);
+    }
+    outcome result = {vec_sum(found[0].sum), 0};
+    for (int lane = 0; lane < WIDTH; lane++)
+        if (found[0].peak[lane] > result.peak) result.peak = found[0].peak[lane];
+    return result;
+}

@@ -1,0 +1,82 @@
+/* Wide scalars: a double with an exponent of its own, so that no product of scalings leaves the range. */
+#ifndef FINOM_WIDE_H
+#define FINOM_WIDE_H
+
+#include "finom.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Zero's exponent loses to every other in a sum, and stays finite in a product. */
+#define ZERO_EXPONENT (-0x1p900)
+
+typedef struct {
+    double mantissa, exponent;
+} wide;
+
+#define WIDE_ZERO ((wide){0, ZERO_EXPONENT})
+
+/* For |value| < 2^51. Unlike rint, this is never a library call. */
+static inline double nearest_whole(double value) { return (value + 0x1.8p52) - 0x1.8p52; }
+
+/* 2^exponent for a whole exponent up to 1023, with 0 for what would be subnormal. */
+static inline double power_of_two(double exponent) {
+    const uint64_t pattern = (uint64_t)(int64_t)(exponent > -1023 ? exponent + 1023 : 0) << 52;
+    double power;
+    memcpy(&power, &pattern, sizeof power);
+    return power;
+}
+
+static inline wide wide_times(wide p, wide q) {
+    return (wide){p.mantissa * q.mantissa, p.exponent + q.exponent};
+}
+
+static inline wide wide_plus(wide p, wide q) {
+    const double top = p.exponent > q.exponent ? p.exponent : q.exponent;
+    return (wide){p.mantissa * power_of_two(p.exponent - top) + q.mantissa * power_of_two(q.exponent - top),
+                  top};
+}
+
+static inline double wide_value(wide p) {
+    return p.mantissa * power_of_two(p.exponent < 1023 ? p.exponent : 1023);
+}
+
+static inline wide wide_from(double value) {
+    int exponent;
+    const double mantissa = frexp(value, &exponent);
+    return value == 0 ? WIDE_ZERO : (wide){mantissa, exponent};
+}
+
+static inline wide wide_at(finom_vector vector, int64_t index) {
+    const double mantissa = vector.mantissa[index];
+    return (wide){mantissa, mantissa == 0 ? ZERO_EXPONENT : vector.exponent[index]};
+}
+
+/* A vector without exponents receives the plain value. */
+static inline void wide_put(finom_vector vector, int64_t index, wide value) {
+    vector.mantissa[index] = vector.exponent ? value.mantissa : wide_value(value);
+    if (vector.exponent) vector.exponent[index] = value.exponent;
+}
+
+/* Where an axis starts, and how many halvings of the kernel a unit of length holds. */
+typedef struct {
+    double origin, rate;
+} ruler;
+
+/* The kernel's value between two nodes, low <= high, to an ulp however small it is.
+
+   The exponent is a difference of whole marks on the ruler, so along any chain of nodes the exponents
+   telescope and the product of the mantissas stays near 1: a sweep never has to renormalise. */
+static inline wide decay(ruler marks, double low, double high) {
+    const double whole =
+        nearest_whole((high - marks.origin) * marks.rate) - nearest_whole((low - marks.origin) * marks.rate);
+    const double gap = high - low, low_as_taken = high - gap;
+    const double gap_error = (high - (gap + low_as_taken)) + (low_as_taken - low);
+    return (wide){exp2(-(fma(gap, marks.rate, -whole) + gap_error * marks.rate)), -whole};
+}
+
+static inline ruler ruler_for(finom_axis first, finom_axis second, double rate) {
+    return (ruler){fmin(first.nodes[0], second.nodes[0]), rate};
+}
+
+#endif
