@@ -1,0 +1,57 @@
+"""Which instruction set, and how many threads, the core uses."""
+
+import itertools
+import math
+import os
+from functools import cache
+from pathlib import Path
+
+from finom_pot.core.native import ffi, lib
+from finom_pot.core.version import VERSION
+
+SIMD_VARIABLE = "FINOM_POT_SIMD"
+
+_NAMES = [ffi.string(name).decode() for name in itertools.takewhile(bool, map(lib.finom_isa_name, range(99)))]
+INSTRUCTION_SETS = {name: index for index, name in enumerate(_NAMES) if lib.finom_isa_available(index)}
+
+
+def instruction_set() -> int:
+    """The best that this CPU has, unless the environment names another."""
+    forced = os.environ.get(SIMD_VARIABLE, "").strip().lower()
+    if not forced:
+        return max(INSTRUCTION_SETS.values())
+    if forced not in INSTRUCTION_SETS:
+        raise ValueError(
+            f"{SIMD_VARIABLE} is {forced!r}, but this CPU offers {', '.join(INSTRUCTION_SETS)}. "
+            "Name one of those, or unset the variable."
+        )
+    return INSTRUCTION_SETS[forced]
+
+
+@cache
+def _container_cores() -> int:
+    """A container sees all of its host's cores, and is throttled if it uses more than its quota."""
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return math.ceil(int(quota) / int(period))
+    except (OSError, ValueError):
+        return lib.FINOM_MAX_THREADS
+
+
+def thread_count(wanted: int | None = None) -> int:
+    """`wanted`, or else OMP_NUM_THREADS, or else all; never more than the cores that this process may use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if wanted is None:
+        setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+        wanted = int(setting) if setting.isdecimal() else 0
+    return min(wanted or cores, cores, _container_cores(), lib.FINOM_MAX_THREADS)
+
+
+def show_config() -> None:
+    """Print the version, and the instruction set and thread count in use.
+
+    The environment variables `FINOM_POT_SIMD` and `OMP_NUM_THREADS` change the last two.
+    """
+    print(f"finom_pot {VERSION}")
+    print(f"instruction set: {_NAMES[instruction_set()]} (this CPU has {', '.join(INSTRUCTION_SETS)})")
+    print(f"threads: {thread_count()}")

@@ -1,0 +1,60 @@
+"""The two passes over n×m entries: writing a plan, and checking a cost matrix."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finom_pot.core.config import instruction_set, thread_count
+from finom_pot.core.native import doubles, ffi, lib, rate_for, vector
+from finom_pot.core.types import FloatArray
+from finom_pot.core.wide import Wide
+
+_ENTRIES_PER_CALL = 1 << 24  # so that Ctrl-C is noticed
+
+
+def _row_blocks(matrix: NDArray[Any]) -> Iterator[slice]:
+    height = max(1, _ENTRIES_PER_CALL // max(1, matrix.shape[1]))
+    return (slice(start, start + height) for start in range(0, len(matrix), height))
+
+
+def _points(points: FloatArray) -> tuple[Any, int]:
+    return doubles(np.ascontiguousarray(points.T)), len(points)
+
+
+def _matrix(matrix: NDArray[Any]) -> tuple[Any, int, int, bool]:
+    if matrix.dtype not in (np.float32, np.float64):
+        raise TypeError(f"the C core takes float32 or float64 matrices, not {matrix.dtype}")
+    row_stride, column_stride = matrix.strides
+    return ffi.cast("char *", matrix.ctypes.data), row_stride, column_stride, matrix.dtype == np.float32
+
+
+def write_plan(
+    out: NDArray[Any], X: FloatArray, Y: FloatArray, u: Wide, v: Wide, reg: float, threads: int
+) -> None:
+    """Sets out[i, j] = u[i] v[j] exp(-|X[i] - Y[j]|₁ / reg). The rows of `out` are contiguous."""
+    u, v, columns = u.widened(), v.widened(), _points(Y)
+    for rows in _row_blocks(out):
+        factors = _points(X[rows]), columns, vector(u[rows]), vector(v), rate_for(reg)
+        if not lib.finom_write_plan(X.shape[1], *factors, _matrix(out[rows]), instruction_set(), threads):
+            raise MemoryError(f"no memory is left to write a plan of shape {out.shape}")
+
+
+def first_misfit(
+    M: NDArray[Any], X: FloatArray, Y: FloatArray, tolerance: float, squared_tolerance: float = 0.0
+) -> tuple[int, int] | None:
+    """The first entry with neither |M - D| <= tolerance nor 0 <= M and |M² - D²| < squared_tolerance.
+
+    D is the L1 distance of X[i] and Y[j]. First means in memory order, and NaN never fits.
+    """
+    if abs(M.strides[0]) < abs(M.strides[1]):
+        misfit = first_misfit(M.T, Y, X, tolerance, squared_tolerance)
+        return misfit and (misfit[1], misfit[0])
+    columns, machine = _points(Y), (instruction_set(), thread_count())
+    for rows in _row_blocks(M):
+        block = _points(X[rows]), columns, _matrix(M[rows])
+        index = lib.finom_first_misfit(X.shape[1], *block, tolerance, squared_tolerance, *machine)
+        if index >= 0:
+            return rows.start + index // len(Y), index % len(Y)
+    return None

@@ -1,0 +1,44 @@
+"""Refuses at once what could only end with the process being killed for want of memory."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from finom_pot.core.native import doubles, ffi
+from finom_pot.core.types import FloatArray
+
+_CACHE_LINE = 64
+
+
+@cache
+def _machine_bytes() -> int:
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for container_limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            total = min(total, int(Path(container_limit).read_text()))
+    return total
+
+
+def _readable(size: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB", "PB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} EB"
+
+
+def require_memory(size: int, purpose: str, cure: str = "Use a coarser grid.") -> None:
+    if size > _machine_bytes():
+        raise MemoryError(
+            f"{purpose} needs {_readable(size)}, and this machine has {_readable(_machine_bytes())}. {cure}"
+        )
+
+
+def aligned_zeros(size: int) -> FloatArray:
+    """Starts on a cache line, so that no vector load straddles two."""
+    spare = np.zeros(size + _CACHE_LINE // 8)
+    start = -int(ffi.cast("uintptr_t", doubles(spare))) % _CACHE_LINE // 8
+    return spare[start : start + size]

@@ -1,0 +1,19 @@
+"""Cuts long C loops into calls that are short enough for Ctrl-C to be noticed between them."""
+
+import time
+
+_SECONDS_PER_CALL = 0.25
+_SLOWEST_SECONDS_PER_SLOT = 5e-8  # of one step, for the first call, when nothing has been timed
+
+
+class Pace:
+    """Says how many steps the next call should make, from how long the last one took."""
+
+    def __init__(self, slots: int) -> None:
+        self.steps = max(1, int(_SECONDS_PER_CALL / (_SLOWEST_SECONDS_PER_SLOT * max(slots, 100))))
+        self._started = time.perf_counter()
+
+    def record(self, steps_made: int) -> None:
+        now = time.perf_counter()
+        self.steps = max(1, int(steps_made * _SECONDS_PER_CALL / max(now - self._started, 1e-6)))
+        self._started = now

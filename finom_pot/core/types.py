@@ -1,0 +1,14 @@
+"""Names shared by every layer."""
+
+from typing import Final, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray: TypeAlias = NDArray[np.float64]
+IntArray: TypeAlias = NDArray[np.int64]
+
+# The two sides of a problem. Pairs are indexed by them, and 1 - side is the other one.
+SOURCE: Final = 0
+TARGET: Final = 1
+SIDES: Final = (SOURCE, TARGET)

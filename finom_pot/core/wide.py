@@ -1,0 +1,63 @@
+"""Arrays whose entries carry an exponent of their own, since scalings at small reg fit no float."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from finom_pot.core.types import FloatArray
+
+LN2 = math.log(2)
+_BEYOND_ANY_FLOAT = 4000  # an exponent that overflows, or underflows, with every mantissa
+
+
+@dataclass(frozen=True, slots=True)
+class Wide:
+    """The entries `mantissa * 2**exponent`. Without exponents, they are plain floats."""
+
+    mantissa: FloatArray
+    exponent: FloatArray | None = None
+
+    @staticmethod
+    def from_log(logs: FloatArray, anchor: FloatArray | float = 0.0) -> Wide:
+        """exp(logs) 2^anchor, for a whole `anchor`."""
+        exponent = np.rint(np.maximum(logs, -(2.0**60)) / LN2)
+        return Wide(np.exp(logs - exponent * LN2), exponent + anchor)
+
+    def parts(self) -> tuple[FloatArray, FloatArray]:
+        """Mantissas near 1 or zero, and whole exponents."""
+        if self.exponent is not None:
+            return self.mantissa, self.exponent
+        mantissa, exponent = np.frexp(self.mantissa)
+        return mantissa, exponent.astype(np.float64)
+
+    def widened(self) -> Wide:
+        return Wide(*self.parts())
+
+    def value(self) -> FloatArray:
+        if self.exponent is None:
+            return self.mantissa
+        exponent = np.clip(self.exponent, -_BEYOND_ANY_FLOAT, _BEYOND_ANY_FLOAT)
+        return np.ldexp(self.mantissa, exponent.astype(np.int32))
+
+    def log(self) -> FloatArray:
+        logs = np.log(self.mantissa)
+        return logs if self.exponent is None else logs + self.exponent * LN2
+
+    def __mul__(self, other: Wide | FloatArray | float) -> Wide:
+        factor = other if isinstance(other, Wide) else Wide(np.asarray(other, np.float64))
+        (first, first_exponent), (second, second_exponent) = self.parts(), factor.parts()
+        return Wide(first * second, first_exponent + second_exponent)
+
+    def reciprocal(self) -> Wide:
+        mantissa, exponent = self.parts()
+        return Wide(1 / mantissa, -exponent)
+
+    def __truediv__(self, other: Wide) -> Wide:
+        return self * other.reciprocal()
+
+    def __getitem__(self, key: Any) -> Wide:
+        return Wide(self.mantissa[key], None if self.exponent is None else self.exponent[key])

@@ -1,0 +1,1 @@
+"""Grids, and the cost matrices and plans between them that are never stored."""

@@ -1,0 +1,151 @@
+"""GridPlan: a transport plan between two grids, never stored."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
+from finom_pot.grid.cost import GridCost, read_cost
+from finom_pot.grid.coupling import Coupling
+from finom_pot.grid.lazy_matrix import LazyMatrix
+from finom_pot.inputs import scalars
+from finom_pot.inputs.arrays import Style, finite_array
+from finom_pot.inputs.errors import quiet_arithmetic
+
+
+def _summed_side(axis: Any, out: Any) -> int:
+    """The side that is left after a sum over `axis`; the source for a sum over all."""
+    if out is not None or not (axis is None or (isinstance(axis, int | np.integer) and -2 <= axis < 2)):
+        raise ValueError(f"`axis` must be None, 0 or 1, with no `out`, but is {axis!r}.")
+    return TARGET if axis in (0, -2) else SOURCE
+
+
+class GridPlan(LazyMatrix):
+    """The plan `G[i, j] = u[i] v[j] exp(-M[i, j] / reg)` that a solver returns for a GridCost.
+
+    Products, sums, the cost and the barycentric map take O(n + m), at any reg. Indexing and `np.asarray`
+    give entries. It serves as POT's `LazyTensor` and in `scipy.sparse.linalg.aslinearoperator`.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> G = fp.sinkhorn_w1_grid([0.5, 0.3, 0.2], [0.1, 0.3, 0.6], fp.GridCost([0, 1, 3]), 0.5)
+    >>> G.sum(axis=0).round(6).tolist(), round(float(G.cost()), 6)
+    ([0.1, 0.3, 0.6], 1.202894)
+    """
+
+    def __init__(self, coupling: Coupling, style: Style) -> None:
+        """Plans are made by the solvers."""
+        if not isinstance(coupling, Coupling):
+            raise TypeError("A GridPlan is not made by hand. Pass a GridCost to sinkhorn_w1_grid to get one.")
+        super().__init__(coupling.geometry.shape, style)
+        self._coupling = coupling
+
+    def _entries(self, rows: IntArray, columns: IntArray) -> FloatArray:
+        return self._coupling.entries(rows, columns)
+
+    def _fill_block(self, out: NDArray[Any], rows: IntArray, columns: IntArray) -> None:
+        self._coupling.fill_block(out, rows, columns)
+
+    @property
+    def T(self) -> GridPlan:
+        """The plan from the target to the source."""
+        return GridPlan(self._coupling.transposed(), self._style)
+
+    @quiet_arithmetic
+    def sum(self, axis: int | None = None, dtype: Any = None, out: None = None) -> Any:
+        """The total mass, the target's marginal (`axis=0`) or the source's (`axis=1`), flat."""
+        marginal = self._coupling.product(_summed_side(axis, out))
+        return self._summed(marginal, axis, dtype)
+
+    def _summed(self, sums: FloatArray, axis: int | None, dtype: Any) -> Any:
+        style = self._style if dtype is None else Style(np.empty(0, dtype))
+        return style(sums.sum() if axis is None else sums)
+
+    @quiet_arithmetic
+    def cost(self) -> Any:
+        """The transport cost `np.sum(G * M)`."""
+        return self._style(self._coupling.cost())
+
+    @quiet_arithmetic
+    def barycentric_map(self) -> Any:
+        """The mean destination of each source node, of shape (n, d).
+
+        A node without mass gets the destination that a vanishing mass there would have.
+        """
+        return self._style(self._coupling.mean_destinations())
+
+    @quiet_arithmetic
+    def _times(self, side: int, operand: Any, from_left: bool = False) -> Any:
+        values = finite_array(operand, "the operand")
+        values = values.T if from_left else values
+        if values.ndim not in (1, 2) or len(values) != self.shape[1 - side]:
+            raise ValueError(
+                f"A plan of shape {self.shape} cannot be multiplied with an operand of shape "
+                f"{np.shape(operand)}: it needs a flat vector, or a matrix, of length {self.shape[1 - side]}."
+            )
+        product = self._coupling.product(side, values)
+        own, theirs = self._style, Style.of([operand])
+        if theirs is not None and not own.tracked:
+            own = Style.of([own.like, theirs.like]) or own if own.is_numpy == theirs.is_numpy else theirs
+        return own(product.T if from_left else product)
+
+    def __matmul__(self, operand: Any) -> Any:
+        return self._times(SOURCE, operand)
+
+    def __rmatmul__(self, operand: Any) -> Any:
+        return self._times(TARGET, operand, from_left=True)
+
+    def rmatvec(self, operand: Any) -> Any:
+        """`G.T @ operand`, under SciPy's name."""
+        return self._times(TARGET, operand)
+
+    dot = matvec = matmat = __matmul__
+    rmatmat = rmatvec
+
+    @quiet_arithmetic
+    def __mul__(self, other: Any) -> Any:
+        """Stays lazy with a positive number, and with the cost on the plan's own grids."""
+        if isinstance(other, GridCost):
+            geometry, own = read_cost(other).geometry, self._coupling.geometry
+            if all(first.same_as(second) for first, second in zip(geometry.grids, own.grids, strict=True)):
+                return _PlanTimesCost(self, other, geometry.scale / own.scale)
+        if isinstance(other, LazyMatrix):
+            return self[:] * other[:]
+        if np.ndim(other) == 0 and 0 < (factor := scalars.real_number(other, "a GridPlan's factor")) < np.inf:
+            return GridPlan(self._coupling.times(factor), self._style)
+        return self[:] * other
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Any) -> Any:
+        return self * (1 / divisor)
+
+    def __repr__(self) -> str:
+        return f"GridPlan(shape={self.shape}, reg={self._coupling.reg:g})"
+
+
+class _PlanTimesCost(LazyMatrix):
+    """`G * M`, whose sums take O(n + m). `factor` is `M` over the cost that the plan was made for."""
+
+    def __init__(self, plan: GridPlan, cost: GridCost, factor: float) -> None:
+        if cost._style.tracked and not plan._style.tracked:
+            plan = GridPlan(plan._coupling, cost._style)
+        super().__init__(plan.shape, plan._style)
+        self._plan, self._cost, self._factor = plan, cost, factor
+
+    def _entries(self, rows: IntArray, columns: IntArray) -> FloatArray:
+        return self._plan._entries(rows, columns) * self._cost._entries(rows, columns)
+
+    @quiet_arithmetic
+    def sum(self, axis: int | None = None, dtype: Any = None, out: None = None) -> Any:
+        side, coupling = _summed_side(axis, out), self._plan._coupling
+        return self._plan._summed(
+            self._factor * coupling.weighted_cost(side, coupling.scalings[side]), axis, dtype
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._plan!r} * {self._cost!r}"

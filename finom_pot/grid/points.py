@@ -1,0 +1,70 @@
+"""Finds the tensor grid that holds a list of points."""
+
+import math
+
+import numpy as np
+
+from finom_pot.core.types import FloatArray, IntArray
+from finom_pot.grid.grid import Grid
+
+# Scattered points need n^d cells. A grid is absurd once it is both large and almost empty.
+_ALWAYS_AFFORDABLE_CELLS = 1 << 16
+_MOST_CELLS_PER_POINT = 200
+
+
+def _filled_axes(points: FloatArray) -> list[FloatArray] | None:
+    """The axes, if the points are a whole grid in C order."""
+    axes, block = [], points
+    for column in range(points.shape[1] - 1):
+        changes = np.flatnonzero(block[:, column] != block[0, column])
+        run = int(changes[0]) if changes.size else len(block)
+        if len(block) % run:
+            return None
+        slabs = block.reshape(-1, run, points.shape[1])
+        constant = (slabs[:, :, column] == slabs[:, :1, column]).all()
+        if not (constant and (slabs[:, :, column + 1 :] == slabs[:1, :, column + 1 :]).all()):
+            return None
+        axes.append(slabs[:, 0, column])
+        block = slabs[0]
+    return [*axes, block[:, -1]]
+
+
+def _earlier_copies(cells: IntArray) -> IntArray:
+    """For each point, how many before it lie on the same cell."""
+    order = np.argsort(cells, kind="stable")
+    copies = np.empty_like(cells)
+    copies[order] = np.arange(cells.size) - np.searchsorted(cells[order], cells[order])
+    return copies
+
+
+def _separate(axis: FloatArray, places: IntArray, copies: IntArray) -> tuple[FloatArray, IntArray]:
+    """Repeats nodes of one axis until coincident points each have a cell."""
+    repeats = np.ones(axis.size, np.int64)
+    np.maximum.at(repeats, places, copies + 1)
+    return np.repeat(axis, repeats), (np.cumsum(repeats) - repeats)[places] + copies
+
+
+def _require_sensible(axes: list[FloatArray], count: int, name: str) -> None:
+    cells = math.prod(axis.size for axis in axes)
+    if cells > max(_ALWAYS_AFFORDABLE_CELLS, _MOST_CELLS_PER_POINT * count):
+        raise ValueError(
+            f"The {count} points of `{name}` do not lie on a grid: the smallest that holds them is "
+            f"{' × '.join(str(axis.size) for axis in axes)}, with {cells // count} cells for each point. "
+            "Round or bin the coordinates, or use POT's own solvers for scattered points."
+        )
+
+
+def enclosing_grid(points: FloatArray, name: str) -> Grid:
+    """`points` is (n, d), in any order, and may leave cells empty or share them."""
+    filled = _filled_axes(points)
+    if filled is not None:
+        return Grid.from_axes(filled)
+    axes, places = map(
+        list, zip(*(np.unique(column, return_inverse=True) for column in points.T), strict=True)
+    )
+    _require_sensible(axes, len(points), name)
+    copies = _earlier_copies(np.ravel_multi_index(places, [axis.size for axis in axes]))
+    if copies.any():
+        axes[0], places[0] = _separate(axes[0], places[0], copies)
+        _require_sensible(axes, len(points), name)
+    return Grid(tuple(axes), tuple(places), (len(points),), scattered=True)

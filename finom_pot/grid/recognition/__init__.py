@@ -1,0 +1,60 @@
+"""Recover the points of a 1D mesh or a tensor grid from their dense L1 cost matrix.
+
+A few rows and columns suggest the points, in O(n + m). They are accepted only once every entry has been
+checked against them, so a poor guess can cost a refusal but never a wrong answer.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finom_pot.core.types import FloatArray
+from finom_pot.grid.recognition.euclidean import find_euclidean_mesh
+from finom_pot.grid.recognition.evidence import FLOAT32_EPSILON, Evidence, Points
+from finom_pot.grid.recognition.mesh import find_mesh
+from finom_pot.grid.recognition.tensor import find_tensor_grid
+
+__all__ = ["recover_points"]
+
+
+def recover_points(M: NDArray[Any], precision: float) -> tuple[FloatArray, FloatArray]:
+    """Find points on a grid with ``M[i, j] = abs(X[i] - Y[j]).sum()``, to rounding.
+
+    Parameters
+    ----------
+    M : ndarray, shape (n, m)
+        Non-empty, native float32 or float64, with any strides. It is neither modified nor copied.
+    precision : float
+        The machine epsilon of the dtype that the matrix came in, or 0.0 for integers.
+
+    Returns
+    -------
+    X : ndarray, shape (n, d)
+    Y : ndarray, shape (m, d)
+        The slowest-varying axis comes first. Points on one grid line have exactly equal coordinates, and
+        ``X`` equals ``Y`` where the diagonal of ``M`` is zero. A matrix does not fix the origin or the
+        direction of an axis, nor tell apart neighbouring axes on which the two grids do not overlap.
+
+    Raises
+    ------
+    ValueError
+        If `M` is not such a cost.
+    """
+    # NaN and inf may pass through the arithmetic of a guess; the check then reports them.
+    with np.errstate(all="ignore"):
+        evidence = Evidence(M, precision)
+        points = _find_points(evidence)
+        if points is None and precision > 0 and evidence.was_widened_from_float32():
+            evidence.precision = FLOAT32_EPSILON
+            points = _find_points(evidence)
+        if points is None:
+            raise evidence.refusal()
+    return points
+
+
+def _find_points(evidence: Evidence) -> Points | None:
+    """Try each explanation of the matrix, those with tight tolerances first."""
+    return find_mesh(evidence) or find_tensor_grid(evidence) or find_euclidean_mesh(evidence)

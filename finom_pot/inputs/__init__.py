@@ -1,0 +1,1 @@
+"""Reading the caller's numbers and arrays, of any library, and answering in kind."""
