@@ -1,0 +1,1 @@
+"""POT's signatures and conventions."""

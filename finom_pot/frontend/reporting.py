@@ -1,0 +1,65 @@
+"""What a run prints, and what it says when it stops short."""
+
+from collections.abc import Callable
+from typing import Any
+
+from finom_pot.inputs import scalars
+from finom_pot.inputs.errors import warn_caller
+from finom_pot.solvers.problem import Check, History, Stopping
+
+_ROWS_PER_HEADER = 20
+
+
+def _table_printer() -> Callable[[Check], None]:
+    rows = 0
+
+    def print_row(check: Check) -> None:
+        nonlocal rows
+        header, row = f"{'It.':5s}|{'Err':12s}", f"{check.step:5d}|{check.error:8e}|"
+        if check.stage:
+            header, row = (
+                f"Stage|{'reg':9s}|{'Step':5s}|{'Err':12s}",
+                f"{check.stage:5d}|{check.reg:9.3e}|{row}",
+            )
+        if rows % _ROWS_PER_HEADER == 0:
+            print(header, "-" * (len(header) + 1), sep="\n")
+        print(row, flush=True)
+        rows += 1
+
+    return print_row
+
+
+def read_stopping(
+    most_steps: Any, threshold: Any, verbose: Any, names: tuple[str, str] = ("numItermax", "stopThr")
+) -> Stopping:
+    watch = _table_printer() if scalars.flag(verbose, "verbose") else None
+    return Stopping(
+        scalars.positive_count(most_steps, names[0]), scalars.tolerance(threshold, names[1]), watch
+    )
+
+
+def shortfall(history: History, error: float, *, suggest_auto: bool) -> str:
+    """Starts with POT's words, so that filters written for its warning catch this one."""
+    reached = (
+        f"The marginal error is {error:.2e} after {history.last_step + 1} iterations, "
+        f"against a threshold of {history.stopping.threshold:g}."
+    )
+    if history.stalled:
+        return (
+            f"Sinkhorn did not converge. {reached} It has stopped falling, as it does at the limit that "
+            "rounding sets: raise the threshold `stopThr`, or `reg`."
+        )
+    return (
+        "Sinkhorn did not converge. You might want to increase the number of iterations `numItermax` or the "
+        f"regularization parameter `reg`. {reached}"
+        + (' method="auto" reaches the same solution in far fewer steps.' if suggest_auto else "")
+    )
+
+
+def warn_if_short(histories: list[History], error_of: Callable[[int], float], *, suggest_auto: bool) -> None:
+    """One warning, about the worst of a batch."""
+    errors = {k: error_of(k) for k, history in enumerate(histories) if not history.converged}
+    if errors:
+        worst = max(errors, key=errors.__getitem__)
+        which = f" That is for histogram {worst}, the worst of the batch." if len(histories) > 1 else ""
+        warn_caller(shortfall(histories[worst], errors[worst], suggest_auto=suggest_auto) + which)

@@ -1,0 +1,54 @@
+"""Reads a warm start, in the forms that POT takes."""
+
+from typing import Any
+
+import numpy as np
+
+from finom_pot.core.types import SIDES, FloatArray
+from finom_pot.frontend.request import Request, as_rows
+from finom_pot.inputs.arrays import describe_first, float_array
+from finom_pot.inputs.autograd import is_tensor
+from finom_pot.solvers.problem import Start
+
+_LARGEST_LOG = 1e15  # wide exponents must stay whole
+
+
+def _read_side(value: Any, request: Request, side: int, count: int, unit: float, name: str) -> FloatArray:
+    # The solution does not depend on where the search starts, so no gradient is lost here.
+    array = float_array(value.detach() if is_tensor(value) else value, name) / unit
+    rows, _ = as_rows(array, request.cost, side, name, batch=request.is_batch)
+    if len(rows) not in (1, count):
+        raise ValueError(f"`{name}` holds {len(rows)} vectors for a batch of {count}. Give one, or one each.")
+    is_bad = ~((np.abs(array) < _LARGEST_LOG) | (array == -np.inf))
+    if is_bad.any() or rows.max(axis=1).min() == -np.inf:
+        raise ValueError(
+            f"{describe_first(array, is_bad, name)}, but a warm start holds logarithms below {_LARGEST_LOG:g} "
+            "in size, with -inf only where there is no mass. Take them from the `log` of an earlier call."
+        )
+    return np.broadcast_to(rows, (count, rows.shape[1]))
+
+
+def _read_pair(pair: Any, request: Request, count: int, unit: float, name: str) -> list[Start | None]:
+    if pair is None:
+        return [None] * count
+    if not (isinstance(pair, list | tuple) or getattr(pair, "ndim", 0) > 1) or len(pair) != 2:
+        raise TypeError(f"`{name}` must be a pair of arrays, such as (log['log_u'], log['log_v']).")
+    sides = (_read_side(pair[side], request, side, count, unit, f"{name}[{side}]") for side in SIDES)
+    return list(zip(*sides, strict=True))
+
+
+def _is_pair(value: Any) -> bool:
+    return (
+        isinstance(value, list | tuple) and len(value) == 2 and all(hasattr(side, "shape") for side in value)
+    )
+
+
+def read_warmstart(
+    value: Any, request: Request, unit: float = 1.0, name: str = "warmstart"
+) -> list[Start | None]:
+    """The logarithms for each problem. A batch may come as a pair of matrices, or as a list of pairs."""
+    count = len(request.problems)
+    is_list = request.is_batch and isinstance(value, list | tuple) and len(value) == count
+    if is_list and all(pair is None or _is_pair(pair) for pair in value):
+        return [_read_pair(pair, request, 1, unit, f"{name}[{k}]")[0] for k, pair in enumerate(value)]
+    return _read_pair(value, request, count, unit, name)

@@ -1,0 +1,1 @@
+"""The mathematics, on problems that are already checked."""

@@ -1,0 +1,143 @@
+"""Damped Newton on the semi-dual, with reg lowered in stages: one loop for lines and grids, balanced or not."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from finom_pot.core.memory import require_memory
+from finom_pot.core.types import TARGET, FloatArray
+from finom_pot.grid.packing import Packing
+from finom_pot.solvers.marginals import finite_log, inner, mass_unit, packed_weights
+from finom_pot.solvers.problem import Check, History, Problem, Solution, Start, Stopping
+from finom_pot.solvers.semidual import Point, SemiDual
+
+_LEAST_BYTES_PER_CELL = 120
+
+_FIRST_STAGE = 1 / 50  # the reg to start from, over the diameter
+_STAGE_FACTOR = 2.0
+_STAGE_STEPS = 20
+_WARM_STEPS = 8  # to show that a warm start is good enough to skip the stages
+
+_FIRST_RADIUS = 100.0
+_LEAST_DAMPING = 1e-14  # pins the constant of each cluster that exchanges no mass with the rest
+_SUFFICIENT_GAIN = 0.1  # as a share of what the slope promises
+_MOST_TRIALS = 8
+_FORCING = 0.1  # the relative tolerance of conjugate gradients
+_MOST_PRODUCTS = 2000
+
+# Steps without a new lowest error before giving up.
+_PATIENCE_AT_ROUNDING = 3
+_PATIENCE = 100
+
+
+class _Stepper:
+    """Takes Newton steps, within a radius that follows how well the last one went."""
+
+    def __init__(self) -> None:
+        self._radius = _FIRST_RADIUS
+
+    def step(self, dual: SemiDual, point: Point) -> Point:
+        """Returns `point` itself if no step along Newton's direction raises the objective."""
+        # The Hessian obeys a maximum principle, so this damping keeps every node's step within the radius.
+        damping = np.abs(point.gradient) / self._radius + _LEAST_DAMPING * point.columns
+        direction = dual.direction(point, damping, _FORCING, _MOST_PRODUCTS)
+        slope, length = inner(point.gradient, direction), 1.0
+        for _ in range(_MOST_TRIALS if 0 < slope < math.inf else 0):
+            trial = dual.at(point.potentials[TARGET] + length * direction)
+            gain = dual.gain(point, trial)
+            if abs(gain) < point.rounding:  # the slopes at both ends still show it
+                gain = length * (slope + inner(trial.gradient, direction)) / 2
+            if gain > 0 and gain >= _SUFFICIENT_GAIN * length * slope:
+                self._radius = min(max(self._radius * (4 if length == 1 else length), 1.0), 1e12)
+                return trial
+            length *= max(0.1, 0.5 * slope / (slope - gain / length))  # the top of a parabola
+        self._radius = 1.0
+        return point
+
+
+class _Search:
+    """The stages of one run. Guesses are packed target potentials, in the units of the cost."""
+
+    def __init__(self, problem: Problem, stopping: Stopping) -> None:
+        self._problem = problem
+        self._packing = Packing(problem.geometry, problem.reg, wide=True, threads=problem.threads)
+        self._weights = packed_weights(problem, self._packing)
+        self._stepper = _Stepper()
+        self._stages = 0
+        self._history = History(stopping, mass=mass_unit(problem))
+
+    @property
+    def _steps_left(self) -> int:
+        return self._history.stopping.most_steps - len(self._history.errors)
+
+    def _is_near(self, point: Point, reg: float) -> bool:
+        """Whether a stage may hand over. Misplaced mass can travel a diameter, which must cost about reg."""
+        return point.misplaced < 1e-7 or (
+            point.misplaced < 1e-2 and point.misplaced * self._problem.geometry.diameter < 5 * reg
+        )
+
+    def _run_stage(self, reg: float, guesses: list[FloatArray], most_steps: int) -> tuple[SemiDual, Point]:
+        history, is_final = self._history, reg == self._problem.reg
+        dual = SemiDual(replace(self._problem, reg=reg), self._packing, self._weights)
+        point = dual.at(guesses.pop() / reg)
+        while guesses:
+            rival = dual.at(guesses.pop() / reg)
+            point = rival if dual.gain(point, rival) > 0 else point
+            del rival
+        self._stages += 1
+        lowest, idle_steps = math.inf, 0
+        for step in range(min(most_steps, self._steps_left)):
+            point = self._stepper.step(dual, point) if step else point
+            point = dual.sinkhorn_step(point)
+            history.record(Check(len(history.errors), point.error, self._stages, reg), final=is_final)
+            if history.converged or (not is_final and self._is_near(point, reg)):
+                break
+            lowest, idle_steps = (point.error, 0) if point.error < 0.9 * lowest else (lowest, idle_steps + 1)
+            if idle_steps >= (_PATIENCE_AT_ROUNDING if point.misplaced < point.rounding else _PATIENCE):
+                history.stalled = is_final
+                break
+        return dual, point
+
+    def _descend(self) -> list[FloatArray]:
+        """Solves the stages above the problem's reg loosely, and returns guesses for the last one."""
+        ratio = _FIRST_STAGE * self._problem.geometry.diameter / self._problem.reg
+        guesses, solved = [np.zeros(self._packing.sizes[TARGET])], None
+        for power in range(math.ceil(math.log(max(ratio, 1), _STAGE_FACTOR)), 0, -1):
+            most_steps = min(_STAGE_STEPS, self._steps_left - 1)  # the result must be of the last stage
+            if most_steps < 1:
+                break
+            stage = self._run_stage(self._problem.reg * _STAGE_FACTOR**power, guesses, most_steps)
+            before, solved = solved, SemiDual.in_cost_units(*stage)
+            del stage
+            # Potentials are close to linear in reg.
+            guesses = [solved] if before is None else [solved, solved + (solved - before) / _STAGE_FACTOR]
+        return guesses
+
+    def _guess_from(self, log_v: FloatArray) -> FloatArray:
+        weights = self._problem.weights[TARGET]
+        potential = np.where((log_v > -np.inf) & (weights > 0), log_v - finite_log(weights), 0)
+        return self._packing.pack(TARGET, potential * self._problem.reg)
+
+    def _solution(self, dual: SemiDual, point: Point) -> Solution:
+        return Solution(self._problem, dual.kernel.coupling(self._problem, dual.log_scalings(point)), self._history)
+
+    def run(self, start: Start | None) -> Solution:
+        reg, history = self._problem.reg, self._history
+        if start is None:
+            guesses = self._descend()
+        else:
+            dual, point = self._run_stage(reg, [self._guess_from(start[TARGET])], _WARM_STEPS)
+            if history.converged or history.stalled or not self._steps_left:
+                return self._solution(dual, point)
+            guesses = [dual.in_cost_units(point), *([] if self._is_near(point, reg) else self._descend())]
+        return self._solution(*self._run_stage(reg, guesses, self._steps_left))
+
+
+def newton(problem: Problem, stopping: Stopping, start: Start | None = None) -> Solution:
+    """A good `start` saves the stages, and a poor one costs a few steps."""
+    geometry = problem.geometry
+    require_memory(_LEAST_BYTES_PER_CELL * geometry.cell_count, f'method="auto" at shape {geometry.shape}')
+    return _Search(problem, stopping).run(start)
