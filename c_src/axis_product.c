@@ -72,8 +72,8 @@ static void walk_share(void *context, int share, int64_t begin, int64_t end) {
         walk_lines(context, line, (int)smaller(LINES_AT_ONCE, end - line));
 }
 
-bool finom_axis_product(finom_axis from, finom_axis to, int64_t outer, int64_t inner, double rate,
-                        int weighting, finom_vector in, finom_vector out, int threads) {
+bool finom_axis_product(finom_axis from, finom_axis to, int64_t outer, int64_t inner, double rate, int weighting,
+                        finom_vector in, finom_vector out, int threads) {
     arena memory = {0};
     const bool by_sign = weighting & FINOM_BY_SIGN;
     const int64_t lines = outer * inner, stops = from.size + to.size;

@@ -31,13 +31,12 @@ bool finom_isa_available(int isa) {
 }
 
 /* The statement runs in the core's floating-point mode. */
-#define IN_FLOAT_MODE(statement)                                                                             \
-    const float_mode callers = enter_float_mode();                                                           \
-    statement;                                                                                               \
+#define IN_FLOAT_MODE(statement)                                                                                       \
+    const float_mode callers = enter_float_mode();                                                                     \
+    statement;                                                                                                         \
     restore_float_mode(callers)
 
-void finom_log_product(finom_kernel *kernel, int side, double *const *anchors, const double *in,
-                       double *out) {
+void finom_log_product(finom_kernel *kernel, int side, double *const *anchors, const double *in, double *out) {
     IN_FLOAT_MODE(kernel->run->log_product(kernel, side, anchors, in, out));
 }
 
@@ -51,15 +50,13 @@ int64_t finom_conjugate_gradients(finom_kernel *kernel, finom_cg_state *state, i
     return made;
 }
 
-bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_vector u, finom_vector v,
-                      double rate, finom_matrix out, int isa, int threads) {
-    IN_FLOAT_MODE(const bool done =
-                      tables[isa][true]->write_plan(ndim, rows, columns, u, v, rate, out, threads));
+bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_vector u, finom_vector v, double rate,
+                      finom_matrix out, int isa, int threads) {
+    IN_FLOAT_MODE(const bool done = tables[isa][true]->write_plan(ndim, rows, columns, u, v, rate, out, threads));
     return done;
 }
 
-int64_t finom_first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix,
-                           double tolerance, double squared_tolerance, int isa, int threads) {
-    return tables[isa][true]->first_misfit(ndim, rows, columns, matrix, tolerance, squared_tolerance,
-                                           threads);
+int64_t finom_first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
+                           double squared_tolerance, int isa, int threads) {
+    return tables[isa][true]->first_misfit(ndim, rows, columns, matrix, tolerance, squared_tolerance, threads);
 }

@@ -30,8 +30,8 @@ bool finom_isa_available(int isa);
 typedef struct finom_kernel finom_kernel;
 
 /* NULL when memory runs out. Wide arithmetic carries an exponent beside each value. */
-finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_axis *target, double rate,
-                               bool is_wide, int isa, int threads);
+finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_axis *target, double rate, bool is_wide,
+                               int isa, int threads);
 void finom_kernel_free(finom_kernel *kernel);
 
 /* Vectors are packed in the order that the sweeps read, the same for plain and wide arithmetic. A node's
@@ -87,8 +87,8 @@ enum { FINOM_BY_DISTANCE = 1, FINOM_BY_SIGN = 2 };
 
 /* out[o, i, k] = sum over j of w K[i, j] in[o, j, k], where `weighting` puts |to_i - from_j|, its sign,
    both or neither into w. False: out of memory. */
-bool finom_axis_product(finom_axis from, finom_axis to, int64_t outer, int64_t inner, double rate,
-                        int weighting, finom_vector in, finom_vector out, int threads);
+bool finom_axis_product(finom_axis from, finom_axis to, int64_t outer, int64_t inner, double rate, int weighting,
+                        finom_vector in, finom_vector out, int threads);
 
 /* ---- Dense matrices ---- */
 
@@ -104,12 +104,12 @@ typedef struct {
 } finom_matrix;
 
 /* out = diag(u) K diag(v), into contiguous rows. False: out of memory. */
-bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_vector u, finom_vector v,
-                      double rate, finom_matrix out, int isa, int threads);
+bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_vector u, finom_vector v, double rate,
+                      finom_matrix out, int isa, int threads);
 
 /* The flat index of the first entry M with neither |M - D| <= tolerance nor, for M >= 0,
    |M^2 - D^2| <= squared_tolerance, where D is the points' L1 distance. -1 if all fit. */
-int64_t finom_first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix,
-                           double tolerance, double squared_tolerance, int isa, int threads);
+int64_t finom_first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
+                           double squared_tolerance, int isa, int threads);
 
 #endif

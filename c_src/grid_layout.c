@@ -66,8 +66,7 @@ static void allocate_stage(finom_kernel *kernel, stage *array) {
     if (array->numbers) memset(array->numbers, 0, (size_t)size * number_size(kernel)); /* for the padding */
 }
 
-void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate,
-                  int threads) {
+void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate, int threads) {
     grid_layout *grid = &kernel->grid;
     const int ndim = kernel->ndim;
     grid->lanes = kernel->run->grid_lanes;
@@ -95,12 +94,10 @@ void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_ax
         const int axis = end_axis(kernel, side);
         const int64_t panels = count_panels(kernel, end_stage(kernel, side), axis);
         kernel->packed_size[side] = panels * end_stage(kernel, side)->extent[axis] * grid->lanes;
-        kernel->shares =
-            (int)larger(kernel->shares, count_shares(threads, panels, kernel->packed_size[side]));
+        kernel->shares = (int)larger(kernel->shares, count_shares(threads, panels, kernel->packed_size[side]));
     }
-    grid->scratch =
-        arena_take(&kernel->memory, (grid->longest + 1) * grid->lanes * SCRATCH_PANELS * kernel->shares,
-                   number_size(kernel));
+    grid->scratch = arena_take(&kernel->memory, (grid->longest + 1) * grid->lanes * SCRATCH_PANELS * kernel->shares,
+                               number_size(kernel));
 }
 
 /* Panels are numbered with the lane axis fastest, and then the other axes from last to first. */

@@ -4,8 +4,8 @@
 
 #include <stdlib.h>
 
-finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_axis *target, double rate,
-                               bool is_wide, int isa, int threads) {
+finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_axis *target, double rate, bool is_wide,
+                               int isa, int threads) {
     finom_kernel *kernel = calloc(1, sizeof *kernel);
     if (!kernel) return NULL;
     kernel->run = routines_for(isa, is_wide);

@@ -75,9 +75,7 @@ struct finom_kernel {
     };
 };
 
-static inline size_t number_size(const finom_kernel *kernel) {
-    return kernel->is_wide ? sizeof(wide) : sizeof(double);
-}
+static inline size_t number_size(const finom_kernel *kernel) { return kernel->is_wide ? sizeof(wide) : sizeof(double); }
 
 /* A panel is `lanes` neighbouring lines along `axis`. */
 static inline int lane_axis(const grid_layout *grid, int axis) {
@@ -97,8 +95,7 @@ int64_t count_panels(const finom_kernel *kernel, const stage *array, int axis);
 int64_t panel_start(const finom_kernel *kernel, const stage *array, int axis, int64_t panel);
 
 void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, double rate, int threads);
-void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate,
-                  int threads);
+void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate, int threads);
 void line_offsets(const finom_kernel *kernel, int side, int64_t *offsets);
 void grid_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets);
 

@@ -36,8 +36,7 @@ static void fill_decays(void *context, int share, int64_t begin, int64_t end) {
     for (int64_t chunk = begin * line->lanes; chunk < end * line->lanes; chunk++) {
         const int64_t first = chunk * line->steps, slot = line_ratio_slot(line, chunk, 0);
         for (int64_t step = 0; step <= line->steps; step++)
-            wide_put(line->ratio, slot + step * line->lanes,
-                     decay_between(job, first + step - 1, first + step));
+            wide_put(line->ratio, slot + step * line->lanes, decay_between(job, first + step - 1, first + step));
         wide_put(line->reach[FORWARD], chunk, decay_between(job, first - 1, first + line->steps - 1));
         wide_put(line->reach[BACKWARD], chunk, decay_between(job, first, first + line->steps));
     }

@@ -79,8 +79,7 @@ bool finom_line_solve(const finom_kernel *kernel, const finom_vector *scaling, d
     int64_t with_mass = 0;
     const float_mode callers = enter_float_mode();
     for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++)
-        for (int64_t slot = 0; slot < kernel->packed_size[side]; slot++)
-            with_mass += scaling[side].mantissa[slot] != 0;
+        for (int64_t slot = 0; slot < kernel->packed_size[side]; slot++) with_mass += scaling[side].mantissa[slot] != 0;
     arena memory = {0};
     node *nodes = arena_take(&memory, with_mass, sizeof(node));
     if (nodes) {

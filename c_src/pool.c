@@ -39,8 +39,7 @@ static pthread_cond_t alarm_bell = PTHREAD_COND_INITIALIZER;
 
 static void run_share(job work, int share) {
     const float_mode callers = enter_float_mode();
-    work.function(work.context, share, work.items * share / work.shares,
-                  work.items * (share + 1) / work.shares);
+    work.function(work.context, share, work.items * share / work.shares, work.items * (share + 1) / work.shares);
     restore_float_mode(callers);
 }
 
@@ -110,8 +109,7 @@ static void wake_sleepers(void) {
 }
 
 int count_shares(int threads, int64_t items, int64_t work) {
-    return (int)larger(1,
-                       smaller(smaller(threads, FINOM_MAX_THREADS), smaller(items, work / WORK_PER_SHARE)));
+    return (int)larger(1, smaller(smaller(threads, FINOM_MAX_THREADS), smaller(items, work / WORK_PER_SHARE)));
 }
 
 void run_shares(share_function *function, void *context, int64_t items, int shares) {

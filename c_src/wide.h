@@ -27,19 +27,14 @@ static inline double power_of_two(double exponent) {
     return power;
 }
 
-static inline wide wide_times(wide p, wide q) {
-    return (wide){p.mantissa * q.mantissa, p.exponent + q.exponent};
-}
+static inline wide wide_times(wide p, wide q) { return (wide){p.mantissa * q.mantissa, p.exponent + q.exponent}; }
 
 static inline wide wide_plus(wide p, wide q) {
     const double top = p.exponent > q.exponent ? p.exponent : q.exponent;
-    return (wide){p.mantissa * power_of_two(p.exponent - top) + q.mantissa * power_of_two(q.exponent - top),
-                  top};
+    return (wide){p.mantissa * power_of_two(p.exponent - top) + q.mantissa * power_of_two(q.exponent - top), top};
 }
 
-static inline double wide_value(wide p) {
-    return p.mantissa * power_of_two(p.exponent < 1023 ? p.exponent : 1023);
-}
+static inline double wide_value(wide p) { return p.mantissa * power_of_two(p.exponent < 1023 ? p.exponent : 1023); }
 
 static inline wide wide_from(double value) {
     int exponent;

@@ -1,15 +1,32 @@
 """Sinkhorn in linear time for L1 costs on meshes and grids: a plugin for POT."""
 
+from finom_pot.core import version as _version
 from finom_pot.core.config import show_config
-from finom_pot.core.version import VERSION as __version__
+from finom_pot.frontend.barycenter import barycenter_debiased_w1_grid, barycenter_w1_grid
+from finom_pot.frontend.divergence import sinkhorn_divergence_w1_grid
+from finom_pot.frontend.pairwise import pairwise_w1_grid
 from finom_pot.frontend.sinkhorn import sinkhorn2_w1_grid, sinkhorn_w1_grid
+from finom_pot.frontend.solve import solve_w1_grid
+from finom_pot.frontend.unbalanced import sinkhorn_unbalanced2_w1_grid, sinkhorn_unbalanced_w1_grid
 from finom_pot.grid.cost import GridCost
 from finom_pot.grid.plan import GridPlan
+from finom_pot.patching.patch import patch_pot, unpatch_pot
+
+__version__ = _version.VERSION
 
 __all__ = [
     "GridCost",
     "GridPlan",
+    "barycenter_debiased_w1_grid",
+    "barycenter_w1_grid",
+    "pairwise_w1_grid",
+    "patch_pot",
     "show_config",
     "sinkhorn2_w1_grid",
+    "sinkhorn_divergence_w1_grid",
+    "sinkhorn_unbalanced2_w1_grid",
+    "sinkhorn_unbalanced_w1_grid",
     "sinkhorn_w1_grid",
+    "solve_w1_grid",
+    "unpatch_pot",
 ]

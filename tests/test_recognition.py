@@ -60,9 +60,7 @@ def grid_costs(draw):
     is_same = draw(st.booleans())
     X = draw(grids)
     Y = X if is_same else draw(grids)
-    dtype, offset = draw(
-        st.sampled_from([(np.float64, 0), (np.float64, 1e9), (np.float32, 0), (np.float32, 50)])
-    )
+    dtype, offset = draw(st.sampled_from([(np.float64, 0), (np.float64, 1e9), (np.float32, 0), (np.float32, 50)]))
     M = cityblock((X + offset).astype(dtype), (Y + offset).astype(dtype))
     if draw(st.booleans()) and M.any():
         M /= M.max()
@@ -122,9 +120,7 @@ def test_moving_each_entry_in_turn_is_refused(X, Y, shift, dtype):
                 recover(moved)
 
 
-@pytest.mark.parametrize(
-    "X", [random_mesh(144), grid_points(range(12), np.linspace(0, 1, 12))], ids=["1D", "2D"]
-)
+@pytest.mark.parametrize("X", [random_mesh(144), grid_points(range(12), np.linspace(0, 1, 12))], ids=["1D", "2D"])
 def test_float64_notices_a_tiny_change_and_names_the_entry(X):
     M = cityblock(X)
     M[100, 7] += 1e-12 * M.max()
@@ -192,9 +188,7 @@ def test_extreme_scales(scale):
         recover(ot.dist(random_mesh(20)) * scale)
 
 
-@pytest.mark.parametrize(
-    "X", [random_mesh(30), grid_points(np.linspace(0, 1, 7), [0, 0.1, 0.7])], ids=["1D", "2D"]
-)
+@pytest.mark.parametrize("X", [random_mesh(30), grid_points(np.linspace(0, 1, 7), [0, 0.1, 0.7])], ids=["1D", "2D"])
 def test_float32_values_in_a_float64_array(X):
     M = cityblock(X.astype(np.float32))
     assert error_in_epsilons(M, recover(M.astype(np.float64))) <= 6
@@ -281,9 +275,7 @@ def test_other_costs_are_refused_from_a_few_lines(name, monkeypatch):
         return misfit
 
     monkeypatch.setattr(evidence, "first_misfit", counted_first_misfit)
-    with pytest.raises(
-        ValueError, match=r"M is not an L1 cost.*M\[\d+, \d+\].*cityblock.*GridCost\.from_points"
-    ):
+    with pytest.raises(ValueError, match=r"M is not an L1 cost.*M\[\d+, \d+\].*cityblock.*GridCost\.from_points"):
         recover(M.view(CountedMatrix))
     assert 0 < sum(lines_read) < 60
 

@@ -13,15 +13,12 @@ INLINE vec read_entries(const void *from, int64_t stride, bool single, int64_t c
     }
     char lanes[sizeof(vec)] = {0};
     for (int64_t lane = 0; lane < count; lane++)
-        memcpy(lanes + lane * size, (const char *)from + lane * stride,
-               single ? sizeof(float) : sizeof(double));
+        memcpy(lanes + lane * size, (const char *)from + lane * stride, single ? sizeof(float) : sizeof(double));
     memcpy(&narrow, lanes, sizeof narrow), memcpy(&full, lanes, sizeof full);
     return single ? __builtin_convertvector(narrow, vec) : full;
 }
 
-INLINE vec read_doubles(const double *from, int64_t count) {
-    return read_entries(from, sizeof(double), false, count);
-}
+INLINE vec read_doubles(const double *from, int64_t count) { return read_entries(from, sizeof(double), false, count); }
 
 INLINE void write_entries(char *to, vec values, bool single, int64_t count) {
     const narrow_vec narrow = __builtin_convertvector(values, narrow_vec);
@@ -46,8 +43,8 @@ typedef struct {
     double *rise;      /* the reciprocals of fall's mantissas */
 } plan_job;
 
-INLINE void write_plan_entries(const plan_job *job, int64_t i, const wide *row_fall, const double *row_rise,
-                               int64_t j, int64_t count) {
+INLINE void write_plan_entries(const plan_job *job, int64_t i, const wide *row_fall, const double *row_rise, int64_t j,
+                               int64_t count) {
     num entry = {read_doubles(job->v.mantissa + j, count), read_doubles(job->v.exponent + j, count)};
     entry = num_times(entry, num_all(wide_at(job->u, i)));
     for (int axis = 0; axis < job->ndim; axis++) {
@@ -69,8 +66,8 @@ static void write_plan_rows(void *context, int share, int64_t begin, int64_t end
         wide fall[FINOM_MAX_AXES];
         double rise[FINOM_MAX_AXES];
         for (int axis = 0; axis < job.ndim; axis++) {
-            fall[axis] = decay(job.marks[axis], job.marks[axis].origin,
-                               job.rows.coordinates[axis * job.rows.count + i]);
+            fall[axis] =
+                decay(job.marks[axis], job.marks[axis].origin, job.rows.coordinates[axis * job.rows.count + i]);
             rise[axis] = 1 / fall[axis].mantissa;
         }
         int64_t j = 0;
@@ -85,11 +82,10 @@ static double lowest(finom_points points, int axis) {
     return low;
 }
 
-static bool write_plan(int ndim, finom_points rows, finom_points columns, finom_vector u, finom_vector v,
-                       double rate, finom_matrix out, int threads) {
+static bool write_plan(int ndim, finom_points rows, finom_points columns, finom_vector u, finom_vector v, double rate,
+                       finom_matrix out, int threads) {
     arena memory = {0};
-    plan_job job = {
-        ndim, rows, columns, u, v, out, .fall = arena_vector(&memory, ndim * columns.count, true)};
+    plan_job job = {ndim, rows, columns, u, v, out, .fall = arena_vector(&memory, ndim * columns.count, true)};
     job.rise = arena_take(&memory, ndim * columns.count, sizeof(double));
     for (int axis = 0; axis < ndim && !memory.failed; axis++) {
         const ruler marks = job.marks[axis] = (ruler){fmin(lowest(rows, axis), lowest(columns, axis)), rate};
@@ -118,8 +114,8 @@ typedef struct {
 /* All bits are set in the lanes that fit. */
 INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t count) {
     const finom_matrix matrix = job->matrix;
-    const vec entry = read_entries(matrix.data + i * matrix.row_stride + j * matrix.column_stride,
-                                   matrix.column_stride, matrix.single, count);
+    const vec entry = read_entries(matrix.data + i * matrix.row_stride + j * matrix.column_stride, matrix.column_stride,
+                                   matrix.single, count);
     vec distance = vec_all(0);
     for (int axis = 0; axis < job->ndim; axis++)
         distance += vec_abs(read_doubles(job->columns.coordinates + axis * job->columns.count + j, count) -
@@ -147,8 +143,8 @@ static void find_misfit(void *context, int share, int64_t begin, int64_t end) {
     }
 }
 
-static int64_t first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix,
-                            double tolerance, double squared_tolerance, int threads) {
+static int64_t first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
+                            double squared_tolerance, int threads) {
     int64_t first[FINOM_MAX_THREADS];
     misfit_job job = {ndim, rows, columns, matrix, tolerance, squared_tolerance, first};
     const int shares = count_shares(threads, rows.count, rows.count * columns.count / 16);

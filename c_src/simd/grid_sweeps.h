@@ -16,8 +16,7 @@ typedef struct {
     num *left, *right, *values;
 } workspace;
 
-INLINE void sweep_panel(const staircase *toward, panel in, panel out, num *restrict left,
-                        num *restrict right) {
+INLINE void sweep_panel(const staircase *toward, panel in, panel out, num *restrict left, num *restrict right) {
     const staircase stairs = *toward;
     num forward[GRID_PARTS], backward[GRID_PARTS];
     EACH_PART (part, GRID_PARTS) {
@@ -47,8 +46,7 @@ INLINE num *panel_origin(const finom_kernel *kernel, const stage *array, int axi
 }
 
 /* Moves a panel along the minor axis between its rows in `array` and `values`, where its lines are lanes. */
-INLINE void transpose_panel(const grid_layout *grid, const stage *array, num *rows, num *values,
-                            bool to_lanes) {
+INLINE void transpose_panel(const grid_layout *grid, const stage *array, num *rows, num *values, bool to_lanes) {
     const int64_t pitch = array->stride[grid->row_axis] / WIDTH;
     const int64_t tiles = divide_up(array->extent[grid->minor_axis], WIDTH);
     for (int64_t tile = 0; tile < tiles; tile++) {
@@ -63,8 +61,8 @@ INLINE void transpose_panel(const grid_layout *grid, const stage *array, num *ro
 }
 
 /* Sweeps panel `index` along `axis`, toward `side`. A NULL stage stands for the workspace's values. */
-static void sweep(const finom_kernel *kernel, int axis, int side, int64_t index, const stage *from,
-                  const stage *to, workspace space) {
+static void sweep(const finom_kernel *kernel, int axis, int side, int64_t index, const stage *from, const stage *to,
+                  workspace space) {
     const grid_layout *grid = &kernel->grid;
     const staircase *stairs = &grid->toward[axis][side];
     const bool transposed = axis == grid->minor_axis;

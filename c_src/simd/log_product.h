@@ -12,20 +12,9 @@ INLINE vec polynomial(vec x, const double *coefficient, int terms) {
 }
 
 INLINE num num_exp(vec x) {
-    static const double taylor[] = {1.0,
-                                    1.0,
-                                    1.0 / 2,
-                                    1.0 / 6,
-                                    1.0 / 24,
-                                    1.0 / 120,
-                                    1.0 / 720,
-                                    1.0 / 5040,
-                                    1.0 / 40320,
-                                    1.0 / 362880,
-                                    1.0 / 3628800,
-                                    1.0 / 39916800,
-                                    1.0 / 479001600,
-                                    1.0 / 6227020800};
+    static const double taylor[] = {
+        1.0,        1.0,         1.0 / 2,      1.0 / 6,       1.0 / 24,       1.0 / 120,       1.0 / 720,
+        1.0 / 5040, 1.0 / 40320, 1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600, 1.0 / 6227020800};
     const bits is_zero = (bits)(x == -INFINITY);
     x = VEC_CHOOSE(is_zero, vec_all(0), x);
     const vec whole = (x * (1 / LN2) + 0x1.8p52) - 0x1.8p52;
@@ -42,8 +31,7 @@ INLINE vec num_log(num x) {
     const bits is_high = (bits)(x.mantissa > 1.4142);
     const vec pivot = VEC_CHOOSE(is_high, vec_all(2), vec_all(1)), whole = x.exponent + (pivot - 1);
     const vec ratio = vec_divide(x.mantissa - pivot, x.mantissa + pivot);
-    const vec rest =
-        vec_fma(whole, vec_all(LN2_LOW), ratio * polynomial(ratio * ratio, odd, sizeof odd / sizeof *odd));
+    const vec rest = vec_fma(whole, vec_all(LN2_LOW), ratio * polynomial(ratio * ratio, odd, sizeof odd / sizeof *odd));
     return VEC_CHOOSE(x.mantissa == 0, vec_all(0), vec_fma(whole, vec_all(LN2_HIGH), rest));
 }
 
@@ -68,8 +56,7 @@ static void write_logarithms(const void *context, int64_t slot, int64_t count, n
         vec_store(logs.out + slot, num_log(anchored(values[k], logs.anchor + slot)));
 }
 
-static void log_product(finom_kernel *kernel, int side, double *const *anchors, const double *in,
-                        double *out) {
+static void log_product(finom_kernel *kernel, int side, double *const *anchors, const double *in, double *out) {
     turn(kernel, !side, DEPART, read_logarithms, &(logarithms){anchors[!side], .in = in});
     turn(kernel, side, ARRIVE, write_logarithms, &(logarithms){anchors[side], .out = out});
 }

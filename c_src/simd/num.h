@@ -86,6 +86,5 @@ enum { VECS_PER_NUM = sizeof(num) / sizeof(vec) };
 /* Strides count nums. */
 INLINE void num_transpose(const num *from, int64_t from_stride, num *to, int64_t to_stride) {
     for (int k = 0; k < VECS_PER_NUM; k++)
-        vec_transpose((const vec *)from + k, from_stride * VECS_PER_NUM, (vec *)to + k,
-                      to_stride * VECS_PER_NUM);
+        vec_transpose((const vec *)from + k, from_stride * VECS_PER_NUM, (vec *)to + k, to_stride * VECS_PER_NUM);
 }

@@ -23,8 +23,7 @@ static void fit_marginal(const void *context, int64_t slot, int64_t count, num *
         values[k] = num_divide(vec_load(side.mass + slot + k * WIDTH), values[k]);
         peak = num_peak(values[k], peak);
     }
-    for (int64_t k = 0; side.scaling.mantissa && k < count; k++)
-        num_store(side.scaling, slot + k * WIDTH, values[k]);
+    for (int64_t k = 0; side.scaling.mantissa && k < count; k++) num_store(side.scaling, slot + k * WIDTH, values[k]);
     found->peak = peak;
 }
 
@@ -32,8 +31,7 @@ static void measure_marginal(const void *context, int64_t slot, int64_t count, n
     const marginal side = *(const marginal *)context;
     vec sum = found->sum;
     for (int64_t k = 0; k < count; k++, slot += WIDTH) {
-        const vec gap =
-            num_value(num_times(num_load(side.scaling, slot), values[k])) - vec_load(side.mass + slot);
+        const vec gap = num_value(num_times(num_load(side.scaling, slot), values[k])) - vec_load(side.mass + slot);
         sum = vec_fma(gap, gap, sum);
     }
     found->sum = sum;
@@ -51,12 +49,10 @@ static int sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t i
         side = !side;
         const marginal fitted = kept ? sides[side] : (marginal){.mass = sides[side].mass};
         /* A failed turn spoils at most its own side's scaling: a wide kernel resumes from the other's. */
-        if (turn(kernel, side, ARRIVE | DEPART, fit_marginal, &fitted).peak > state->limit)
-            return FINOM_OUT_OF_RANGE;
+        if (turn(kernel, side, ARRIVE | DEPART, fit_marginal, &fitted).peak > state->limit) return FINOM_OUT_OF_RANGE;
         if (kept) state->half_steps = half_step + 1;
         if (checked && side == FINOM_SOURCE) {
-            const double error =
-                sqrt(turn(kernel, FINOM_TARGET, ARRIVE, measure_marginal, &sides[FINOM_TARGET]).sum);
+            const double error = sqrt(turn(kernel, FINOM_TARGET, ARRIVE, measure_marginal, &sides[FINOM_TARGET]).sum);
             state->errors[state->checks++] = error;
             if (error < state->threshold) return FINOM_CONVERGED;
         }

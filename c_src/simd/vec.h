@@ -86,12 +86,12 @@ INLINE double vec_sum(vec x) {
 #endif
 #define LOW_LANE(lane, half) ((lane) & (half) ? WIDTH + (lane) - (half) : (lane))
 #define HIGH_LANE(lane, half) ((lane) & (half) ? WIDTH + (lane) : (lane) + (half))
-#define SWAP_BLOCKS(rows, half)                                                                              \
-    for (int row = 0; row < WIDTH; row++) {                                                                  \
-        if (row & (half)) continue;                                                                          \
-        const vec upper = rows[row], lower = rows[row + (half)];                                             \
-        rows[row] = SHUFFLE(upper, lower, EACH_LANE(LOW_LANE, half));                                        \
-        rows[row + (half)] = SHUFFLE(upper, lower, EACH_LANE(HIGH_LANE, half));                              \
+#define SWAP_BLOCKS(rows, half)                                                                                        \
+    for (int row = 0; row < WIDTH; row++) {                                                                            \
+        if (row & (half)) continue;                                                                                    \
+        const vec upper = rows[row], lower = rows[row + (half)];                                                       \
+        rows[row] = SHUFFLE(upper, lower, EACH_LANE(LOW_LANE, half));                                                  \
+        rows[row + (half)] = SHUFFLE(upper, lower, EACH_LANE(HIGH_LANE, half));                                        \
     }
 
 /* Transposes a WIDTH by WIDTH tile in registers. Strides count vectors. */

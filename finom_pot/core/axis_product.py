@@ -32,10 +32,6 @@ def axis_product(
     before, after = values.mantissa.shape[:axis], values.mantissa.shape[axis + 1 :]
     result = Wide(np.empty((*before, end.size, *after)), np.empty((*before, end.size, *after)))
     geometry = native.axis(start), native.axis(end), math.prod(before), math.prod(after), native.rate_for(reg)
-    if not native.lib.finom_axis_product(
-        *geometry, weighting, native.vector(values), native.vector(result), threads
-    ):
-        raise MemoryError(
-            f"no memory is left for a product between axes of {start.size} and {end.size} nodes"
-        )
+    if not native.lib.finom_axis_product(*geometry, weighting, native.vector(values), native.vector(result), threads):
+        raise MemoryError(f"no memory is left for a product between axes of {start.size} and {end.size} nodes")
     return result

@@ -30,9 +30,7 @@ def _matrix(matrix: NDArray[Any]) -> tuple[Any, int, int, bool]:
     return ffi.cast("char *", matrix.ctypes.data), row_stride, column_stride, matrix.dtype == np.float32
 
 
-def write_plan(
-    out: NDArray[Any], X: FloatArray, Y: FloatArray, u: Wide, v: Wide, reg: float, threads: int
-) -> None:
+def write_plan(out: NDArray[Any], X: FloatArray, Y: FloatArray, u: Wide, v: Wide, reg: float, threads: int) -> None:
     """Sets out[i, j] = u[i] v[j] exp(-|X[i] - Y[j]|₁ / reg). The rows of `out` are contiguous."""
     u, v, columns = u.widened(), v.widened(), _points(Y)
     for rows in _row_blocks(out):

@@ -31,9 +31,7 @@ class SinkhornProgress(NamedTuple):
 class Kernel:
     """Holds scratch space, so it belongs to one call on one thread. `axes[side]` ascend."""
 
-    def __init__(
-        self, axes: Sequence[Sequence[FloatArray]], reg: float, *, wide: bool, isa: int, threads: int
-    ) -> None:
+    def __init__(self, axes: Sequence[Sequence[FloatArray]], reg: float, *, wide: bool, isa: int, threads: int) -> None:
         source, target = ([axis(nodes) for nodes in side] for side in axes)
         self.shapes = [tuple(nodes.size for nodes in side) for side in axes]
         handle = lib.finom_kernel_new(len(source), source, target, rate_for(reg), wide, isa, threads)
@@ -94,9 +92,7 @@ class Kernel:
             pace.record(made)
         return solution, state.squared_residual <= state.threshold
 
-    def solve_line(
-        self, scalings: Sequence[Wide], leaks: Sequence[FloatArray], values: Sequence[FloatArray]
-    ) -> None:
+    def solve_line(self, scalings: Sequence[Wide], leaks: Sequence[FloatArray], values: Sequence[FloatArray]) -> None:
         """Solves (the plan's graph Laplacian + diag(leaks)) y = values in place. Needs a wide 1D kernel."""
         arguments = [*map(vector, scalings)], [*map(doubles, leaks)], [*map(doubles, values)]
         if not lib.finom_line_solve(self._handle, *arguments):

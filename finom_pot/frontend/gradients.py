@@ -10,7 +10,9 @@ from finom_pot.frontend.request import Request
 from finom_pot.grid.cost import NodeTensor
 from finom_pot.grid.grid import Grid
 from finom_pot.inputs import autograd
-from finom_pot.solvers.derivatives import Gradient
+from finom_pot.solvers.derivatives import Gradient, cost_gradient, value_gradient
+from finom_pot.solvers.problem import Solution
+from finom_pot.solvers.values import objective
 
 
 def _for_nodes(nodes: NodeTensor, grid: Grid, by_point: FloatArray) -> FloatArray:
@@ -21,9 +23,7 @@ def _for_nodes(nodes: NodeTensor, grid: Grid, by_point: FloatArray) -> FloatArra
     return by_point[:, nodes.axis].reshape(grid.shape).sum(axis=others)
 
 
-def differentiable(
-    request: Request, values: Sequence[float], gradient_of: Callable[[int, bool], Gradient]
-) -> Any:
+def differentiable(request: Request, values: Sequence[float], gradient_of: Callable[[int, bool], Gradient]) -> Any:
     """`values`, one for each problem, as the caller's kind of array.
 
     `gradient_of(problem, with_nodes)` runs in the backward pass, and only if there is one.
@@ -47,9 +47,17 @@ def differentiable(
             for nodes in moving
         ]
         # An empty tensor stood for uniform weights, which depend on nothing.
-        return [
-            by_side[side] if len(request.given_weights[side]) else np.empty(0) for side in sides
-        ] + by_nodes
+        return [by_side[side] if len(request.given_weights[side]) else np.empty(0) for side in sides] + by_nodes
 
     result = request.style.convert(request.stacked(values))
     return autograd.attach(result, tensors + [nodes.tensor for nodes in moving], pullback)
+
+
+def transport_costs(request: Request, solutions: Sequence[Solution]) -> Any:
+    costs = [solution.coupling.cost() for solution in solutions]
+    return differentiable(request, costs, lambda k, with_nodes: cost_gradient(solutions[k], with_nodes))
+
+
+def objectives(request: Request, solutions: Sequence[Solution]) -> Any:
+    values = list(map(objective, solutions))
+    return differentiable(request, values, lambda k, with_nodes: value_gradient(solutions[k], with_nodes))

@@ -33,9 +33,7 @@ def read_stopping(
     most_steps: Any, threshold: Any, verbose: Any, names: tuple[str, str] = ("numItermax", "stopThr")
 ) -> Stopping:
     watch = _table_printer() if scalars.flag(verbose, "verbose") else None
-    return Stopping(
-        scalars.positive_count(most_steps, names[0]), scalars.tolerance(threshold, names[1]), watch
-    )
+    return Stopping(scalars.positive_count(most_steps, names[0]), scalars.tolerance(threshold, names[1]), watch)
 
 
 def shortfall(history: History, error: float, *, suggest_auto: bool) -> str:

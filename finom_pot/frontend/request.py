@@ -17,11 +17,11 @@ from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.plan import GridPlan
 from finom_pot.inputs import autograd, scalars
 from finom_pot.inputs.arrays import Style, describe_first, float_array
-from finom_pot.inputs.errors import warn_caller
+from finom_pot.inputs.errors import UnsupportedError, warn_caller
 from finom_pot.solvers.problem import Problem
 
-_MASS_TOLERANCE = 1e-5
-_MOST_DIAMETERS_PER_REG = 1e14  # past this, the kernel's exponents are no longer whole floats
+MASS_TOLERANCE = 1e-5
+_MOST_COST_PER_REG = 1e14  # past this, the kernel's exponents are no longer whole floats
 _LEAST_BYTES_PER_CELL = 40
 
 
@@ -71,6 +71,13 @@ def read_weights(
     return rows, is_batch
 
 
+def read_histograms(value: Any, cost: Cost, side: int, name: str) -> FloatArray:
+    """One row for each histogram on the last axis. Here nothing stands for uniform."""
+    if value is None or float_array(value, name).size == 0:
+        raise ValueError(f"`{name}` is empty. Give histograms, side by side on its last axis.")
+    return read_weights(value, cost, side, name, batch=True)[0]
+
+
 def require_equal_mass(histograms: Mapping[str, FloatArray]) -> None:
     """Each value has one row for each histogram."""
     totals = [
@@ -79,7 +86,7 @@ def require_equal_mass(histograms: Mapping[str, FloatArray]) -> None:
         for k, total in enumerate(rows.sum(axis=1).tolist())
     ]
     (least, lightest), (most, heaviest) = min(totals), max(totals)
-    if most - least > _MASS_TOLERANCE * most:
+    if most - least > MASS_TOLERANCE * most:
         raise ValueError(
             f"The total masses differ: {lightest} sums to {least:.8g} and {heaviest} to {most:.8g}. Normalise "
             "each, as in a / a.sum(), or use the unbalanced solver, sinkhorn_unbalanced_w1_grid."
@@ -88,20 +95,44 @@ def require_equal_mass(histograms: Mapping[str, FloatArray]) -> None:
 
 def read_reg(value: Any, geometry: Geometry) -> float:
     reg = scalars.positive_number(value, "reg")
-    if geometry.diameter / reg > _MOST_DIAMETERS_PER_REG or reg / geometry.scale < 1e-300:
+    if geometry.diameter / reg > _MOST_COST_PER_REG or reg / geometry.scale < 1e-300:
         raise ValueError(
             f"`reg` is {reg:g}, which float64 cannot resolve against costs of up to {geometry.diameter:g}. "
-            f"Use at least {max(geometry.diameter / _MOST_DIAMETERS_PER_REG, 1e-300 * geometry.scale):.1e}."
+            f"Use at least {max(geometry.diameter / _MOST_COST_PER_REG, 1e-300 * geometry.scale):.1e}."
         )
     return reg
+
+
+def _check_penalties(penalties: tuple[float, float], reg: float) -> None:
+    for penalty in penalties:
+        if penalty < math.inf and not 1 / _MOST_COST_PER_REG <= penalty / reg <= _MOST_COST_PER_REG:
+            raise ValueError(
+                f"The marginal penalty is {penalty:g}, which float64 cannot resolve against `reg` = {reg:g}. "
+                f"Keep them within a factor of {_MOST_COST_PER_REG:g}, or use inf to fix a marginal."
+            )
+
+
+def read_penalties(value: Any, name: str) -> tuple[float, float]:
+    """One number for both marginals, or one for each."""
+    array = float_array(value, name)
+    if array.shape not in ((), (1,), (2,)) or not (array > 0).all():
+        found = array.tolist() if array.size <= 2 else f"of shape {array.shape}"
+        raise ValueError(f"`{name}` must be a positive number, or a pair of them, but is {found}. inf is allowed.")
+    return array.flat[0].item(), array.flat[-1].item()
+
+
+def refuse_reference(c: Any, instead: str) -> None:
+    if c is not None:
+        raise UnsupportedError(
+            "A reference measure `c` is an n×m array, which the linear-time kernel cannot serve. Leave it out: "
+            f'`reg_type` chooses outer(a, b) ("kl") or all ones ("entropy"). For any other, use {instead}.'
+        )
 
 
 def read_setting(M: Any, arrays: Sequence[Any], *, differentiable: bool) -> tuple[Cost, Style]:
     """The cost, and the style of results. A GridCost of NumPy nodes goes with weights of any library."""
     cost = read_cost(M)
-    require_memory(
-        _LEAST_BYTES_PER_CELL * cost.geometry.cell_count, f"A problem of shape {cost.geometry.shape}"
-    )
+    require_memory(_LEAST_BYTES_PER_CELL * cost.geometry.cell_count, f"A problem of shape {cost.geometry.shape}")
     if cost.node_tensors and not differentiable and autograd.needs_gradient(cost.node_tensors[0].tensor):
         autograd.refuse_gradient("with respect to the nodes of `M` here")
     style, own = Style.of(arrays), cost.style
@@ -154,11 +185,10 @@ def read_request(
     threads = scalars.threads(n_threads)
     cost, style = read_setting(M, (a, b), differentiable=differentiable)
     reg = read_reg(reg, cost.geometry)
+    _check_penalties(penalties, reg)
     sources, _ = read_weights(a, cost, SOURCE, "a", differentiable=differentiable)
     targets, is_batch = read_weights(b, cost, TARGET, "b", batch=batch, differentiable=differentiable)
-    problems = [
-        Problem(cost.geometry, (sources[0], row), reg, threads, penalties, entropy) for row in targets
-    ]
+    problems = [Problem(cost.geometry, (sources[0], row), reg, threads, penalties, entropy) for row in targets]
     if problems[0].balanced:
         require_equal_mass({"a": sources, "b": targets})
     return Request(problems, cost, style, (a, b), is_batch)

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from finom_pot.frontend.gradients import differentiable
-from finom_pot.frontend.methods import METHODS, make_log, read_method
+from finom_pot.frontend.gradients import transport_costs
+from finom_pot.frontend.logs import make_log
+from finom_pot.frontend.methods import METHODS, read_method
 from finom_pot.frontend.reporting import read_stopping
 from finom_pot.frontend.request import read_keywords, read_request
 from finom_pot.frontend.warmstart import read_warmstart
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import quiet_arithmetic
-from finom_pot.solvers.derivatives import cost_gradient
 
 
 @quiet_arithmetic
@@ -34,7 +34,7 @@ def _transport(
     log, warn = scalars.flag(log, "log"), scalars.flag(warn, "warn")
     if "print_period" in chosen.keywords and "print_period" in kwargs:
         chosen = replace(chosen, period=scalars.positive_count(kwargs["print_period"], "print_period"))
-    request = read_request(a, b, M, reg, kwargs.get("n_threads"), differentiable=not wants_plan)
+    request = read_request(a, b, M, reg, kwargs.get("n_threads"), differentiable=not wants_plan, entropy=True)
     starts = read_warmstart(warmstart, request, request.problems[0].reg if chosen.in_cost_units else 1.0)
     read_keywords(kwargs, chosen.keywords)
 
@@ -44,8 +44,7 @@ def _transport(
     if wants_plan and not request.is_batch:
         result = request.plan(solutions[0].coupling)
     else:
-        costs = [solution.coupling.cost() for solution in solutions]
-        result = differentiable(request, costs, lambda k, nodes: cost_gradient(solutions[k], nodes))
+        result = transport_costs(request, solutions)
     if not log:
         return result
     without_history = request.is_batch and chosen is METHODS["sinkhorn_log"]  # as in POT

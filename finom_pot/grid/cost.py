@@ -19,7 +19,7 @@ from finom_pot.grid.points import enclosing_grid
 from finom_pot.grid.recognition import recover_points
 from finom_pot.inputs import autograd, scalars
 from finom_pot.inputs.arrays import Style, finite_array, foreign_backend, real_array
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,16 @@ class Cost:
     style: Style | None = None
     node_tensors: tuple[NodeTensor, ...] = ()
     was_dense: bool = False
+    is_recovered: bool = False  # the nodes are what a matrix suggested
+
+    def within(self, side: int) -> Geometry:
+        """From one side's grid to itself, which a matrix between the two sides does not always settle."""
+        if self.is_recovered and self.geometry.has_blind_axis():
+            warn_caller(
+                "This needs the distances within a grid, and a dense `M` does not fix them where the two grids "
+                "do not overlap. The nodes there are taken to lie on one line. Pass GridCost(x, y) to be sure."
+            )
+        return self.geometry.between(side, side)
 
 
 def _split_axes(nodes: Any) -> list[Any]:
@@ -85,9 +95,7 @@ def _check_dimension(ndim: int) -> None:
 def _checked(geometry: Geometry) -> Geometry:
     source, target = (len(grid.axes) for grid in geometry.grids)
     if source != target:
-        raise ValueError(
-            f"The source grid has {source} axes and the target grid {target}. Give both as many."
-        )
+        raise ValueError(f"The source grid has {source} axes and the target grid {target}. Give both as many.")
     _check_dimension(source)
     if max(geometry.shape) >= 2**62:
         require_memory(8 * max(geometry.shape), "One weight for each node")
@@ -113,7 +121,7 @@ def _read_matrix(M: Any) -> Cost:
         matrix = matrix.astype(np.float64)
     X, Y = recover_points(matrix, precision)
     geometry = _checked(Geometry((enclosing_grid(X, "M"), enclosing_grid(Y, "M"))))
-    return Cost(geometry, Style.of([M]))
+    return Cost(geometry, Style.of([M]), is_recovered=True)
 
 
 def read_cost(M: Any) -> Cost:
@@ -163,13 +171,9 @@ class GridCost(LazyMatrix):
         """The cost on a regular grid, such as an image's pixels. `spacing` is one number, or one per axis."""
         extents, steps = finite_array(shape, "shape"), finite_array(spacing, "spacing")
         if extents.ndim > 1 or extents.size == 0:
-            raise ValueError(
-                f"`shape` must be a length or a tuple of lengths, such as a.shape, not {shape!r}."
-            )
+            raise ValueError(f"`shape` must be a length or a tuple of lengths, such as a.shape, not {shape!r}.")
         if steps.shape not in ((), (1,), (extents.size,)):
-            raise ValueError(
-                f"`spacing` has shape {steps.shape}. Give one number, or {extents.size}: one per axis."
-            )
+            raise ValueError(f"`spacing` has shape {steps.shape}. Give one number, or {extents.size}: one per axis.")
         sizes = [scalars.positive_count(extent, "shape") for extent in extents.ravel()]
         require_memory(24 * sum(sizes), f"The axes of a grid of shape {tuple(sizes)}")
         axes = [

@@ -59,6 +59,13 @@ class Geometry:
         pairs = enumerate(self._axis_pairs())
         return [k for k, (x, y) in pairs if self.spans[k] or x.size > 1 or y.size > 1] or [0]
 
+    def has_blind_axis(self) -> bool:
+        """Whether the grids lie apart on some axis, or one is flat there, so that only sums of distances show."""
+        return any(
+            (x[-1] <= y[0] or y[-1] <= x[0] or x[0] == x[-1] or y[0] == y[-1]) and (x[0] < x[-1] or y[0] < y[-1])
+            for x, y in self._axis_pairs()
+        )
+
     def costs(self, rows: IntArray, columns: IntArray) -> FloatArray:
         """Between the points with these flat indices, which broadcast."""
         X, Y = self.grids[SOURCE].points(rows), self.grids[TARGET].points(columns)

@@ -38,8 +38,7 @@ class Grid:
     def from_axes(axes: Sequence[FloatArray]) -> Grid:
         places = tuple(map(_ranks, axes))
         ascending = (
-            nodes.copy() if ranks is None else np.sort(nodes)
-            for nodes, ranks in zip(axes, places, strict=True)
+            nodes.copy() if ranks is None else np.sort(nodes) for nodes, ranks in zip(axes, places, strict=True)
         )
         return Grid(tuple(ascending), places, tuple(nodes.size for nodes in axes))
 

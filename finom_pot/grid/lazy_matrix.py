@@ -25,9 +25,7 @@ def _indices(key: Any, size: int) -> IntArray:
     if indices.dtype == bool and indices.shape == (size,):
         return np.flatnonzero(indices)
     if indices.size and indices.dtype.kind not in "iu":
-        raise IndexError(
-            f"Each index must be an integer, a slice, an integer array or a mask of {size} entries."
-        )
+        raise IndexError(f"Each index must be an integer, a slice, an integer array or a mask of {size} entries.")
     outside = (indices < -size) | (indices >= size)
     if outside.any():
         raise IndexError(f"index {indices[outside].flat[0]} is out of bounds for an axis of size {size}")
@@ -64,9 +62,7 @@ class LazyMatrix(LazyTensor, ABC):
 
     def _require_memory(self, count: int, dtype: DTypeLike) -> None:
         purpose = f"Storing {count} entries of a {self.shape[0]}×{self.shape[1]} {type(self).__name__}"
-        require_memory(
-            count * np.dtype(dtype).itemsize, purpose, "Take a slice, or use its products and sums."
-        )
+        require_memory(count * np.dtype(dtype).itemsize, purpose, "Take a slice, or use its products and sums.")
 
     def _block(self, rows: IntArray, columns: IntArray, dtype: DTypeLike) -> NDArray[Any]:
         written = np.float32 if dtype == np.float32 else np.float64
@@ -99,11 +95,7 @@ class LazyMatrix(LazyTensor, ABC):
     @quiet_arithmetic
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is False:
-            raise ValueError(
-                f"A {type(self).__name__} is not stored, so it cannot become an array without a copy."
-            )
+            raise ValueError(f"A {type(self).__name__} is not stored, so it cannot become an array without a copy.")
         dtype = self.dtype if dtype is None else np.dtype(dtype)
         self._require_memory(self.size, dtype)
-        return self._block(np.arange(self.shape[0]), np.arange(self.shape[1]), dtype).astype(
-            dtype, copy=False
-        )
+        return self._block(np.arange(self.shape[0]), np.arange(self.shape[1]), dtype).astype(dtype, copy=False)

@@ -28,9 +28,7 @@ class Packing:
         if wide not in self._kernels:
             geometry = self._geometry
             axes = [[grid.axes[k] for k in geometry.active_axes] for grid in geometry.grids]
-            self._kernels[wide] = Kernel(
-                axes, reg / geometry.scale, wide=wide, isa=self._isa, threads=self._threads
-            )
+            self._kernels[wide] = Kernel(axes, reg / geometry.scale, wide=wide, isa=self._isa, threads=self._threads)
         return self._kernels[wide]
 
     def release_kernels(self) -> None:

@@ -143,9 +143,7 @@ class _PlanTimesCost(LazyMatrix):
     @quiet_arithmetic
     def sum(self, axis: int | None = None, dtype: Any = None, out: None = None) -> Any:
         side, coupling = _summed_side(axis, out), self._plan._coupling
-        return self._plan._summed(
-            self._factor * coupling.weighted_cost(side, coupling.scalings[side]), axis, dtype
-        )
+        return self._plan._summed(self._factor * coupling.weighted_cost(side, coupling.scalings[side]), axis, dtype)
 
     def __repr__(self) -> str:
         return f"{self._plan!r} * {self._cost!r}"

@@ -59,9 +59,7 @@ def enclosing_grid(points: FloatArray, name: str) -> Grid:
     filled = _filled_axes(points)
     if filled is not None:
         return Grid.from_axes(filled)
-    axes, places = map(
-        list, zip(*(np.unique(column, return_inverse=True) for column in points.T), strict=True)
-    )
+    axes, places = map(list, zip(*(np.unique(column, return_inverse=True) for column in points.T), strict=True))
     _require_sensible(axes, len(points), name)
     copies = _earlier_copies(np.ravel_multi_index(places, [axis.size for axis in axes]))
     if copies.any():

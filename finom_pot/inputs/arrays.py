@@ -38,9 +38,7 @@ def _to_numpy(value: Any, name: str, differentiable: bool) -> NDArray[Any]:
     if backend is None:
         return np.asarray(value)
     if backend.__name__ == "tf":
-        raise UnsupportedError(
-            f"`{name}` is a TensorFlow tensor, whose tape would be lost. Pass its .numpy()."
-        )
+        raise UnsupportedError(f"`{name}` is a TensorFlow tensor, whose tape would be lost. Pass its .numpy().")
     if "bfloat16" in str(value.dtype):  # which NumPy lacks
         value = value.float() if autograd.is_tensor(value) else value.astype("float32")
     return np.asarray(value) if backend.__name__ == "jax" else backend.to_numpy(value)
@@ -96,9 +94,7 @@ class Style:
         arrays = [value for value in values if isinstance(value, np.ndarray) or foreign_backend(value)]
         libraries = {str(foreign_backend(array) or "numpy") for array in arrays}
         if len(libraries) > 1:
-            raise ValueError(
-                f"The arrays come from {' and '.join(sorted(libraries))}. Use one library for all."
-            )
+            raise ValueError(f"The arrays come from {' and '.join(sorted(libraries))}. Use one library for all.")
         if not arrays:
             return None
         if libraries == {"numpy"}:
@@ -126,6 +122,4 @@ class Style:
         return foreign_backend(self.like).from_numpy(np.asarray(values, order="C"), type_as=self.like)
 
     def __call__(self, values: Any) -> Any:
-        return autograd.forbid_backward(
-            self.convert(values), self.tracked, "through plans, marginals or logs"
-        )
+        return autograd.forbid_backward(self.convert(values), self.tracked, "through plans, marginals or logs")

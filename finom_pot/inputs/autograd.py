@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, NoReturn
 
@@ -13,7 +14,8 @@ Pullback = Callable[[FloatArray], Sequence[FloatArray]]
 
 _SUPPORTED = (
     "Gradients reach the weights, and nodes given to GridCost as PyTorch tensors, from sinkhorn2_w1_grid, "
-    "sinkhorn_divergence_w1_grid and the value and value_linear of solve_w1_grid, in reverse mode."
+    "sinkhorn_unbalanced2_w1_grid, sinkhorn_divergence_w1_grid and the value and value_linear of "
+    "solve_w1_grid, in reverse mode."
 )
 
 
@@ -24,6 +26,11 @@ def is_tensor(value: object) -> bool:
 
 def needs_gradient(value: Any) -> bool:
     return is_tensor(value) and value.requires_grad and sys.modules["torch"].is_grad_enabled()
+
+
+def detached(active: bool) -> AbstractContextManager[Any]:
+    """If `active`, no tensor wants a gradient inside the block."""
+    return sys.modules["torch"].no_grad() if active and "torch" in sys.modules else nullcontext()
 
 
 def refuse_gradient(subject: str) -> NoReturn:

@@ -16,8 +16,10 @@ from finom_pot.grid.coupling import Coupling
 from finom_pot.grid.packing import Packing
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.solvers.linear import Hessian
-from finom_pot.solvers.marginals import Marginal, inner
+from finom_pot.solvers.log_kernel import LogKernel
+from finom_pot.solvers.marginals import inner
 from finom_pot.solvers.problem import Problem, Solution
+from finom_pot.solvers.values import potentials
 
 _ADJOINT_TOLERANCE = 1e-10
 _ADJOINT_PRODUCTS = 50_000
@@ -42,16 +44,6 @@ def _through_rescaling(problem: Problem, by_weights: list[FloatArray]) -> list[F
     return [by_weights[SOURCE] + mean, (by_weights[TARGET] - mean) * (a.sum() / b.sum())]
 
 
-def _sides(solution: Solution) -> list[tuple[Marginal, FloatArray]]:
-    """Each side's demands, and its potential at every node, with or without mass."""
-    problem = solution.problem
-    marginals = [Marginal.of(problem, side, problem.weights[side]) for side in SIDES]
-    return [
-        (each, each.best_potential(solution.coupling.reaching(side).log()))
-        for side, each in enumerate(marginals)
-    ]
-
-
 def _pull(
     coupling: Coupling, side: int, axis: int, values: FloatArray | None = None, by_distance: int | None = None
 ) -> FloatArray:
@@ -59,9 +51,7 @@ def _pull(
     weights = {axis: Weighting.SIGN}
     if by_distance is not None:
         weights[by_distance] = weights.get(by_distance, Weighting.NONE) | Weighting.DISTANCE
-    return (
-        coupling.reaching(side, values, weights) * coupling.scalings[side]
-    ).value() * coupling.geometry.scale
+    return (coupling.reaching(side, values, weights) * coupling.scalings[side]).value() * coupling.geometry.scale
 
 
 def value_gradient(solution: Solution, with_points: bool) -> Gradient:
@@ -69,7 +59,7 @@ def value_gradient(solution: Solution, with_points: bool) -> Gradient:
     problem, coupling = solution.problem, solution.coupling
     totals = [weights.sum() for weights in problem.weights]
     by_weights = []
-    for side, (marginal, potential) in enumerate(_sides(solution)):
+    for side, (marginal, potential) in enumerate(potentials(solution)):
         excess = marginal.log_excess(potential)
         slope = -np.expm1(excess) / marginal.softness if marginal.softness else potential + marginal.tilt
         if not (problem.balanced or problem.entropy):
@@ -94,27 +84,18 @@ def _adjoints(solution: Solution, softness: list[float]) -> list[FloatArray]:
     mean_cost = [coupling.weighted_cost(side, reached[side].reciprocal()) for side in SIDES]
 
     def respond(side: int, other: FloatArray) -> FloatArray:
-        return (mean_cost[side] - (coupling.reaching(side, other) / reached[side]).value()) / (
-            1 + softness[side]
-        )
+        return (mean_cost[side] - (coupling.reaching(side, other) / reached[side]).value()) / (1 + softness[side])
 
-    log_u, log_v = (scaling.log() for scaling in coupling.scalings)
-    log_rows, log_columns = log_u + reached[SOURCE].log(), log_v + reached[TARGET].log()
+    log_rows, log_columns = ((coupling.scalings[side] * reached[side]).log() for side in SIDES)
     unit = log_rows.max()
     columns = np.exp(log_columns - unit)
-    right_side = (
-        columns * (1 + softness[TARGET]) * respond(TARGET, mean_cost[SOURCE] / (1 + softness[SOURCE]))
-    )
+    right_side = columns * (1 + softness[TARGET]) * respond(TARGET, mean_cost[SOURCE] / (1 + softness[SOURCE]))
 
     packing = Packing(problem.geometry, problem.reg, wide=True, threads=problem.threads)
-    logs = (
-        packing.pack(side, each, -np.inf)
-        for side, each in ((SOURCE, log_u - unit), (TARGET, log_v), (SOURCE, log_rows - unit))
-    )
-    packed_u, packed_v, packed_rows = logs
-    hessian = Hessian(
-        packing, problem.reg, packed_u, packed_v, packed_rows, packing.pack(TARGET, columns), softness[SOURCE]
-    )
+    kernel = LogKernel(packing, problem.reg)
+    log_u, log_v = map(kernel.adopt, SIDES, coupling.scalings)
+    log_rows = packing.pack(SOURCE, log_rows - unit, padding=-np.inf)
+    hessian = Hessian(kernel, log_u - unit, log_v, log_rows, packing.pack(TARGET, columns), softness[SOURCE])
     leak = (softness[TARGET] + _ADJOINT_DAMPING) * hessian.columns
     # Where the right side cancels to rounding, there is nothing left to solve for.
     noise = 1e-14 * inner(columns, mean_cost[TARGET] ** 2) ** 0.5
@@ -132,9 +113,7 @@ def _cost_by_points(coupling: Coupling, side: int, adjoints: list[FloatArray]) -
     geometry, by_axis = coupling.geometry, []
     for k in range(geometry.ndim):
         direct = _pull(coupling, side, k)
-        moment = geometry.scale * sum(
-            _pull(coupling, side, k, by_distance=along) for along in geometry.active_axes
-        )
+        moment = geometry.scale * sum(_pull(coupling, side, k, by_distance=along) for along in geometry.active_axes)
         response = adjoints[side] * direct + _pull(coupling, side, k, adjoints[1 - side]) - moment
         by_axis.append(direct + response / coupling.reg)
     return np.stack(by_axis, axis=1)
@@ -142,7 +121,7 @@ def _cost_by_points(coupling: Coupling, side: int, adjoints: list[FloatArray]) -
 
 def cost_gradient(solution: Solution, with_points: bool) -> Gradient:
     """Of <P, M>, by implicit differentiation: one solve of Newton's system."""
-    problem, sides = solution.problem, _sides(solution)
+    problem, sides = solution.problem, potentials(solution)
     adjoints = _adjoints(solution, [marginal.softness for marginal, _ in sides])
     by_weights = [
         adjoint * np.exp(marginal.log_excess(potential)) * (1 if problem.entropy else 1 + marginal.softness)

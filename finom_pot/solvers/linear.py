@@ -36,9 +36,7 @@ class Hessian:
         scale = np.where(diagonal > 1e-290, 1 / np.sqrt(diagonal), 0)  # preconditions the diagonal term to 1
         outer, inner = self._factors(scale)
         core = self.kernel.packing.kernel(self.kernel.reg, wide=outer.exponent is not None)
-        solution, solved = core.conjugate_gradients(
-            outer, inner, right_side * scale, tolerance, most_products
-        )
+        solution, solved = core.conjugate_gradients(outer, inner, right_side * scale, tolerance, most_products)
         return solution * scale, solved
 
     def _eliminate(self, right_side: FloatArray, leak: FloatArray) -> FloatArray:

@@ -35,6 +35,12 @@ class LogKernel:
         self.anchors[side] += whole
         return logs - whole * LN2
 
+    def adopt(self, side: int, scaling: Wide) -> FloatArray:
+        """Anchors `side` at a scaling that is in the caller's order, and returns its packed logarithms."""
+        mantissa, exponent = scaling.parts()
+        self.anchors[side] = self.packing.pack(side, np.where(mantissa > 0, exponent, 0))
+        return self.packing.pack(side, np.log(mantissa), padding=-np.inf)
+
     def origin(self, side: int) -> FloatArray:
         """What that side's logarithms are measured from."""
         return self.anchors[side] * LN2

@@ -7,9 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from finom_pot.core.types import TARGET, FloatArray
+from finom_pot.core.pacing import notice_interruption
+from finom_pot.core.types import FloatArray
 from finom_pot.grid.coupling import Coupling
 from finom_pot.grid.geometry import Geometry
+
+_CONFIRMATION_SLACK = 10  # so that a sound run ends on the same iteration as POT's
 
 Start = tuple[FloatArray, FloatArray]  # log u and log v, in the caller's order
 
@@ -64,11 +67,16 @@ class History:
     converged: bool = False
     stalled: bool = False  # more steps would not help
 
-    def record(self, check: Check, *, final: bool = True) -> bool:
-        """Notes a relative error. Only one that is `final`, of the problem as it was posed, can end the run."""
+    def record(self, check: Check, *, final: bool = True, confirm: Callable[[], float] = float) -> bool:
+        """Notes a relative error. One that is not `final`, as at an earlier stage, cannot end the run.
+
+        Where POT's error can be small too early, `confirm` measures another, which must be about as small.
+        """
+        notice_interruption()
         self.errors.append(check.error * self.mass)
         self.last_step = check.step
-        self.converged = final and check.error < self.stopping.threshold
+        threshold = self.stopping.threshold
+        self.converged = final and check.error < threshold and confirm() < _CONFIRMATION_SLACK * threshold
         if self.stopping.watch:
             self.stopping.watch(Check(check.step, self.errors[-1], check.stage, check.reg))
         return self.converged
@@ -79,10 +87,3 @@ class Solution:
     problem: Problem
     coupling: Coupling
     history: History
-
-    def final_error(self) -> float:
-        """Relative to the mass. Sinkhorn's last check may be some steps old, or Newton's at another reg."""
-        if not self.problem.balanced:
-            return self.history.errors[-1]
-        a, b = self.problem.weights
-        return float(np.linalg.norm(self.coupling.product(TARGET) / a.sum() - b / b.sum()))

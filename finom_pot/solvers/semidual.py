@@ -84,9 +84,7 @@ class SemiDual:
         if point.drift > _LARGEST_DRIFT:
             self.kernel.absorb(SOURCE, point.potentials[SOURCE])
             potential = self.kernel.absorb(TARGET, potential)
-            self._marginals = [
-                self._unanchored[side].measured_from(self.kernel.origin(side)) for side in SIDES
-            ]
+            self._marginals = [self._unanchored[side].measured_from(self.kernel.origin(side)) for side in SIDES]
         return self.at(potential)
 
     def gain(self, old: Point, new: Point) -> float:
@@ -99,15 +97,11 @@ class SemiDual:
             total += inner(old.wanted[side], change) * (1 + softness if side == SOURCE else 1)
         return total if math.isfinite(total + new.error) else -math.inf
 
-    def direction(
-        self, point: Point, damping: FloatArray, tolerance: float, most_products: int
-    ) -> FloatArray:
+    def direction(self, point: Point, damping: FloatArray, tolerance: float, most_products: int) -> FloatArray:
         """Newton's, with `damping` added to the diagonal."""
         (source, target), (log_u, log_v) = self._marginals, self.log_scalings(point)
         log_rows = source.log_wanted(point.potentials[SOURCE]) - point.log_mass
-        hessian = Hessian(
-            self.kernel, log_u - point.log_mass, log_v, log_rows, point.columns, source.softness
-        )
+        hessian = Hessian(self.kernel, log_u - point.log_mass, log_v, log_rows, point.columns, source.softness)
         leak = damping + target.softness * point.wanted[TARGET]
         return hessian.solve(point.gradient, leak, tolerance, most_products)[0]
 

@@ -95,9 +95,7 @@ def _fits_in_squares(evidence: Evidence, points: Points, largest: float, ceiling
     lone_error = _LONE_ERROR * largest
     return (
         evidence.precision < FLOAT32_EPSILON
-        or (
-            max(node_counts) > _FEW_NODES and _small_entries_are_poor(evidence, points, tolerance, lone_error)
-        )
+        or (max(node_counts) > _FEW_NODES and _small_entries_are_poor(evidence, points, tolerance, lone_error))
         or evidence.fits(points, lone_error)
     )
 

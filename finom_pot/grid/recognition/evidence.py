@@ -68,9 +68,7 @@ class Evidence:
         # Half precision gets only the two epsilons that storing an exact matrix needs.
         return largest * min(epsilons * self.precision, max(_LOOSEST_TOLERANCE, 2 * self.precision))
 
-    def fits(
-        self, points: Points, tolerance: float, squared_tolerance: float = 0.0, rows: slice = slice(None)
-    ) -> bool:
+    def fits(self, points: Points, tolerance: float, squared_tolerance: float = 0.0, rows: slice = slice(None)) -> bool:
         """Whether the points explain every entry of `rows`. If not, the one at fault joins `misfits`."""
         X, Y = points
         n, m = self.matrix.shape
@@ -104,9 +102,7 @@ class Evidence:
         if invalid is not None:
             i, j = invalid
             entry = float(self.matrix[i, j])
-            fault = (
-                "NaN" if math.isnan(entry) else "infinite" if math.isinf(entry) else f"negative ({entry:g})"
-            )
+            fault = "NaN" if math.isnan(entry) else "infinite" if math.isinf(entry) else f"negative ({entry:g})"
             return ValueError(f"M[{i}, {j}] is {fault}, so M is not a cost on a grid. {_WHAT_WE_NEED}")
         i, j, entry, distance, _ = max(self.misfits, key=lambda misfit: misfit.entries_passed)
         return ValueError(

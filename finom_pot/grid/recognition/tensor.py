@@ -164,7 +164,8 @@ def _fit_points(
     """The points that the layout implies, and the largest distance between them."""
     n, m = evidence.matrix.shape
     first_row, first_column = evidence.row(0), evidence.column(0)
-    xs, ys = [], []
+    xs: list[FloatArray] = []
+    ys: list[FloatArray] = []
     separated = None  # an axis on which all of y lies above all of x
     for axis in layout.axes:
         rows = _indices_along(layout.row_radices, axis.row_digits)
@@ -201,9 +202,7 @@ def _indices_along(radices: tuple[int, ...], digits: tuple[int, ...]) -> Indices
     return np.arange(math.prod(radices)).reshape(radices)[window]
 
 
-def _fit_overlapping_axis(
-    evidence: Evidence, rows: Indices, columns: Indices, seed: int, noise: float
-) -> Points:
+def _fit_overlapping_axis(evidence: Evidence, rows: Indices, columns: Indices, seed: int, noise: float) -> Points:
     """The nodes of one axis, where `seed` is a column whose node differs from that of column 0."""
     low, high = _ends(rows, evidence.column(0), evidence.column(seed))
     from_x_ends = evidence.row(low), evidence.row(high)

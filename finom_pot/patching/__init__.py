@@ -1,0 +1,1 @@
+"""Routes POT's own calls to this library."""

@@ -1,0 +1,122 @@
+"""Swaps the code inside POT's function objects, so that names imported before the patch are patched too."""
+
+from __future__ import annotations
+
+import inspect
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
+from operator import attrgetter
+from types import FunctionType
+from typing import Any
+
+import ot
+
+from finom_pot.grid.cost import GridCost
+from finom_pot.inputs.autograd import needs_gradient
+from finom_pot.inputs.errors import UnsupportedError, warn_caller
+from finom_pot.patching.routes import STAND_INS
+
+_logger = logging.getLogger("finom_pot")
+_lock = threading.RLock()
+_originals: dict[FunctionType, FunctionType] = {}  # by the patched function, a copy of what it was
+
+
+def _trampoline(*args: Any, _finom_pot_route: Callable[..., Any], **kwargs: Any) -> Any:
+    """Runs with the globals of POT's module, so all that it needs comes as a keyword's default."""
+    return _finom_pot_route(args, kwargs)
+
+
+def _keep_gradients_whole(name: str, given: dict[str, Any]) -> None:
+    """POT differentiates plans and logs too. We cannot tell whether the caller will, so those stay POT's."""
+    only_a_cost = name.endswith("2") and not (given.get("log") or given.get("isLazy"))
+    if not only_a_cost and given.get("grad") != "detach" and any(map(needs_gradient, given.values())):
+        raise UnsupportedError("An input wants a gradient, and the result holds more than a cost.")
+
+
+def _router(name: str, original: FunctionType) -> Callable[..., Any]:
+    stand_in, parameters = STAND_INS[name], list(inspect.signature(original).parameters)
+
+    def route(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        given = dict(zip(parameters, args, strict=False)) | kwargs
+        if isinstance(given.get("M"), GridCost):  # which POT cannot take, so our errors stand
+            _logger.info("ot.%s runs in finom_pot: M is a GridCost.", name)
+            return stand_in(*args, **kwargs)
+        try:
+            _keep_gradients_whole(name, given)
+            result = stand_in(*args, **kwargs)
+        except (ValueError, TypeError) as refusal:
+            _logger.info("ot.%s runs in POT: %s", name, str(refusal))
+        else:
+            _logger.info("ot.%s ran in finom_pot: the cost is L1 on a grid.", name)
+            return result
+        return original(*args, **kwargs)
+
+    return route
+
+
+def _parameters(function: Callable[..., Any]) -> list[tuple[Any, ...]]:
+    return [(each.name, each.kind, each.default) for each in inspect.signature(function).parameters.values()]
+
+
+def _known_function(name: str) -> FunctionType | None:
+    """POT's function of that name, if it is as the stand-in expects."""
+    try:
+        function = attrgetter(name)(ot)
+    except AttributeError:
+        return None
+    is_plain = isinstance(function, FunctionType) and not (function.__closure__ or function.__kwdefaults__)
+    return function if is_plain and _parameters(function) == _parameters(STAND_INS[name]) else None
+
+
+def _redirect(name: str, function: FunctionType) -> None:
+    original = FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
+    _originals[function] = original
+    vars(function)["__wrapped__"] = original  # keeps inspect.signature and help() right
+    function.__kwdefaults__ = {"_finom_pot_route": _router(name, original)}
+    function.__code__ = _trampoline.__code__
+
+
+def patch_pot() -> AbstractContextManager[Any]:
+    """Route POT's calls here whenever their cost is L1 on a grid. All others reach POT untouched.
+
+    It covers `ot.sinkhorn`, `ot.sinkhorn2`, `ot.solve`, `ot.solve_sample`, `ot.sinkhorn_unbalanced(2)`, and
+    `ot.bregman`'s `empirical_sinkhorn(2)`, `barycenter` and `barycenter_debiased`, under whatever name they
+    were imported. The logger "finom_pot" says at level INFO which way each call went, and why.
+
+    The patch holds for the whole process until `unpatch_pot()`, or to the end of a `with` block.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> with fp.patch_pot():
+    ...     cost = ot.sinkhorn2([0.5, 0.3, 0.2], [0.1, 0.3, 0.6], fp.GridCost([0, 1, 3]), 0.5)
+    >>> round(float(cost), 6)
+    1.202894
+    """
+    undo = ExitStack()
+    with _lock:
+        if _originals:
+            return undo
+        known = {name: function for name in STAND_INS if (function := _known_function(name))}
+        if unknown := [f"ot.{name}" for name in STAND_INS if name not in known]:
+            warn_caller(
+                f"POT {ot.__version__} is left unpatched, since {', '.join(unknown)} differs from what finom_pot "
+                "knows. Call the _w1_grid functions directly, or update finom_pot."
+            )
+            return undo
+        for name, function in known.items():
+            _redirect(name, function)
+    undo.callback(unpatch_pot)
+    return undo
+
+
+def unpatch_pot() -> None:
+    """Undo `patch_pot()`. Without a patch, it does nothing."""
+    with _lock:
+        while _originals:
+            function, original = _originals.popitem()
+            function.__code__ = original.__code__
+            function.__kwdefaults__ = None
+            del vars(function)["__wrapped__"]

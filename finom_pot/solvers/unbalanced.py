@@ -1,0 +1,68 @@
+"""Sinkhorn's iteration with soft marginals, iterate for iterate as in POT, but in logarithms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from finom_pot.core.types import SIDES, SOURCE, TARGET
+from finom_pot.grid.packing import Packing
+from finom_pot.solvers.log_kernel import LogKernel
+from finom_pot.solvers.marginals import Marginal, log_sum, norm, packed_weights
+from finom_pot.solvers.problem import Check, History, Problem, Solution, Start, Stopping
+
+
+class _Run:
+    """One problem's log-scalings. POT's own are these over the reference measure."""
+
+    def __init__(self, problem: Problem, kernel: LogKernel, start: Start | None) -> None:
+        self._kernel, packing = kernel, kernel.packing
+        weights = packed_weights(problem, packing)
+        self._marginals = [Marginal.of(problem, side, weights[side]) for side in SIDES]
+        references = [packing.pack(side, 1.0) for side in SIDES] if problem.entropy else weights
+        self._from_reference = [np.where(each > 0, -np.log(each), 0) for each in references]
+        self.logs = (
+            [np.log(reference) for reference in references]
+            if start is None
+            else [packing.pack(side, start[side], padding=-np.inf) for side in SIDES]
+        )
+
+    def update(self, side: int) -> tuple[float, float]:
+        """Returns the logarithms of the largest of POT's scalings, old or new, and of their largest change."""
+        marginal, before = self._marginals[side], self.logs[side] + self._from_reference[side]
+        self.logs[side] = marginal.log_weights + marginal.best_potential(
+            self._kernel.product(side, self.logs[1 - side])
+        )
+        after = self.logs[side] + self._from_reference[side]
+        top = max(before.max(), after.max())
+        return top, top + np.log(np.abs(np.exp(after - top) - np.exp(before - top)).max())
+
+    def row_error(self) -> float:
+        source, log_u = self._marginals[SOURCE], self.logs[SOURCE]
+        log_rows = log_u + self._kernel.product(SOURCE, self.logs[TARGET])
+        log_wanted = source.log_wanted(np.where(log_u > -np.inf, log_u - source.log_weights, 0))
+        log_mass = log_sum(log_rows)
+        return norm(np.exp(log_rows - log_mass) - np.exp(log_wanted - log_mass))
+
+
+def _relative_change(runs: Sequence[_Run], side: int) -> float:
+    tops, changes = zip(*(run.update(side) for run in runs), strict=True)
+    return float(np.exp(max(changes) - max(*tops, 0.0)))
+
+
+def unbalanced_sinkhorn(
+    problems: Sequence[Problem], starts: Sequence[Start | None], stopping: Stopping
+) -> list[Solution]:
+    """Solves problems that differ only in the target's weights. As in POT, they move in step."""
+    first = problems[0]
+    kernel = LogKernel(Packing(first.geometry, first.reg, wide=True, threads=first.threads), first.reg)
+    runs = [_Run(problem, kernel, start) for problem, start in zip(problems, starts, strict=True)]
+    history = History(stopping)
+    for step in range(stopping.most_steps):
+        error = (_relative_change(runs, SOURCE) + _relative_change(runs, TARGET)) / 2
+        # POT's error sees only the largest scalings, which at small reg can settle long before the plan does.
+        if history.record(Check(step, error), confirm=lambda: max(run.row_error() for run in runs)):
+            break
+    return [
+        Solution(problem, kernel.coupling(problem, run.logs), history)
+        for problem, run in zip(problems, runs, strict=True)
+    ]
