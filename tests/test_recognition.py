@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from finom_pot.core.dense import first_misfit
 from finom_pot.grid.recognition import evidence, recover_points
 
-examples = settings(derandomize=True, deadline=None, max_examples=150, database=None)
+examples = settings(max_examples=150)
 
 
 def grid_points(*axes, indexing="ij"):

@@ -100,6 +100,8 @@ class Style:
         if libraries == {"numpy"}:
             dtypes = (array.dtype if array.dtype.kind == "f" else np.float64 for array in arrays)
             return Style(np.empty(0, np.result_type(*dtypes)))
+        for array in arrays:
+            autograd.check_tracing(array, "an input", differentiable=True)
         backend = foreign_backend(arrays[0])
         empties = (backend.zeros((0,), type_as=array) for array in arrays)
         return Style(functools.reduce(operator.add, empties) * 1.0)

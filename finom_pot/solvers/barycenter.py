@@ -13,6 +13,7 @@ from finom_pot.solvers.self_transport import SelfTransport
 from finom_pot.solvers.sinkhorn import CHECK_PERIOD
 
 _DEBIASING_STEPS = 10  # in each iteration
+_MOVEMENT_SLACK = 100  # thresholds, so that a sound run ends on the same iteration as POT's
 _DEBIASING_WARM_UP = 20  # iterations before a debiased run may stop
 
 
@@ -74,6 +75,9 @@ class _Projections:
         """The plans of like histograms agree from the start, while the debiasing still moves their mean."""
         return float(np.abs(np.exp(self.log_mean) - np.exp(self._log_earlier_mean)).sum()) if self._debiasing else 0.0
 
+    def is_at_rest(self, threshold: float) -> bool:
+        return self.movement() < _MOVEMENT_SLACK * threshold
+
 
 def barycenter(problem: BarycenterProblem, stopping: Stopping) -> Barycenter:
     mass = float(problem.histograms.sum(axis=1) @ problem.shares)
@@ -84,7 +88,7 @@ def barycenter(problem: BarycenterProblem, stopping: Stopping) -> Barycenter:
         state.fit_histograms()
         may_stop = problem.debias_on is None or step > _DEBIASING_WARM_UP
         is_checked = step % CHECK_PERIOD == 1
-        if is_checked and history.record(Check(step, state.disagreement()), final=may_stop, confirm=state.movement):
+        if is_checked and history.record(Check(step, state.disagreement()), final=may_stop, confirm=state.is_at_rest):
             break
     history.last_step = step
     unpack = state.packing.unpack

@@ -12,8 +12,6 @@ from finom_pot.core.types import FloatArray
 from finom_pot.grid.coupling import Coupling
 from finom_pot.grid.geometry import Geometry
 
-_CONFIRMATION_SLACK = 10  # so that a sound run ends on the same iteration as POT's
-
 Start = tuple[FloatArray, FloatArray]  # log u and log v, in the caller's order
 
 
@@ -67,16 +65,16 @@ class History:
     converged: bool = False
     stalled: bool = False  # more steps would not help
 
-    def record(self, check: Check, *, final: bool = True, confirm: Callable[[], float] = float) -> bool:
+    def record(self, check: Check, *, final: bool = True, confirm: Callable[[float], bool] = bool) -> bool:
         """Notes a relative error. One that is not `final`, as at an earlier stage, cannot end the run.
 
-        Where POT's error can be small too early, `confirm` measures another, which must be about as small.
+        Where POT's error can be small too early, `confirm` gets the threshold and has the last word.
         """
         notice_interruption()
         self.errors.append(check.error * self.mass)
         self.last_step = check.step
         threshold = self.stopping.threshold
-        self.converged = final and check.error < threshold and confirm() < _CONFIRMATION_SLACK * threshold
+        self.converged = final and check.error < threshold and confirm(threshold)
         if self.stopping.watch:
             self.stopping.watch(Check(check.step, self.errors[-1], check.stage, check.reg))
         return self.converged

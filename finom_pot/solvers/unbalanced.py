@@ -10,6 +10,8 @@ from finom_pot.solvers.log_kernel import LogKernel
 from finom_pot.solvers.marginals import Marginal, log_sum, norm, packed_weights
 from finom_pot.solvers.problem import Check, History, Problem, Solution, Start, Stopping
 
+_ROW_SLACK = 10  # thresholds, so that a sound run ends on the same iteration as POT's
+
 
 class _Run:
     """One problem's log-scalings. POT's own are these over the reference measure."""
@@ -57,10 +59,14 @@ def unbalanced_sinkhorn(
     kernel = LogKernel(Packing(first.geometry, first.reg, wide=True, threads=first.threads), first.reg)
     runs = [_Run(problem, kernel, start) for problem, start in zip(problems, starts, strict=True)]
     history = History(stopping)
+
+    def rows_agree(threshold: float) -> bool:
+        """POT's error sees only the largest scalings, which at small reg can settle long before the plan does."""
+        return all(run.row_error() < _ROW_SLACK * threshold for run in runs)
+
     for step in range(stopping.most_steps):
         error = (_relative_change(runs, SOURCE) + _relative_change(runs, TARGET)) / 2
-        # POT's error sees only the largest scalings, which at small reg can settle long before the plan does.
-        if history.record(Check(step, error), confirm=lambda: max(run.row_error() for run in runs)):
+        if history.record(Check(step, error), confirm=rows_agree):
             break
     return [
         Solution(problem, kernel.coupling(problem, run.logs), history)
