@@ -48,7 +48,7 @@ def test_zeros_another_grid_and_another_mass(ours):
     """At the solution each plan joins its histogram to the barycenter."""
     case, A = histograms((5, 4), zeros=0.4)
     M = fp.GridCost(case.x, (np.linspace(0, 1, 3), np.linspace(0, 1, 6)))
-    found, log = ours(7 * A.reshape(5, 4, 3), M, 0.1, stopThr=1e-10, log=True)
+    found, log = ours(7 * A.reshape(5, 4, 3), M, 0.1, stopThr=1e-11, log=True)
     plans = np.exp(log["log_u"][:, None] + log["log_v"] - np.asarray(M)[..., None] / 0.1)
     assert found.shape == (3, 6)
     assert_allclose(plans.sum(axis=1), 7 * A, atol=1e-12)
@@ -62,7 +62,7 @@ def test_debiasing_gives_like_histograms_back():
     assert (
         abs(ot.bregman.barycenter_debiased(A, np.asarray(M), 2.0, method="sinkhorn_log", stopThr=1e-8) - a).max() > 1e-3
     )
-    assert_allclose(fp.barycenter_debiased_w1_grid(A, M, 2.0, stopThr=1e-8), a, atol=1e-4)
+    assert_allclose(fp.barycenter_debiased_w1_grid(A, M, 2.0, stopThr=1e-9), a, atol=1e-4)
 
 
 def test_stopping_short_warns():

@@ -13,10 +13,10 @@ def value_by_pot(a, b, x, y, reg):
 
 
 @over_shapes
-@pytest.mark.filterwarnings("ignore:This needs the distances")  # in 3D the grids lie apart on one axis
 @pytest.mark.parametrize("mass", [1, 2.5])
 def test_against_pots_three_values(shapes, mass):
-    case = random_case(*shapes)
+    case = random_case(*shapes, seed=3)
+    assert all(min(p.max(), q.max()) > max(p.min(), q.min()) for p, q in zip(case.x, case.y, strict=True))
     a, b, x, y = mass * case.a, mass * case.b, case.x, case.y
     expected = value_by_pot(a, b, x, y, 0.2) - (value_by_pot(a, a, x, x, 0.2) + value_by_pot(b, b, y, y, 0.2)) / 2
     for M, method in ((case.M, "auto"), (case.M, "sinkhorn"), (case.dense, "auto")):
@@ -56,7 +56,11 @@ def test_stopping_short_warns():
         fp.sinkhorn_divergence_w1_grid(case.a, case.b, case.M, 1e-3, numItermax=2)
 
 
-def test_a_matrix_that_hides_the_distances_within_a_grid_warns():
-    apart = np.asarray(fp.GridCost(([0, 5], [0, 1, 2]), ([10, 15], [10, 11, 12])))
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [(([0, 5], [0, 1, 2]), ([10, 15], [10, 11, 12])), (([0, 1], [0, 1, 2]), ([-3, 5], [0, 1, 2])), ([0], [-1, 2])],
+    ids=["apart", "in a gap", "one node"],
+)
+def test_a_matrix_that_hides_the_distances_within_a_grid_warns(x, y):
     with pytest.warns(UserWarning, match=r"distances within a grid.*GridCost\(x, y\)"):
-        fp.sinkhorn_divergence_w1_grid([], [], apart, 1.0)
+        fp.sinkhorn_divergence_w1_grid([], [], np.asarray(fp.GridCost(x, y)), 1.0)

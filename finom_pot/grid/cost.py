@@ -46,7 +46,7 @@ class Cost:
         if self.is_recovered and self.geometry.has_blind_axis():
             warn_caller(
                 "This needs the distances within a grid, and a dense `M` does not fix them where the two grids "
-                "do not overlap. The nodes there are taken to lie on one line. Pass GridCost(x, y) to be sure."
+                "do not overlap. Unless they are 1D meshes, the result may be off. Pass GridCost(x, y) instead."
             )
         return self.geometry.between(side, side)
 

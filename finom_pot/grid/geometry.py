@@ -60,10 +60,10 @@ class Geometry:
         return [k for k, (x, y) in pairs if self.spans[k] or x.size > 1 or y.size > 1] or [0]
 
     def has_blind_axis(self) -> bool:
-        """Whether the grids lie apart on some axis, or one is flat there, so that only sums of distances show."""
-        return any(
-            (x[-1] <= y[0] or y[-1] <= x[0] or x[0] == x[-1] or y[0] == y[-1]) and (x[0] < x[-1] or y[0] < y[-1])
-            for x, y in self._axis_pairs()
+        """Whether the grids do not overlap on some axis, so that costs hold only sums of their distances."""
+        return self.shape != (1, 1) and any(
+            span > 0 and min(x[-1], y[-1]) <= max(x[0], y[0])
+            for span, (x, y) in zip(self.spans, self._axis_pairs(), strict=True)
         )
 
     def costs(self, rows: IntArray, columns: IntArray) -> FloatArray:
