@@ -66,6 +66,36 @@ static void allocate_stage(finom_kernel *kernel, stage *array) {
     if (array->numbers) memset(array->numbers, 0, (size_t)size * number_size(kernel)); /* for the padding */
 }
 
+/* Panels are numbered with the lane axis fastest, and then the other axes from last to first. */
+
+static int64_t count_panels(const finom_kernel *kernel, const stage *array, int axis) {
+    const int across = lane_axis(&kernel->grid, axis);
+    int64_t panels = divide_up(array->extent[across], kernel->grid.lanes);
+    for (int other = 0; other < kernel->ndim; other++)
+        if (other != axis && other != across) panels *= array->extent[other];
+    return panels;
+}
+
+static int64_t panel_start(const finom_kernel *kernel, const stage *array, int axis, int64_t panel) {
+    const int across = lane_axis(&kernel->grid, axis);
+    const int64_t groups = divide_up(array->extent[across], kernel->grid.lanes);
+    int64_t start = panel % groups * kernel->grid.lanes * array->stride[across];
+    panel /= groups;
+    for (int other = kernel->ndim - 1; other >= 0; other--) {
+        if (other == axis || other == across) continue;
+        start += panel % array->extent[other] * array->stride[other];
+        panel /= array->extent[other];
+    }
+    return start;
+}
+
+/* A table, since the divisions above would cost a small grid a tenth of its time. */
+static void list_panels(finom_kernel *kernel, stage *array, int axis) {
+    const int64_t panels = kernel->grid.panels[axis] = count_panels(kernel, array, axis);
+    int64_t *starts = array->panel_starts[axis] = arena_take(&kernel->memory, panels, sizeof *starts);
+    for (int64_t panel = 0; starts && panel < panels; panel++) starts[panel] = panel_start(kernel, array, axis, panel);
+}
+
 void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate, int threads) {
     grid_layout *grid = &kernel->grid;
     const int ndim = kernel->ndim;
@@ -87,40 +117,21 @@ void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_ax
         grid->stages[swept + 1] = grid->stages[swept];
         grid->stages[swept + 1].extent[grid->order[swept]] = target[grid->order[swept]].size;
     }
-    for (int swept = 1; swept < ndim; swept++) allocate_stage(kernel, &grid->stages[swept]);
+    for (int swept = 1; swept < ndim; swept++) {
+        allocate_stage(kernel, &grid->stages[swept]);
+        list_panels(kernel, &grid->stages[swept], grid->order[swept - 1]);
+        list_panels(kernel, &grid->stages[swept], grid->order[swept]);
+    }
 
     kernel->shares = 1;
     for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++) {
         const int axis = end_axis(kernel, side);
-        const int64_t panels = count_panels(kernel, end_stage(kernel, side), axis);
+        const int64_t panels = grid->panels[axis];
         kernel->packed_size[side] = panels * end_stage(kernel, side)->extent[axis] * grid->lanes;
         kernel->shares = (int)larger(kernel->shares, count_shares(threads, panels, kernel->packed_size[side]));
     }
     grid->scratch = arena_take(&kernel->memory, (grid->longest + 1) * grid->lanes * SCRATCH_PANELS * kernel->shares,
                                number_size(kernel));
-}
-
-/* Panels are numbered with the lane axis fastest, and then the other axes from last to first. */
-
-int64_t count_panels(const finom_kernel *kernel, const stage *array, int axis) {
-    const int across = lane_axis(&kernel->grid, axis);
-    int64_t panels = divide_up(array->extent[across], kernel->grid.lanes);
-    for (int other = 0; other < kernel->ndim; other++)
-        if (other != axis && other != across) panels *= array->extent[other];
-    return panels;
-}
-
-int64_t panel_start(const finom_kernel *kernel, const stage *array, int axis, int64_t panel) {
-    const int across = lane_axis(&kernel->grid, axis);
-    const int64_t groups = divide_up(array->extent[across], kernel->grid.lanes);
-    int64_t start = panel % groups * kernel->grid.lanes * array->stride[across];
-    panel /= groups;
-    for (int other = kernel->ndim - 1; other >= 0; other--) {
-        if (other == axis || other == across) continue;
-        start += panel % array->extent[other] * array->stride[other];
-        panel /= array->extent[other];
-    }
-    return start;
 }
 
 void grid_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets) {

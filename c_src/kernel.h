@@ -47,15 +47,17 @@ typedef struct {
  */
 typedef struct {
     int64_t extent[FINOM_MAX_AXES], stride[FINOM_MAX_AXES]; /* strides count single numbers */
+    int64_t *panel_starts[FINOM_MAX_AXES];                  /* for the two axes that are swept next to this stage */
     void *numbers;                                          /* NULL at the two ends, which are packed */
 } stage;
 
 typedef struct {
     int64_t lanes;
-    int order[FINOM_MAX_AXES]; /* axis order[s] is swept between stages s and s + 1 */
-    int minor_axis;            /* contiguous in memory; sweeping along it takes transposes */
-    int row_axis;              /* whose lines fill the lanes when the minor axis is swept */
-    staircase (*toward)[2];    /* by axis, and by the side that the product goes to */
+    int order[FINOM_MAX_AXES];      /* axis order[s] is swept between stages s and s + 1 */
+    int minor_axis;                 /* contiguous in memory; sweeping along it takes transposes */
+    int row_axis;                   /* whose lines fill the lanes when the minor axis is swept */
+    staircase (*toward)[2];         /* by axis, and by the side that the product goes to */
+    int64_t panels[FINOM_MAX_AXES]; /* how many a sweep along each axis takes */
     stage *stages;
     int64_t longest; /* nodes on the longest axis, padded */
     void *scratch;   /* (shares, SCRATCH_PANELS, longest + 1, lanes) numbers */
@@ -90,9 +92,6 @@ static inline int end_axis(const finom_kernel *kernel, int side) {
 static inline const stage *end_stage(const finom_kernel *kernel, int side) {
     return &kernel->grid.stages[side == FINOM_SOURCE ? 0 : kernel->ndim];
 }
-
-int64_t count_panels(const finom_kernel *kernel, const stage *array, int axis);
-int64_t panel_start(const finom_kernel *kernel, const stage *array, int axis, int64_t panel);
 
 void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, double rate, int threads);
 void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate, int threads);

@@ -1,10 +1,8 @@
 /* The product on a grid. The two directions take the axes in opposite orders, so the last sweep toward a
    side and the first one away from it run along the same axis, and a turn does both on a panel in cache. */
 
-#ifndef GRID_LANES
-#define GRID_LANES 8 /* a cache line */
-#endif
-enum { GRID_PARTS = GRID_LANES / WIDTH };
+/* A cache line. Twice as many lanes push a wide panel out of the first-level cache. */
+enum { GRID_LANES = 8, GRID_PARTS = GRID_LANES / WIDTH };
 
 /* GRID_LANES lines side by side. */
 typedef struct {
@@ -14,17 +12,23 @@ typedef struct {
 
 typedef struct {
     num *left, *right, *values;
+    int64_t end; /* of the share's panels */
 } workspace;
 
-INLINE void sweep_panel(const staircase *toward, panel in, panel out, num *restrict left, num *restrict right) {
+/* The recurrences wait on their own results, which leaves time to fetch the `next` panel from memory. */
+INLINE void sweep_panel(const staircase *toward, panel in, panel out, panel next, num *restrict left,
+                        num *restrict right) {
     const staircase stairs = *toward;
     num forward[GRID_PARTS], backward[GRID_PARTS];
     EACH_PART (part, GRID_PARTS) {
         left[part] = forward[part] = num_all(SCALAR_ZERO);
         right[stairs.inputs * GRID_PARTS + part] = backward[part] = num_all(SCALAR_ZERO);
     }
+    UNROLL
     for (int64_t j = 0, k = stairs.inputs - 1; k >= 0; j++, k--) {
         const num ahead = num_all(scalar_at(stairs.ratio, j)), back = num_all(scalar_at(stairs.ratio, k + 1));
+        for (size_t byte = 0; next.nodes && byte < GRID_PARTS * sizeof(num); byte += CACHE_LINE)
+            __builtin_prefetch((char *)(next.nodes + j * next.stride) + byte, 0, 2);
         EACH_PART (part, GRID_PARTS) {
             forward[part] = num_fma(ahead, forward[part], in.nodes[j * in.stride + part]);
             backward[part] = num_fma(back, backward[part], in.nodes[k * in.stride + part]);
@@ -32,6 +36,7 @@ INLINE void sweep_panel(const staircase *toward, panel in, panel out, num *restr
             right[k * GRID_PARTS + part] = backward[part];
         }
     }
+    UNROLL
     for (int64_t i = 0; i < stairs.outputs; i++) {
         const num lower = num_all(scalar_at(stairs.lower, i)), upper = num_all(scalar_at(stairs.upper, i));
         const int64_t split = stairs.split[i] * GRID_PARTS;
@@ -41,8 +46,8 @@ INLINE void sweep_panel(const staircase *toward, panel in, panel out, num *restr
     }
 }
 
-INLINE num *panel_origin(const finom_kernel *kernel, const stage *array, int axis, int64_t index) {
-    return (num *)array->numbers + panel_start(kernel, array, axis, index) / WIDTH;
+INLINE num *panel_origin(const stage *array, int axis, int64_t index) {
+    return (num *)array->numbers + array->panel_starts[axis][index] / WIDTH;
 }
 
 /* Moves a panel along the minor axis between its rows in `array` and `values`, where its lines are lanes. */
@@ -67,12 +72,15 @@ static void sweep(const finom_kernel *kernel, int axis, int side, int64_t index,
     const staircase *stairs = &grid->toward[axis][side];
     const bool transposed = axis == grid->minor_axis;
     panel in = {space.values, GRID_PARTS}, out = in;
-    num *from_origin = from ? panel_origin(kernel, from, axis, index) : NULL;
-    num *to_origin = to ? panel_origin(kernel, to, axis, index) : NULL;
+    num *from_origin = from ? panel_origin(from, axis, index) : NULL;
+    num *to_origin = to ? panel_origin(to, axis, index) : NULL;
     if (from && transposed) transpose_panel(grid, from, from_origin, space.values, true);
     if (from && !transposed) in = (panel){from_origin, from->stride[axis] / WIDTH};
     if (to && !transposed) out = (panel){to_origin, to->stride[axis] / WIDTH};
-    sweep_panel(stairs, in, out, space.left, space.right);
+    panel next = {0};
+    if (from && index + 1 < space.end)
+        next = (panel){panel_origin(from, axis, index + 1), transposed ? GRID_PARTS : in.stride};
+    sweep_panel(stairs, in, out, next, space.left, space.right);
     if (to && transposed) {
         for (int64_t k = stairs->outputs * GRID_PARTS; k < round_up(stairs->outputs, WIDTH) * GRID_PARTS; k++)
             space.values[k] = num_all(SCALAR_ZERO); /* the last tile's padding */
@@ -80,10 +88,10 @@ static void sweep(const finom_kernel *kernel, int axis, int side, int64_t index,
     }
 }
 
-INLINE workspace workspace_for(const grid_layout *grid, int share) {
+INLINE workspace workspace_for(const grid_layout *grid, int share, int64_t end) {
     const int64_t size = (grid->longest + 1) * GRID_PARTS;
     num *first = (num *)grid->scratch + share * size * SCRATCH_PANELS;
-    return (workspace){first, first + size, first + 2 * size};
+    return (workspace){first, first + size, first + 2 * size, end};
 }
 
 static void turn_panels(void *context, int share, int64_t begin, int64_t end) {
@@ -92,7 +100,7 @@ static void turn_panels(void *context, int share, int64_t begin, int64_t end) {
     const int axis = end_axis(kernel, job->side);
     const stage *next = &kernel->grid.stages[job->side == FINOM_SOURCE ? 1 : kernel->ndim - 1];
     const int64_t count = end_stage(kernel, job->side)->extent[axis] * GRID_PARTS;
-    const workspace space = workspace_for(&kernel->grid, share);
+    const workspace space = workspace_for(&kernel->grid, share, end);
     tally found = {0};
     for (int64_t index = begin; index < end; index++) {
         if (job->legs & ARRIVE) sweep(kernel, axis, job->side, index, next, NULL, space);
@@ -111,20 +119,19 @@ typedef struct {
 
 static void cross_panels(void *context, int share, int64_t begin, int64_t end) {
     const crossing *job = context;
-    const workspace space = workspace_for(&job->kernel->grid, share);
+    const workspace space = workspace_for(&job->kernel->grid, share, end);
     for (int64_t index = begin; index < end; index++)
         sweep(job->kernel, job->axis, job->side, index, job->from, job->to, space);
 }
 
 static void turn_on_grid(turn_job *job) {
     const finom_kernel *kernel = job->kernel;
-    const int64_t panels = count_panels(kernel, end_stage(kernel, job->side), end_axis(kernel, job->side));
-    run_shares(turn_panels, job, panels, kernel->shares);
+    run_shares(turn_panels, job, kernel->grid.panels[end_axis(kernel, job->side)], kernel->shares);
     for (int crossed = 1; job->legs & DEPART && crossed < kernel->ndim - 1; crossed++) {
         const bool outward = job->side == FINOM_SOURCE;
         const int place = outward ? crossed : kernel->ndim - 1 - crossed;
         const stage *pair = &kernel->grid.stages[place];
         crossing cross = {kernel, kernel->grid.order[place], !job->side, &pair[!outward], &pair[outward]};
-        run_shares(cross_panels, &cross, count_panels(kernel, cross.from, cross.axis), kernel->shares);
+        run_shares(cross_panels, &cross, kernel->grid.panels[cross.axis], kernel->shares);
     }
 }

@@ -16,6 +16,7 @@ INLINE void sweep_block(const line_layout *line, int64_t block, const num *restr
         right[part] = num_load(line->carry[BACKWARD], block * LINE_LANES + part * WIDTH);
     }
     /* Each direction writes until the two meet, and then adds to what the other wrote. */
+    UNROLL
     for (int64_t j = 0, k = steps - 1; j < k; j++, k--) {
         EACH_PART (part, LINE_PARTS) {
             out[ROW(j)] = left[part] = num_fma(RATIO(j), left[part], in[ROW(j)]);
@@ -24,6 +25,7 @@ INLINE void sweep_block(const line_layout *line, int64_t block, const num *restr
             right[part] = num_fma(back, right[part], in[ROW(k)]);
         }
     }
+    UNROLL
     for (int64_t j = steps / 2, k = j - 1; j < steps; j++, k--) {
         EACH_PART (part, LINE_PARTS) {
             left[part] = num_fma(RATIO(j), left[part], in[ROW(j)]);
@@ -40,6 +42,7 @@ INLINE void total_block(const line_layout *line, int64_t block, const num *restr
     const int64_t steps = line->steps, first_ratio = block * (steps + 1) * LINE_LANES;
     num left[LINE_PARTS], right[LINE_PARTS];
     EACH_PART (part, LINE_PARTS) left[part] = right[part] = num_all(SCALAR_ZERO);
+    UNROLL
     for (int64_t j = 0, k = steps - 1; j < steps; j++, k--) {
         EACH_PART (part, LINE_PARTS) {
             copy[ROW(j)] = in[ROW(j)];

@@ -19,6 +19,7 @@ static void load_scaling(const void *context, int64_t slot, int64_t count, num *
 static void fit_marginal(const void *context, int64_t slot, int64_t count, num *values, tally *found) {
     const marginal side = *(const marginal *)context;
     vec peak = found->peak;
+    UNROLL
     for (int64_t k = 0; k < count; k++) {
         values[k] = num_divide(vec_load(side.mass + slot + k * WIDTH), values[k]);
         peak = num_peak(values[k], peak);
