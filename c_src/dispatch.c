@@ -36,6 +36,10 @@ bool finom_isa_available(int isa) {
     statement;                                                                                                         \
     restore_float_mode(callers)
 
+void finom_exp(int64_t count, const double *logs, finom_vector out, int isa) {
+    IN_FLOAT_MODE(tables[isa][true]->exp_array(count, logs, out));
+}
+
 void finom_log_product(finom_kernel *kernel, int side, double *const *anchors, const double *in, double *out) {
     IN_FLOAT_MODE(kernel->run->log_product(kernel, side, anchors, in, out));
 }

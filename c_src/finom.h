@@ -25,6 +25,9 @@ typedef struct {
 const char *finom_isa_name(int isa);
 bool finom_isa_available(int isa);
 
+/* out = exp(logs), for logs below 2^51. Without exponents, it is infinite from e^709 and 0 below e^-708. */
+void finom_exp(int64_t count, const double *logs, finom_vector out, int isa);
+
 /* ---- The kernel. It holds scratch space, so one thread uses it at a time. ---- */
 
 typedef struct finom_kernel finom_kernel;

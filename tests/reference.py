@@ -21,12 +21,16 @@ def optional(name):
     return importlib.import_module(name) if os.environ.get("FINOM_POT_TEST_ALL") else pytest.importorskip(name)
 
 
-def run_script(source, *arguments, cwd=None, **environment):
-    """In a fresh interpreter, where POT does not load PyTorch or JAX."""
+def script_command(source, *arguments, **environment):
+    """For a fresh interpreter, where POT does not load PyTorch or JAX."""
     quick = {"POT_BACKEND_DISABLE_PYTORCH": "1", "POT_BACKEND_DISABLE_JAX": "1"}
     command = [sys.executable, *(["-c", textwrap.dedent(source)] if source else []), *map(str, arguments)]
-    environment = os.environ | quick | environment
-    return subprocess.run(command, env=environment, cwd=cwd, capture_output=True, text=True, timeout=300)
+    return command, os.environ | quick | environment
+
+
+def run_script(source, *arguments, **environment):
+    command, environment = script_command(source, *arguments, **environment)
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
 
 
 def output_of(source, *arguments, **options):

@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from reference import hostile_cases, output_of, random_case
 from scipy.special import logsumexp
 
 import finom_pot as fp
 from finom_pot.core.axis_product import Weighting, axis_product
+from finom_pot.core.exponential import exp, wide_exp
 from finom_pot.core.types import SIDES, SOURCE, TARGET
 from finom_pot.core.wide import Wide
 from finom_pot.grid.cost import read_cost
@@ -107,3 +108,13 @@ def test_an_unknown_instruction_set_is_refused(monkeypatch):
 
 def test_omp_num_threads_is_honoured():
     assert "threads: 1" in output_of("import finom_pot; finom_pot.show_config()", OMP_NUM_THREADS="1")
+
+
+def test_exp_against_mpmath(instruction_set):
+    logs = np.r_[np.random.default_rng(0).uniform(-700, 700, 203), 0]
+    assert_allclose(exp(logs), [float(mpmath.exp(x)) for x in logs], rtol=5e-16)
+    assert_array_equal(exp(np.array([-np.inf, -1e300, -800, 800, np.inf, np.nan])), [0, 0, 0, np.inf, np.inf, np.nan])
+    huge = wide_exp(1e5 * logs)
+    with mpmath.workdps(40):
+        for x, mantissa, exponent in zip(1e5 * logs, huge.mantissa, huge.exponent, strict=True):
+            assert abs(mpmath.ldexp(mantissa, int(exponent)) / mpmath.exp(x) - 1) < 1e-14

@@ -8,9 +8,10 @@ import numpy as np
 import ot
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import optional, over_shapes, random_case
+from reference import optional, output_of, over_shapes, random_case
 
 import finom_pot as fp
+from finom_pot.core.config import thread_count
 
 
 def histograms(size, count, seed=0):
@@ -55,6 +56,17 @@ def test_pairs_that_did_not_converge_are_reported():
     with pytest.warns(UserWarning, match=r"did not converge for 4 of 9 pairs: \(0, 0\), \(0, 1\)"):
         _, log = fp.pairwise_w1_grid(A, fp.GridCost.from_shape(9), 1.0, method="sinkhorn", numItermax=11, log=True)
     assert log == {"converged": False, "unconverged": [(0, 0), (0, 1), (1, 0), (1, 1)]}
+
+
+def test_a_long_run_goes_to_processes_from_a_script_without_a_main_guard(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import resource, numpy as np, finom_pot as fp\n"
+        "print('started')\n"
+        "costs = fp.pairwise_w1_grid(np.eye(60), fp.GridCost(range(60)), 10.0)\n"
+        "print(np.allclose(costs, fp.GridCost(range(60))[:]))\n"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime > 0.3)"
+    )
+    assert output_of(None, tmp_path / "script.py").split() == ["started", "True", str(thread_count() > 1)]
 
 
 def test_the_progress_bar(capsys):

@@ -27,7 +27,10 @@ PRAGMA(GCC target(FEATURES))
 #include "conjugate_gradients.h"
 #include "sinkhorn.h"
 #if WIDE
+#include "entries.h"
+
 #include "dense.h"
+#include "exp_log.h"
 #include "log_product.h"
 #endif
 
@@ -41,6 +44,7 @@ const routines TABLE = {
     .sinkhorn = sinkhorn,
     .conjugate_gradients = conjugate_gradients,
 #if WIDE
+    .exp_array = exp_array,
     .log_product = log_product,
     .write_plan = write_plan,
     .first_misfit = first_misfit,

@@ -1,40 +1,5 @@
 /* The product between logarithms. One exp and one log a node lead into and out of wide arithmetic. */
 
-#define LN2 0x1.62e42fefa39efp-1
-#define LN2_HIGH 0x1.62e42p-1 /* short enough for exact multiples */
-#define LN2_LOW 0x1.fdf473de6af28p-22
-
-/* The sum of coefficient[k] x^k. */
-INLINE vec polynomial(vec x, const double *coefficient, int terms) {
-    vec sum = vec_all(coefficient[terms - 1]);
-    for (int k = terms - 2; k >= 0; k--) sum = vec_fma(sum, x, vec_all(coefficient[k]));
-    return sum;
-}
-
-INLINE num num_exp(vec x) {
-    static const double taylor[] = {
-        1.0,        1.0,         1.0 / 2,      1.0 / 6,       1.0 / 24,       1.0 / 120,       1.0 / 720,
-        1.0 / 5040, 1.0 / 40320, 1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600, 1.0 / 6227020800};
-    const bits is_zero = (bits)(x == -INFINITY);
-    x = VEC_CHOOSE(is_zero, vec_all(0), x);
-    const vec whole = (x * (1 / LN2) + 0x1.8p52) - 0x1.8p52;
-    const vec rest = vec_fma(whole, vec_all(-LN2_LOW), vec_fma(whole, vec_all(-LN2_HIGH), x));
-    return (num){VEC_CHOOSE(is_zero, vec_all(0), polynomial(rest, taylor, sizeof taylor / sizeof *taylor)),
-                 VEC_CHOOSE(is_zero, vec_all(ZERO_EXPONENT), whole)};
-}
-
-/* 0 for 0. With the mantissa m near 1, log m = 2 atanh((m - 1) / (m + 1)). */
-INLINE vec num_log(num x) {
-    static const double odd[] = {2.0,      2.0 / 3,  2.0 / 5,  2.0 / 7,  2.0 / 9,
-                                 2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19};
-    x = num_tidy(x);
-    const bits is_high = (bits)(x.mantissa > 1.4142);
-    const vec pivot = VEC_CHOOSE(is_high, vec_all(2), vec_all(1)), whole = x.exponent + (pivot - 1);
-    const vec ratio = vec_divide(x.mantissa - pivot, x.mantissa + pivot);
-    const vec rest = vec_fma(whole, vec_all(LN2_LOW), ratio * polynomial(ratio * ratio, odd, sizeof odd / sizeof *odd));
-    return VEC_CHOOSE(x.mantissa == 0, vec_all(0), vec_fma(whole, vec_all(LN2_HIGH), rest));
-}
-
 typedef struct {
     const double *anchor, *in;
     double *out;

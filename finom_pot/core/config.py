@@ -9,6 +9,7 @@ from pathlib import Path
 from finom_pot.core.native import ffi, lib
 from finom_pot.core.version import VERSION
 
+MAX_AXES: int = lib.FINOM_MAX_AXES
 SIMD_VARIABLE = "FINOM_POT_SIMD"
 
 _NAMES = [ffi.string(name).decode() for name in itertools.takewhile(bool, map(lib.finom_isa_name, range(99)))]

@@ -9,9 +9,8 @@ from finom_pot.core._native import ffi, lib
 from finom_pot.core.types import FloatArray
 from finom_pot.core.wide import Wide
 
-__all__ = ["MAX_AXES", "axis", "doubles", "ffi", "lib", "rate_for", "vector"]
+__all__ = ["axis", "doubles", "ffi", "lib", "rate_for", "vector"]
 
-MAX_AXES: int = lib.FINOM_MAX_AXES
 _DOUBLES = ffi.typeof("double[]")
 
 

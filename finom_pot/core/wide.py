@@ -21,12 +21,6 @@ class Wide:
     mantissa: FloatArray
     exponent: FloatArray | None = None
 
-    @staticmethod
-    def from_log(logs: FloatArray, anchor: FloatArray | float = 0.0) -> Wide:
-        """exp(logs) 2^anchor, for a whole `anchor`."""
-        exponent = np.rint(np.maximum(logs, -(2.0**60)) / LN2)
-        return Wide(np.exp(logs - exponent * LN2), exponent + anchor)
-
     def parts(self) -> tuple[FloatArray, FloatArray]:
         """Mantissas near 1 or zero, and whole exponents."""
         if self.exponent is not None:

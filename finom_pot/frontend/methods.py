@@ -58,11 +58,11 @@ class Method:
 
     def warn(self, solutions: Sequence[Solution]) -> None:
         histories = [solution.history for solution in solutions]
-        warn_if_short(histories, lambda k: marginal_error(solutions[k]), suggest_auto=self.suggests_auto)
+        warn_if_short(histories, lambda k: marginal_error(solutions[k]), suggest_auto=not self.uses_newton)
 
     @property
-    def suggests_auto(self) -> bool:
-        return self.solver is not _by_newton
+    def uses_newton(self) -> bool:
+        return self.solver is _by_newton
 
 
 _USUAL_KEYS = ("err", "niter", "u", "v")

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from finom_pot.core.config import MAX_AXES
 from finom_pot.core.memory import require_memory
-from finom_pot.core.native import MAX_AXES
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.grid import Grid
-from finom_pot.grid.lazy_matrix import LazyMatrix
+from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
 from finom_pot.grid.points import enclosing_grid
 from finom_pot.grid.recognition import recover_points
 from finom_pot.inputs import autograd, scalars
-from finom_pot.inputs.arrays import Style, finite_array, foreign_backend, real_array
+from finom_pot.inputs.arrays import Style, finite_array, foreign_backend, is_floating, real_array
 from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
 
 
@@ -106,7 +106,7 @@ def _checked(geometry: Geometry) -> Geometry:
 
 def _cost_between(source: Grid, target: Grid, given: list[NodeTensor]) -> Cost:
     """`given` is every array that the grids were read from."""
-    arrays = [nodes.tensor for nodes in given if "float" in str(getattr(nodes.tensor, "dtype", ""))]
+    arrays = [nodes.tensor for nodes in given if is_floating(nodes.tensor)]
     style = Style.of([array for array in arrays if foreign_backend(array)] or arrays)
     tracked = tuple(nodes for nodes in given if autograd.needs_gradient(nodes.tensor))
     return Cost(_checked(Geometry((source, target))), style, tracked)
@@ -229,8 +229,8 @@ class GridCost(LazyMatrix):
     def __mul__(self, factor: Any) -> Any:
         if isinstance(factor, LazyMatrix):
             return NotImplemented
-        if np.ndim(factor) == 2:
-            return self[:] * factor
+        if is_array(factor):
+            return self[:] * self._operand(factor)
         return self._scaled(scalars.positive_number(factor, "a GridCost's factor"))
 
     __rmul__ = __mul__

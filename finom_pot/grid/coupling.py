@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from finom_pot.core.axis_product import Weighting
 from finom_pot.core.dense import write_plan
+from finom_pot.core.exponential import wide_exp
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import Wide
 from finom_pot.grid.geometry import Geometry
@@ -29,7 +30,9 @@ class Coupling:
 
     def times(self, factor: float) -> Coupling:
         u, v = self.scalings
-        return self if factor == 1 else replace(self, scalings=(u, v * factor))
+        if 0.5 < factor < 2:  # as for probabilities; no mantissa is that close to the end of its range
+            return replace(self, scalings=(u, Wide(v.mantissa * factor, v.exponent)))
+        return replace(self, scalings=(u, v * factor))
 
     def reaching(
         self, side: int, values: FloatArray | None = None, weights: Mapping[int, Weighting] | None = None
@@ -73,4 +76,4 @@ class Coupling:
         """One entry for each pair of indices."""
         u, v = self.scalings
         exponents = -self.geometry.costs(rows, columns) / self.reg
-        return (u[rows] * v[columns] * Wide.from_log(exponents)).value()
+        return (u[rows] * v[columns] * wide_exp(exponents)).value()

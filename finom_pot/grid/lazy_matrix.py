@@ -9,7 +9,7 @@ from ot.utils import LazyTensor
 
 from finom_pot.core.memory import require_memory
 from finom_pot.core.types import FloatArray, IntArray
-from finom_pot.inputs.arrays import Style, real_array
+from finom_pot.inputs.arrays import Style, foreign_backend, real_array
 from finom_pot.inputs.errors import quiet_arithmetic
 
 _ENTRIES_PER_BATCH = 1 << 18  # bounds the temporaries of the entry-by-entry formula
@@ -39,6 +39,11 @@ def _row_and_column_keys(key: Any) -> tuple[Any, Any]:
     if len(parts) != 2 or any(part is None or part is Ellipsis for part in parts):
         raise IndexError("This matrix takes one index for its rows and one for its columns.")
     return parts[0], parts[1]
+
+
+def is_array(value: Any) -> bool:
+    """As against one number."""
+    return isinstance(value, list | tuple) or len(getattr(value, "shape", ())) > 0
 
 
 class LazyMatrix(LazyTensor, ABC):
@@ -71,6 +76,16 @@ class LazyMatrix(LazyTensor, ABC):
         if block.size:
             self._fill_block(block, rows.ravel(), columns.ravel())
         return block.reshape((*rows.shape, *columns.shape))
+
+    def _operand(self, other: Any) -> Any:
+        """`other`, ready for arithmetic with the dense matrix, entry by entry."""
+        if isinstance(other, LazyMatrix):
+            other = other[:]
+        operand = other if foreign_backend(other) else real_array(other, "the operand")
+        sizes = zip(reversed(operand.shape), reversed(self.shape), strict=False)
+        if any(theirs != own and 1 not in (theirs, own) for theirs, own in sizes):
+            raise ValueError(f"An operand of shape {tuple(operand.shape)} does not broadcast against {self.shape}.")
+        return operand
 
     @property
     def dtype(self) -> np.dtype[Any]:

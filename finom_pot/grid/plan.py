@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.grid.cost import GridCost, read_cost
 from finom_pot.grid.coupling import Coupling
-from finom_pot.grid.lazy_matrix import LazyMatrix
+from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import Style, finite_array
 from finom_pot.inputs.errors import quiet_arithmetic
+
+_FLOAT_TYPES = (float, np.float32, np.float64)
 
 
 def _summed_side(axis: Any, out: Any) -> int:
@@ -62,7 +64,9 @@ class GridPlan(LazyMatrix):
         return self._summed(marginal, axis, dtype)
 
     def _summed(self, sums: FloatArray, axis: int | None, dtype: Any) -> Any:
-        style = self._style if dtype is None else Style(np.empty(0, dtype))
+        if not (dtype is None or any(dtype is each or dtype is np.dtype(each) for each in _FLOAT_TYPES)):
+            raise TypeError(f"`dtype` must be None, np.float32 or np.float64, but is {dtype!r}.")
+        style = self._style if dtype is None or not self._style.is_numpy else Style(np.empty(0, dtype))
         return style(sums.sum() if axis is None else sums)
 
     @quiet_arithmetic
@@ -113,16 +117,19 @@ class GridPlan(LazyMatrix):
             geometry, own = read_cost(other).geometry, self._coupling.geometry
             if all(first.same_as(second) for first, second in zip(geometry.grids, own.grids, strict=True)):
                 return _PlanTimesCost(self, other, geometry.scale / own.scale)
-        if isinstance(other, LazyMatrix):
-            return self[:] * other[:]
-        if np.ndim(other) == 0 and 0 < (factor := scalars.real_number(other, "a GridPlan's factor")) < np.inf:
-            return GridPlan(self._coupling.times(factor), self._style)
-        return self[:] * other
+        if is_array(other):
+            return self[:] * self._operand(other)
+        factor = scalars.real_number(other, "a GridPlan's factor")
+        return GridPlan(self._coupling.times(factor), self._style) if 0 < factor < np.inf else self[:] * factor
 
     __rmul__ = __mul__
 
+    @quiet_arithmetic
     def __truediv__(self, divisor: Any) -> Any:
-        return self * (1 / divisor)
+        if is_array(divisor):
+            return self[:] / self._operand(divisor)
+        root = scalars.positive_number(divisor, "a GridPlan's divisor") ** -0.5  # 1 / divisor could overflow
+        return GridPlan(self._coupling.times(root).times(root), self._style)
 
     def __repr__(self) -> str:
         return f"GridPlan(shape={self.shape}, reg={self._coupling.reg:g})"

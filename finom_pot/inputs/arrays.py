@@ -28,6 +28,11 @@ def foreign_backend(value: object) -> Any:
     return None if backend.__name__ == "numpy" else backend
 
 
+def is_floating(value: object) -> bool:
+    """Whether it is an array of floats, of any library."""
+    return value.dtype.kind == "f" if isinstance(value, np.ndarray) else "float" in str(getattr(value, "dtype", ""))
+
+
 def _to_numpy(value: Any, name: str, differentiable: bool) -> NDArray[Any]:
     autograd.check_tracing(value, name, differentiable)
     if np.ma.is_masked(value):
@@ -36,6 +41,8 @@ def _to_numpy(value: Any, name: str, differentiable: bool) -> NDArray[Any]:
         raise TypeError(f"`{name}` is a sparse array. Make it dense.")
     backend = foreign_backend(value)
     if backend is None:
+        if autograd.needs_gradient(value):
+            autograd.refuse_gradient(f"with respect to `{name}` while POT's PyTorch backend is disabled")
         return np.asarray(value)
     if backend.__name__ == "tf":
         raise UnsupportedError(f"`{name}` is a TensorFlow tensor, whose tape would be lost. Pass its .numpy().")

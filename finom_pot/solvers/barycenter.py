@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from finom_pot.core.exponential import exp
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.packing import Packing
@@ -69,11 +70,11 @@ class _Projections:
 
     def disagreement(self) -> float:
         """POT's error: how much the plans differ on the barycenter."""
-        return float(np.exp(np.add(self.log_v, self._reached)).std(axis=0).sum())
+        return float(exp(np.add(self.log_v, self._reached)).std(axis=0).sum())
 
     def movement(self) -> float:
         """The plans of like histograms agree from the start, while the debiasing still moves their mean."""
-        return float(np.abs(np.exp(self.log_mean) - np.exp(self._log_earlier_mean)).sum()) if self._debiasing else 0.0
+        return float(np.abs(exp(self.log_mean) - exp(self._log_earlier_mean)).sum()) if self._debiasing else 0.0
 
     def is_at_rest(self, threshold: float) -> bool:
         return self.movement() < _MOVEMENT_SLACK * threshold

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from finom_pot.core.exponential import exp, wide_exp
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.core.wide import Wide
 from finom_pot.solvers.log_kernel import LogKernel
@@ -32,8 +33,7 @@ class Hessian:
         """The solution, and whether it meets the relative tolerance. On a line it is exact."""
         if self.kernel.packing.is_line:
             return self._eliminate(right_side, leak), True
-        diagonal = self.columns + leak
-        scale = np.where(diagonal > 1e-290, 1 / np.sqrt(diagonal), 0)  # preconditions the diagonal term to 1
+        scale = 1 / np.sqrt(np.maximum(self.columns + leak, 1e-290))  # preconditions the diagonal term to 1
         outer, inner = self._factors(scale)
         core = self.kernel.packing.kernel(self.kernel.reg, wide=outer.exponent is not None)
         solution, solved = core.conjugate_gradients(outer, inner, right_side * scale, tolerance, most_products)
@@ -41,7 +41,7 @@ class Hessian:
 
     def _eliminate(self, right_side: FloatArray, leak: FloatArray) -> FloatArray:
         values = np.zeros_like(right_side), right_side.copy()
-        row_leak = self.softness * np.exp(self.log_rows) if self.softness else np.zeros_like(leak)
+        row_leak = self.softness * exp(self.log_rows) if self.softness else np.zeros_like(leak)
         scalings = self.kernel.scaling(SOURCE, self.log_u), self.kernel.scaling(TARGET, self.log_v)
         self.kernel.packing.kernel(self.kernel.reg, wide=True).solve_line(scalings, (row_leak, leak), values)
         return values[TARGET]
@@ -54,6 +54,6 @@ class Hessian:
         whole_outer, whole_inner = log_outer + 2 * kernel.origin(SOURCE), log_inner + kernel.origin(TARGET)
         outer_top, inner_top = whole_outer.max() / 2, whole_inner.max()
         if not abs(inner_top) + abs(outer_top) < _PLAIN_LOG_RANGE:
-            return Wide.from_log(log_outer, 2 * kernel.anchors[SOURCE]), kernel.scaling(TARGET, log_inner)
+            return wide_exp(log_outer, 2 * kernel.anchors[SOURCE]), kernel.scaling(TARGET, log_inner)
         shift = (outer_top - inner_top) / 2
-        return Wide(np.exp(whole_outer - 2 * shift)), Wide(np.exp(whole_inner + shift))
+        return Wide(exp(whole_outer - 2 * shift)), Wide(exp(whole_inner + shift))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from finom_pot.core.exponential import wide_exp
 from finom_pot.core.types import SIDES, FloatArray
 from finom_pot.core.wide import LN2, Wide
 from finom_pot.grid.coupling import Coupling
@@ -46,7 +47,7 @@ class LogKernel:
         return self.anchors[side] * LN2
 
     def scaling(self, side: int, logs: FloatArray) -> Wide:
-        return Wide.from_log(logs, self.anchors[side])
+        return wide_exp(logs, self.anchors[side])
 
     def coupling(self, problem: Problem, log_scalings: Sequence[FloatArray]) -> Coupling:
         u, v = (self.packing.unpack_wide(side, self.scaling(side, log_scalings[side])) for side in SIDES)

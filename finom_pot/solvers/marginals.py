@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from finom_pot.core.exponential import exp
 from finom_pot.core.types import SIDES, SOURCE, FloatArray
 from finom_pot.grid.packing import Packing
 from finom_pot.solvers.problem import Problem
@@ -17,20 +18,26 @@ from finom_pot.solvers.problem import Problem
 
 def finite_log(weights: FloatArray) -> FloatArray:
     """0 where there is no mass."""
-    return np.log(weights, out=np.zeros_like(weights), where=weights > 0)
+    return np.log(weights + (weights == 0))
 
 
 @dataclass(frozen=True)
 class Marginal:
+    weights: FloatArray
     log_weights: FloatArray
+    penalty: float
     softness: float
     tilt: FloatArray | float  # the entropy regulariser measures the plan against ones, not the weights
 
     @staticmethod
     def of(problem: Problem, side: int, weights: FloatArray) -> Marginal:
         """`weights` are that side's, in any layout."""
-        softness = problem.reg / problem.penalties[side]
-        return Marginal(np.log(weights), softness, finite_log(weights) if problem.entropy else 0.0)
+        penalty, log_weights = problem.penalties[side], np.log(weights)
+        tilt = np.where(weights > 0, log_weights, 0) if problem.entropy else 0.0
+        return Marginal(weights, log_weights, penalty, problem.reg / penalty, tilt)
+
+    def at(self, reg: float) -> Marginal:
+        return replace(self, softness=reg / self.penalty)
 
     def measured_from(self, origin: FloatArray) -> Marginal:
         """The same demands, on potentials that have `origin` taken off."""
@@ -65,7 +72,7 @@ def mass_unit(problem: Problem) -> float:
 
 def log_sum(logs: FloatArray) -> float:
     top = logs.max()
-    return float(top + np.log(np.exp(logs - top).sum()))
+    return float(top + np.log(exp(logs - top).sum()))
 
 
 def norm(values: FloatArray) -> float:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from finom_pot.core.memory import require_memory
-from finom_pot.core.types import TARGET, FloatArray
+from finom_pot.core.types import SIDES, TARGET, FloatArray
 from finom_pot.grid.packing import Packing
-from finom_pot.solvers.marginals import finite_log, inner, mass_unit, packed_weights
+from finom_pot.solvers.marginals import Marginal, finite_log, inner, mass_unit, packed_weights
 from finom_pot.solvers.problem import Check, History, Problem, Solution, Start, Stopping
 from finom_pot.solvers.semidual import Point, SemiDual
 
@@ -64,7 +63,8 @@ class _Search:
     def __init__(self, problem: Problem, stopping: Stopping) -> None:
         self._problem = problem
         self._packing = Packing(problem.geometry, problem.reg, wide=True, threads=problem.threads)
-        self._weights = packed_weights(problem, self._packing)
+        weights = packed_weights(problem, self._packing)
+        self._marginals = [Marginal.of(problem, side, weights[side]) for side in SIDES]
         self._stepper = _Stepper()
         self._stages = 0
         self._history = History(stopping, mass=mass_unit(problem))
@@ -81,7 +81,7 @@ class _Search:
 
     def _run_stage(self, reg: float, guesses: list[FloatArray], most_steps: int) -> tuple[SemiDual, Point]:
         history, is_final = self._history, reg == self._problem.reg
-        dual = SemiDual(replace(self._problem, reg=reg), self._packing, self._weights)
+        dual = SemiDual(self._packing, reg, self._marginals)
         point = dual.at(guesses.pop() / reg)
         while guesses:
             rival = dual.at(guesses.pop() / reg)

@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from finom_pot.core.exponential import exp
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.grid.packing import Packing
 from finom_pot.solvers.linear import Hessian
 from finom_pot.solvers.log_kernel import LogKernel
 from finom_pot.solvers.marginals import Marginal, inner, log_sum, norm
-from finom_pot.solvers.problem import Problem
 
 EPSILON = 2.0**-52
 _LOG_OF_A_WEIGHT = 16.0  # its usual size: it is part of every logarithm that is rounded
@@ -46,17 +46,16 @@ class Point:
 
 
 class SemiDual:
-    def __init__(self, problem: Problem, packing: Packing, weights: Sequence[FloatArray]) -> None:
-        self.kernel = LogKernel(packing, problem.reg)
-        self._weights, self._balanced = weights, problem.balanced
-        self._unanchored = self._marginals = [Marginal.of(problem, side, weights[side]) for side in SIDES]
+    def __init__(self, packing: Packing, reg: float, marginals: Sequence[Marginal]) -> None:
+        self.kernel = LogKernel(packing, reg)
+        self._unanchored = self._marginals = [marginal.at(reg) for marginal in marginals]
 
     def at(self, target_potential: FloatArray) -> Point:
         source, target = self._marginals
         log_v = target.log_weights + target_potential
         potentials = source.best_potential(self.kernel.product(SOURCE, log_v)), target_potential
-        log_mass, wanted = 0.0, (self._weights[SOURCE], self._weights[TARGET])
-        if not self._balanced:
+        log_mass, wanted = 0.0, (source.weights, target.weights)
+        if source.softness or target.softness:
             potentials = self._equalise_masses(*potentials)
             log_v = target.log_weights + potentials[TARGET]
             log_rows, log_wanted = (
@@ -64,9 +63,9 @@ class SemiDual:
                 target.log_wanted(potentials[TARGET]),
             )
             log_mass = log_sum(log_rows)
-            wanted = np.exp(log_rows - log_mass), np.exp(log_wanted - log_mass)
+            wanted = exp(log_rows - log_mass), exp(log_wanted - log_mass)
         log_reached = self.kernel.product(TARGET, source.log_weights + potentials[SOURCE])
-        columns = np.exp(log_v + log_reached - log_mass)
+        columns = exp(log_v + log_reached - log_mass)
         gradient = wanted[TARGET] - columns
         drift = sum(inner(wanted[side], np.abs(potentials[side])) for side in SIDES)
         return Point(potentials, log_reached, log_mass, wanted, columns, gradient, norm(gradient), drift)

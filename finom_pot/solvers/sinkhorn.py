@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from finom_pot.core.exponential import wide_exp
 from finom_pot.core.kernel import Status
 from finom_pot.core.memory import aligned_zeros
 from finom_pot.core.pacing import Pace
@@ -40,7 +41,7 @@ class _Run:
         if self._limit > 1 and np.max(log_start) < math.log(self._limit):
             self._scalings[SOURCE] = Wide(packing.pack(SOURCE, np.exp(log_start)))
         else:
-            self._scalings[SOURCE] = Wide.from_log(packing.pack(SOURCE, log_start, padding=-np.inf))
+            self._scalings[SOURCE] = wide_exp(packing.pack(SOURCE, log_start, padding=-np.inf))
             self._widen()
 
     def _widen(self) -> None:

@@ -1,10 +1,13 @@
 """Sinkhorn's iteration with soft marginals, iterate for iterate as in POT, but in logarithms."""
 
+import math
 from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 
-from finom_pot.core.types import SIDES, SOURCE, TARGET
+from finom_pot.core.exponential import exp
+from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.grid.packing import Packing
 from finom_pot.solvers.log_kernel import LogKernel
 from finom_pot.solvers.marginals import Marginal, log_sum, norm, packed_weights
@@ -27,23 +30,32 @@ class _Run:
             if start is None
             else [packing.pack(side, start[side], padding=-np.inf) for side in SIDES]
         )
+        self._scalings = [self._pots_scaling(side) for side in SIDES]
+
+    def _pots_scaling(self, side: int) -> tuple[float, FloatArray]:
+        """The logarithm of its largest entry, and the scaling over that entry."""
+        logs = self.logs[side] + self._from_reference[side]
+        top = float(logs.max())
+        logs -= top
+        return top, exp(logs)
 
     def update(self, side: int) -> tuple[float, float]:
         """Returns the logarithms of the largest of POT's scalings, old or new, and of their largest change."""
-        marginal, before = self._marginals[side], self.logs[side] + self._from_reference[side]
-        self.logs[side] = marginal.log_weights + marginal.best_potential(
-            self._kernel.product(side, self.logs[1 - side])
-        )
-        after = self.logs[side] + self._from_reference[side]
-        top = max(before.max(), after.max())
-        return top, top + np.log(np.abs(np.exp(after - top) - np.exp(before - top)).max())
+        marginal = self._marginals[side]
+        self.logs[side] = marginal.best_potential(self._kernel.product(side, self.logs[1 - side]))
+        self.logs[side] += marginal.log_weights
+        earlier, self._scalings[side] = self._scalings[side], self._pots_scaling(side)
+        (low, change), (top, higher) = sorted((earlier, self._scalings[side]), key=itemgetter(0))
+        change = change * math.exp(low - top)
+        change -= higher
+        return top, top + np.log(max(change.max(), -change.min()))
 
     def row_error(self) -> float:
         source, log_u = self._marginals[SOURCE], self.logs[SOURCE]
         log_rows = log_u + self._kernel.product(SOURCE, self.logs[TARGET])
         log_wanted = source.log_wanted(np.where(log_u > -np.inf, log_u - source.log_weights, 0))
         log_mass = log_sum(log_rows)
-        return norm(np.exp(log_rows - log_mass) - np.exp(log_wanted - log_mass))
+        return norm(exp(log_rows - log_mass) - exp(log_wanted - log_mass))
 
 
 def _relative_change(runs: Sequence[_Run], side: int) -> float:

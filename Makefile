@@ -1,0 +1,122 @@
+# Each target sets up what it needs in .venv. `make help` lists them.
+
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+CORE := $(wildcard c_src/*.c c_src/targets/*.c)
+CORE_HEADERS := $(wildcard c_src/*.h c_src/simd/*.h)
+NATIVE_CHECK := tests/native/check_core.c tests/native/problem.h
+
+.PHONY: help demo test lint format bench bench-check report examples all-extras wheel-check oldest-check \
+	native-check warnings-check sanitize thread-check arm-check clean
+
+help: ## list the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "%-16s%s\n", $$1, $$2 }'
+
+# ---- Set-up ----
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/built: pyproject.toml setup.py c_src/build_extension.py $(CORE) $(CORE_HEADERS) | $(BIN)/python
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/with-%: pyproject.toml | .venv/built
+	$(INSTALL) --editable ".[$*]"
+	@touch $@
+
+all-extras: .venv/built ## install the optional packages that the tests can use: PyTorch, JAX and Dask
+	$(INSTALL) torch==2.13.0
+	$(INSTALL) --editable ".[dask]" jax
+
+# ---- Every day ----
+
+demo: .venv/built ## solve a pair beside ot.sinkhorn, and then a million nodes
+	$(BIN)/python examples/demo.py
+
+test: .venv/built .venv/with-test ## run the tests, and the code in the docs
+	$(BIN)/python -m pytest -q
+
+lint: .venv/with-lint ## check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK)
+
+format: .venv/with-lint ## mend the style
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK)
+
+examples: .venv/built .venv/with-examples ## draw the manual's pictures again; one needs PyTorch
+	for name in spectra image_flow stretched_barycenter fit_distribution; do \
+		$(BIN)/python examples/$$name.py docs/images/$$name.png || exit 1; done
+	$(BIN)/python docs/draw_staircase.py docs/images/staircase.png
+
+clean: ## remove all that the targets made, except benchmark results
+	rm -rf .venv build dist .asv/env .asv/html *.egg-info finom_pot/core/*.so
+
+# ---- Benchmarks ----
+
+ASV := $(BIN)/asv
+
+bench: .venv/with-bench ## measure the last commit with asv, and write the report
+	$(ASV) machine --yes
+	$(ASV) run --show-stderr 'HEAD^!'
+	$(MAKE) report
+
+report: .venv/with-bench ## turn asv's results into docs/performance.md's tables and plots
+	$(BIN)/python -m benchmarks.report
+
+bench-check: .venv/built .venv/with-bench ## run each benchmark once, to see that it works
+	$(ASV) machine --yes
+	$(ASV) check --environment existing:$(BIN)/python
+	$(ASV) run --environment existing:$(BIN)/python --quick --show-stderr --dry-run
+
+# ---- Packages ----
+
+WHEEL_PYTHONS ?= $(PYTHON)
+
+build/wheel: .venv/built .venv/with-package $(wildcard finom_pot/*.py finom_pot/*/*.py finom_pot/*/*/*.py)
+	rm -rf dist
+	$(BIN)/python -m build
+	@mkdir -p build && touch $@
+
+wheel-check: build/wheel ## build the sdist and the wheel, and try the wheel on each of WHEEL_PYTHONS
+	for python in $(WHEEL_PYTHONS); do tests/check_install.sh $$python dist/*-abi3-*.whl || exit 1; done
+	tests/check_install.sh $(PYTHON) "git+file://$(CURDIR)"
+
+oldest-check: build/wheel ## run the tests on the lowest versions that pyproject.toml allows
+	tests/check_install.sh --oldest $(PYTHON) dist/*-abi3-*.whl
+
+# ---- The C core by itself ----
+
+C_FLAGS := -std=c11 -g -ffp-contract=off -pthread -Ic_src -Wall -Wextra -Wpedantic -Wshadow -Werror
+SANITIZER_CC ?= clang
+
+build/check-%: $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK)
+	@mkdir -p build
+	$(COMPILE) $(C_FLAGS) $(CORE) $(filter %.c,$(NATIVE_CHECK)) -lm -o $@
+
+build/check-address: COMPILE = $(SANITIZER_CC) -O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+build/check-thread: COMPILE = $(SANITIZER_CC) -O1 -fsanitize=thread
+build/check-arm: COMPILE = aarch64-linux-gnu-gcc -O3 -static
+
+native-check: warnings-check sanitize thread-check arm-check ## all four below
+
+warnings-check: ## compile the core with gcc and clang, with warnings as errors
+	for compiler in gcc clang; do for file in $(CORE); do \
+		$$compiler -O3 $(C_FLAGS) -Wconversion -c $$file -o /dev/null || exit 1; done; done
+
+sanitize: build/check-address ## check the core under AddressSanitizer and UBSan
+	$(FIXED_ADDRESSES) $<
+
+thread-check: build/check-thread ## check the thread pool under ThreadSanitizer
+	$(FIXED_ADDRESSES) $< pool
+
+arm-check: build/check-arm ## check the core on aarch64, under qemu
+	qemu-aarch64 $<
+
+# Older sanitizers cannot map their shadow memory under a new kernel's address randomisation.
+FIXED_ADDRESSES = $(shell setarch -R true 2>/dev/null && echo setarch -R)

@@ -1,0 +1,35 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+import finom_pot as fp
+
+PACKAGE = Path(fp.__file__).parent
+LAYERS = ["core", "inputs", "grid", "solvers", "frontend", "patching"]
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_go_one_way(layer):
+    imported = {name for path in (PACKAGE / layer).rglob("*.py") for name in imports_of(path)}
+    own = {name.partition(".")[2].partition(".")[0] for name in imported if name.startswith("finom_pot")}
+    assert layer in own
+    assert own <= set(LAYERS[: LAYERS.index(layer) + 1])
+    assert layer == "core" or not any("native" in name or "cffi" in name for name in imported)
+
+
+def test_the_public_names():
+    solvers = ["sinkhorn", "sinkhorn2", "solve", "sinkhorn_unbalanced", "sinkhorn_unbalanced2", "barycenter"]
+    solvers += ["barycenter_debiased", "sinkhorn_divergence", "pairwise"]
+    others = ["patch_pot", "unpatch_pot", "GridCost", "GridPlan", "show_config"]
+    assert sorted(fp.__all__) == sorted([f"{name}_w1_grid" for name in solvers] + others)
+    assert {name for name in vars(fp) if not name.startswith("_")} == {*fp.__all__, *LAYERS}
+    assert (PACKAGE / "py.typed").exists()
