@@ -61,6 +61,7 @@ bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_v
 }
 
 int64_t finom_first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
-                           double squared_tolerance, int isa, int threads) {
-    return tables[isa][true]->first_misfit(ndim, rows, columns, matrix, tolerance, squared_tolerance, threads);
+                           double squared_tolerance, double *largest_gap, int isa, int threads) {
+    return tables[isa][true]->first_misfit(ndim, rows, columns, matrix, tolerance, squared_tolerance, largest_gap,
+                                           threads);
 }

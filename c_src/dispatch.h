@@ -12,7 +12,7 @@ typedef struct {
     void (*exp_array)(int64_t, const double *, finom_vector);
     void (*log_product)(finom_kernel *, int, double *const *, const double *, double *);
     bool (*write_plan)(int, finom_points, finom_points, finom_vector, finom_vector, double, finom_matrix, int);
-    int64_t (*first_misfit)(int, finom_points, finom_points, finom_matrix, double, double, int);
+    int64_t (*first_misfit)(int, finom_points, finom_points, finom_matrix, double, double, double *, int);
 } routines;
 
 const routines *routines_for(int isa, bool is_wide);

@@ -111,8 +111,9 @@ bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_v
                       finom_matrix out, int isa, int threads);
 
 /* The flat index of the first entry M with neither |M - D| <= tolerance nor, for M >= 0,
-   |M^2 - D^2| <= squared_tolerance, where D is the points' L1 distance. -1 if all fit. */
+   |M^2 - D^2| <= squared_tolerance, where D is the points' L1 distance. -1 if all fit, and then
+   `largest_gap` is raised to the largest |M - D|. */
 int64_t finom_first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
-                           double squared_tolerance, int isa, int threads);
+                           double squared_tolerance, double *largest_gap, int isa, int threads);
 
 #endif

@@ -55,6 +55,7 @@ BAD_GRIDS = {
     r"`x\[1\]` is nan": lambda: fp.GridCost([0, np.nan]),
     r"`y\[1\]\[0\]` is inf": lambda: fp.GridCost(([0], [1]), ([0], [np.inf])),
     "`x` has no nodes": lambda: fp.GridCost([]),
+    "float64 would round": lambda: fp.GridCost(17 * 10**17 + np.array([0, 100, 300])),
     "from_points": lambda: fp.GridCost(np.zeros((5, 2))),
     "2 axes and the target grid 1": lambda: fp.GridCost(([0], [1]), [0, 1]),
     "range of float64": lambda: fp.GridCost([-1e308, 1e308]),
@@ -80,6 +81,15 @@ def test_a_problem_beyond_the_machines_memory():
 def test_an_unknown_keyword_warns():
     with pytest.warns(UserWarning, match="`numIterMax` is unknown"):
         fp.sinkhorn_w1_grid(T.a, T.b, T.M, 0.5, numIterMax=10)
+
+
+def test_a_reg_that_drowns_the_value_warns():
+    for call in (
+        lambda: fp.solve_w1_grid(T.M, T.a, T.b, 1e15),
+        lambda: fp.sinkhorn_divergence_w1_grid(T.a, T.b, T.M, 1e15),
+    ):
+        with pytest.warns(UserWarning, match="uncertain by about 1e"):
+            call()
 
 
 def test_a_small_gap_in_mass_is_absorbed():

@@ -65,6 +65,11 @@ def test_debiasing_gives_like_histograms_back():
     assert_allclose(fp.barycenter_debiased_w1_grid(A, M, 2.0, stopThr=1e-9), a, atol=1e-4)
 
 
+def test_a_debiased_run_does_not_stop_while_mass_is_missing():
+    found = fp.barycenter_debiased_w1_grid(np.eye(5)[:, [0, 4]], fp.GridCost(range(5)), 1e-4)
+    assert_allclose(found, 0.2, atol=0.005)
+
+
 def test_stopping_short_warns():
     case, A = histograms((9,))
     with pytest.warns(UserWarning, match="did not converge.*after 3 iterations"):

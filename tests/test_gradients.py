@@ -17,11 +17,11 @@ FUNCTIONS = {
     "divergence": lambda a, b, M, reg: fp.sinkhorn_divergence_w1_grid(a, b, M, reg, stopThr=TIGHT),
 } | {
     f"unbalanced {reg_type} {cost} {reg_m}": lambda a, b, M, reg, options=(reg_m, "auto", reg_type, None, None, cost): (
-        fp.sinkhorn_unbalanced2_w1_grid(a, 2 * b, M, reg, *options, stopThr=TIGHT)
+        fp.sinkhorn_unbalanced2_w1_grid(a, b if options[0] == np.inf else 2 * b, M, reg, *options, stopThr=TIGHT)
     )
     for reg_type in ("kl", "entropy")
     for cost in ("linear", "total")
-    for reg_m in ((0.5, 2.0), (np.inf, 1.0))
+    for reg_m in ((0.5, 2.0), (np.inf, 1.0), np.inf)
 }
 over_functions = pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
 
@@ -103,6 +103,32 @@ def test_a_zero_weight_has_the_slope_of_adding_mass(name):
     assert float(torch.autograd.grad(value, a)[0] @ direction) == pytest.approx(float(slope), abs=1e-4)
 
 
+def test_a_slope_that_would_overflow_stays_finite():
+    a = torch.tensor([1.0, 0, 0], requires_grad=True)
+    result = fp.solve_w1_grid(three_nodes().M, a, [0, 0, 1], 1e-4, unbalanced=1e-3)
+    assert all(torch.autograd.grad(value, a)[0].isfinite().all() for value in (result.value, result.value_linear))
+
+
+def test_weights_may_be_overwritten_before_the_backward_pass():
+    case = three_nodes()
+    (a,), b = leaves(case.a), torch.tensor(case.b)
+    (expected,), cost = (
+        torch.autograd.grad(FUNCTIONS["cost"](a, b, case.M, 0.5), a),
+        FUNCTIONS["cost"](a, b, case.M, 0.5),
+    )
+    b.copy_(b.flip(0))
+    assert_allclose(torch.autograd.grad(cost, a)[0], expected)
+
+
+def test_a_cost_whose_nodes_have_moved_is_refused():
+    (x,) = leaves(three_nodes().x[0])
+    M = fp.GridCost(x, [0, 2])
+    fp.sinkhorn2_w1_grid([], [], M, 0.5).backward()
+    torch.optim.SGD([x], lr=0.1).step()
+    with pytest.raises(ValueError, match="Make the GridCost again"):
+        fp.sinkhorn2_w1_grid([], [], M, 0.5)
+
+
 def test_float32_and_detach():
     case = three_nodes()
     a, b = torch.tensor(case.a, dtype=torch.float32, requires_grad=True), torch.tensor(case.b, dtype=torch.float32)
@@ -122,6 +148,7 @@ UNSUPPORTED = {
     "a barycenter": lambda a, b, M: fp.barycenter_w1_grid(torch.stack([a, b], dim=1), M, 0.5),
     "all pairs": lambda a, b, M: fp.pairwise_w1_grid(torch.stack([a, b], dim=1), M, 0.5),
     "nodes of a plan": lambda a, b, M: fp.sinkhorn_w1_grid(b, b, fp.GridCost(a), 0.5),
+    "torch.func": lambda a, b, M: torch.func.grad(lambda a: fp.sinkhorn2_w1_grid(a, b, M, 0.5))(a),
     "second order": lambda a, b, M: (
         torch.autograd.grad(fp.sinkhorn2_w1_grid(a, b, M, 0.5), a, create_graph=True)[0].sum().backward()
     ),

@@ -43,7 +43,7 @@ def test_a_cost_is_its_dense_matrix(case):
 
 def test_the_forms_of_a_mesh():
     expected = [[0, 2, 1], [2, 0, 1], [1, 1, 0]]
-    for nodes in ([2, 0, 1], np.array([[2], [0], [1]], "u1"), ([2, 0, 1],), [np.array([2.0, 0, 1])]):
+    for nodes in ([2, 0, 1], np.array([[2], [0], [1]], "u1"), ([2, 0, 1],), [[2], [0], [1]], [np.array([2.0, 0, 1])]):
         assert np.asarray(fp.GridCost(nodes)).tolist() == expected
 
 
@@ -99,6 +99,8 @@ def test_what_a_plan_answers_in_linear_time(shapes, reg):
         assert_allclose(np.sum(plan, axis), P.sum(axis), **close)
         assert_allclose(np.sum(plan * case.M, axis), np.sum(P * case.dense, axis), **close)
     assert_allclose([plan.cost(), np.sum(case.M * plan), np.sum(plan * case.dense)], np.sum(P * case.dense), **close)
+    assert not (P - plan).any()
+    assert_allclose(plan / 4 + P, 1.25 * P, **close)
     moved = case.a > 0
     assert_allclose(plan.barycentric_map()[moved], (P @ points_of(case.y))[moved] / case.a[moved, None], **close)
     assert np.isfinite(plan.barycentric_map()).all()
@@ -115,6 +117,11 @@ def test_a_plan_as_a_lazy_tensor_and_a_linear_operator():
     assert_allclose(ot.utils.reduce_lazytensor(plan, np.sum, axis=1, batch_size=4), case.a, atol=1e-9)
     largest = svds(aslinearoperator(plan), k=1, return_singular_vectors=False, v0=np.ones(21))
     assert_allclose(largest, np.linalg.norm(plan[:], 2))
+
+
+def test_a_map_in_recovered_coordinates_warns():
+    with pytest.warns(UserWarning, match="coordinates of its own"):
+        fp.solve_w1_grid(random_case((5,)).dense, reg=1).lazy_plan.barycentric_map()
 
 
 def test_pickling():

@@ -81,7 +81,11 @@ def attempt(function, good, data):
             arguments["stopThr" if name == "numItermax" else "tol"] = 1e300  # or it could rightly run for ever
     arrays = {name: value for name, value in arguments.items() if type(value) is np.ndarray}
     before, result = copy.deepcopy(arrays), None
-    with warnings.catch_warnings(record=True) as heard, contextlib.redirect_stdout(io.StringIO()):
+    with (
+        warnings.catch_warnings(record=True) as heard,
+        contextlib.redirect_stdout(io.StringIO()),
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
         warnings.simplefilter("always")
         try:
             result = function(**arguments)

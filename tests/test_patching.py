@@ -28,7 +28,7 @@ SERVED = {
     "solve": lambda: ot.solve(M, a, b, reg=0.3).plan,
     "solve_sample": lambda: ot.solve_sample(X, Y, a, b, "cityblock", reg=0.3).value,
     "solve_sample in 1D": lambda: ot.solve_sample(*LINES, metric="euclidean", reg=0.3).plan,
-    "lazy solve_sample": lambda: ot.solve_sample(X, Y, a, b, "cityblock", reg=0.3, lazy=True).lazy_plan[:],
+    "lazy solve_sample": lambda: ot.solve_sample(X, Y, a, b, "cityblock", reg=0.3, lazy=True).log["lazy_plan"][:],
     "empirical": lambda: ot.bregman.empirical_sinkhorn(X, Y, 0.3, metric="cityblock"),
     "empirical with a log": lambda: ot.bregman.empirical_sinkhorn(X, Y, 0.3, metric="cityblock", log=True)[1]["u"],
     "empirical2": lambda: ot.bregman.empirical_sinkhorn2(X, Y, 0.3, a, b, "cityblock"),

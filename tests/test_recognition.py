@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from finom_pot.core.dense import first_misfit
+import finom_pot as fp
+from finom_pot.core.dense import compare
 from finom_pot.grid.recognition import evidence, recover_points
 
 examples = settings(max_examples=150)
@@ -23,7 +24,7 @@ def cityblock(X, Y=None):
 
 
 def recover(M):
-    return recover_points(M, float(np.finfo(M.dtype).eps))
+    return recover_points(M, float(np.finfo(M.dtype).eps))[:2]
 
 
 def error_in_epsilons(M, points):
@@ -205,7 +206,7 @@ def test_whole_numbers_are_not_taken_for_rounded_float32(precision):
 
 def test_half_precision():
     X, half = grid_points(np.linspace(0, 1, 6), np.linspace(0, 1, 7)), float(np.finfo(np.float16).eps)
-    points, _ = recover_points(cityblock(X).astype(np.float16).astype(np.float32), half)
+    points, *_ = recover_points(cityblock(X).astype(np.float16).astype(np.float32), half)
     assert axis_sizes(points) == (6, 7)
     with pytest.raises(ValueError, match="not an L1 cost"):
         recover_points(ot.dist(X, metric="euclidean").astype(np.float16).astype(np.float32), half)
@@ -265,16 +266,16 @@ def test_other_costs_are_refused_from_a_few_lines(name, monkeypatch):
     class CountedMatrix(np.ndarray):
         def __getitem__(self, index):
             part = np.asarray(self)[index]
-            if not isinstance(index, slice):  # blocks of rows go to first_misfit, which counts them
+            if not isinstance(index, slice):  # blocks of rows go to compare, which counts them
                 lines_read.append(np.size(part) / len(M))
             return part
 
-    def counted_first_misfit(rows, *arguments):
-        misfit = first_misfit(rows, *arguments)
-        lines_read.append(len(rows) if misfit is None else misfit[0] + 1)
-        return misfit
+    def counted_compare(rows, *arguments):
+        found = compare(rows, *arguments)
+        lines_read.append(len(rows) if found.misfit is None else found.misfit[0] + 1)
+        return found
 
-    monkeypatch.setattr(evidence, "first_misfit", counted_first_misfit)
+    monkeypatch.setattr(evidence, "compare", counted_compare)
     with pytest.raises(ValueError, match=r"M is not an L1 cost.*M\[\d+, \d+\].*cityblock.*GridCost\.from_points"):
         recover(M.view(CountedMatrix))
     assert 0 < sum(lines_read) < 60
@@ -317,3 +318,20 @@ def test_an_invalid_entry_is_named_wherever_it_is(M, value, word):
         spoilt[i, j] = value
         with pytest.raises(ValueError, match=rf"M\[{i}, {j}\] is {word}"):
             recover(spoilt)
+
+
+@pytest.mark.parametrize(("dtype", "huge"), [(np.float64, 1e8), (np.float64, 1e20), (np.float32, 1e5)])
+@pytest.mark.parametrize("reg", [0.05, 20.0])
+def test_huge_entries_do_not_hide_another_cost(instruction_set, dtype, huge, reg):
+    """They are a common way to forbid pairs, and beside them the others look like rounding."""
+    M = np.full((11, 11), huge, dtype)
+    M[:10, :10], M[10, 10] = ot.dist(random_mesh(10)), 0
+    with pytest.raises(ValueError, match=r"L1 cost on a grid only to within|not an L1 cost|cannot resolve"):
+        fp.sinkhorn2_w1_grid([], [], M, reg)
+
+
+@pytest.mark.parametrize(("metric", "reg"), [("cityblock", 1e-5), ("euclidean", 1e-2)])
+def test_honest_rounding_in_float32_is_no_obstacle(metric, reg):
+    x, y = random_mesh(300).astype("f4"), random_mesh(200, seed=1).astype("f4")
+    costs = [fp.sinkhorn2_w1_grid([], [], M, reg, "auto") for M in (ot.dist(x, y, metric), fp.GridCost(x, y))]
+    assert costs[0] == pytest.approx(costs[1], abs=1e-6)

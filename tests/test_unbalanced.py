@@ -125,6 +125,15 @@ def test_hard_marginals_give_the_balanced_plan(reg_m, method):
     assert cost / 2 == pytest.approx(1.202894, abs=1e-6)
 
 
+@over_reg_types
+def test_the_total_cost_has_no_jump_at_hard_marginals(reg_type):
+    case = three_nodes()
+    soft, hard = (
+        fp.solve_w1_grid(case.M, 3 * case.a, 3 * case.b, 0.5, None, reg_type, reg_m).value for reg_m in (1e9, np.inf)
+    )
+    assert soft == pytest.approx(hard, abs=1e-7)
+
+
 def test_a_batch_takes_entropy_as_in_pot():
     case = random_case((9,), (7,))
     arguments = case.a, np.stack([case.b, 2 * normalised(case.b**3)], axis=1), case.dense, 0.2, 1.0

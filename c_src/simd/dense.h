@@ -80,11 +80,12 @@ typedef struct {
     finom_points rows, columns;
     finom_matrix matrix;
     double tolerance, squared_tolerance;
-    int64_t *first; /* by share */
+    int64_t *first;      /* by share */
+    double *largest_gap; /* by share */
 } misfit_job;
 
 /* All bits are set in the lanes that fit. */
-INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t count) {
+INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t count, vec *largest_gap) {
     const finom_matrix matrix = job->matrix;
     const vec entry = read_entries(matrix.data + i * matrix.row_stride + j * matrix.column_stride, matrix.column_stride,
                                    matrix.single, count);
@@ -93,6 +94,7 @@ INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t cou
         distance += vec_abs(read_doubles(job->columns.coordinates + axis * job->columns.count + j, count) -
                             job->rows.coordinates[axis * job->rows.count + i]);
     const vec gap = vec_abs(entry - distance);
+    *largest_gap = vec_max(gap, *largest_gap);
     return (bits)(gap <= job->tolerance) |
            ((bits)(entry >= 0) & (bits)(gap * (entry + distance) < job->squared_tolerance));
 }
@@ -100,28 +102,33 @@ INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t cou
 static void find_misfit(void *context, int share, int64_t begin, int64_t end) {
     const misfit_job job = *(const misfit_job *)context;
     const int64_t columns = job.columns.count;
+    vec in_full = vec_all(0), in_tails = in_full; /* of the second, only lane 0 counts */
     job.first[share] = -1;
     for (int64_t i = begin; i < end; i++) {
         bits all_fit = ~(bits){0};
         int64_t j = 0;
-        for (; j + WIDTH <= columns; j += WIDTH) all_fit &= entries_fit(&job, i, j, WIDTH);
+        for (; j + WIDTH <= columns; j += WIDTH) all_fit &= entries_fit(&job, i, j, WIDTH, &in_full);
         /* Entry by entry over the row's tail, or over all of it to find the culprit. */
         for (int lane = 0; lane < WIDTH; lane++) j = all_fit[lane] ? j : 0;
-        while (j < columns && entries_fit(&job, i, j, 1)[0]) j++;
+        while (j < columns && entries_fit(&job, i, j, 1, &in_tails)[0]) j++;
         if (j < columns) {
             job.first[share] = i * columns + j;
             return;
         }
     }
+    job.largest_gap[share] = fmax(vec_peak(in_full), in_tails[0]);
 }
 
 static int64_t first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
-                            double squared_tolerance, int threads) {
+                            double squared_tolerance, double *largest_gap, int threads) {
     int64_t first[FINOM_MAX_THREADS];
-    misfit_job job = {ndim, rows, columns, matrix, tolerance, squared_tolerance, first};
+    double gaps[FINOM_MAX_THREADS];
+    misfit_job job = {ndim, rows, columns, matrix, tolerance, squared_tolerance, first, gaps};
     const int shares = count_shares(threads, rows.count, rows.count * columns.count / 16);
     run_shares(find_misfit, &job, rows.count, shares);
-    for (int share = 0; share < shares; share++)
+    for (int share = 0; share < shares; share++) {
         if (first[share] >= 0) return first[share];
+        *largest_gap = fmax(*largest_gap, gaps[share]);
+    }
     return -1;
 }

@@ -20,8 +20,5 @@ static outcome turn(finom_kernel *kernel, int side, int legs, rule_function *rul
         found[0].sum += found[share].sum;
         found[0].peak = vec_max(found[0].peak, found[share].peak);
     }
-    outcome result = {vec_sum(found[0].sum), 0};
-    for (int lane = 0; lane < WIDTH; lane++)
-        if (found[0].peak[lane] > result.peak) result.peak = found[0].peak[lane];
-    return result;
+    return (outcome){vec_sum(found[0].sum), vec_peak(found[0].peak)};
 }

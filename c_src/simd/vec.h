@@ -80,6 +80,13 @@ INLINE double vec_sum(vec x) {
     return sum;
 }
 
+/* The largest lane, and at least 0. */
+INLINE double vec_peak(vec x) {
+    double peak = 0;
+    for (int lane = 0; lane < WIDTH; lane++) peak = x[lane] > peak ? x[lane] : peak;
+    return peak;
+}
+
 #ifdef __clang__
 #define SHUFFLE(x, y, ...) __builtin_shufflevector(x, y, __VA_ARGS__)
 #else

@@ -1,7 +1,7 @@
 """The two passes over n×m entries: writing a plan, and checking a cost matrix."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,20 +39,23 @@ def write_plan(out: NDArray[Any], X: FloatArray, Y: FloatArray, u: Wide, v: Wide
             raise MemoryError(f"no memory is left to write a plan of shape {out.shape}")
 
 
-def first_misfit(
-    M: NDArray[Any], X: FloatArray, Y: FloatArray, tolerance: float, squared_tolerance: float = 0.0
-) -> tuple[int, int] | None:
-    """The first entry with neither |M - D| <= tolerance nor 0 <= M and |M² - D²| < squared_tolerance.
+class Comparison(NamedTuple):
+    misfit: tuple[int, int] | None
+    largest_gap: float  # of all entries, if none misfits
+
+
+def compare(M: NDArray[Any], X: FloatArray, Y: FloatArray, tolerance: float, squared_tolerance: float) -> Comparison:
+    """Finds the first entry with neither |M - D| <= tolerance nor 0 <= M and |M² - D²| < squared_tolerance.
 
     D is the L1 distance of X[i] and Y[j]. First means in memory order, and NaN never fits.
     """
     if abs(M.strides[0]) < abs(M.strides[1]):
-        misfit = first_misfit(M.T, Y, X, tolerance, squared_tolerance)
-        return misfit and (misfit[1], misfit[0])
-    columns, machine = _points(Y), (instruction_set(), thread_count())
+        misfit, largest_gap = compare(M.T, Y, X, tolerance, squared_tolerance)
+        return Comparison(misfit and (misfit[1], misfit[0]), largest_gap)
+    columns, machine, gap = _points(Y), (instruction_set(), thread_count()), ffi.new("double *")
     for rows in _row_blocks(M):
         block = _points(X[rows]), columns, _matrix(M[rows])
-        index = lib.finom_first_misfit(X.shape[1], *block, tolerance, squared_tolerance, *machine)
+        index = lib.finom_first_misfit(X.shape[1], *block, tolerance, squared_tolerance, gap, *machine)
         if index >= 0:
-            return rows.start + index // len(Y), index % len(Y)
-    return None
+            return Comparison((rows.start + index // len(Y), index % len(Y)), gap[0])
+    return Comparison(None, gap[0])

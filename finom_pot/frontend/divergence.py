@@ -6,7 +6,7 @@ from finom_pot.core.types import SIDES
 from finom_pot.frontend.gradients import differentiable
 from finom_pot.frontend.logs import make_log
 from finom_pot.frontend.methods import read_method
-from finom_pot.frontend.reporting import read_stopping
+from finom_pot.frontend.reporting import read_stopping, warn_if_value_is_noise
 from finom_pot.frontend.request import read_keywords, read_request
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import quiet_arithmetic
@@ -46,6 +46,7 @@ def sinkhorn_divergence_w1_grid(
     log, warn = scalars.flag(log, "log"), scalars.flag(warn, "warn")
     request = read_request(a, b, M, reg, kwargs.get("n_threads"), differentiable=True)
     read_keywords(kwargs)
+    warn_if_value_is_noise(request.problems[0])
 
     within = [request.cost.within(side) for side in SIDES]
     results = divergences(

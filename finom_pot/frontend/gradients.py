@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
+from finom_pot.frontend.reporting import warn_if_value_is_noise
 from finom_pot.frontend.request import Request
 from finom_pot.grid.cost import NodeTensor
 from finom_pot.grid.grid import Grid
@@ -59,5 +60,6 @@ def transport_costs(request: Request, solutions: Sequence[Solution]) -> Any:
 
 
 def objectives(request: Request, solutions: Sequence[Solution]) -> Any:
+    warn_if_value_is_noise(solutions[0].problem)
     values = list(map(objective, solutions))
     return differentiable(request, values, lambda k, with_nodes: value_gradient(solutions[k], with_nodes))

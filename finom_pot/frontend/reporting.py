@@ -5,9 +5,10 @@ from typing import Any
 
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.solvers.problem import Check, History, Stopping
+from finom_pot.solvers.problem import Check, History, Problem, Stopping
 
 _ROWS_PER_HEADER = 20
+_MOST_REG_PER_COST = 1e10
 
 
 def _table_printer() -> Callable[[Check], None]:
@@ -29,29 +30,38 @@ def _table_printer() -> Callable[[Check], None]:
     return print_row
 
 
-def read_stopping(
-    most_steps: Any, threshold: Any, verbose: Any, names: tuple[str, str] = ("numItermax", "stopThr")
-) -> Stopping:
+def read_stopping(most_steps: Any, threshold: Any, verbose: Any, names: tuple[str, str] = Stopping.names) -> Stopping:
     watch = _table_printer() if scalars.flag(verbose, "verbose") else None
-    return Stopping(scalars.positive_count(most_steps, names[0]), scalars.tolerance(threshold, names[1]), watch)
+    return Stopping(scalars.positive_count(most_steps, names[0]), scalars.tolerance(threshold, names[1]), watch, names)
 
 
-def shortfall(history: History, error: float, *, suggest_auto: bool) -> str:
+def _shortfall(history: History, error: float, *, suggest_auto: bool) -> str:
     """Starts with POT's words, so that filters written for its warning catch this one."""
-    reached = (
-        f"The marginal error is {error:.2e} after {history.last_step + 1} iterations, "
-        f"against a threshold of {history.stopping.threshold:g}."
+    threshold, (steps_name, threshold_name) = history.stopping.threshold, history.stopping.names
+    reached = f"The marginal error is {error:.2e} after {history.last_step + 1} iterations, " + (
+        f"but no periodic check has met the threshold of {threshold:g} yet."
+        if error < threshold
+        else f"against a threshold of {threshold:g}."
     )
     if history.stalled:
         return (
             f"Sinkhorn did not converge. {reached} It has stopped falling, as it does at the limit that "
-            "rounding sets: raise the threshold `stopThr`, or `reg`."
+            f"rounding sets: raise the threshold `{threshold_name}`, or `reg`."
         )
     return (
-        "Sinkhorn did not converge. You might want to increase the number of iterations `numItermax` or the "
+        f"Sinkhorn did not converge. You might want to increase the number of iterations `{steps_name}` or the "
         f"regularization parameter `reg`. {reached}"
         + (' method="auto" reaches the same solution in far fewer steps.' if suggest_auto else "")
     )
+
+
+def warn_if_value_is_noise(problem: Problem) -> None:
+    """The KL value is reg times logarithms that are rounded, and that all but cancel when reg is huge."""
+    if not problem.entropy and problem.reg > _MOST_REG_PER_COST * problem.geometry.diameter > 0:
+        warn_caller(
+            f"`reg` is {problem.reg:g} against costs of at most {problem.geometry.diameter:g}, so rounding "
+            f"leaves the regularised value uncertain by about {problem.reg * 1e-15:.0e}. Lower `reg`."
+        )
 
 
 def warn_if_short(histories: list[History], error_of: Callable[[int], float], *, suggest_auto: bool) -> None:
@@ -60,4 +70,4 @@ def warn_if_short(histories: list[History], error_of: Callable[[int], float], *,
     if errors:
         worst = max(errors, key=errors.__getitem__)
         which = f" That is for histogram {worst}, the worst of the batch." if len(histories) > 1 else ""
-        warn_caller(shortfall(histories[worst], errors[worst], suggest_auto=suggest_auto) + which)
+        warn_caller(_shortfall(histories[worst], errors[worst], suggest_auto=suggest_auto) + which)

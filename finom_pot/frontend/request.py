@@ -78,7 +78,7 @@ def read_histograms(value: Any, cost: Cost, side: int, name: str) -> FloatArray:
     return read_weights(value, cost, side, name, batch=True)[0]
 
 
-def require_equal_mass(histograms: Mapping[str, FloatArray]) -> None:
+def require_equal_mass(histograms: Mapping[str, FloatArray], other_cure: str = "") -> None:
     """Each value has one row for each histogram."""
     totals = [
         (total, f"histogram {k} of `{name}`" if len(rows) > 1 else f"`{name}`")
@@ -89,7 +89,7 @@ def require_equal_mass(histograms: Mapping[str, FloatArray]) -> None:
     if most - least > MASS_TOLERANCE * most:
         raise ValueError(
             f"The total masses differ: {lightest} sums to {least:.8g} and {heaviest} to {most:.8g}. Normalise "
-            "each, as in a / a.sum(), or use the unbalanced solver, sinkhorn_unbalanced_w1_grid."
+            f"each, as in a / a.sum(){other_cure}."
         )
 
 
@@ -100,10 +100,16 @@ def read_reg(value: Any, geometry: Geometry) -> float:
             f"`reg` is {reg:g}, which float64 cannot resolve against costs of up to {geometry.diameter:g}. "
             f"Use at least {max(geometry.diameter / _MOST_COST_PER_REG, 1e-300 * geometry.scale):.1e}."
         )
+    if geometry.fit and not geometry.fit.is_close(reg / geometry.scale):
+        raise ValueError(
+            f"`M` is an L1 cost on a grid only to within {geometry.fit.largest_gap * geometry.scale:.2g}, which is "
+            f"too coarse for its small entries and `reg` = {reg:g}. If it is meant to be one, pass the nodes "
+            "themselves, as GridCost(x, y). Otherwise use POT's own solver."
+        )
     return reg
 
 
-def _check_penalties(penalties: tuple[float, float], reg: float) -> None:
+def _check_penalties(penalties: Sequence[float], reg: float) -> None:
     for penalty in penalties:
         if penalty < math.inf and not 1 / _MOST_COST_PER_REG <= penalty / reg <= _MOST_COST_PER_REG:
             raise ValueError(
@@ -135,6 +141,8 @@ def read_setting(M: Any, arrays: Sequence[Any], *, differentiable: bool) -> tupl
     require_memory(_LEAST_BYTES_PER_CELL * cost.geometry.cell_count, f"A problem of shape {cost.geometry.shape}")
     if cost.node_tensors and not differentiable and autograd.needs_gradient(cost.node_tensors[0].tensor):
         autograd.refuse_gradient("with respect to the nodes of `M` here")
+    for nodes in cost.node_tensors:
+        nodes.require_unmoved()
     style, own = Style.of(arrays), cost.style
     if style and own and (cost.was_dense or style.is_numpy == own.is_numpy):
         style = Style.of([style.like, own.like])
@@ -179,16 +187,22 @@ def read_request(
     *,
     batch: bool = True,
     differentiable: bool = False,
-    penalties: tuple[float, float] = (math.inf, math.inf),
+    penalties: tuple[float, float] | None = None,
     entropy: bool = False,
 ) -> Request:
     threads = scalars.threads(n_threads)
     cost, style = read_setting(M, (a, b), differentiable=differentiable)
     reg = read_reg(reg, cost.geometry)
-    _check_penalties(penalties, reg)
+    _check_penalties(penalties or (), reg)
     sources, _ = read_weights(a, cost, SOURCE, "a", differentiable=differentiable)
     targets, is_batch = read_weights(b, cost, TARGET, "b", batch=batch, differentiable=differentiable)
-    problems = [Problem(cost.geometry, (sources[0], row), reg, threads, penalties, entropy) for row in targets]
+    if style.tracked:  # the backward pass reads them later, when the caller may have written to theirs
+        sources, targets = sources.copy(), targets.copy()
+    form = penalties or (math.inf, math.inf), entropy, penalties is not None
+    problems = [Problem(cost.geometry, (sources[0], row), reg, threads, *form) for row in targets]
     if problems[0].balanced:
-        require_equal_mass({"a": sources, "b": targets})
+        other_way = (
+            "make a marginal penalty finite" if penalties else "use the unbalanced solver, sinkhorn_unbalanced_w1_grid"
+        )
+        require_equal_mass({"a": sources, "b": targets}, f", or {other_way}")
     return Request(problems, cost, style, (a, b), is_batch)

@@ -1,6 +1,5 @@
 """The mirror of `ot.solve`."""
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -59,9 +58,9 @@ def _read_is_entropy(reg: Any, reg_type: Any) -> bool:
     return name == "entropy"
 
 
-def _read_penalties(unbalanced: Any, unbalanced_type: Any) -> tuple[float, float]:
+def _read_penalties(unbalanced: Any, unbalanced_type: Any) -> tuple[float, float] | None:
     if unbalanced is None:
-        return math.inf, math.inf
+        return None
     if scalars.choice(unbalanced_type, "unbalanced_type", ("kl", "l2", "tv")) != "kl":
         raise _refuse(f"`unbalanced_type` = {unbalanced_type!r}", "ot.unbalanced.lbfgsb_unbalanced")
     return read_penalties(unbalanced, "unbalanced")

@@ -31,7 +31,8 @@ def _read_side(value: Any, request: Request, side: int, count: int, unit: float,
 def _read_pair(pair: Any, request: Request, count: int, unit: float, name: str) -> list[Start | None]:
     if pair is None:
         return [None] * count
-    if not (isinstance(pair, list | tuple) or getattr(pair, "ndim", 0) > 1) or len(pair) != 2:
+    shape: Any = getattr(pair, "shape", ())
+    if not (len(pair) == 2 if isinstance(pair, list | tuple) else len(shape) > 1 and shape[0] == 2):
         raise TypeError(f"`{name}` must be a pair of arrays, such as (log['log_u'], log['log_v']).")
     sides = (_read_side(pair[side], request, side, count, unit, f"{name}[{side}]") for side in SIDES)
     return list(zip(*sides, strict=True))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +17,7 @@ from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
 from finom_pot.grid.points import enclosing_grid
 from finom_pot.grid.recognition import recover_points
 from finom_pot.inputs import autograd, scalars
-from finom_pot.inputs.arrays import Style, finite_array, foreign_backend, is_floating, real_array
+from finom_pot.inputs.arrays import Style, finite_array, float_array, foreign_backend, is_floating, real_array
 from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
 
 
@@ -29,6 +28,17 @@ class NodeTensor:
     side: int
     axis: int | None
     tensor: Any
+    as_read: FloatArray | None = None
+
+    def read(self) -> FloatArray:
+        return float_array(self.tensor, "M", differentiable=True)
+
+    def require_unmoved(self) -> None:
+        if self.as_read is not None and not np.array_equal(self.read(), self.as_read):
+            raise ValueError(
+                "The nodes of `M` have changed since it was made, as in an optimiser's step. "
+                "Make the GridCost again for each step."
+            )
 
 
 @dataclass(frozen=True)
@@ -39,11 +49,10 @@ class Cost:
     style: Style | None = None
     node_tensors: tuple[NodeTensor, ...] = ()
     was_dense: bool = False
-    is_recovered: bool = False  # the nodes are what a matrix suggested
 
     def within(self, side: int) -> Geometry:
         """From one side's grid to itself, which a matrix between the two sides does not always settle."""
-        if self.is_recovered and self.geometry.has_blind_axis():
+        if self.geometry.fit and self.geometry.has_blind_axis():
             warn_caller(
                 "This needs the distances within a grid, and a dense `M` does not fix them where the two grids "
                 "do not overlap. Unless they are 1D meshes, the result may be off. Pass GridCost(x, y) instead."
@@ -52,15 +61,20 @@ class Cost:
 
 
 def _split_axes(nodes: Any) -> list[Any]:
-    """A list or tuple of numbers is one axis."""
-    is_sequence = isinstance(nodes, list | tuple) and len(nodes) > 0
-    return list(nodes) if is_sequence and (isinstance(nodes[0], Sequence) or np.ndim(nodes[0])) else [nodes]
+    """Numbers are one axis, and so is a list of lists of one number each: POT's (n, 1)."""
+    if not isinstance(nodes, list | tuple) or not nodes or not is_array(nodes[0]):
+        return [nodes]
+    is_column = isinstance(nodes, list) and all(isinstance(row, list) and len(row) == 1 for row in nodes)
+    return [nodes] if is_column else list(nodes)
 
 
 def _coordinates(values: Any, name: str) -> FloatArray:
     array = finite_array(values, name, differentiable=True)
     if array.size == 0:
         raise ValueError(f"`{name}` has no nodes. A grid needs at least one on each axis.")
+    given = real_array(values, name, differentiable=True)
+    if given.dtype.kind in "iu" and not np.array_equal(array.astype(given.dtype), given):
+        raise ValueError(f"`{name}` has integers that float64 would round. Subtract one origin from all nodes.")
     return array
 
 
@@ -108,7 +122,9 @@ def _cost_between(source: Grid, target: Grid, given: list[NodeTensor]) -> Cost:
     """`given` is every array that the grids were read from."""
     arrays = [nodes.tensor for nodes in given if is_floating(nodes.tensor)]
     style = Style.of([array for array in arrays if foreign_backend(array)] or arrays)
-    tracked = tuple(nodes for nodes in given if autograd.needs_gradient(nodes.tensor))
+    tracked = tuple(
+        replace(nodes, as_read=nodes.read().copy()) for nodes in given if autograd.needs_gradient(nodes.tensor)
+    )
     return Cost(_checked(Geometry((source, target))), style, tracked)
 
 
@@ -119,9 +135,9 @@ def _read_matrix(M: Any) -> Cost:
     precision = float(np.finfo(matrix.dtype).eps) if matrix.dtype.kind == "f" else 0.0
     if matrix.dtype not in (np.float32, np.float64):
         matrix = matrix.astype(np.float64)
-    X, Y = recover_points(matrix, precision)
-    geometry = _checked(Geometry((enclosing_grid(X, "M"), enclosing_grid(Y, "M"))))
-    return Cost(geometry, Style.of([M]), is_recovered=True)
+    X, Y, fit = recover_points(matrix, precision)
+    geometry = _checked(Geometry((enclosing_grid(X, "M"), enclosing_grid(Y, "M")), fit=fit))
+    return Cost(geometry, Style.of([M]))
 
 
 def read_cost(M: Any) -> Cost:
@@ -226,6 +242,7 @@ class GridCost(LazyMatrix):
         geometry = _checked(replace(self._cost.geometry, scale=self._cost.geometry.scale * factor))
         return self._of(replace(self._cost, geometry=geometry))
 
+    @quiet_arithmetic
     def __mul__(self, factor: Any) -> Any:
         if isinstance(factor, LazyMatrix):
             return NotImplemented

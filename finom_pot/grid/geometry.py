@@ -16,12 +16,25 @@ from finom_pot.core.wide import Wide
 from finom_pot.grid.grid import Grid
 
 
+@dataclass(frozen=True)
+class Fit:
+    """How well the nodes that a matrix suggested explain it. Both are before any scaling."""
+
+    largest_gap: float
+    small_entry: float
+
+    def is_close(self, reg: float) -> bool:
+        """Whether the gap is harmless: beside reg, and unless it is negligible there, beside the entries too."""
+        return self.largest_gap <= min(max(self.small_entry / 10, reg / 10_000), reg / 4)
+
+
 @dataclass(frozen=True, eq=False)
 class Geometry:
     """The cost is `scale` times the distance. Keeping the factor apart leaves the nodes unrounded."""
 
     grids: tuple[Grid, Grid]
     scale: float = 1.0
+    fit: Fit | None = None  # where the nodes were recovered from a matrix
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -38,7 +51,7 @@ class Geometry:
 
     def between(self, first: int, second: int) -> Geometry:
         """From one side's grid to another's, or to itself."""
-        return Geometry((self.grids[first], self.grids[second]), self.scale)
+        return Geometry((self.grids[first], self.grids[second]), self.scale, self.fit)
 
     def _axis_pairs(self) -> list[tuple[FloatArray, FloatArray]]:
         return list(zip(self.grids[SOURCE].axes, self.grids[TARGET].axes, strict=True))

@@ -43,7 +43,7 @@ def _row_and_column_keys(key: Any) -> tuple[Any, Any]:
 
 def is_array(value: Any) -> bool:
     """As against one number."""
-    return isinstance(value, list | tuple) or len(getattr(value, "shape", ())) > 0
+    return isinstance(value, list | tuple | range) or len(getattr(value, "shape", ())) > 0
 
 
 class LazyMatrix(LazyTensor, ABC):
@@ -94,6 +94,17 @@ class LazyMatrix(LazyTensor, ABC):
     @property
     def size(self) -> int:
         return self.shape[0] * self.shape[1]
+
+    def __add__(self, other: Any) -> Any:
+        return self[:] + self._operand(other)
+
+    def __sub__(self, other: Any) -> Any:
+        return self[:] - self._operand(other)
+
+    def __rsub__(self, other: Any) -> Any:
+        return -(self - other)
+
+    __radd__ = __add__
 
     def __len__(self) -> int:
         return self.shape[0]

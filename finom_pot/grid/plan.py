@@ -13,7 +13,7 @@ from finom_pot.grid.coupling import Coupling
 from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import Style, finite_array
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
 
 _FLOAT_TYPES = (float, np.float32, np.float64)
 
@@ -80,6 +80,11 @@ class GridPlan(LazyMatrix):
 
         A node without mass gets the destination that a vanishing mass there would have.
         """
+        if self._coupling.geometry.fit:
+            warn_caller(
+                "This plan came from a dense `M`, which fixes neither the origin nor the direction of an axis, so "
+                "the map is in coordinates of its own. Pass GridCost(x, y) to get it in yours."
+            )
         return self._style(self._coupling.mean_destinations())
 
     @quiet_arithmetic

@@ -43,6 +43,8 @@ def refuse_gradient(subject: str) -> NoReturn:
 def check_tracing(value: Any, name: str, differentiable: bool) -> None:
     """Raises if turning `value` into a NumPy array would lose a derivative."""
     if is_tensor(value):
+        if sys.modules["torch"]._C._functorch.is_functorch_wrapped_tensor(value):
+            refuse_gradient(f"or mapping under torch.func, which `{name}` asks for")
         if sys.modules["torch"].autograd.forward_ad.unpack_dual(value).tangent is not None:
             refuse_gradient(f"in forward mode, which `{name}` asks for")
         if needs_gradient(value) and not differentiable:

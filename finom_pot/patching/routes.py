@@ -60,7 +60,10 @@ def _solve_sample(
         raise UnsupportedError("`debias` and `scaler` are POT's to apply.")
     M = _cost_between(X_a, X_b, metric)
     problem = a, b, reg, c, reg_type, unbalanced, unbalanced_type
-    return solve_w1_grid(M, *problem, method, n_threads, max_iter, plan_init, potentials_init, tol, verbose, grad)
+    result = solve_w1_grid(M, *problem, method, n_threads, max_iter, plan_init, potentials_init, tol, verbose, grad)
+    if lazy or method is not None:  # the keys of POT's lazy solver
+        result.log.update(u=result.potential_a, v=result.potential_b, lazy_plan=result.lazy_plan)
+    return result
 
 
 def _empirical(*, wants_plan: bool) -> Callable[..., Any]:

@@ -73,8 +73,11 @@ class _Projections:
         return float(exp(np.add(self.log_v, self._reached)).std(axis=0).sum())
 
     def movement(self) -> float:
-        """The plans of like histograms agree from the start, while the debiasing still moves their mean."""
-        return float(np.abs(exp(self.log_mean) - exp(self._log_earlier_mean)).sum()) if self._debiasing else 0.0
+        """The plans can agree while the debiasing still moves their mean, or leaves it short of mass."""
+        if not self._debiasing:
+            return 0.0
+        mean = exp(self.log_mean)
+        return float(max(np.abs(mean - exp(self._log_earlier_mean)).sum(), abs(mean.sum() - 1)))
 
     def is_at_rest(self, threshold: float) -> bool:
         return self.movement() < _MOVEMENT_SLACK * threshold

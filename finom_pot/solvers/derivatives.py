@@ -1,7 +1,7 @@
 """Derivatives of a solution's cost and value, from the solution alone: no iteration is replayed.
 
-Where a weight is zero, its derivative is the one for adding mass there. The entropy value's would be -inf,
-through a term in log(weight): that term is left out.
+Where a weight is zero, its derivative is the one for adding mass there. Under the entropy regulariser that can be
+infinite, through log(weight), which is then taken as 0. A soft marginal can make it overflow, so it is capped.
 """
 
 from __future__ import annotations
@@ -17,10 +17,11 @@ from finom_pot.grid.packing import Packing
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.solvers.linear import Hessian
 from finom_pot.solvers.log_kernel import LogKernel
-from finom_pot.solvers.marginals import inner
+from finom_pot.solvers.marginals import Marginal, inner
 from finom_pot.solvers.problem import Problem, Solution
 from finom_pot.solvers.values import potentials
 
+_LARGEST_LOG_SLOPE = 40.0  # at a zero weight; it leaves room even in float32
 _ADJOINT_TOLERANCE = 1e-10
 _ADJOINT_PRODUCTS = 50_000
 _ADJOINT_DAMPING = 1e-14  # pins the constant of each cluster that exchanges no mass with the rest
@@ -44,6 +45,11 @@ def _through_rescaling(problem: Problem, by_weights: list[FloatArray]) -> list[F
     return [by_weights[SOURCE] + mean, (by_weights[TARGET] - mean) * (a.sum() / b.sum())]
 
 
+def _log_excess(marginal: Marginal, potential: FloatArray) -> FloatArray:
+    excess = marginal.log_excess(potential)
+    return np.where(marginal.weights > 0, excess, np.minimum(excess, _LARGEST_LOG_SLOPE))
+
+
 def _pull(
     coupling: Coupling, side: int, axis: int, values: FloatArray | None = None, by_distance: int | None = None
 ) -> FloatArray:
@@ -59,19 +65,21 @@ def value_gradient(solution: Solution, with_points: bool) -> Gradient:
     problem, coupling = solution.problem, solution.coupling
     totals = [weights.sum() for weights in problem.weights]
     by_weights = []
-    for side, (marginal, potential) in enumerate(potentials(solution)):
-        excess = marginal.log_excess(potential)
+    for marginal, potential in potentials(solution):
+        excess = _log_excess(marginal, potential)
         slope = -np.expm1(excess) / marginal.softness if marginal.softness else potential + marginal.tilt
         if not (problem.balanced or problem.entropy):
-            slope = slope + totals[1 - side] - np.exp(excess)  # the reference measure moves too
+            slope = slope - np.exp(excess)  # the reference measure moves too
         by_weights.append(problem.reg * slope)
     if problem.balanced:
-        # A balanced value has no mass terms in its divergence.
         by_weights = _through_rescaling(problem, by_weights)
-        if problem.entropy:
+        if not problem.mass_terms:  # the potentials are the slopes of a value that has -reg sum(P) in it
             by_weights[SOURCE] += problem.reg
-        else:
+        if not problem.entropy:  # the slopes of -reg <P, log outer(a, b)> in the reference measure
+            by_weights[SOURCE] -= problem.reg
             by_weights[TARGET] -= problem.reg * totals[SOURCE] / totals[TARGET]
+    if problem.mass_terms and not problem.entropy:
+        by_weights = [by_weights[side] + problem.reg * totals[1 - side] for side in SIDES]
     axes = range(problem.geometry.ndim)
     points = [np.stack([_pull(coupling, side, k) for k in axes], axis=1) for side in SIDES if with_points]
     return Gradient(by_weights, points)
@@ -124,7 +132,7 @@ def cost_gradient(solution: Solution, with_points: bool) -> Gradient:
     problem, sides = solution.problem, potentials(solution)
     adjoints = _adjoints(solution, [marginal.softness for marginal, _ in sides])
     by_weights = [
-        adjoint * np.exp(marginal.log_excess(potential)) * (1 if problem.entropy else 1 + marginal.softness)
+        adjoint * np.exp(_log_excess(marginal, potential)) * (1 if problem.entropy else 1 + marginal.softness)
         for adjoint, (marginal, potential) in zip(adjoints, sides, strict=True)
     ]
     points = [_cost_by_points(solution.coupling, side, adjoints) for side in SIDES if with_points]

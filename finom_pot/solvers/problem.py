@@ -29,6 +29,7 @@ class Problem:
     threads: int
     penalties: tuple[float, float] = (np.inf, np.inf)
     entropy: bool = False
+    mass_terms: bool = False  # of KL(P | reference) count in the value; POT's balanced values leave them out
 
     @property
     def balanced(self) -> bool:
@@ -52,6 +53,7 @@ class Stopping:
     most_steps: int
     threshold: float
     watch: Callable[[Check], None] | None = None
+    names: tuple[str, str] = ("numItermax", "stopThr")  # the caller's, for the two limits
 
 
 @dataclass

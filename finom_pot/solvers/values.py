@@ -52,7 +52,7 @@ def _divergence(marginal: FloatArray, weights: FloatArray) -> float:
 
 
 def objective(solution: Solution) -> float:
-    """What the problem minimises, at this plan. As in POT, a balanced one leaves out the constant masses."""
+    """What the problem minimises, at this plan."""
     problem, value = solution.problem, 0.0
     for side, (weights, penalty) in enumerate(zip(problem.weights, problem.penalties, strict=True)):
         marginal = solution.coupling.product(side)
@@ -60,7 +60,7 @@ def objective(solution: Solution) -> float:
         logs = _own_potential(solution, side) + (finite_log(weights) if problem.entropy else 0)
         value += problem.reg * inner(marginal, logs)
         value += penalty * _divergence(marginal, weights) if penalty < np.inf else 0
-    if problem.balanced:
+    if not problem.mass_terms:
         return value
     reference_mass = 0 if problem.entropy else problem.weights[SOURCE].sum() * problem.weights[TARGET].sum()
     return value + problem.reg * float(reference_mass - marginal.sum())

@@ -1,7 +1,8 @@
 """Recover the points of a 1D mesh or a tensor grid from their dense L1 cost matrix.
 
 A few rows and columns suggest the points, in O(n + m). They are accepted only once every entry has been
-checked against them, so a poor guess can cost a refusal but never a wrong answer.
+checked against them, to the rounding of the largest entry. A few huge entries make that coarse, so the gap that
+was left is reported too.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core.types import FloatArray
+from finom_pot.grid.geometry import Fit
 from finom_pot.grid.recognition.euclidean import find_euclidean_mesh
 from finom_pot.grid.recognition.evidence import FLOAT32_EPSILON, Evidence, Points
 from finom_pot.grid.recognition.mesh import find_mesh
@@ -20,7 +22,7 @@ from finom_pot.grid.recognition.tensor import find_tensor_grid
 __all__ = ["recover_points"]
 
 
-def recover_points(M: NDArray[Any], precision: float) -> tuple[FloatArray, FloatArray]:
+def recover_points(M: NDArray[Any], precision: float) -> tuple[FloatArray, FloatArray, Fit]:
     """Find points on a grid with ``M[i, j] = abs(X[i] - Y[j]).sum()``, to rounding.
 
     Parameters
@@ -37,6 +39,7 @@ def recover_points(M: NDArray[Any], precision: float) -> tuple[FloatArray, Float
         The slowest-varying axis comes first. Points on one grid line have exactly equal coordinates, and
         ``X`` equals ``Y`` where the diagonal of ``M`` is zero. A matrix does not fix the origin or the
         direction of an axis, nor tell apart neighbouring axes on which the two grids do not overlap.
+    fit : Fit
 
     Raises
     ------
@@ -52,7 +55,14 @@ def recover_points(M: NDArray[Any], precision: float) -> tuple[FloatArray, Float
             points = _find_points(evidence)
         if points is None:
             raise evidence.refusal()
-    return points
+    return *points, Fit(evidence.largest_gap, _small_entry(M) if evidence.largest_gap else 0.0)
+
+
+def _small_entry(M: NDArray[Any]) -> float:
+    """One that an eighth of the positive entries lie below, in a sample of rows."""
+    sample = M[:: len(M) // 8 + 1]
+    positive = sample[sample > 0]
+    return float(np.partition(positive, positive.size // 8)[positive.size // 8]) if positive.size else 0.0
 
 
 def _find_points(evidence: Evidence) -> Points | None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from finom_pot.core.dense import first_misfit
+from finom_pot.core.dense import compare
 from finom_pot.core.types import FloatArray
 
 Points = tuple[FloatArray, FloatArray]
@@ -46,6 +46,7 @@ class Evidence:
         self.rows: dict[int, FloatArray] = {}
         self.columns: dict[int, FloatArray] = {}
         self.misfits: list[Misfit] = []
+        self.largest_gap = 0.0  # of the last check
         n, m = matrix.shape
         self.has_zero_diagonal = n == m and not np.count_nonzero(matrix.diagonal())
         # Rows where a wrong guess is likely to fail. They are checked first, to save it a long pass.
@@ -74,7 +75,7 @@ class Evidence:
         n, m = self.matrix.shape
         first_checks = [slice(i, i + 1) for i in self._telling_rows] if n * m > _FEW_ENTRIES else []
         for rows_passed, span in enumerate([*first_checks, rows]):
-            position = first_misfit(self.matrix[span], X[span], Y, tolerance, squared_tolerance)
+            position, self.largest_gap = compare(self.matrix[span], X[span], Y, tolerance, squared_tolerance)
             if position is not None:
                 i, j = range(n)[span][position[0]], position[1]
                 entry, distance = float(self.matrix[i, j]), float(np.abs(X[i] - Y[j]).sum())
