@@ -1,0 +1,1 @@
+"""The asv suite, and the report that is drawn from its results."""
