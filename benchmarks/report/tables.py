@@ -76,7 +76,7 @@ def iteration(commit: Commit) -> str:
 
 
 def set_up(commit: Commit) -> str:
-    return _grid(commit, "scaling.SetUp.time_call", "shape", {"a call of one iteration": ()}, duration)
+    return _grid(commit, "scaling.FirstIteration.time_call", "shape", {"a call of one iteration": ()}, duration)
 
 
 def memory(commit: Commit) -> str:

@@ -32,8 +32,8 @@ class Iteration:
     track_nanoseconds_per_node.unit = "ns"
 
 
-class SetUp:
-    """A whole call of one iteration."""
+class FirstIteration:
+    """A whole call of one iteration, which is nearly all set-up."""
 
     version = "1"
     params = (("50", "8000", "1000000", "160x160", "1000x1000", "100x100x100"),)

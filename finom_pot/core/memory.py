@@ -11,6 +11,7 @@ from finom_pot.core.native import doubles, ffi
 from finom_pot.core.types import FloatArray
 
 _CACHE_LINE = 64
+_LEAST_ALIGNED_SIZE = 512  # below it, aligning takes longer than it saves
 
 
 @cache
@@ -39,6 +40,8 @@ def require_memory(size: int, purpose: str, cure: str = "Use a coarser grid.") -
 
 def aligned_zeros(size: int) -> FloatArray:
     """Starts on a cache line, so that no vector load straddles two."""
+    if size < _LEAST_ALIGNED_SIZE:
+        return np.zeros(size)
     spare = np.zeros(size + _CACHE_LINE // 8)
     start = -int(ffi.cast("uintptr_t", doubles(spare))) % _CACHE_LINE // 8
     return spare[start : start + size]

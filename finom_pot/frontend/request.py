@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -58,15 +58,15 @@ def read_weights(
     if array.shape == (0,):
         return np.full((1, size), 1 / size), False
     rows, is_batch = as_rows(array, cost, side, name, batch=batch)
-    totals = rows.sum(axis=1)
-    if not (rows.min() >= 0 and totals.max() < math.inf):
+    totals = rows.sum(axis=1).tolist()
+    if not (rows.min() >= 0 and max(totals) < math.inf):
         is_bad = ~(np.isfinite(array) & (array >= 0))
         if not is_bad.any():
             raise ValueError(f"The sum of `{name}` overflows. Scale the weights down.")
         found = describe_first(array, is_bad, name)
         raise ValueError(f"{found}, but weights must be finite and not negative. Clip or replace it.")
-    if totals.min() == 0:
-        which = f"Histogram {totals.argmin()} of `{name}`" if is_batch else f"`{name}`"
+    if 0 in totals:
+        which = f"Histogram {totals.index(0)} of `{name}`" if is_batch else f"`{name}`"
         raise ValueError(f"{which} has no mass: every weight is 0. Give it some, or leave it out.")
     return rows, is_batch
 
@@ -149,7 +149,7 @@ def read_setting(M: Any, arrays: Sequence[Any], *, differentiable: bool) -> tupl
     elif own and not (style and own.is_numpy):
         style = own
     inputs = (*arrays, *(nodes.tensor for nodes in cost.node_tensors))
-    return cost, replace(style or Style(), tracked=tuple(filter(autograd.needs_gradient, inputs)))
+    return cost, (style or Style()).tracking(tuple(filter(autograd.needs_gradient, inputs)))
 
 
 def read_keywords(keywords: Mapping[str, Any], known: Collection[str] = ()) -> None:

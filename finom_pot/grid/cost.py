@@ -69,10 +69,10 @@ def _split_axes(nodes: Any) -> list[Any]:
 
 
 def _coordinates(values: Any, name: str) -> FloatArray:
-    array = finite_array(values, name, differentiable=True)
+    given = real_array(values, name, differentiable=True)
+    array = finite_array(given, name)
     if array.size == 0:
         raise ValueError(f"`{name}` has no nodes. A grid needs at least one on each axis.")
-    given = real_array(values, name, differentiable=True)
     if given.dtype.kind in "iu" and not np.array_equal(array.astype(given.dtype), given):
         raise ValueError(f"`{name}` has integers that float64 would round. Subtract one origin from all nodes.")
     return array
@@ -172,7 +172,7 @@ class GridCost(LazyMatrix):
 
     def _hold(self, cost: Cost) -> None:
         tracked = tuple(nodes.tensor for nodes in cost.node_tensors)
-        super().__init__(cost.geometry.shape, replace(cost.style or Style(), tracked=tracked))
+        super().__init__(cost.geometry.shape, (cost.style or Style()).tracking(tracked))
         self._cost = cost
 
     @classmethod

@@ -30,9 +30,9 @@ class Coupling:
 
     def times(self, factor: float) -> Coupling:
         u, v = self.scalings
-        if 0.5 < factor < 2:  # as for probabilities; no mantissa is that close to the end of its range
-            return replace(self, scalings=(u, Wide(v.mantissa * factor, v.exponent)))
-        return replace(self, scalings=(u, v * factor))
+        # For probabilities the factor is near 1, and no mantissa is that close to the end of its range.
+        v = Wide(v.mantissa * factor, v.exponent) if 0.5 < factor < 2 else v * factor
+        return Coupling(self.geometry, self.reg, (u, v), self.threads)
 
     def reaching(
         self, side: int, values: FloatArray | None = None, weights: Mapping[int, Weighting] | None = None

@@ -34,6 +34,8 @@ def is_floating(value: object) -> bool:
 
 
 def _to_numpy(value: Any, name: str, differentiable: bool) -> NDArray[Any]:
+    if type(value) is np.ndarray:
+        return value
     autograd.check_tracing(value, name, differentiable)
     if np.ma.is_masked(value):
         raise ValueError(f"`{name}` has masked entries. Fill them in, as with `{name}.filled(0)`.")
@@ -99,19 +101,21 @@ class Style:
     def of(values: Iterable[Any]) -> Style | None:
         """What arithmetic on the arrays among `values` gives. As in POT, lists have no say."""
         arrays = [value for value in values if isinstance(value, np.ndarray) or foreign_backend(value)]
+        if not arrays:
+            return None
+        if all(isinstance(array, np.ndarray) for array in arrays):
+            return _numpy_style(max([array.itemsize if array.dtype.kind == "f" else 8 for array in arrays]))
         libraries = {str(foreign_backend(array) or "numpy") for array in arrays}
         if len(libraries) > 1:
             raise ValueError(f"The arrays come from {' and '.join(sorted(libraries))}. Use one library for all.")
-        if not arrays:
-            return None
-        if libraries == {"numpy"}:
-            dtypes = (array.dtype if array.dtype.kind == "f" else np.float64 for array in arrays)
-            return Style(np.empty(0, np.result_type(*dtypes)))
         for array in arrays:
             autograd.check_tracing(array, "an input", differentiable=True)
         backend = foreign_backend(arrays[0])
         empties = (backend.zeros((0,), type_as=array) for array in arrays)
         return Style(functools.reduce(operator.add, empties) * 1.0)
+
+    def tracking(self, tensors: tuple[Any, ...]) -> Style:
+        return Style(self.like, tensors) if tensors else self
 
     @property
     def is_numpy(self) -> bool:
@@ -132,3 +136,8 @@ class Style:
 
     def __call__(self, values: Any) -> Any:
         return autograd.forbid_backward(self.convert(values), self.tracked, "through plans, marginals or logs")
+
+
+@functools.cache
+def _numpy_style(itemsize: int) -> Style:
+    return Style(np.empty(0, f"f{itemsize}"))

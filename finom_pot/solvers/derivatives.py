@@ -40,9 +40,9 @@ class Gradient:
 
 def _through_rescaling(problem: Problem, by_weights: list[FloatArray]) -> list[FloatArray]:
     """A balanced problem scales b to the mass of a. That fixes the constant that the two sides could trade."""
-    a, b = problem.weights
-    mean = inner(by_weights[TARGET], b) / b.sum()
-    return [by_weights[SOURCE] + mean, (by_weights[TARGET] - mean) * (a.sum() / b.sum())]
+    source_mass, target_mass = problem.masses
+    mean = inner(by_weights[TARGET], problem.weights[TARGET]) / target_mass
+    return [by_weights[SOURCE] + mean, (by_weights[TARGET] - mean) * (source_mass / target_mass)]
 
 
 def _log_excess(marginal: Marginal, potential: FloatArray) -> FloatArray:
@@ -63,7 +63,7 @@ def _pull(
 def value_gradient(solution: Solution, with_points: bool) -> Gradient:
     """Of `objective(solution)`. At an optimum the plan's own change drops out, and the potentials remain."""
     problem, coupling = solution.problem, solution.coupling
-    totals = [weights.sum() for weights in problem.weights]
+    totals = problem.masses
     by_weights = []
     for marginal, potential in potentials(solution):
         excess = _log_excess(marginal, potential)

@@ -63,13 +63,13 @@ def _to_itself(problem: Problem, geometry: Geometry, weights: FloatArray, solve:
 def divergences(problems: Sequence[Problem], within: Sequence[Geometry], solve: Solve) -> list[Divergence]:
     """Of problems that differ only in the target's weights. `within` is each side's grid against itself."""
     first = problems[0]
-    source_mass = float(first.weights[SOURCE].sum())
+    source_mass = first.masses[SOURCE]
     a = first.weights[SOURCE] / source_mass
     source_own = _to_itself(first, within[SOURCE], a, solve)
     on_one_grid = first.geometry.grids[SOURCE].same_as(first.geometry.grids[TARGET])
     results = []
     for problem in problems:
-        target_mass = float(problem.weights[TARGET].sum())
+        target_mass = problem.masses[TARGET]
         b = problem.weights[TARGET] / target_mass
         if on_one_grid and np.array_equal(a, b):
             cross = target_own = source_own

@@ -59,15 +59,13 @@ class Marginal:
 
 def packed_weights(problem: Problem, packing: Packing) -> list[FloatArray]:
     """Those of a balanced problem get mass 1, which also absorbs any rounding gap between the sides."""
-    packed = [packing.pack(side, problem.weights[side]) for side in SIDES]
-    for weights, given in zip(packed, problem.weights, strict=True):
-        weights /= given.sum() if problem.balanced else 1
-    return packed
+    units = problem.masses if problem.balanced else (1.0, 1.0)
+    return [packing.pack(side, problem.weights[side] / units[side]) for side in SIDES]
 
 
 def mass_unit(problem: Problem) -> float:
     """What a plan for `packed_weights` is multiplied by."""
-    return float(problem.weights[SOURCE].sum()) if problem.balanced else 1.0
+    return problem.masses[SOURCE] if problem.balanced else 1.0
 
 
 def log_sum(logs: FloatArray) -> float:

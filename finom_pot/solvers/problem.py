@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,10 @@ class Problem:
     penalties: tuple[float, float] = (np.inf, np.inf)
     entropy: bool = False
     mass_terms: bool = False  # of KL(P | reference) count in the value; POT's balanced values leave them out
+
+    @cached_property
+    def masses(self) -> list[float]:
+        return [float(weights.sum()) for weights in self.weights]
 
     @property
     def balanced(self) -> bool:

@@ -19,14 +19,16 @@ from finom_pot.solvers.problem import Check, History, Problem, Solution, Stoppin
 CHECK_PERIOD = 10
 
 
-def _plain_limit(weights: Sequence[FloatArray]) -> float:
+def _plain_limit(problem: Problem) -> float:
     """The largest scaling at which plain floats are as good as wide ones.
 
     Underflow loses less than 1e-308 · nodes · limit of a sum, and a sum that matters is a mass over its
     scaling, so at least lightest / limit. This keeps the first below 1e-28 of the second.
     """
-    lightest = min((side.min() or side[side > 0].min()) / side.sum() for side in weights)
-    return math.sqrt(1e280 * lightest / max(side.size for side in weights))
+    lightest = min(
+        (side.min() or side[side > 0].min()) / mass for side, mass in zip(problem.weights, problem.masses, strict=True)
+    )
+    return math.sqrt(1e280 * lightest / max(problem.geometry.shape))
 
 
 class _Run:
@@ -35,13 +37,16 @@ class _Run:
     def __init__(self, problem: Problem, packing: Packing, log_start: FloatArray | float) -> None:
         self._problem, self._packing = problem, packing
         self._masses = packed_weights(problem, packing)
-        self._limit = _plain_limit(problem.weights)
+        self._limit = _plain_limit(problem)
         self._half_steps = 0
-        self._scalings = [Wide(aligned_zeros(0)), Wide(aligned_zeros(packing.sizes[TARGET]))]
-        if self._limit > 1 and np.max(log_start) < math.log(self._limit):
-            self._scalings[SOURCE] = Wide(packing.pack(SOURCE, np.exp(log_start)))
+        v, top = (
+            Wide(aligned_zeros(packing.sizes[TARGET])),
+            log_start if isinstance(log_start, float) else log_start.max(),
+        )
+        if self._limit > 1 and top < math.log(self._limit):
+            self._scalings = [Wide(packing.pack(SOURCE, np.exp(log_start))), v]
         else:
-            self._scalings[SOURCE] = wide_exp(packing.pack(SOURCE, log_start, padding=-np.inf))
+            self._scalings = [wide_exp(packing.pack(SOURCE, log_start, padding=-np.inf)), v]
             self._widen()
 
     def _widen(self) -> None:

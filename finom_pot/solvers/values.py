@@ -62,7 +62,7 @@ def objective(solution: Solution) -> float:
         value += penalty * _divergence(marginal, weights) if penalty < np.inf else 0
     if not problem.mass_terms:
         return value
-    reference_mass = 0 if problem.entropy else problem.weights[SOURCE].sum() * problem.weights[TARGET].sum()
+    reference_mass = 0 if problem.entropy else problem.masses[SOURCE] * problem.masses[TARGET]
     return value + problem.reg * float(reference_mass - marginal.sum())
 
 
