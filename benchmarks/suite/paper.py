@@ -1,5 +1,7 @@
 """The paper's experiments: its tables of 1,000 iterations, and its times to a marginal error."""
 
+import contextlib
+import io
 import itertools
 import math
 import time
@@ -23,26 +25,33 @@ _ENTRIES_THAT_FIT = 100_000_000
 Row = dict[str, float]
 
 
+class _Stopwatch(io.StringIO):
+    """Stands in for the screen, and notes when POT reports its error, which is after every tenth iteration."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.times: list[float] = []
+
+    def write(self, text: str) -> int:
+        self.times += [time.perf_counter()] * text.endswith("|")
+        return len(text)
+
+
 def _beside_pot(name: str) -> Row:
     problem = make(name)
     row = {"seconds": seconds(lambda: problem.iterate(ITERATIONS))}
     if problem.a.size**2 > _ENTRIES_THAT_FIT:
         return row | dict.fromkeys(("pot_seconds", "pot_iterations", "difference"), math.nan)
-    dense, plans = problem.dense(), []
-
-    def pot_seconds(iterations: int) -> float:
-        plans.clear()
+    dense, stopwatch = problem.dense(), _Stopwatch()
+    iterations = ITERATIONS if problem.a.size**2 <= _ENTRIES_FOR_A_FULL_RUN else 21  # all would take minutes
+    with contextlib.redirect_stdout(stopwatch):
         start = time.perf_counter()
-        plans.append(ot.sinkhorn(*dense, REG, numItermax=iterations, stopThr=0, warn=False))
-        return time.perf_counter() - start
-
-    if problem.a.size**2 <= _ENTRIES_FOR_A_FULL_RUN:
-        iterations, total = ITERATIONS, pot_seconds(ITERATIONS)
-    else:  # a full run would take minutes
-        iterations, first = 21, pot_seconds(1)
-        total = first + (pot_seconds(iterations) - first) * (ITERATIONS - 1) / (iterations - 1)
-    plans[0] -= np.asarray(problem.iterate(iterations))
-    return row | {"pot_seconds": total, "pot_iterations": iterations, "difference": np.linalg.norm(plans[0])}
+        plan = ot.sinkhorn(*dense, REG, numItermax=iterations, stopThr=0, warn=False, verbose=iterations < ITERATIONS)
+        total = time.perf_counter() - start
+    if stopwatch.times:
+        total += (ITERATIONS - iterations) * np.diff(stopwatch.times).min() / 10
+    plan -= np.asarray(problem.iterate(iterations))
+    return row | {"pot_seconds": total, "pot_iterations": iterations, "difference": np.linalg.norm(plan)}
 
 
 class Tables:

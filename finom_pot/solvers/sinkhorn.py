@@ -39,10 +39,8 @@ class _Run:
         self._masses = packed_weights(problem, packing)
         self._limit = _plain_limit(problem)
         self._half_steps = 0
-        v, top = (
-            Wide(aligned_zeros(packing.sizes[TARGET])),
-            log_start if isinstance(log_start, float) else log_start.max(),
-        )
+        v = Wide(aligned_zeros(packing.sizes[TARGET]))
+        top = log_start if isinstance(log_start, float) else log_start.max()
         if self._limit > 1 and top < math.log(self._limit):
             self._scalings = [Wide(packing.pack(SOURCE, np.exp(log_start))), v]
         else:
