@@ -22,9 +22,9 @@ $(BIN)/python:
 	$(INSTALL) --editable .
 	@touch $@
 
-.venv/with-%: pyproject.toml | .venv/built
+.venv/with-%: pyproject.toml | $(BIN)/python
 	$(INSTALL) --editable ".[$*]"
-	@touch $@
+	@touch $@ .venv/built
 
 all-extras: .venv/built ## install the optional packages that the tests can use: PyTorch, JAX and Dask
 	$(INSTALL) torch==2.13.0
@@ -35,7 +35,7 @@ all-extras: .venv/built ## install the optional packages that the tests can use:
 demo: .venv/built ## solve a pair beside ot.sinkhorn, and then a million nodes
 	$(BIN)/python examples/demo.py
 
-test: .venv/built .venv/with-test ## run the tests, and the code in the docs
+test: .venv/with-test .venv/built ## run the tests, and the code in the docs
 	$(BIN)/python -m pytest -q
 
 lint: .venv/with-lint ## check style and types
@@ -49,7 +49,7 @@ format: .venv/with-lint ## mend the style
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK)
 
-examples: .venv/built .venv/with-examples ## draw the manual's pictures again; one needs PyTorch
+examples: .venv/with-examples .venv/built ## draw the manual's pictures again; one needs PyTorch
 	for name in spectra image_flow stretched_barycenter fit_distribution; do \
 		$(BIN)/python examples/$$name.py docs/images/$$name.png || exit 1; done
 	$(BIN)/python docs/draw_staircase.py docs/images/staircase.png
@@ -69,7 +69,7 @@ bench: .venv/with-bench ## measure the last commit with asv, and write the repor
 report: .venv/with-bench ## turn asv's results into docs/performance.md's tables and plots
 	$(BIN)/python -m benchmarks.report
 
-bench-check: .venv/built .venv/with-bench ## run each benchmark once, to see that it works
+bench-check: .venv/with-bench .venv/built ## run each benchmark once, to see that it works
 	$(ASV) machine --yes
 	$(ASV) check --environment existing:$(BIN)/python
 	$(ASV) run --environment existing:$(BIN)/python --quick --show-stderr --dry-run
@@ -78,7 +78,7 @@ bench-check: .venv/built .venv/with-bench ## run each benchmark once, to see tha
 
 WHEEL_PYTHONS ?= $(PYTHON)
 
-build/wheel: .venv/built .venv/with-package $(wildcard finom_pot/*.py finom_pot/*/*.py finom_pot/*/*/*.py)
+build/wheel: .venv/with-package .venv/built $(wildcard finom_pot/*.py finom_pot/*/*.py finom_pot/*/*/*.py)
 	rm -rf dist
 	$(BIN)/python -m build
 	@mkdir -p build && touch $@

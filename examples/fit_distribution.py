@@ -24,7 +24,9 @@ def mixture() -> torch.Tensor:
 
 
 M, first, losses = fp.GridCost(x, centres), mixture().detach(), []
-optimiser = torch.optim.Adam([{"params": [means], "lr": 0.1}, {"params": [log_widths, logits], "lr": 0.015}])
+optimiser = torch.optim.Adam(
+    [{"params": [means], "lr": 0.1}, {"params": [log_widths, logits], "lr": 0.025}], betas=(0.8, 0.9)
+)
 schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, 250)
 for _ in range(250):
     optimiser.zero_grad()

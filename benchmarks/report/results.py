@@ -23,8 +23,8 @@ class Commit:
 
 def load(folder: Path) -> list[Commit]:
     """Oldest first, from the machine that has the newest result."""
-    # asv's own environments go last, so that an existing one only adds what needs optional packages.
-    runs = sorted(iter_results(str(folder)), key=lambda run: (run.date, not run.env_name.startswith("existing")))
+    # asv's own environments go first, so that an existing one only adds what needs optional packages.
+    runs = sorted(iter_results(str(folder)), key=lambda run: (run.date, run.env_name.startswith("existing")))
     if not runs:
         raise SystemExit(f"There are no results in {folder}. Run `make bench` first.")
     commits: dict[str, Commit] = {}
@@ -35,7 +35,7 @@ def load(folder: Path) -> list[Commit]:
             values = run.get_result_value(benchmark, params) or []
             for key, value in zip(itertools.product(*params), values, strict=False):
                 if value is not None and not math.isnan(value):
-                    commit.values[benchmark][tuple(map(ast.literal_eval, key))] = value
+                    commit.values[benchmark].setdefault(tuple(map(ast.literal_eval, key)), value)
     return list(commits.values())
 
 

@@ -41,7 +41,7 @@ def _grid(
 
 def machine(commit: Commit) -> str:
     about = commit.machine
-    return f"Commit {commit.name}; {about['cpu']}, {about['num_cpu']} cores; Python {about['python']}."
+    return f"Commit {commit.name}; {about['cpu']}, {about['num_cpu']} cores."
 
 
 def paper(commit: Commit) -> str:

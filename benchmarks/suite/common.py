@@ -74,6 +74,7 @@ def seconds(call: Callable[[], object], budget: float = 0.2) -> float:
 
 def seconds_per_iteration(run: Callable[[int], object], iterations: int) -> float:
     """The difference between a long run and a run of one, so that set-up is left out."""
+    run(1)  # the first call of a process also pays for fresh memory
     return (seconds(lambda: run(iterations + 1)) - seconds(lambda: run(1), budget=0.05)) / iterations
 
 

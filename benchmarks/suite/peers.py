@@ -78,7 +78,7 @@ _PEERS: dict[str, Callable[[Problem], Run]] = {
 _ITERATIONS = {
     "the paper as printed: chebyshev 8000": 500,
     "the paper as printed: random 8000": 500,
-    "the paper as printed: random 1000000": 15,
+    "the paper as printed: random 1000000": 20,
     "the paper as printed: random 160x160": 200,
     "the paper as printed: random 1024x1024": 6,
     "ot.sinkhorn: random 2000": 50,
@@ -101,8 +101,8 @@ class Peers:
         peer, case = match.split(": ")
         self.problem = make(case)
         self.peer = _PEERS[peer](self.problem)
-        if "JAX" in peer:  # compiles both lengths
-            self.peer(1), self.peer(_ITERATIONS[match] + 1)
+        if "JAX" in peer:  # compiles the long run; the short one has a warm-up of its own
+            self.peer(_ITERATIONS[match] + 1)
 
     def track_time_over_peer(self, match: str, threads: int) -> float:
         ours, theirs = (seconds_per_iteration(run, _ITERATIONS[match]) for run in (self.problem.iterate, self.peer))

@@ -3,7 +3,7 @@
 import threading
 import time
 
-_SECONDS_PER_CALL = 0.25
+_SECONDS_PER_CALL = 0.4  # each call starts its product afresh, which shows on the largest grids
 _SLOWEST_SECONDS_PER_SLOT = 5e-8  # of one step, for the first call, when nothing has been timed
 
 
