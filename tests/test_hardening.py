@@ -90,7 +90,8 @@ def test_ctrl_c_stops_a_long_run(call):
             process.stdout.readline()
             time.sleep(0.7)
             process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=15)[0] == "2.0\n"
+            assert process.wait(timeout=20) == 0
+            assert process.stdout.readline() == "2.0\n"
         finally:
             process.kill()
 

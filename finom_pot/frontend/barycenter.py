@@ -7,14 +7,8 @@ import numpy as np
 from finom_pot.core.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.frontend.reporting import read_stopping, warn_if_short
-from finom_pot.frontend.request import (
-    MASS_TOLERANCE,
-    read_histograms,
-    read_keywords,
-    read_reg,
-    read_setting,
-    require_equal_mass,
-)
+from finom_pot.frontend.request import read_keywords, read_reg, read_setting
+from finom_pot.frontend.weights import MASS_TOLERANCE, read_histograms, require_equal_mass
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import finite_array
 from finom_pot.inputs.errors import quiet_arithmetic

@@ -13,13 +13,8 @@ from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.frontend.blocks import Block, gather, gather_locally
 from finom_pot.frontend.methods import Method, read_method
 from finom_pot.frontend.reporting import read_stopping
-from finom_pot.frontend.request import (
-    read_histograms,
-    read_keywords,
-    read_reg,
-    read_setting,
-    require_equal_mass,
-)
+from finom_pot.frontend.request import read_keywords, read_reg, read_setting
+from finom_pot.frontend.weights import read_histograms, require_equal_mass
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
 from finom_pot.solvers.problem import Stopping
@@ -114,7 +109,7 @@ def pairwise_w1_grid(
     whole = Block(geometry, reg, chosen, stopping, threads, sources, targets, upper_only=symmetric)
 
     with ExitStack() as stack:
-        advance = stack.enter_context(_progress_bar(whole.pair_count)).update if progress else int
+        advance = stack.enter_context(_progress_bar(whole.pair_count)).update if progress else lambda _: None
         read_keywords(kwargs)
         results = gather_locally(whole, advance) if executor is None else gather(executor, whole, advance)
     costs, errors = np.moveaxis(results, -1, 0)

@@ -1,6 +1,5 @@
 """The mirror of `ot.solve`."""
 
-from functools import cached_property
 from typing import Any
 
 from ot.backend import get_backend
@@ -22,9 +21,13 @@ _GRADIENT_MODES = ("autodiff", "envelope", "last_step", "detach")
 class _GridResult(OTResult):
     """Answers from the lazy plan, in linear time, all that needs no dense one."""
 
-    @cached_property
+    _plan: Any
+
+    @property
     def plan(self) -> Any:
-        return self._lazy_plan[:]
+        if self._plan is None:
+            self._plan = self._lazy_plan[:]
+        return self._plan
 
     @property
     def sparse_plan(self) -> Any:

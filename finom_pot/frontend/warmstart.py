@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.frontend.request import Request, as_rows
+from finom_pot.frontend.request import Request
+from finom_pot.frontend.weights import as_rows
 from finom_pot.inputs.arrays import describe_first, float_array
 from finom_pot.inputs.autograd import is_tensor
 from finom_pot.solvers.problem import Start

@@ -107,10 +107,7 @@ def _check_dimension(ndim: int) -> None:
 
 
 def _checked(geometry: Geometry) -> Geometry:
-    source, target = (len(grid.axes) for grid in geometry.grids)
-    if source != target:
-        raise ValueError(f"The source grid has {source} axes and the target grid {target}. Give both as many.")
-    _check_dimension(source)
+    _check_dimension(geometry.ndim)
     if max(geometry.shape) >= 2**62:
         require_memory(8 * max(geometry.shape), "One weight for each node")
     if not (geometry.scale > 1e-300 and math.isfinite(geometry.diameter)):
@@ -120,6 +117,10 @@ def _checked(geometry: Geometry) -> Geometry:
 
 def _cost_between(source: Grid, target: Grid, given: list[NodeTensor]) -> Cost:
     """`given` is every array that the grids were read from."""
+    if len(source.axes) != len(target.axes):
+        raise ValueError(
+            f"The source grid has {len(source.axes)} axes and the target grid {len(target.axes)}. Give both as many."
+        )
     arrays = [nodes.tensor for nodes in given if is_floating(nodes.tensor)]
     style = Style.of([array for array in arrays if foreign_backend(array)] or arrays)
     tracked = tuple(

@@ -5,8 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -35,6 +34,15 @@ class Geometry:
     grids: tuple[Grid, Grid]
     scale: float = 1.0
     fit: Fit | None = None  # where the nodes were recovered from a matrix
+    spans: list[float] = field(init=False)  # the sides of the box that holds both grids, before scaling
+    active_axes: list[int] = field(init=False)  # all but those with one shared node; at least one
+
+    def __post_init__(self) -> None:
+        pairs = self._axis_pairs()
+        spans = [max(x[-1], y[-1]).item() - min(x[0], y[0]).item() for x, y in pairs]
+        active_axes = [k for k, (x, y) in enumerate(pairs) if spans[k] or x.size > 1 or y.size > 1]
+        object.__setattr__(self, "spans", spans)
+        object.__setattr__(self, "active_axes", active_axes or [0])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -56,21 +64,10 @@ class Geometry:
     def _axis_pairs(self) -> list[tuple[FloatArray, FloatArray]]:
         return list(zip(self.grids[SOURCE].axes, self.grids[TARGET].axes, strict=True))
 
-    @cached_property
-    def spans(self) -> list[float]:
-        """The sides of the box that holds both grids, before scaling."""
-        return [max(x[-1], y[-1]).item() - min(x[0], y[0]).item() for x, y in self._axis_pairs()]
-
     @property
     def diameter(self) -> float:
         """No cost is larger, between the grids or within either."""
         return self.scale * sum(self.spans)
-
-    @cached_property
-    def active_axes(self) -> list[int]:
-        """All but those on which both sides have one and the same node; at least one."""
-        pairs = enumerate(self._axis_pairs())
-        return [k for k, (x, y) in pairs if self.spans[k] or x.size > 1 or y.size > 1] or [0]
 
     def has_blind_axis(self) -> bool:
         """Whether the grids do not overlap on some axis, so that costs hold only sums of their distances."""

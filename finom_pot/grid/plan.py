@@ -97,10 +97,16 @@ class GridPlan(LazyMatrix):
                 f"{np.shape(operand)}: it needs a flat vector, or a matrix, of length {self.shape[1 - side]}."
             )
         product = self._coupling.product(side, values)
+        return self._style_with(operand)(product.T if from_left else product)
+
+    def _style_with(self, operand: Any) -> Style:
+        """An array from another library gets its own kind back, so that SciPy can drive any plan."""
         own, theirs = self._style, Style.of([operand])
-        if theirs is not None and not own.tracked:
-            own = Style.of([own.like, theirs.like]) or own if own.is_numpy == theirs.is_numpy else theirs
-        return own(product.T if from_left else product)
+        if theirs is None or own.tracked:
+            return own
+        if own.is_numpy != theirs.is_numpy:
+            return theirs
+        return Style.of([own.like, theirs.like]) or own
 
     def __matmul__(self, operand: Any) -> Any:
         return self._times(SOURCE, operand)

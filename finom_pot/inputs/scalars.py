@@ -46,10 +46,9 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
 
 
 def flag(value: Any, name: str) -> bool:
-    try:
-        return bool(value)
-    except (ValueError, RuntimeError):
-        raise TypeError(f"`{name}` must be True or False, but is a {type(value).__name__}.") from None
+    if math.prod(getattr(value, "shape", ())) != 1:
+        raise TypeError(f"`{name}` must be True or False, but is an array of shape {tuple(value.shape)}.")
+    return bool(value)
 
 
 def threads(value: Any) -> int:

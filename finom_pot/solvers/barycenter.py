@@ -64,8 +64,8 @@ class _Projections:
     def fit_mean(self) -> None:
         self.log_v = [self.log_mean - reached for reached in self._reached]
         if self._debiasing:
-            logs = (self.packing.unpack(TARGET, each) for each in (self._log_bias, self.log_mean))
-            refined = self._debiasing.refine(next(logs), next(logs), _DEBIASING_STEPS)
+            log_bias, log_mean = (self.packing.unpack(TARGET, each) for each in (self._log_bias, self.log_mean))
+            refined = self._debiasing.refine(log_bias, log_mean, _DEBIASING_STEPS)
             self._log_bias = self.packing.pack(TARGET, refined, padding=-np.inf)
 
     def disagreement(self) -> float:

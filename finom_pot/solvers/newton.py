@@ -75,9 +75,8 @@ class _Search:
 
     def _is_near(self, point: Point, reg: float) -> bool:
         """Whether a stage may hand over. Misplaced mass can travel a diameter, which must cost about reg."""
-        return point.misplaced < 1e-7 or (
-            point.misplaced < 1e-2 and point.misplaced * self._problem.geometry.diameter < 5 * reg
-        )
+        misplaced = point.misplaced
+        return misplaced < 1e-7 or (misplaced < 1e-2 and misplaced * self._problem.geometry.diameter < 5 * reg)
 
     def _run_stage(self, reg: float, guesses: list[FloatArray], most_steps: int) -> tuple[SemiDual, Point]:
         history, is_final = self._history, reg == self._problem.reg

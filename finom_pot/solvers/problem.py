@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -31,10 +30,10 @@ class Problem:
     penalties: tuple[float, float] = (np.inf, np.inf)
     entropy: bool = False
     mass_terms: bool = False  # of KL(P | reference) count in the value; POT's balanced values leave them out
+    masses: list[float] = field(init=False)
 
-    @cached_property
-    def masses(self) -> list[float]:
-        return [float(weights.sum()) for weights in self.weights]
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "masses", [float(weights.sum()) for weights in self.weights])
 
     @property
     def balanced(self) -> bool:
@@ -72,7 +71,7 @@ class History:
     converged: bool = False
     stalled: bool = False  # more steps would not help
 
-    def record(self, check: Check, *, final: bool = True, confirm: Callable[[float], bool] = bool) -> bool:
+    def record(self, check: Check, *, final: bool = True, confirm: Callable[[float], bool] | None = None) -> bool:
         """Notes a relative error. One that is not `final`, as at an earlier stage, cannot end the run.
 
         Where POT's error can be small too early, `confirm` gets the threshold and has the last word.
@@ -81,7 +80,7 @@ class History:
         self.errors.append(check.error * self.mass)
         self.last_step = check.step
         threshold = self.stopping.threshold
-        self.converged = final and check.error < threshold and confirm(threshold)
+        self.converged = final and check.error < threshold and (confirm is None or confirm(threshold))
         if self.stopping.watch:
             self.stopping.watch(Check(check.step, self.errors[-1], check.stage, check.reg))
         return self.converged

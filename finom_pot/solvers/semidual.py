@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -34,7 +33,7 @@ class Point:
     error: float
     drift: float
 
-    @cached_property
+    @property
     def misplaced(self) -> float:
         """The L1 norm of the column error, as `error` is its L2 norm."""
         return float(np.abs(self.gradient).sum())
