@@ -77,6 +77,14 @@ def test_hostile_grids_converge(case, power):
     assert marginal_gap(plan_from(log, case.dense, reg), case) < 1e-9 + 1e-14 / 10**power
 
 
+def test_light_nodes_do_not_hold_back_a_cluster_that_must_cross_a_gap():
+    a = normalised([3.9e-12, 5.069e-06, 3.0644e-02, 0.858012, 0.111272, 6.684e-05, 1.9e-10, 2.4e-18, 1.4e-28])
+    b = normalised([4.251e-04, 0.107998, 0.749019, 0.141825, 7.331e-04, 1e-07, 4e-13, 4.2e-20, 1.2e-28])
+    axes = np.array([0.75, 0.5, 0]), np.array([0.5001, 7e-5, 1.00005])
+    for case in (Case(a, b, axes, axes), Case(b, a, axes, axes)):
+        assert marginal_gap(auto(case, 1e-3, numItermax=60)[0][:], case) < 1e-9
+
+
 def test_tens_of_steps_where_sinkhorn_stops_short():
     case = random_case((3000,), (3000,))
     with pytest.warns(UserWarning, match='did not converge.*method="auto"'):

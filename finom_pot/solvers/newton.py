@@ -27,7 +27,8 @@ _MOST_TRIALS = 8
 _FORCING = 0.1  # the relative tolerance of conjugate gradients
 _MOST_PRODUCTS = 2000
 
-# Steps without a new lowest error before giving up.
+_CLEAR_GAIN = 1e-8
+# Steps with neither that nor a new lowest error, before giving up.
 _PATIENCE_AT_ROUNDING = 3
 _PATIENCE = 100
 
@@ -38,11 +39,12 @@ class _Stepper:
     def __init__(self) -> None:
         self._radius = _FIRST_RADIUS
 
-    def step(self, dual: SemiDual, point: Point) -> Point:
-        """Returns `point` itself if no step along Newton's direction raises the objective."""
+    def step(self, dual: SemiDual, point: Point) -> tuple[Point, float]:
+        """The new point and its gain; `point` itself if no step along Newton's direction raises the objective."""
         # The Hessian obeys a maximum principle, so this damping keeps every node's step within the radius.
         damping = np.abs(point.gradient) / self._radius + _LEAST_DAMPING * point.columns
-        direction = dual.direction(point, damping, _FORCING, _MOST_PRODUCTS)
+        # Conjugate gradients hardly see light nodes, and can leave theirs far outside it.
+        direction = dual.direction(point, damping, _FORCING, _MOST_PRODUCTS).clip(-self._radius, self._radius)
         slope, length = inner(point.gradient, direction), 1.0
         for _ in range(_MOST_TRIALS if 0 < slope < math.inf else 0):
             trial = dual.at(point.potentials[TARGET] + length * direction)
@@ -51,10 +53,10 @@ class _Stepper:
                 gain = length * (slope + inner(trial.gradient, direction)) / 2
             if gain > 0 and gain >= _SUFFICIENT_GAIN * length * slope:
                 self._radius = min(max(self._radius * (4 if length == 1 else length), 1.0), 1e12)
-                return trial
+                return trial, gain
             length *= max(0.1, 0.5 * slope / (slope - gain / length))  # the top of a parabola
         self._radius = 1.0
-        return point
+        return point, 0.0
 
 
 class _Search:
@@ -89,12 +91,14 @@ class _Search:
         self._stages += 1
         lowest, idle_steps = math.inf, 0
         for step in range(min(most_steps, self._steps_left)):
-            point = self._stepper.step(dual, point) if step else point
+            point, gain = self._stepper.step(dual, point) if step else (point, 0.0)
             point = dual.sinkhorn_step(point)
             history.record(Check(len(history.errors), point.error, self._stages, reg), final=is_final)
             if history.converged or (not is_final and self._is_near(point, reg)):
                 break
-            lowest, idle_steps = (point.error, 0) if point.error < 0.9 * lowest else (lowest, idle_steps + 1)
+            # The error stays level while a cluster's potential crosses a gap, but the objective rises.
+            is_progress = point.error < 0.9 * lowest or gain > _CLEAR_GAIN
+            lowest, idle_steps = (min(point.error, lowest), 0) if is_progress else (lowest, idle_steps + 1)
             if idle_steps >= (_PATIENCE_AT_ROUNDING if point.misplaced < point.rounding else _PATIENCE):
                 history.stalled = is_final
                 break
