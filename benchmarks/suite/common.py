@@ -72,9 +72,10 @@ def seconds(call: Callable[[], object], budget: float = 0.2) -> float:
     return min(times)
 
 
-def seconds_per_iteration(run: Callable[[int], object], iterations: int) -> float:
+def seconds_per_iteration(run: Callable[[int], object], iterations: int, *, warm_up: bool = True) -> float:
     """The difference between a long run and a run of one, so that set-up is left out."""
-    run(1)  # the first call of a process also pays for fresh memory
+    if warm_up:  # or else the long run also pays for the process's fresh memory
+        run(1)
     return (seconds(lambda: run(iterations + 1)) - seconds(lambda: run(1), budget=0.05)) / iterations
 
 

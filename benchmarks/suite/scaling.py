@@ -1,5 +1,6 @@
 """How time and memory grow with the grid."""
 
+import functools
 import resource
 import sys
 
@@ -9,7 +10,8 @@ import finom_pot as fp
 
 from .common import make, seconds_per_iteration, use_cores
 
-_NODE_ITERATIONS = 20_000_000  # in one timed run
+_NODE_ITERATIONS = 10_000_000  # in one timed run
+_HUGE = 5_000_000  # nodes, from which a warm-up would take too much of a quick run's five minutes
 _SHAPES = "500 8000 1000000 10000000 22x23 160x160 1000x1000 3162x3163 8x8x8 30x30x30 100x100x100 215x215x216"
 
 
@@ -27,7 +29,8 @@ class Iteration:
         if arithmetic == "stabilised":  # from the first iteration, since e^1000 fits no float
             options = {"reg": 1e-5, "warmstart": (np.broadcast_to(1000.0, problem.a.shape),) * 2}
         iterations = max(5, _NODE_ITERATIONS // problem.a.size)
-        return 1e9 * seconds_per_iteration(lambda count: problem.iterate(count, **options), iterations) / problem.a.size
+        run = functools.partial(problem.iterate, **options)
+        return 1e9 * seconds_per_iteration(run, iterations, warm_up=problem.a.size < _HUGE) / problem.a.size
 
     track_nanoseconds_per_node.unit = "ns"
 
