@@ -21,7 +21,7 @@ from finom_pot.inputs.arrays import Style, float_array
 from finom_pot.inputs.errors import UnsupportedError, warn_caller
 from finom_pot.solvers.problem import Problem
 
-_MOST_COST_PER_REG = 1e14  # past this, the kernel's exponents are no longer whole floats
+_MOST_COST_PER_REG = 1e14  # keeps the kernel's exponents within the whole numbers that float64 holds
 _LEAST_BYTES_PER_CELL = 40
 
 

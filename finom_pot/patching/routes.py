@@ -88,8 +88,10 @@ def _empirical(*, wants_plan: bool) -> Callable[..., Any]:
         options = {"numItermax": numIterMax, "stopThr": stopThr, "verbose": verbose, "warn": warn}
         if isLazy:
             f, g, entries = _lazily(a, b, M, reg, warmstart, options)
-            result = (f, g) if wants_plan else (entries["lazy_plan"].cost(),)
-            return (*result, entries) if log else result if wants_plan else result[0]
+            if wants_plan:
+                return (f, g, entries) if log else (f, g)
+            cost = entries["lazy_plan"].cost()
+            return (cost, entries) if log else cost
         solver = sinkhorn_w1_grid if wants_plan else sinkhorn2_w1_grid
         answer = solver(a, b, M, reg, log=log, warmstart=warmstart, **options, **kwargs)
         found = answer[0] if log else answer

@@ -15,7 +15,7 @@ from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.grid.coupling import Coupling
 from finom_pot.grid.packing import Packing
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.solvers.linear import Hessian
+from finom_pot.solvers.linear import LEAST_DAMPING, Hessian
 from finom_pot.solvers.log_kernel import LogKernel
 from finom_pot.solvers.marginals import Marginal, inner
 from finom_pot.solvers.problem import Problem, Solution
@@ -24,7 +24,6 @@ from finom_pot.solvers.values import potentials
 _LARGEST_LOG_SLOPE = 40.0  # at a zero weight; it leaves room even in float32
 _ADJOINT_TOLERANCE = 1e-10
 _ADJOINT_PRODUCTS = 50_000
-_ADJOINT_DAMPING = 1e-14  # pins the constant of each cluster that exchanges no mass with the rest
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ def _adjoints(solution: Solution, softness: list[float]) -> list[FloatArray]:
     log_u, log_v = map(kernel.adopt, SIDES, coupling.scalings)
     log_rows = packing.pack(SOURCE, log_rows - unit, padding=-np.inf)
     hessian = Hessian(kernel, log_u - unit, log_v, log_rows, packing.pack(TARGET, columns), softness[SOURCE])
-    leak = (softness[TARGET] + _ADJOINT_DAMPING) * hessian.columns
+    leak = (softness[TARGET] + LEAST_DAMPING) * hessian.columns
     # Where the right side cancels to rounding, there is nothing left to solve for.
     noise = 1e-14 * inner(columns, mean_cost[TARGET] ** 2) ** 0.5
     size = inner(right_side, right_side / np.maximum(columns, 1e-300)) ** 0.5

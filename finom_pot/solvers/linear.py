@@ -9,6 +9,8 @@ from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.core.wide import Wide
 from finom_pot.solvers.log_kernel import LogKernel
 
+LEAST_DAMPING = 1e-14  # pins the constant of each cluster that exchanges no mass with the rest
+
 # Underflow costs an entry of the scaled plan at most 1e-308 times the largest scalings of both sides.
 _PLAIN_LOG_RANGE = 600.0
 

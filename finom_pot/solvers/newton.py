@@ -9,6 +9,7 @@ import numpy as np
 from finom_pot.core.memory import require_memory
 from finom_pot.core.types import SIDES, TARGET, FloatArray
 from finom_pot.grid.packing import Packing
+from finom_pot.solvers.linear import LEAST_DAMPING
 from finom_pot.solvers.marginals import Marginal, finite_log, inner, mass_unit, packed_weights
 from finom_pot.solvers.problem import Check, History, Problem, Solution, Start, Stopping
 from finom_pot.solvers.semidual import Point, SemiDual
@@ -21,7 +22,6 @@ _STAGE_STEPS = 20
 _WARM_STEPS = 8  # to show that a warm start is good enough to skip the stages
 
 _FIRST_RADIUS = 100.0
-_LEAST_DAMPING = 1e-14  # pins the constant of each cluster that exchanges no mass with the rest
 _SUFFICIENT_GAIN = 0.1  # as a share of what the slope promises
 _MOST_TRIALS = 8
 _FORCING = 0.1  # the relative tolerance of conjugate gradients
@@ -42,7 +42,7 @@ class _Stepper:
     def step(self, dual: SemiDual, point: Point) -> tuple[Point, float]:
         """The new point and its gain; `point` itself if no step along Newton's direction raises the objective."""
         # The Hessian obeys a maximum principle, so this damping keeps every node's step within the radius.
-        damping = np.abs(point.gradient) / self._radius + _LEAST_DAMPING * point.columns
+        damping = np.abs(point.gradient) / self._radius + LEAST_DAMPING * point.columns
         # Conjugate gradients hardly see light nodes, and can leave theirs far outside it.
         direction = dual.direction(point, damping, _FORCING, _MOST_PRODUCTS).clip(-self._radius, self._radius)
         slope, length = inner(point.gradient, direction), 1.0
