@@ -3,8 +3,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-CORE := $(wildcard c_src/*.c c_src/targets/*.c)
-CORE_HEADERS := $(wildcard c_src/*.h c_src/simd/*.h)
+CORE := $(sort $(shell find c_src -name '*.c'))
+CORE_HEADERS := $(sort $(shell find c_src -name '*.h'))
 NATIVE_CHECK := tests/native/check_core.c tests/native/problem.h
 
 .PHONY: help demo test lint format bench bench-check report examples all-extras wheel-check oldest-check \

@@ -6,12 +6,13 @@ from pathlib import Path
 from cffi import FFI
 
 SOURCE = Path("c_src")  # setuptools wants paths relative to the project
+INTERFACE = sorted(SOURCE.glob("finom*.h"))
 
 builder = FFI()
-builder.cdef(re.sub(r"(?m)^#.*$", "", (SOURCE / "finom.h").read_text()))
+builder.cdef(re.sub(r"(?m)^#.*$", "", "".join(header.read_text() for header in INTERFACE)))
 builder.set_source(
     "finom_pot.core._native",
-    '#include "finom.h"',
+    "\n".join(f'#include "{header.name}"' for header in INTERFACE),
     sources=sorted(map(str, SOURCE.rglob("*.c"))),
     depends=sorted(map(str, SOURCE.rglob("*.h"))),
     include_dirs=[str(SOURCE)],

@@ -2,8 +2,7 @@
 
    K[i, j] = 2^(-rate |x_i - y_j|_1) is the kernel between a source and a target grid, so rate is
    log2(e) / reg. Nodes ascend along each axis and may repeat. */
-#ifndef FINOM_H
-#define FINOM_H
+#pragma once
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -42,9 +41,9 @@ void finom_kernel_free(finom_kernel *kernel);
 int64_t finom_packed_size(const finom_kernel *kernel, int side);
 void finom_slot_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets /* axis size */);
 
-/* out = log(2^anchors[side] K 2^anchors[other side] exp(in)) on `side`; 0 where that sum is empty. Anchors
-   are whole numbers, which keep large logarithms from costing digits. Wide kernels only. */
-void finom_log_product(finom_kernel *kernel, int side, double *const *anchors, const double *in, double *out);
+/* out = log(2^absorbed[side] K 2^absorbed[other side] exp(in)) on `side`; 0 where that sum is empty. The absorbed
+   potentials are whole numbers, which keep large logarithms from costing digits. Wide kernels only. */
+void finom_log_product(finom_kernel *kernel, int side, double *const *absorbed, const double *in, double *out);
 
 /* ---- Sinkhorn's iteration ---- */
 
@@ -79,9 +78,9 @@ typedef struct {
 /* Returns the number of products made: fewer than `products` once no more are needed or of use. */
 int64_t finom_conjugate_gradients(finom_kernel *kernel, finom_cg_state *state, int64_t products);
 
-/* Solves (Laplacian of the plan's bipartite graph + diag(leak)) values = values in place, exactly, for the
+/* Solves (Laplacian of the plan's bipartite graph + diag(damping)) values = values in place, exactly, for the
    plan diag(scaling) K diag(scaling). Wide 1D kernels only. Arguments go by side. False: out of memory. */
-bool finom_line_solve(const finom_kernel *kernel, const finom_vector *scaling, double *const *leak,
+bool finom_line_solve(const finom_kernel *kernel, const finom_vector *scaling, double *const *damping,
                       double *const *values);
 
 /* ---- One axis at a time, on wide arrays in C order ---- */
@@ -115,5 +114,3 @@ bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_v
    `largest_gap` is raised to the largest |M - D|. */
 int64_t finom_first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
                            double squared_tolerance, double *largest_gap, int isa, int threads);
-
-#endif

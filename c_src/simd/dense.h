@@ -1,4 +1,6 @@
 /* The two passes over n by m entries: writing a plan, and checking a cost matrix. */
+#include "simd/entries.h"
+#include "simd/num.h"
 
 /* ---- The plan ----
 
@@ -10,7 +12,7 @@ typedef struct {
     finom_points rows, columns;
     finom_vector u, v;
     finom_matrix out;
-    ruler marks[FINOM_MAX_AXES];
+    axis_kernel along[FINOM_MAX_AXES];
     finom_vector fall; /* (ndim, columns) */
     double *rise;      /* the reciprocals of fall's mantissas */
 } plan_job;
@@ -31,15 +33,15 @@ INLINE void write_plan_entries(const plan_job *job, int64_t i, const wide *row_f
                   job->out.single, count);
 }
 
-static void write_plan_rows(void *context, int share, int64_t begin, int64_t end) {
-    (void)share;
+static void write_plan_rows(void *context, int task, int64_t begin, int64_t end) {
+    (void)task;
     const plan_job job = *(const plan_job *)context;
     for (int64_t i = begin; i < end; i++) {
         wide fall[FINOM_MAX_AXES];
         double rise[FINOM_MAX_AXES];
         for (int axis = 0; axis < job.ndim; axis++) {
             fall[axis] =
-                decay(job.marks[axis], job.marks[axis].origin, job.rows.coordinates[axis * job.rows.count + i]);
+                decay(job.along[axis], job.along[axis].origin, job.rows.coordinates[axis * job.rows.count + i]);
             rise[axis] = 1 / fall[axis].mantissa;
         }
         int64_t j = 0;
@@ -60,15 +62,15 @@ static bool write_plan(int ndim, finom_points rows, finom_points columns, finom_
     plan_job job = {ndim, rows, columns, u, v, out, .fall = arena_vector(&memory, ndim * columns.count, true)};
     job.rise = arena_take(&memory, ndim * columns.count, sizeof(double));
     for (int axis = 0; axis < ndim && !memory.failed; axis++) {
-        const ruler marks = job.marks[axis] = (ruler){fmin(lowest(rows, axis), lowest(columns, axis)), rate};
+        const axis_kernel along = job.along[axis] =
+            (axis_kernel){fmin(lowest(rows, axis), lowest(columns, axis)), rate};
         for (int64_t k = axis * columns.count; k < (axis + 1) * columns.count; k++) {
-            wide_put(job.fall, k, decay(marks, marks.origin, columns.coordinates[k]));
+            wide_put(job.fall, k, decay(along, along.origin, columns.coordinates[k]));
             job.rise[k] = 1 / job.fall.mantissa[k];
         }
     }
     if (!memory.failed)
-        run_shares(write_plan_rows, &job, rows.count,
-                   count_shares(threads, rows.count, rows.count * columns.count / 16));
+        run_tasks(write_plan_rows, &job, rows.count, count_tasks(threads, rows.count, rows.count * columns.count / 16));
     arena_release(&memory);
     return !memory.failed;
 }
@@ -80,8 +82,8 @@ typedef struct {
     finom_points rows, columns;
     finom_matrix matrix;
     double tolerance, squared_tolerance;
-    int64_t *first;      /* by share */
-    double *largest_gap; /* by share */
+    int64_t *first;      /* by task */
+    double *largest_gap; /* by task */
 } misfit_job;
 
 /* All bits are set in the lanes that fit. */
@@ -99,11 +101,11 @@ INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t cou
            ((bits)(entry >= 0) & (bits)(gap * (entry + distance) < job->squared_tolerance));
 }
 
-static void find_misfit(void *context, int share, int64_t begin, int64_t end) {
+static void find_misfit(void *context, int task, int64_t begin, int64_t end) {
     const misfit_job job = *(const misfit_job *)context;
     const int64_t columns = job.columns.count;
     vec in_full = vec_all(0), in_tails = in_full; /* of the second, only lane 0 counts */
-    job.first[share] = -1;
+    job.first[task] = -1;
     for (int64_t i = begin; i < end; i++) {
         bits all_fit = ~(bits){0};
         int64_t j = 0;
@@ -112,11 +114,11 @@ static void find_misfit(void *context, int share, int64_t begin, int64_t end) {
         for (int lane = 0; lane < WIDTH; lane++) j = all_fit[lane] ? j : 0;
         while (j < columns && entries_fit(&job, i, j, 1, &in_tails)[0]) j++;
         if (j < columns) {
-            job.first[share] = i * columns + j;
+            job.first[task] = i * columns + j;
             return;
         }
     }
-    job.largest_gap[share] = fmax(vec_peak(in_full), in_tails[0]);
+    job.largest_gap[task] = fmax(vec_peak(in_full), in_tails[0]);
 }
 
 static int64_t first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
@@ -124,11 +126,11 @@ static int64_t first_misfit(int ndim, finom_points rows, finom_points columns, f
     int64_t first[FINOM_MAX_THREADS];
     double gaps[FINOM_MAX_THREADS];
     misfit_job job = {ndim, rows, columns, matrix, tolerance, squared_tolerance, first, gaps};
-    const int shares = count_shares(threads, rows.count, rows.count * columns.count / 16);
-    run_shares(find_misfit, &job, rows.count, shares);
-    for (int share = 0; share < shares; share++) {
-        if (first[share] >= 0) return first[share];
-        *largest_gap = fmax(*largest_gap, gaps[share]);
+    const int tasks = count_tasks(threads, rows.count, rows.count * columns.count / 16);
+    run_tasks(find_misfit, &job, rows.count, tasks);
+    for (int task = 0; task < tasks; task++) {
+        if (first[task] >= 0) return first[task];
+        *largest_gap = fmax(*largest_gap, gaps[task]);
     }
     return -1;
 }

@@ -1,4 +1,7 @@
 /* Reading and writing the caller's own arrays, which have no padding and may be of floats. */
+#pragma once
+
+#include "simd/vec.h"
 
 typedef float narrow_vec __attribute__((vector_size(WIDTH * sizeof(float))));
 
@@ -22,8 +25,5 @@ INLINE vec read_doubles(const double *from, int64_t count) { return read_entries
 
 INLINE void write_entries(char *to, vec values, bool single, int64_t count) {
     const narrow_vec narrow = __builtin_convertvector(values, narrow_vec);
-    if (single)
-        memcpy(to, &narrow, (size_t)count * sizeof(float));
-    else
-        memcpy(to, &values, (size_t)count * sizeof(double));
+    memcpy(to, single ? (const void *)&narrow : &values, (size_t)count * (single ? sizeof(float) : sizeof(double)));
 }

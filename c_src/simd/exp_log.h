@@ -1,4 +1,8 @@
 /* exp into wide numbers and log out of them, at one speed for every argument. */
+#pragma once
+
+#include "simd/entries.h"
+#include "simd/num.h"
 
 #define LN2 0x1.62e42fefa39efp-1
 #define LN2_HIGH 0x1.62e42p-1 /* short enough for exact multiples */
@@ -37,14 +41,10 @@ INLINE vec num_log(num x) {
 
 INLINE void exp_entries(const double *logs, finom_vector out, int64_t k, int64_t count) {
     const vec x = read_doubles(logs + k, count);
-    if (out.exponent) {
-        const num result = num_exp(x);
-        write_entries((char *)(out.mantissa + k), result.mantissa, false, count);
-        write_entries((char *)(out.exponent + k), result.exponent, false, count);
-    } else {
-        const vec result = num_value(num_exp(x));
-        write_entries((char *)(out.mantissa + k), VEC_CHOOSE(x > 709, vec_all(INFINITY), result), false, count);
-    }
+    const num result = num_exp(x);
+    const vec first = out.exponent ? result.mantissa : VEC_CHOOSE(x > 709, vec_all(INFINITY), num_value(result));
+    write_entries((char *)(out.mantissa + k), first, false, count);
+    if (out.exponent) write_entries((char *)(out.exponent + k), result.exponent, false, count);
 }
 
 static void exp_array(int64_t count, const double *logs, finom_vector out) {

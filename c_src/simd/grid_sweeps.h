@@ -1,8 +1,8 @@
 /* The product on a grid. The two directions take the axes in opposite orders, so the last sweep toward a
-   side and the first one away from it run along the same axis, and a turn does both on a panel in cache. */
+   side and the first one away from it run along the same axis, and a half step does both on a panel in cache. */
+#include "simd/pointwise.h"
 
-/* A cache line. Twice as many lanes push a wide panel out of the first-level cache. */
-enum { GRID_LANES = 8, GRID_PARTS = GRID_LANES / WIDTH };
+enum { GRID_PARTS = GRID_LANES / WIDTH };
 
 /* GRID_LANES lines side by side. */
 typedef struct {
@@ -12,7 +12,7 @@ typedef struct {
 
 typedef struct {
     num *left, *right, *values;
-    int64_t end; /* of the share's panels */
+    int64_t end; /* of the task's panels */
 } workspace;
 
 /* The recurrences wait on their own results, which leaves time to fetch the `next` panel from memory. */
@@ -88,26 +88,26 @@ static void sweep(const finom_kernel *kernel, int axis, int side, int64_t index,
     }
 }
 
-INLINE workspace workspace_for(const grid_layout *grid, int share, int64_t end) {
+INLINE workspace workspace_for(const grid_layout *grid, int task, int64_t end) {
     const int64_t size = (grid->longest + 1) * GRID_PARTS;
-    num *first = (num *)grid->scratch + share * size * SCRATCH_PANELS;
+    num *first = (num *)grid->scratch + task * size * SCRATCH_PANELS;
     return (workspace){first, first + size, first + 2 * size, end};
 }
 
-static void turn_panels(void *context, int share, int64_t begin, int64_t end) {
-    const turn_job *job = context;
+static void half_step_panels(void *context, int task, int64_t begin, int64_t end) {
+    const half_step_job *job = context;
     const finom_kernel *kernel = job->kernel;
     const int axis = end_axis(kernel, job->side);
     const stage *next = &kernel->grid.stages[job->side == FINOM_SOURCE ? 1 : kernel->ndim - 1];
     const int64_t count = end_stage(kernel, job->side)->extent[axis] * GRID_PARTS;
-    const workspace space = workspace_for(&kernel->grid, share, end);
-    tally found = {0};
+    const workspace space = workspace_for(&kernel->grid, task, end);
+    vec sum = {0};
     for (int64_t index = begin; index < end; index++) {
-        if (job->legs & ARRIVE) sweep(kernel, axis, job->side, index, next, NULL, space);
-        job->rule(job->context, index * count * WIDTH, count, space.values, &found);
-        if (job->legs & DEPART) sweep(kernel, axis, !job->side, index, NULL, next, space);
+        if (job->phases & FINISH_PRODUCT) sweep(kernel, axis, job->side, index, next, NULL, space);
+        sum += job->map(job->context, index * count * WIDTH, count, space.values);
+        if (job->phases & START_PRODUCT) sweep(kernel, axis, !job->side, index, NULL, next, space);
     }
-    job->found[share] = found;
+    job->sums[task] = sum;
 }
 
 /* A sweep between two inner stages, in three or more dimensions. */
@@ -115,23 +115,23 @@ typedef struct {
     const finom_kernel *kernel;
     int axis, side;
     const stage *from, *to;
-} crossing;
+} inner_sweep;
 
-static void cross_panels(void *context, int share, int64_t begin, int64_t end) {
-    const crossing *job = context;
-    const workspace space = workspace_for(&job->kernel->grid, share, end);
+static void sweep_panels(void *context, int task, int64_t begin, int64_t end) {
+    const inner_sweep *job = context;
+    const workspace space = workspace_for(&job->kernel->grid, task, end);
     for (int64_t index = begin; index < end; index++)
         sweep(job->kernel, job->axis, job->side, index, job->from, job->to, space);
 }
 
-static void turn_on_grid(turn_job *job) {
+static void half_step_on_grid(half_step_job *job) {
     const finom_kernel *kernel = job->kernel;
-    run_shares(turn_panels, job, kernel->grid.panels[end_axis(kernel, job->side)], kernel->shares);
-    for (int crossed = 1; job->legs & DEPART && crossed < kernel->ndim - 1; crossed++) {
+    run_tasks(half_step_panels, job, kernel->grid.panels[end_axis(kernel, job->side)], kernel->tasks);
+    for (int swept = 1; job->phases & START_PRODUCT && swept < kernel->ndim - 1; swept++) {
         const bool outward = job->side == FINOM_SOURCE;
-        const int place = outward ? crossed : kernel->ndim - 1 - crossed;
+        const int place = outward ? swept : kernel->ndim - 1 - swept;
         const stage *pair = &kernel->grid.stages[place];
-        crossing cross = {kernel, kernel->grid.order[place], !job->side, &pair[!outward], &pair[outward]};
-        run_shares(cross_panels, &cross, kernel->grid.panels[cross.axis], kernel->shares);
+        inner_sweep inner = {kernel, kernel->grid.order[place], !job->side, &pair[!outward], &pair[outward]};
+        run_tasks(sweep_panels, &inner, kernel->grid.panels[inner.axis], kernel->tasks);
     }
 }

@@ -1,7 +1,8 @@
-/* The product on a merged line. Departing sums each chunk by itself, a scalar scan carries those totals
-   along the line, and arriving sweeps each chunk from what enters it at either end. */
+/* The product on a merged line. Starting it sums each chunk by itself, a scalar scan carries those totals
+   along the line, and finishing it sweeps each chunk from what enters it at either end. */
+#include "simd/pointwise.h"
 
-enum { LINE_PARTS = 2, LINE_LANES = LINE_PARTS * WIDTH }; /* with both directions, four chains in flight */
+enum { LINE_LANES = LINE_PARTS * WIDTH };
 
 /* Row `step` of a block, as an index of nums and as an offset of slots. */
 #define ROW(step) ((step) * LINE_PARTS + part)
@@ -63,7 +64,7 @@ INLINE void total_block(const line_layout *line, int64_t block, const num *restr
 INLINE scalar carry_through(const line_layout *line, int direction, int64_t chunk, scalar entering) {
     const scalar total = scalar_at(line->carry[direction], chunk);
     scalar_put(line->carry[direction], chunk, entering);
-    return scalar_fma(scalar_at(line->reach[direction], chunk), entering, total);
+    return scalar_fma(scalar_at(line->chunk_decay[direction], chunk), entering, total);
 }
 
 static void carry_totals(const line_layout *line) {
@@ -74,22 +75,22 @@ static void carry_totals(const line_layout *line) {
     }
 }
 
-static void turn_blocks(void *context, int share, int64_t begin, int64_t end) {
-    const turn_job *job = context;
+static void half_step_blocks(void *context, int task, int64_t begin, int64_t end) {
+    const half_step_job *job = context;
     const line_layout *line = &job->kernel->line;
     const int64_t count = line->steps * LINE_PARTS;
     num values[MOST_STEPS * LINE_PARTS];
-    tally found = {0};
+    vec sum = {0};
     for (int64_t block = begin; block < end; block++) {
         num *operand = (num *)line->operand + block * count;
-        if (job->legs & ARRIVE) sweep_block(line, block, operand, values);
-        job->rule(job->context, block * count * WIDTH, count, values, &found);
-        if (job->legs & DEPART) total_block(line, block, values, operand);
+        if (job->phases & FINISH_PRODUCT) sweep_block(line, block, operand, values);
+        sum += job->map(job->context, block * count * WIDTH, count, values);
+        if (job->phases & START_PRODUCT) total_block(line, block, values, operand);
     }
-    job->found[share] = found;
+    job->sums[task] = sum;
 }
 
-static void turn_on_line(turn_job *job) {
-    run_shares(turn_blocks, job, job->kernel->line.blocks, job->kernel->shares);
-    if (job->legs & DEPART) carry_totals(&job->kernel->line);
+static void half_step_on_line(half_step_job *job) {
+    run_tasks(half_step_blocks, job, job->kernel->line.blocks, job->kernel->tasks);
+    if (job->phases & START_PRODUCT) carry_totals(&job->kernel->line);
 }

@@ -1,5 +1,8 @@
 /* The arithmetic that the sweeps are written in: a `num` is a vector of plain or of wide numbers, and a
    `scalar` is one of them. All that differs between the two is here. */
+#pragma once
+
+#include "simd/vec.h"
 
 #if WIDE
 

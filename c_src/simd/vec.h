@@ -1,4 +1,5 @@
 /* A vector of WIDTH doubles. All that differs between instruction sets is here. */
+#pragma once
 
 typedef double vec __attribute__((vector_size(WIDTH * sizeof(double))));
 typedef uint64_t bits __attribute__((vector_size(WIDTH * sizeof(double))));

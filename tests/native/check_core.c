@@ -43,9 +43,9 @@ static void check_sinkhorn(const problem *p) {
 
 static void check_log_product(const problem *p, int side) {
     double *logs = packed(p, !side, p->mass[!side], 0), *out = packed(p, side, NULL, 0);
-    double *anchors[2] = {packed(p, 0, NULL, 3), packed(p, 1, NULL, -1)};
+    double *absorbed[2] = {packed(p, 0, NULL, 3), packed(p, 1, NULL, -1)};
     for (int64_t slot = 0; slot < finom_packed_size(p->kernel, !side); slot++) logs[slot] = log(logs[slot]);
-    finom_log_product(p->kernel, side, anchors, logs, out);
+    finom_log_product(p->kernel, side, absorbed, logs, out);
     const long double *expected = dense_product(p, side, lengthened(p, !side, p->mass[!side]));
     for (int64_t k = 0; k < p->size[side]; k++)
         expect_near(p, "log product", out[p->slot[side][k]], logl(4 * expected[k]), 1);
@@ -67,12 +67,12 @@ static void check_conjugate_gradients(const problem *p) {
                     1);
 }
 
-/* With the masses as scalings and leaks, and as the right side on the target alone. */
+/* With the masses as scalings and damping, and as the right side on the target alone. */
 static void check_line_solve(const problem *p) {
     const finom_vector scaling[2] = {packed_vector(p, 0, p->mass[0]), packed_vector(p, 1, p->mass[1])};
-    double *leak[2] = {packed(p, 0, p->mass[0], 0), packed(p, 1, p->mass[1], 0)};
+    double *damping[2] = {packed(p, 0, p->mass[0], 0), packed(p, 1, p->mass[1], 0)};
     double *values[2] = {packed(p, 0, NULL, 0), packed(p, 1, p->mass[1], 0)};
-    expect_near(p, "memory", finom_line_solve(p->kernel, scaling, leak, values), true, 0);
+    expect_near(p, "memory", finom_line_solve(p->kernel, scaling, damping, values), true, 0);
     for (int side = 0; side < 2; side++) {
         long double *other = lengthened(p, !side, p->mass[!side]);
         const long double *degree = dense_product(p, side, other);

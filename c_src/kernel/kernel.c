@@ -1,22 +1,19 @@
-#include "kernel.h"
+#include "kernel/kernel.h"
 
-#include "float_mode.h"
+#include "support/float_mode.h"
 
 #include <stdlib.h>
 
 finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_axis *target, double rate, bool is_wide,
                                int isa, int threads) {
-    finom_kernel *kernel = calloc(1, sizeof *kernel);
+    finom_kernel *kernel = malloc(sizeof *kernel);
     if (!kernel) return NULL;
-    kernel->run = routines_for(isa, is_wide);
-    kernel->ndim = ndim;
-    kernel->is_wide = is_wide;
-    const float_mode callers = enter_float_mode();
+    *kernel = (finom_kernel){.isa = isa, .ndim = ndim, .is_wide = is_wide};
+    USE_CORE_FLOAT_MODE;
     if (ndim == 1)
         lay_out_line(kernel, *source, *target, rate, threads);
     else
         lay_out_grid(kernel, source, target, rate, threads);
-    restore_float_mode(callers);
     if (!kernel->memory.failed) return kernel;
     finom_kernel_free(kernel);
     return NULL;

@@ -1,9 +1,9 @@
 /* Products along one axis of a C-ordered array, weighted by distance or direction. A finished plan answers
    every question with these. They are scalar, and add only terms of one sign unless asked for a sign. */
-#include "arena.h"
-#include "float_mode.h"
-#include "pool.h"
-#include "wide.h"
+#include "support/arena.h"
+#include "support/float_mode.h"
+#include "support/pool.h"
+#include "support/wide.h"
 
 enum { LINES_AT_ONCE = 8 };
 
@@ -11,7 +11,7 @@ enum { LINES_AT_ONCE = 8 };
 typedef struct {
     wide decay, gap; /* from the node before */
     int64_t node;    /* an input's index, or the complement of an output's */
-} stop;
+} merged_node;
 
 typedef struct {
     finom_axis from, to;
@@ -19,11 +19,11 @@ typedef struct {
     finom_vector in, out;
     bool by_distance, backward;
     double sign;
-    stop *stops;
+    merged_node *merged;
 } walk;
 
 /* An input that ties with an output is counted if it is met first. */
-static void plan_stops(walk *route, ruler marks, bool count_ties) {
+static void merge_nodes(walk *route, axis_kernel along, bool count_ties) {
     const finom_axis from = route->from, to = route->to;
     const int64_t step = route->backward ? -1 : 1;
     int64_t j = route->backward ? from.size - 1 : 0, i = route->backward ? to.size - 1 : 0;
@@ -34,9 +34,9 @@ static void plan_stops(walk *route, ruler marks, bool count_ties) {
         const bool is_input = count_ties ? input <= output : input < output;
         const double here = is_input ? input : output;
         if (k == 0) before = here;
-        route->stops[k].decay = route->backward ? decay(marks, -here, -before) : decay(marks, before, here);
-        route->stops[k].gap = route->by_distance ? wide_from(here - before) : WIDE_ZERO;
-        route->stops[k].node = is_input ? j : ~i;
+        route->merged[k].decay = route->backward ? decay(along, -here, -before) : decay(along, before, here);
+        route->merged[k].gap = route->by_distance ? wide_from(here - before) : WIDE_ZERO;
+        route->merged[k].node = is_input ? j : ~i;
         j += is_input ? step : 0, i += is_input ? 0 : step;
         before = here;
     }
@@ -51,7 +51,7 @@ static void walk_lines(const walk *route, int64_t first, int count) {
         out_start[k] = outer * route->to.size * route->inner + inner;
         sum[k] = moment[k] = WIDE_ZERO;
     }
-    for (const stop *at = route->stops; at < route->stops + route->from.size + route->to.size; at++) {
+    for (const merged_node *at = route->merged; at < route->merged + route->from.size + route->to.size; at++) {
         for (int k = 0; route->by_distance && k < count; k++)
             moment[k] = wide_times(at->decay, wide_plus(moment[k], wide_times(at->gap, sum[k])));
         for (int k = 0; k < count; k++) sum[k] = wide_times(at->decay, sum[k]);
@@ -66,8 +66,8 @@ static void walk_lines(const walk *route, int64_t first, int count) {
     }
 }
 
-static void walk_share(void *context, int share, int64_t begin, int64_t end) {
-    (void)share;
+static void walk_task(void *context, int task, int64_t begin, int64_t end) {
+    (void)task;
     for (int64_t line = begin; line < end; line += LINES_AT_ONCE)
         walk_lines(context, line, (int)smaller(LINES_AT_ONCE, end - line));
 }
@@ -76,17 +76,16 @@ bool finom_axis_product(finom_axis from, finom_axis to, int64_t outer, int64_t i
                         finom_vector in, finom_vector out, int threads) {
     arena memory = {0};
     const bool by_sign = weighting & FINOM_BY_SIGN;
-    const int64_t lines = outer * inner, stops = from.size + to.size;
+    const int64_t lines = outer * inner, merged = from.size + to.size;
     walk route = {from, to, outer, inner, in, out, .by_distance = weighting & FINOM_BY_DISTANCE};
-    route.stops = arena_take(&memory, stops, sizeof(stop));
-    const float_mode callers = enter_float_mode();
+    route.merged = arena_take(&memory, merged, sizeof(merged_node));
+    USE_CORE_FLOAT_MODE;
     for (int pass = 0; pass < 2 && !memory.failed; pass++) {
         route.backward = pass;
         route.sign = by_sign && route.backward ? -1 : 1;
-        plan_stops(&route, ruler_for(from, to, rate), !by_sign && !route.backward);
-        run_shares(walk_share, &route, lines, count_shares(threads, lines, lines * stops));
+        merge_nodes(&route, axis_kernel_for(from, to, rate), !by_sign && !route.backward);
+        run_tasks(walk_task, &route, lines, count_tasks(threads, lines, lines * merged));
     }
-    restore_float_mode(callers);
     arena_release(&memory);
     return !memory.failed;
 }

@@ -1,6 +1,5 @@
 /* Builds each axis's staircase, orders the axes, and lays out the arrays between them. */
-#include "kernel.h"
-#include "pool.h"
+#include "kernel/kernel.h"
 
 static staircase build_staircase(finom_kernel *kernel, finom_axis from, finom_axis to, double rate) {
     arena *memory = &kernel->memory;
@@ -11,16 +10,16 @@ static staircase build_staircase(finom_kernel *kernel, finom_axis from, finom_ax
     stairs.upper = arena_vector(memory, to.size, kernel->is_wide);
     if (memory->failed) return stairs;
 
-    const ruler marks = ruler_for(from, to, rate);
+    const axis_kernel along = axis_kernel_for(from, to, rate);
     for (int64_t j = 0; j <= from.size; j++) {
         const bool inside = 0 < j && j < from.size;
-        wide_put(stairs.ratio, j, inside ? decay(marks, from.nodes[j - 1], from.nodes[j]) : WIDE_ZERO);
+        wide_put(stairs.ratio, j, inside ? decay(along, from.nodes[j - 1], from.nodes[j]) : WIDE_ZERO);
     }
     for (int64_t i = 0, j = 0; i < to.size; i++) {
         while (j < from.size && from.nodes[j] <= to.nodes[i]) j++;
         stairs.split[i] = j;
-        wide_put(stairs.lower, i, j > 0 ? decay(marks, from.nodes[j - 1], to.nodes[i]) : WIDE_ZERO);
-        wide_put(stairs.upper, i, j < from.size ? decay(marks, to.nodes[i], from.nodes[j]) : WIDE_ZERO);
+        wide_put(stairs.lower, i, j > 0 ? decay(along, from.nodes[j - 1], to.nodes[i]) : WIDE_ZERO);
+        wide_put(stairs.upper, i, j < from.size ? decay(along, to.nodes[i], from.nodes[j]) : WIDE_ZERO);
     }
     return stairs;
 }
@@ -50,16 +49,16 @@ static void choose_axes(finom_kernel *kernel, const finom_axis *source, const fi
 }
 
 /* An odd number of lane groups, so that a column's nodes spread over all cache sets. */
-static int64_t odd_stride(int64_t size, int64_t lanes) { return (divide_up(size, lanes) | 1) * lanes; }
+static int64_t odd_stride(int64_t size) { return (divide_up(size, GRID_LANES) | 1) * GRID_LANES; }
 
 static void allocate_stage(finom_kernel *kernel, stage *array) {
     const grid_layout *grid = &kernel->grid;
     array->stride[grid->minor_axis] = 1;
-    array->stride[grid->row_axis] = odd_stride(array->extent[grid->minor_axis], grid->lanes);
-    int64_t size = array->stride[grid->row_axis] * round_up(array->extent[grid->row_axis], grid->lanes);
+    array->stride[grid->row_axis] = odd_stride(array->extent[grid->minor_axis]);
+    int64_t size = array->stride[grid->row_axis] * round_up(array->extent[grid->row_axis], GRID_LANES);
     for (int axis = kernel->ndim - 1; axis >= 0; axis--) {
         if (axis == grid->minor_axis || axis == grid->row_axis) continue;
-        array->stride[axis] = odd_stride(size, grid->lanes);
+        array->stride[axis] = odd_stride(size);
         size = array->stride[axis] * array->extent[axis];
     }
     array->numbers = arena_take(&kernel->memory, size, number_size(kernel));
@@ -67,39 +66,25 @@ static void allocate_stage(finom_kernel *kernel, stage *array) {
 }
 
 /* Panels are numbered with the lane axis fastest, and then the other axes from last to first. */
-
-static int64_t count_panels(const finom_kernel *kernel, const stage *array, int axis) {
+static void list_panels(finom_kernel *kernel, stage *array, int axis) {
     const int across = lane_axis(&kernel->grid, axis);
-    int64_t panels = divide_up(array->extent[across], kernel->grid.lanes);
+    int64_t listed = divide_up(array->extent[across], GRID_LANES), panels = listed;
     for (int other = 0; other < kernel->ndim; other++)
         if (other != axis && other != across) panels *= array->extent[other];
-    return panels;
-}
-
-static int64_t panel_start(const finom_kernel *kernel, const stage *array, int axis, int64_t panel) {
-    const int across = lane_axis(&kernel->grid, axis);
-    const int64_t groups = divide_up(array->extent[across], kernel->grid.lanes);
-    int64_t start = panel % groups * kernel->grid.lanes * array->stride[across];
-    panel /= groups;
-    for (int other = kernel->ndim - 1; other >= 0; other--) {
-        if (other == axis || other == across) continue;
-        start += panel % array->extent[other] * array->stride[other];
-        panel /= array->extent[other];
-    }
-    return start;
-}
-
-/* A table, since the divisions above would cost a small grid a tenth of its time. */
-static void list_panels(finom_kernel *kernel, stage *array, int axis) {
-    const int64_t panels = kernel->grid.panels[axis] = count_panels(kernel, array, axis);
+    kernel->grid.panels[axis] = panels;
     int64_t *starts = array->panel_starts[axis] = arena_take(&kernel->memory, panels, sizeof *starts);
-    for (int64_t panel = 0; starts && panel < panels; panel++) starts[panel] = panel_start(kernel, array, axis, panel);
+    for (int64_t k = 0; starts && k < listed; k++) starts[k] = k * GRID_LANES * array->stride[across];
+    for (int other = kernel->ndim - 1; starts && other >= 0; other--) {
+        if (other == axis || other == across) continue;
+        for (int64_t k = listed; k < listed * array->extent[other]; k++)
+            starts[k] = starts[k - listed] + array->stride[other];
+        listed *= array->extent[other];
+    }
 }
 
 void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate, int threads) {
     grid_layout *grid = &kernel->grid;
     const int ndim = kernel->ndim;
-    grid->lanes = kernel->run->grid_lanes;
     grid->toward = arena_take(&kernel->memory, ndim, sizeof *grid->toward);
     grid->stages = arena_take(&kernel->memory, ndim + 1, sizeof *grid->stages);
     if (kernel->memory.failed) return;
@@ -112,7 +97,7 @@ void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_ax
         grid->stages[0].extent[axis] = source[axis].size;
         grid->longest = larger(grid->longest, larger(source[axis].size, target[axis].size));
     }
-    grid->longest = round_up(grid->longest, grid->lanes);
+    grid->longest = round_up(grid->longest, GRID_LANES);
     for (int swept = 0; swept < ndim; swept++) {
         grid->stages[swept + 1] = grid->stages[swept];
         grid->stages[swept + 1].extent[grid->order[swept]] = target[grid->order[swept]].size;
@@ -123,19 +108,19 @@ void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_ax
         list_panels(kernel, &grid->stages[swept], grid->order[swept]);
     }
 
-    kernel->shares = 1;
+    kernel->tasks = 1;
     for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++) {
         const int axis = end_axis(kernel, side);
         const int64_t panels = grid->panels[axis];
-        kernel->packed_size[side] = panels * end_stage(kernel, side)->extent[axis] * grid->lanes;
-        kernel->shares = (int)larger(kernel->shares, count_shares(threads, panels, kernel->packed_size[side]));
+        kernel->packed_size[side] = panels * end_stage(kernel, side)->extent[axis] * GRID_LANES;
+        kernel->tasks = (int)larger(kernel->tasks, count_tasks(threads, panels, kernel->packed_size[side]));
     }
-    grid->scratch = arena_take(&kernel->memory, (grid->longest + 1) * grid->lanes * SCRATCH_PANELS * kernel->shares,
+    grid->scratch = arena_take(&kernel->memory, (grid->longest + 1) * GRID_LANES * SCRATCH_PANELS * kernel->tasks,
                                number_size(kernel));
 }
 
 void grid_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets) {
-    const int64_t lanes = kernel->grid.lanes, *extent = end_stage(kernel, side)->extent;
+    const int64_t lanes = GRID_LANES, *extent = end_stage(kernel, side)->extent;
     const int along = end_axis(kernel, side), across = lane_axis(&kernel->grid, along);
     const int64_t panel_size = extent[along] * lanes;
     int64_t stride = axis == along ? lanes : panel_size * divide_up(extent[across], lanes);

@@ -1,16 +1,16 @@
 /* Newton's system on a line, solved exactly in O(n + m).
 
-   The system is the Laplacian of the graph whose edge weights are the plan's entries, plus a leak on the
+   The system is the Laplacian of the graph whose edge weights are the plan's entries, plus damping on the
    diagonal. Nodes are eliminated from left to right. Seen from the left of a cut, each side's remaining
-   nodes act as one, in fixed shares, so all fill-in is three numbers. Each pivot is summed from its row's
-   edges and leak, as in the Grassmann-Taksar-Heyman algorithm: nothing is subtracted, so weights and flows
+   nodes act as one, in fixed proportions, so all fill-in is three numbers. Each pivot is summed from its row's
+   edges and damping, as in the Grassmann-Taksar-Heyman algorithm: nothing is subtracted, so weights and flows
    of any size keep their relative accuracy. */
-#include "float_mode.h"
-#include "kernel.h"
+#include "kernel/kernel.h"
+#include "support/float_mode.h"
 
 typedef struct {
     int64_t place;     /* twice the slot, plus the side */
-    double take, keep; /* the node's share of its side from here on, and the share of those after it */
+    double take, keep; /* the node's fraction of its side from here on, and that of those after it */
     double edge[2];    /* to the later nodes of each side; after elimination, divided by the pivot */
 } node;
 
@@ -39,15 +39,15 @@ static int64_t list_nodes(const line_layout *line, const finom_vector *scaling, 
     return count;
 }
 
-static void eliminate(node *nodes, int64_t count, double *const *leak, double *const *values) {
-    double within[2] = {0, 0}, between = 0, leaked[2] = {0, 0}, passed[2] = {0, 0};
+static void eliminate(node *nodes, int64_t count, double *const *damping, double *const *values) {
+    double within[2] = {0, 0}, between = 0, grounded[2] = {0, 0}, passed[2] = {0, 0};
     for (int64_t k = count - 1; k >= 0; k--) {
         node *at = &nodes[k];
         const int own = at->place & 1, other = !own;
         const int64_t slot = at->place >> 1;
         const double to_own = at->take * at->keep * within[own];
         const double to_other = at->take * between + at->edge[other];
-        const double to_ground = leak[own][slot] + at->take * leaked[own];
+        const double to_ground = damping[own][slot] + at->take * grounded[own];
         const double value = values[own][slot] + at->take * passed[own];
         const double pivot = to_own + to_other + to_ground;
         const double inverse = pivot > 0x1p-1000 ? 1 / pivot : 0; /* a node cut off from all is held at 0 */
@@ -57,8 +57,8 @@ static void eliminate(node *nodes, int64_t count, double *const *leak, double *c
         within[own] = at->keep * at->keep * within[own] + at->edge[own] * to_own;
         within[other] += at->edge[other] * to_other;
         between = at->keep * between + at->edge[own] * to_other;
-        leaked[own] = at->keep * leaked[own] + at->edge[own] * to_ground;
-        leaked[other] += at->edge[other] * to_ground;
+        grounded[own] = at->keep * grounded[own] + at->edge[own] * to_ground;
+        grounded[other] += at->edge[other] * to_ground;
         passed[own] = at->keep * passed[own] + at->edge[own] * value;
         passed[other] += at->edge[other] * value;
     }
@@ -74,20 +74,16 @@ static void substitute(const node *nodes, int64_t count, double *const *values) 
     }
 }
 
-bool finom_line_solve(const finom_kernel *kernel, const finom_vector *scaling, double *const *leak,
+bool finom_line_solve(const finom_kernel *kernel, const finom_vector *scaling, double *const *damping,
                       double *const *values) {
-    int64_t with_mass = 0;
-    const float_mode callers = enter_float_mode();
-    for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++)
-        for (int64_t slot = 0; slot < kernel->packed_size[side]; slot++) with_mass += scaling[side].mantissa[slot] != 0;
+    USE_CORE_FLOAT_MODE;
     arena memory = {0};
-    node *nodes = arena_take(&memory, with_mass, sizeof(node));
+    node *nodes = arena_take(&memory, 2 * kernel->packed_size[FINOM_SOURCE], sizeof(node)); /* touched only as needed */
     if (nodes) {
         const int64_t count = list_nodes(&kernel->line, scaling, nodes);
-        eliminate(nodes, count, leak, values);
+        eliminate(nodes, count, damping, values);
         substitute(nodes, count, values);
     }
-    restore_float_mode(callers);
     arena_release(&memory);
     return !memory.failed;
 }

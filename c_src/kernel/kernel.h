@@ -1,25 +1,25 @@
 /* The kernel between two grids: its coefficients, and the layout of what the sweeps read and write. */
-#ifndef FINOM_KERNEL_H
-#define FINOM_KERNEL_H
+#pragma once
 
-#include "arena.h"
-#include "dispatch.h"
-#include "wide.h"
+#include "support/arena.h"
+#include "support/isa.h"
+#include "support/pool.h"
+#include "support/wide.h"
 
 /* ---- 1D: both meshes merged into one line ----
 
    Each position on the line holds a source node, a target node or one of each, so the product is two plain
    recurrences with nothing to gather. The line is cut into chunks of `steps` positions, and `lanes` chunks
    are interleaved into a block, one per SIMD lane. */
-enum { MOST_STEPS = 64 };
+enum { MOST_STEPS = 64, LINE_PARTS = 2 /* vectors in a row: with both directions, four chains in flight */ };
 
 typedef struct {
     int64_t blocks, steps, lanes;
-    uint8_t *members;      /* by position: bit `side` is set where that side has a node */
-    finom_vector ratio;    /* (blocks, steps + 1, lanes): the decay from the position before */
-    finom_vector reach[2]; /* by direction and chunk: the decay of a sum that passes through the chunk */
-    finom_vector carry[2]; /* by direction and chunk: its own total, and then the sum that enters it */
-    void *operand;         /* (blocks, steps, lanes) numbers: the vector whose product is under way */
+    uint8_t *members;            /* by position: bit `side` is set where that side has a node */
+    finom_vector ratio;          /* (blocks, steps + 1, lanes): the decay from the position before */
+    finom_vector chunk_decay[2]; /* by direction and chunk: the decay of a sum that passes through the chunk */
+    finom_vector carry[2];       /* by direction and chunk: its own total, and then the sum that enters it */
+    void *operand;               /* (blocks, steps, lanes) numbers: the vector whose product is under way */
 } line_layout;
 
 enum { FORWARD, BACKWARD };
@@ -52,7 +52,6 @@ typedef struct {
 } stage;
 
 typedef struct {
-    int64_t lanes;
     int order[FINOM_MAX_AXES];      /* axis order[s] is swept between stages s and s + 1 */
     int minor_axis;                 /* contiguous in memory; sweeping along it takes transposes */
     int row_axis;                   /* whose lines fill the lanes when the minor axis is swept */
@@ -60,14 +59,14 @@ typedef struct {
     int64_t panels[FINOM_MAX_AXES]; /* how many a sweep along each axis takes */
     stage *stages;
     int64_t longest; /* nodes on the longest axis, padded */
-    void *scratch;   /* (shares, SCRATCH_PANELS, longest + 1, lanes) numbers */
+    void *scratch;   /* (tasks, SCRATCH_PANELS, longest + 1, lanes) numbers */
 } grid_layout;
 
-enum { SCRATCH_PANELS = 3 };
+/* A cache line of lanes. Twice as many push a wide panel out of the first-level cache. */
+enum { GRID_LANES = 8, SCRATCH_PANELS = 3 };
 
 struct finom_kernel {
-    const routines *run;
-    int ndim, shares;
+    int isa, ndim, tasks;
     bool is_wide;
     int64_t packed_size[2];
     arena memory;
@@ -97,5 +96,3 @@ void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, do
 void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate, int threads);
 void line_offsets(const finom_kernel *kernel, int side, int64_t *offsets);
 void grid_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets);
-
-#endif

@@ -1,16 +1,13 @@
 /* The core computes with rounding to nearest, no traps, and subnormal results flushed to zero, since
    decaying sums pass through them at a hundred cycles each. The caller's state is put back afterwards. */
-#ifndef FINOM_FLOAT_MODE_H
-#define FINOM_FLOAT_MODE_H
-
-#include <stdint.h>
+#pragma once
 
 #if defined(__x86_64__)
 #include <xmmintrin.h>
 
 typedef unsigned float_mode;
 
-static inline void restore_float_mode(float_mode mode) { _mm_setcsr(mode); }
+static inline void restore_float_mode(const float_mode *mode) { _mm_setcsr(*mode); }
 
 static inline float_mode enter_float_mode(void) {
     const float_mode callers = _mm_getcsr();
@@ -24,7 +21,7 @@ static inline float_mode enter_float_mode(void) {
 typedef fenv_t float_mode;
 
 /* Other processors handle subnormals at full speed. */
-static inline void restore_float_mode(float_mode mode) { fesetenv(&mode); }
+static inline void restore_float_mode(const float_mode *mode) { fesetenv(mode); }
 
 static inline float_mode enter_float_mode(void) {
     float_mode callers;
@@ -34,4 +31,6 @@ static inline float_mode enter_float_mode(void) {
 }
 #endif
 
-#endif
+/* Holds to the end of the enclosing block. */
+#define USE_CORE_FLOAT_MODE                                                                                            \
+    __attribute__((cleanup(restore_float_mode), unused)) const float_mode mode_ = enter_float_mode()

@@ -1,11 +1,9 @@
 /* The vectorised code is compiled once per instruction set and arithmetic, and reached through tables. */
-#ifndef FINOM_DISPATCH_H
-#define FINOM_DISPATCH_H
+#pragma once
 
-#include "finom.h"
+#include "kernel/kernel.h"
 
 typedef struct {
-    int grid_lanes, line_lanes;
     int (*sinkhorn)(finom_kernel *, finom_sinkhorn_state *, int64_t);
     int64_t (*conjugate_gradients)(finom_kernel *, finom_cg_state *, int64_t);
     /* The rest need wide arithmetic, and are NULL in a plain table. */
@@ -14,7 +12,3 @@ typedef struct {
     bool (*write_plan)(int, finom_points, finom_points, finom_vector, finom_vector, double, finom_matrix, int);
     int64_t (*first_misfit)(int, finom_points, finom_points, finom_matrix, double, double, double *, int);
 } routines;
-
-const routines *routines_for(int isa, bool is_wide);
-
-#endif

@@ -1,6 +1,5 @@
 /* Allocation for the arrays that the sweeps stream through. */
-#ifndef FINOM_ARENA_H
-#define FINOM_ARENA_H
+#pragma once
 
 #include "finom.h"
 
@@ -23,5 +22,3 @@ static inline int64_t divide_up(int64_t count, int64_t group) { return (count + 
 static inline int64_t round_up(int64_t count, int64_t group) { return divide_up(count, group) * group; }
 static inline int64_t smaller(int64_t p, int64_t q) { return p < q ? p : q; }
 static inline int64_t larger(int64_t p, int64_t q) { return p > q ? p : q; }
-
-#endif

@@ -1,6 +1,5 @@
 /* Wide scalars: a double with an exponent of its own, so that no product of scalings leaves the range. */
-#ifndef FINOM_WIDE_H
-#define FINOM_WIDE_H
+#pragma once
 
 #include "finom.h"
 
@@ -53,25 +52,23 @@ static inline void wide_put(finom_vector vector, int64_t index, wide value) {
     if (vector.exponent) vector.exponent[index] = value.exponent;
 }
 
-/* Where an axis starts, and how many halvings of the kernel a unit of length holds. */
+/* The kernel along one axis: where that starts, and how many halvings a unit of length holds. */
 typedef struct {
     double origin, rate;
-} ruler;
+} axis_kernel;
 
 /* The kernel's value between two nodes, low <= high, to an ulp however small it is.
 
-   The exponent is a difference of whole marks on the ruler, so along any chain of nodes the exponents
+   The exponent is a difference of whole numbers, one for each node, so along any chain of nodes the exponents
    telescope and the product of the mantissas stays near 1: a sweep never has to renormalise. */
-static inline wide decay(ruler marks, double low, double high) {
+static inline wide decay(axis_kernel along, double low, double high) {
     const double whole =
-        nearest_whole((high - marks.origin) * marks.rate) - nearest_whole((low - marks.origin) * marks.rate);
+        nearest_whole((high - along.origin) * along.rate) - nearest_whole((low - along.origin) * along.rate);
     const double gap = high - low, low_as_taken = high - gap;
     const double gap_error = (high - (gap + low_as_taken)) + (low_as_taken - low);
-    return (wide){exp2(-(fma(gap, marks.rate, -whole) + gap_error * marks.rate)), -whole};
+    return (wide){exp2(-(fma(gap, along.rate, -whole) + gap_error * along.rate)), -whole};
 }
 
-static inline ruler ruler_for(finom_axis first, finom_axis second, double rate) {
-    return (ruler){fmin(first.nodes[0], second.nodes[0]), rate};
+static inline axis_kernel axis_kernel_for(finom_axis first, finom_axis second, double rate) {
+    return (axis_kernel){fmin(first.nodes[0], second.nodes[0]), rate};
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Merges two 1D meshes into one line, and works out the decays along it. */
-#include "kernel.h"
-#include "pool.h"
+#include "kernel/kernel.h"
 
 /* Writes the merged coordinates, pairing equal nodes of the two sides. Returns their number. */
 static int64_t merge(finom_axis source, finom_axis target, double *coordinates, uint8_t *members) {
@@ -20,39 +19,39 @@ typedef struct {
     line_layout *line;
     const double *coordinates;
     int64_t count;
-    ruler marks;
+    axis_kernel along;
 } decay_job;
 
 /* Positions past either end repeat the end node. */
 static inline wide decay_between(const decay_job *job, int64_t first, int64_t last) {
-    return decay(job->marks, job->coordinates[larger(0, smaller(first, job->count - 1))],
+    return decay(job->along, job->coordinates[larger(0, smaller(first, job->count - 1))],
                  job->coordinates[larger(0, smaller(last, job->count - 1))]);
 }
 
-static void fill_decays(void *context, int share, int64_t begin, int64_t end) {
-    (void)share;
+static void fill_decays(void *context, int task, int64_t begin, int64_t end) {
+    (void)task;
     const decay_job *job = context;
     const line_layout *line = job->line;
     for (int64_t chunk = begin * line->lanes; chunk < end * line->lanes; chunk++) {
         const int64_t first = chunk * line->steps, slot = line_ratio_slot(line, chunk, 0);
         for (int64_t step = 0; step <= line->steps; step++)
             wide_put(line->ratio, slot + step * line->lanes, decay_between(job, first + step - 1, first + step));
-        wide_put(line->reach[FORWARD], chunk, decay_between(job, first - 1, first + line->steps - 1));
-        wide_put(line->reach[BACKWARD], chunk, decay_between(job, first, first + line->steps));
+        wide_put(line->chunk_decay[FORWARD], chunk, decay_between(job, first - 1, first + line->steps - 1));
+        wide_put(line->chunk_decay[BACKWARD], chunk, decay_between(job, first, first + line->steps));
     }
 }
 
 static void cut_into_chunks(finom_kernel *kernel, int64_t positions, int threads) {
     line_layout *line = &kernel->line;
-    line->lanes = kernel->run->line_lanes;
+    line->lanes = LINE_PARTS * isa_width(kernel->isa);
     line->blocks = divide_up(positions, line->lanes * MOST_STEPS);
     line->steps = round_up(divide_up(positions, line->lanes * line->blocks), 2); /* sweeps meet half-way */
     const int64_t chunks = line->blocks * line->lanes, slots = chunks * line->steps;
     kernel->packed_size[FINOM_SOURCE] = kernel->packed_size[FINOM_TARGET] = slots;
-    kernel->shares = count_shares(threads, line->blocks, slots);
+    kernel->tasks = count_tasks(threads, line->blocks, slots);
     line->ratio = arena_vector(&kernel->memory, slots + chunks, kernel->is_wide);
     for (int direction = FORWARD; direction <= BACKWARD; direction++) {
-        line->reach[direction] = arena_vector(&kernel->memory, chunks, kernel->is_wide);
+        line->chunk_decay[direction] = arena_vector(&kernel->memory, chunks, kernel->is_wide);
         line->carry[direction] = arena_vector(&kernel->memory, chunks, kernel->is_wide);
     }
     line->operand = arena_take(&kernel->memory, slots, number_size(kernel));
@@ -67,10 +66,10 @@ void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, do
     kernel->memory.failed |= temporary.failed;
     if (!kernel->memory.failed) {
         decay_job job = {line, coordinates, merge(source, target, coordinates, line->members),
-                         ruler_for(source, target, rate)};
+                         axis_kernel_for(source, target, rate)};
         line->members[job.count] = 0;
         cut_into_chunks(kernel, job.count, threads);
-        if (!kernel->memory.failed) run_shares(fill_decays, &job, line->blocks, kernel->shares);
+        if (!kernel->memory.failed) run_tasks(fill_decays, &job, line->blocks, kernel->tasks);
     }
     arena_release(&temporary);
 }

@@ -1,5 +1,5 @@
 #define _DEFAULT_SOURCE /* madvise */
-#include "arena.h"
+#include "support/arena.h"
 
 #include <stdlib.h>
 #include <sys/mman.h>

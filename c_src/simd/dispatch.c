@@ -1,0 +1,58 @@
+/* The entry points of the vectorised code, which choose an instruction set and an arithmetic. */
+#include "simd/routines.h"
+#include "support/float_mode.h"
+
+extern const routines routines_2_0, routines_2_1, routines_4_0, routines_4_1, routines_8_0, routines_8_1;
+
+static const routines *const tables[ISA_COUNT][2] = {
+    {&routines_2_0, &routines_2_1},
+#ifdef __x86_64__
+    {&routines_4_0, &routines_4_1},
+    {&routines_8_0, &routines_8_1},
+#endif
+};
+
+const char *finom_isa_name(int isa) {
+    static const char *const names[ISA_COUNT] = {"portable", "avx2", "avx512"};
+    return isa < ISA_COUNT ? names[isa] : NULL;
+}
+
+bool finom_isa_available(int isa) {
+#ifdef __x86_64__
+    if (isa == AVX2) return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    if (isa == AVX512) return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+#endif
+    return isa == PORTABLE;
+}
+
+void finom_exp(int64_t count, const double *logs, finom_vector out, int isa) {
+    USE_CORE_FLOAT_MODE;
+    tables[isa][true]->exp_array(count, logs, out);
+}
+
+void finom_log_product(finom_kernel *kernel, int side, double *const *absorbed, const double *in, double *out) {
+    USE_CORE_FLOAT_MODE;
+    tables[kernel->isa][kernel->is_wide]->log_product(kernel, side, absorbed, in, out);
+}
+
+int finom_sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t iterations) {
+    USE_CORE_FLOAT_MODE;
+    return tables[kernel->isa][kernel->is_wide]->sinkhorn(kernel, state, iterations);
+}
+
+int64_t finom_conjugate_gradients(finom_kernel *kernel, finom_cg_state *state, int64_t products) {
+    USE_CORE_FLOAT_MODE;
+    return tables[kernel->isa][kernel->is_wide]->conjugate_gradients(kernel, state, products);
+}
+
+bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_vector u, finom_vector v, double rate,
+                      finom_matrix out, int isa, int threads) {
+    USE_CORE_FLOAT_MODE;
+    return tables[isa][true]->write_plan(ndim, rows, columns, u, v, rate, out, threads);
+}
+
+int64_t finom_first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
+                           double squared_tolerance, double *largest_gap, int isa, int threads) {
+    return tables[isa][true]->first_misfit(ndim, rows, columns, matrix, tolerance, squared_tolerance, largest_gap,
+                                           threads);
+}

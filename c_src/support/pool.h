@@ -1,0 +1,13 @@
+/* A parallel-for on a pool of threads that survives a fork. */
+#pragma once
+
+#include <stdint.h>
+
+typedef void task_function(void *context, int task, int64_t begin, int64_t end);
+
+/* How many tasks are worth making of `items` that hold `work` array entries in all. */
+int count_tasks(int threads, int64_t items, int64_t work);
+
+/* Cuts [0, items) into equal tasks and runs each once, in the core's floating-point mode. The cuts depend
+   on `tasks` alone and not on who runs them, so results repeat exactly. */
+void run_tasks(task_function *function, void *context, int64_t items, int tasks);
