@@ -9,7 +9,7 @@ from finom_pot.frontend.sinkhorn import sinkhorn2_w1_grid, sinkhorn_w1_grid
 from finom_pot.frontend.solve import solve_w1_grid
 from finom_pot.frontend.unbalanced import sinkhorn_unbalanced2_w1_grid, sinkhorn_unbalanced_w1_grid
 from finom_pot.grid.cost import GridCost
-from finom_pot.grid.plan import GridPlan
+from finom_pot.kernel.plan import GridPlan
 from finom_pot.patching.patch import patch_pot, unpatch_pot
 
 __version__ = _version.VERSION

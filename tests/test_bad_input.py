@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from reference import random_case, three_nodes
 
 import finom_pot as fp
-from finom_pot.core import kernel
+from finom_pot.kernel import kernel
 
 T = three_nodes()
 

@@ -10,18 +10,16 @@ from reference import hostile_cases, output_of, random_case
 from scipy.special import logsumexp
 
 import finom_pot as fp
+from finom_pot.core.arithmetic import exp, wide_exp
 from finom_pot.core.axis_product import Weighting, axis_product
-from finom_pot.core.exponential import exp, wide_exp
 from finom_pot.core.types import SIDES, SOURCE, TARGET
 from finom_pot.core.wide import Wide
 from finom_pot.grid.cost import read_cost
-from finom_pot.grid.packing import Packing
-from finom_pot.solvers.log_kernel import LogKernel
+from finom_pot.kernel.kernel import Kernel
 
 
 def log_product(M, reg, side, logs, threads=1):
-    packing = Packing(read_cost(M).geometry, reg, wide=True, threads=threads)
-    return packing.unpack(side, LogKernel(packing, reg).product(side, packing.pack(1 - side, logs, -np.inf)))
+    return Kernel(read_cost(M).geometry, reg, threads).log_product(side, logs)
 
 
 def kernel_matrix(M, reg, side):
@@ -118,3 +116,18 @@ def test_exp_against_mpmath(instruction_set):
     with mpmath.workdps(40):
         for x, mantissa, exponent in zip(1e5 * logs, huge.mantissa, huge.exponent, strict=True):
             assert abs(mpmath.ldexp(mantissa, int(exponent)) / mpmath.exp(x) - 1) < 1e-14
+
+
+WRONG_BUFFERS = {
+    "a short vector": lambda native, full: native.log_product(SOURCE, [full, full], full[:-1]),
+    "another dtype": lambda native, full: native.log_product(SOURCE, [full, full.astype("f4")], full),
+    "no exponents": lambda native, full: native.solve_line([Wide(full)] * 2, [full] * 2, [full] * 2),
+    "too few nodes": lambda *_: axis_product(Wide(np.ones(3)), 0, np.arange(4.0), np.arange(4.0), 1, Weighting.NONE, 1),
+}
+
+
+@pytest.mark.parametrize("call", WRONG_BUFFERS.values(), ids=WRONG_BUFFERS)
+def test_a_wrong_buffer_never_reaches_c(call):
+    native = Kernel(read_cost(fp.GridCost.from_shape(40)).geometry, 1.0, 1).native(wide=True)
+    with pytest.raises(BufferError, match="the C core expects"):
+        call(native, np.zeros(native.sizes[SOURCE]))

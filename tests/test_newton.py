@@ -13,11 +13,8 @@ from reference import Case, hostile_cases, log_of, normalised, over_shapes, plan
 from scipy.special import logsumexp
 
 import finom_pot as fp
-from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.grid.cost import read_cost
-from finom_pot.grid.packing import Packing
-from finom_pot.solvers.linear import Hessian
-from finom_pot.solvers.log_kernel import LogKernel
+from finom_pot.kernel.hessian import Hessian
+from finom_pot.kernel.kernel import Kernel
 
 
 def auto(case, reg, **options):
@@ -36,24 +33,23 @@ def test_it_reaches_pots_solution(instruction_set, shapes):
 
 
 @over_shapes
-@pytest.mark.parametrize("softness", [0.0, 0.3])
+@pytest.mark.parametrize("relaxation", [0.0, 0.3])
 @pytest.mark.parametrize("reg", [0.1, 1e-4])
-def test_the_linear_solve_against_a_dense_one(instruction_set, shapes, softness, reg):
+def test_the_linear_solve_against_a_dense_one(instruction_set, shapes, relaxation, reg):
     case, rng = random_case(*shapes, zeros=0.2), np.random.default_rng(0)
-    plan, log = auto(case, reg)
-    P, used = plan[case.a > 0], case.b > 0
-    leak, right_side = 0.01 * case.b, rng.standard_normal(len(case.b)) * case.b
-    matrix = np.diag(case.b + leak) - P.T @ (P / P.sum(axis=1, keepdims=True)) / (1 + softness)
+    plan = auto(case, reg)[0]
+    rows, columns, used = plan[:].sum(axis=1), plan[:].sum(axis=0), case.b > 0
+    damping, right_side, P = 0.01 * case.b, rng.standard_normal(len(case.b)) * case.b, plan[case.a > 0]
+    matrix = np.diag(columns + damping) - P.T @ (P / P.sum(axis=1, keepdims=True)) / (1 + relaxation)
 
-    packing = Packing(read_cost(case.M).geometry, reg, wide=True, threads=1)
-    logs = [(SOURCE, log["log_u"]), (TARGET, log["log_v"]), (SOURCE, log_of(case.a))]
-    packed = [packing.pack(side, values, -np.inf) for side, values in logs]
-    hessian = Hessian(LogKernel(packing, reg), *packed, packing.pack(TARGET, case.b), softness)
+    kernel = Kernel(plan._coupling.geometry, reg, threads=1)
     with np.errstate(all="ignore"):
-        solution, solved = hessian.solve(packing.pack(TARGET, right_side), packing.pack(TARGET, leak), 1e-12, 1000)
+        hessian = Hessian(kernel, *kernel.absorb_plan(plan._coupling), log_of(rows), columns, relaxation)
+        solution, solved = hessian.solve(right_side, damping, 1e-12, 1000)
     assert solved
     expected = np.linalg.solve(matrix[np.ix_(used, used)], right_side[used])
-    assert_allclose(packing.unpack(TARGET, solution)[used], expected, atol=1e-4 * abs(expected).max())
+    # The damping keeps the condition number below 100.
+    assert_allclose(solution[used], expected, rtol=0, atol=100 * 1e-12 * abs(expected).max())
 
 
 @given(hostile_cases(dimensions=(1,)), st.floats(-8, 1))

@@ -19,19 +19,14 @@ class Weighting(IntFlag):
 
 
 def axis_product(
-    values: Wide,
-    axis: int,
-    start: FloatArray,
-    end: FloatArray,
-    reg: float,
-    weighting: Weighting,
-    threads: int,
+    values: Wide, axis: int, start: FloatArray, end: FloatArray, reg: float, weighting: Weighting, threads: int
 ) -> Wide:
     """Carries `values` from the ascending nodes `start` to `end`, along `axis`."""
-    values = values.widened()
     before, after = values.mantissa.shape[:axis], values.mantissa.shape[axis + 1 :]
+    values, lines = values.widened(), math.prod(before + after)
     result = Wide(np.empty((*before, end.size, *after)), np.empty((*before, end.size, *after)))
     geometry = native.axis(start), native.axis(end), math.prod(before), math.prod(after), native.rate_for(reg)
-    if not native.lib.finom_axis_product(*geometry, weighting, native.vector(values), native.vector(result), threads):
+    buffers = [native.vector(*each) for each in ((values, lines * start.size), (result, lines * end.size))]
+    if not native.lib.finom_axis_product(*geometry, weighting, *buffers, threads):
         raise MemoryError(f"no memory is left for a product between axes of {start.size} and {end.size} nodes")
     return result

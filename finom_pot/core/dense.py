@@ -19,23 +19,24 @@ def _row_blocks(matrix: NDArray[Any]) -> Iterator[slice]:
     return (slice(start, start + height) for start in range(0, len(matrix), height))
 
 
-def _points(points: FloatArray) -> tuple[Any, int]:
-    return doubles(np.ascontiguousarray(points.T)), len(points)
+def _points(points: FloatArray, count: int, ndim: int) -> tuple[Any, int]:
+    return doubles(np.ascontiguousarray(points.T), count * ndim), count
 
 
-def _matrix(matrix: NDArray[Any]) -> tuple[Any, int, int, bool]:
-    if matrix.dtype not in (np.float32, np.float64):
-        raise TypeError(f"the C core takes float32 or float64 matrices, not {matrix.dtype}")
+def _matrix(matrix: NDArray[Any], *, written: bool = False) -> tuple[Any, int, int, bool]:
+    if matrix.dtype not in (np.float32, np.float64) or (written and not matrix.flags.carray):
+        raise BufferError(f"the C core cannot take a matrix of {matrix.dtype} with strides {matrix.strides}")
     row_stride, column_stride = matrix.strides
     return ffi.cast("char *", matrix.ctypes.data), row_stride, column_stride, matrix.dtype == np.float32
 
 
 def write_plan(out: NDArray[Any], X: FloatArray, Y: FloatArray, u: Wide, v: Wide, reg: float, threads: int) -> None:
-    """Sets out[i, j] = u[i] v[j] exp(-|X[i] - Y[j]|₁ / reg). The rows of `out` are contiguous."""
-    u, v, columns = u.widened(), v.widened(), _points(Y)
+    """Sets out[i, j] = u[i] v[j] exp(-|X[i] - Y[j]|₁ / reg)."""
+    u, v, ndim, columns = u.widened(), v.widened(), X.shape[1], _points(Y, out.shape[1], X.shape[1])
     for rows in _row_blocks(out):
-        factors = _points(X[rows]), columns, vector(u[rows]), vector(v), rate_for(reg)
-        if not lib.finom_write_plan(X.shape[1], *factors, _matrix(out[rows]), instruction_set(), threads):
+        n, m = out[rows].shape
+        factors = _points(X[rows], n, ndim), columns, vector(u[rows], n), vector(v, m), rate_for(reg)
+        if not lib.finom_write_plan(ndim, *factors, _matrix(out[rows], written=True), instruction_set(), threads):
             raise MemoryError(f"no memory is left to write a plan of shape {out.shape}")
 
 
@@ -52,9 +53,9 @@ def compare(M: NDArray[Any], X: FloatArray, Y: FloatArray, tolerance: float, squ
     if abs(M.strides[0]) < abs(M.strides[1]):
         misfit, largest_gap = compare(M.T, Y, X, tolerance, squared_tolerance)
         return Comparison(misfit and (misfit[1], misfit[0]), largest_gap)
-    columns, machine, gap = _points(Y), (instruction_set(), thread_count()), ffi.new("double *")
+    columns, machine, gap = _points(Y, M.shape[1], X.shape[1]), (instruction_set(), thread_count()), ffi.new("double *")
     for rows in _row_blocks(M):
-        block = _points(X[rows]), columns, _matrix(M[rows])
+        block = _points(X[rows], len(M[rows]), X.shape[1]), columns, _matrix(M[rows])
         index = lib.finom_first_misfit(X.shape[1], *block, tolerance, squared_tolerance, gap, *machine)
         if index >= 0:
             return Comparison((rows.start + index // len(Y), index % len(Y)), gap[0])

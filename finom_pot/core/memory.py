@@ -43,5 +43,5 @@ def aligned_zeros(size: int) -> FloatArray:
     if size < _LEAST_ALIGNED_SIZE:
         return np.zeros(size)
     spare = np.zeros(size + _CACHE_LINE // 8)
-    start = -int(ffi.cast("uintptr_t", doubles(spare))) % _CACHE_LINE // 8
+    start = -int(ffi.cast("uintptr_t", doubles(spare, spare.size))) % _CACHE_LINE // 8
     return spare[start : start + size]

@@ -14,19 +14,22 @@ __all__ = ["axis", "doubles", "ffi", "lib", "rate_for", "vector"]
 _DOUBLES = ffi.typeof("double[]")
 
 
-def doubles(array: FloatArray) -> Any:
-    """cffi refuses an array that is not contiguous, but would read one of any dtype."""
-    if array.dtype != np.float64:
-        raise TypeError(f"the C core takes float64, not {array.dtype}")
+def doubles(array: FloatArray, size: int) -> Any:
+    """C will touch `size` entries. cffi refuses an array that is not contiguous, but would pass any other."""
+    if array.dtype != np.float64 or array.size != size:
+        raise BufferError(f"the C core expects {size} entries of float64, not {array.size} of {array.dtype}")
     return ffi.from_buffer(_DOUBLES, array)
 
 
-def vector(values: Wide) -> tuple[Any, Any]:
-    return doubles(values.mantissa), ffi.NULL if values.exponent is None else doubles(values.exponent)
+def vector(values: Wide, size: int, wide: bool = True) -> tuple[Any, Any]:
+    if (values.exponent is not None) != wide:
+        raise BufferError(f"the C core expects a vector {'with' if wide else 'without'} exponents")
+    return doubles(values.mantissa, size), ffi.NULL if values.exponent is None else doubles(values.exponent, size)
 
 
 def axis(nodes: FloatArray) -> tuple[Any, int]:
-    return doubles(nodes), nodes.size
+    """Of at least one node."""
+    return doubles(nodes, max(nodes.size, 1)), nodes.size
 
 
 def rate_for(reg: float) -> float:

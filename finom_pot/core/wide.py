@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,4 +55,13 @@ class Wide:
         return self * other.reciprocal()
 
     def __getitem__(self, key: Any) -> Wide:
-        return Wide(self.mantissa[key], None if self.exponent is None else self.exponent[key])
+        return self.map(lambda part: part[key])
+
+    def map(self, rearrange: Callable[..., FloatArray]) -> Wide:
+        return Wide(rearrange(self.mantissa), None if self.exponent is None else rearrange(self.exponent))
+
+    @staticmethod
+    def stack(rows: Sequence[Wide]) -> Wide:
+        if len(rows) == 1:
+            return rows[0][None]
+        return Wide(*map(np.stack, zip(*(row.parts() for row in rows), strict=True)))

@@ -6,13 +6,18 @@ import numpy as np
 
 from finom_pot.core.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
-from finom_pot.frontend.reporting import read_stopping, warn_if_short
-from finom_pot.frontend.request import read_keywords, read_reg, read_setting
+from finom_pot.frontend.options import Options, read_options
+from finom_pot.frontend.parameters import read_reg
+from finom_pot.frontend.reporting import shortfall
+from finom_pot.frontend.request import read_setting
+from finom_pot.frontend.stopping import run_barycenter
 from finom_pot.frontend.weights import MASS_TOLERANCE, read_histograms, require_equal_mass
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import finite_array
-from finom_pot.inputs.errors import quiet_arithmetic
-from finom_pot.solvers.barycenter import BarycenterProblem, barycenter
+from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
+from finom_pot.kernel.kernel import Kernel
+from finom_pot.solvers.barycenter import projections
+from finom_pot.solvers.problem import History
 
 _METHODS = ("sinkhorn", "sinkhorn_log", "sinkhorn_stabilized", "auto")  # all run the one stable iteration
 _BYTES_PER_CELL_AND_HISTOGRAM = 24
@@ -33,24 +38,8 @@ def _read_shares(weights: Any, count: int) -> FloatArray:
 
 
 @quiet_arithmetic
-def _average(
-    *,
-    debiased: bool,
-    A: Any,
-    M: Any,
-    reg: Any,
-    weights: Any,
-    method: Any,
-    numItermax: Any,
-    stopThr: Any,
-    verbose: Any,
-    log: Any,
-    warn: Any,
-    kwargs: dict[str, Any],
-) -> Any:
+def _average(A: Any, M: Any, reg: Any, weights: Any, method: Any, options: Options, *, debiased: bool) -> Any:
     is_stabilized = scalars.choice(method, "method", _METHODS) == "sinkhorn_stabilized"
-    stopping, threads = read_stopping(numItermax, stopThr, verbose), scalars.threads(kwargs.get("n_threads"))
-    log, warn = scalars.flag(log, "log"), scalars.flag(warn, "warn")
     cost, style = read_setting(M, (A,), differentiable=False)
     geometry, reg = cost.geometry, read_reg(reg, cost.geometry)
     histograms = read_histograms(A, cost, SOURCE, "A")
@@ -58,20 +47,24 @@ def _average(
     shares = _read_shares(weights, len(histograms))
     size = _BYTES_PER_CELL_AND_HISTOGRAM * geometry.cell_count * len(histograms)
     require_memory(size, f"A barycenter of {len(histograms)} histograms at shape {geometry.shape}")
-    read_keywords(kwargs, ("tau",) if is_stabilized else ())
+    options.warn_of_keywords(("tau",) if is_stabilized else ())
 
-    problem = BarycenterProblem(geometry, histograms, shares, reg, threads, cost.within(TARGET) if debiased else None)
-    found = barycenter(problem, stopping)
-    if warn:
-        warn_if_short([found.history], lambda _: found.error, suggest_auto=False)
+    masses = histograms.sum(axis=1, keepdims=True)
+    history = History(options.stopping, mass=float(shares @ masses[:, 0]))
+    within = Kernel(cost.within(TARGET), reg, options.threads) if debiased else None
+    states = projections(Kernel(geometry, reg, options.threads), histograms / masses, shares, within)
+    state, error = run_barycenter(states, history, debiased=debiased)
+    if options.warn and not history.converged:
+        warn_caller(shortfall(history, error, options.names, suggest_auto=False))
     is_flat = np.shape(A)[:-1] == (geometry.shape[SOURCE],) or np.ndim(A) == 1
-    result = style(found.weights if is_flat else found.weights.reshape(geometry.grids[TARGET].shape))
-    if not log:
+    result = style((np.exp(state.log_b) * history.mass).reshape(-1 if is_flat else geometry.grids[TARGET].shape))
+    if not options.log:
         return result
-    log_u, log_v = (style(np.stack(logs, axis=-1)) for logs in found.log_scalings)
-    entries = {"err": list(style(np.array(found.history.errors))), "niter": found.history.last_step}
-    entries |= {"logu": log_u, "logv": log_v} if is_stabilized else {}
-    return result, entries | {"log_u": log_u, "log_v": log_v, "converged": found.history.converged}
+    log_u, log_v = style(np.stack(state.log_u, axis=-1) + np.log(history.mass)), style(np.stack(state.log_v, axis=-1))
+    entries = {"err": list(style(np.array(history.errors))), "niter": history.last_step, "converged": history.converged}
+    return result, entries | {"log_u": log_u, "log_v": log_v} | (
+        {"logu": log_u, "logv": log_v} if is_stabilized else {}
+    )
 
 
 def barycenter_w1_grid(
@@ -115,7 +108,8 @@ def barycenter_w1_grid(
     >>> fp.barycenter_w1_grid(ends, fp.GridCost(range(5)), 0.1, weights=[0.7, 0.3]).round(3).tolist()
     [0.982, 0.018, 0.0, 0.0, 0.0]
     """
-    return _average(debiased=False, **locals())
+    options = read_options(numItermax, stopThr, verbose=verbose, log=log, warn=warn, keywords=kwargs)
+    return _average(A, M, reg, weights, method, options, debiased=False)
 
 
 def barycenter_debiased_w1_grid(
@@ -142,4 +136,5 @@ def barycenter_debiased_w1_grid(
     >>> fp.barycenter_debiased_w1_grid(twice, fp.GridCost(range(3)), 1.0).round(2).tolist()
     [0.2, 0.7, 0.1]
     """
-    return _average(debiased=True, **locals())
+    options = read_options(numItermax, stopThr, verbose=verbose, log=log, warn=warn, keywords=kwargs)
+    return _average(A, M, reg, weights, method, options, debiased=True)

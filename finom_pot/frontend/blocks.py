@@ -14,11 +14,11 @@ import numpy as np
 from finom_pot.core.config import thread_count
 from finom_pot.core.pacing import Interruption
 from finom_pot.core.types import FloatArray
-from finom_pot.frontend.methods import Method
+from finom_pot.frontend.methods import Method, marginal_errors
 from finom_pot.grid.geometry import Geometry
 from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.solvers.newton import newton
 from finom_pot.solvers.problem import Problem, Stopping
-from finom_pot.solvers.values import marginal_error
 
 _CELLS_FOR_THREADS = 50_000  # below this, Newton's method is mostly Python, and threads queue for its lock
 _OVERHEAD_IN_CELLS = 3000  # of one pair
@@ -58,9 +58,9 @@ def _solve_block(block: Block) -> FloatArray:
     """For each of its pairs, the cost, and the marginal error if it did not converge or else -1."""
     results, threads = [], thread_count(block.threads)
     for i, j in block.pairs():
-        problem = Problem(block.geometry, (block.sources[i], block.targets[j]), block.reg, threads)
-        (solution,) = block.method.solve([problem], [None], block.stopping)
-        results.append((solution.coupling.cost(), -1.0 if solution.history.converged else marginal_error(solution)))
+        problem = Problem(block.geometry, (block.sources[i, None], block.targets[j, None]), block.reg, threads)
+        solution = block.method.solve(problem, block.stopping, [None])
+        results.append((solution.coupling.cost()[0], marginal_errors(solution)[0]))
     return np.array(results)
 
 
@@ -130,7 +130,7 @@ def _processes(count: int) -> Iterator[Executor]:
 def gather_locally(whole: Block, advance: Callable[[int], object]) -> FloatArray:
     """Spreads the pairs over `whole.threads` cores. The choice of means rests on sizes, so results repeat."""
     cells, workers, start = whole.geometry.cell_count, min(whole.threads, whole.pair_count), _threads
-    if whole.method.uses_newton and cells < _CELLS_FOR_THREADS and workers > 1:
+    if whole.method.solve is newton and cells < _CELLS_FOR_THREADS and workers > 1:
         is_long = whole.pair_count * (cells + _OVERHEAD_IN_CELLS) > _CELLS_FOR_PROCESSES
         may_have_children = not multiprocessing.current_process().daemon
         workers, start = (workers, _processes) if is_long and may_have_children else (1, _threads)

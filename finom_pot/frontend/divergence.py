@@ -2,15 +2,17 @@
 
 from typing import Any
 
+from finom_pot.autodiff.rules import DIVERGENCE
 from finom_pot.core.types import SIDES
 from finom_pot.frontend.gradients import differentiable
 from finom_pot.frontend.logs import make_log
 from finom_pot.frontend.methods import read_method
-from finom_pot.frontend.reporting import read_stopping, warn_if_value_is_noise
-from finom_pot.frontend.request import read_keywords, read_request
-from finom_pot.inputs import scalars
+from finom_pot.frontend.options import read_options
+from finom_pot.frontend.reporting import warn_if_value_is_noise
+from finom_pot.frontend.request import read_request
 from finom_pot.inputs.errors import quiet_arithmetic
-from finom_pot.solvers.divergence import divergences
+from finom_pot.solvers.divergence import divergence
+from finom_pot.solvers.problem import Solution
 
 
 @quiet_arithmetic
@@ -42,22 +44,16 @@ def sinkhorn_divergence_w1_grid(
     >>> round(float(fp.sinkhorn_divergence_w1_grid([0.5, 0.3, 0.2], [0.1, 0.3, 0.6], M, 0.5)), 6)
     0.844058
     """
-    chosen, stopping = read_method(method), read_stopping(numItermax, stopThr, verbose)
-    log, warn = scalars.flag(log, "log"), scalars.flag(warn, "warn")
-    request = read_request(a, b, M, reg, kwargs.get("n_threads"), differentiable=True)
-    read_keywords(kwargs)
-    warn_if_value_is_noise(request.problems[0])
+    options = read_options(numItermax, stopThr, verbose=verbose, log=log, warn=warn, keywords=kwargs)
+    chosen, request = read_method(method), read_request(a, b, M, reg, options.threads, differentiable=True)
+    options.warn_of_keywords()
+    warn_if_value_is_noise(request.problem)
 
     within = [request.cost.within(side) for side in SIDES]
-    results = divergences(
-        request.problems, within, lambda problem, start: chosen.solve([problem], [start], stopping)[0]
-    )
-    # For each histogram, a problem that did not converge if there is one.
-    weakest = [min((each.cross, *each.own), key=lambda solution: solution.history.converged) for each in results]
-    if warn or request.style.tracked:
-        chosen.warn(weakest)
-    value = differentiable(request, [each.value for each in results], lambda k, nodes: results[k].gradient(nodes))
-    if not log:
-        return value
-    converged = all(solution.history.converged for solution in weakest)
-    return value, make_log(request, [each.plan for each in results], ("err", "niter")) | {"converged": converged}
+    found = divergence(request.problem, within, lambda problem, starts: chosen.solve(problem, options.stopping, starts))
+    weakest = min(found.cross, *found.own, key=lambda solution: solution.converged)
+    if options.warn or request.style.tracked:
+        chosen.warn(weakest, options)
+    value = differentiable(request, DIVERGENCE, found)
+    plans = Solution(request.problem, found.cross.coupling.times(request.problem.mass_unit), found.cross.histories)
+    return (value, make_log(request, plans, ("err", "niter")) | {"converged": weakest.converged}) if log else value

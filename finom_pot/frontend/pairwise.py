@@ -12,11 +12,13 @@ from finom_pot.core.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.frontend.blocks import Block, gather, gather_locally
 from finom_pot.frontend.methods import Method, read_method
-from finom_pot.frontend.reporting import read_stopping
-from finom_pot.frontend.request import read_keywords, read_reg, read_setting
+from finom_pot.frontend.options import read_options
+from finom_pot.frontend.parameters import read_reg
+from finom_pot.frontend.request import read_setting
 from finom_pot.frontend.weights import read_histograms, require_equal_mass
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
+from finom_pot.solvers.newton import newton
 from finom_pot.solvers.problem import Stopping
 
 _PAIRS_NAMED = 5
@@ -32,14 +34,12 @@ def _progress_bar(total: int) -> Any:
 
 def _warn(unconverged: list[tuple[int, int]], errors: FloatArray, method: Method, stopping: Stopping) -> None:
     named = ", ".join(map(str, unconverged[:_PAIRS_NAMED])) + (", ..." if len(unconverged) > _PAIRS_NAMED else "")
+    cure = (
+        "`numItermax`, `reg` or `stopThr`" if method.solve is newton else '`numItermax` or `reg`, or use method="auto"'
+    )
     warn_caller(
-        f"Sinkhorn did not converge for {len(unconverged)} of {errors.size} pairs: {named}. The largest marginal "
-        f"error is {errors.max():.2e}, against a threshold of {stopping.threshold:g}. `log` lists them all. Raise "
-        + (
-            "`numItermax`, `reg` or `stopThr`."
-            if method.uses_newton
-            else '`numItermax` or `reg`, or use method="auto".'
-        )
+        f"Sinkhorn did not converge for {len(unconverged)} of {errors.size} pairs: {named}. The largest marginal error "
+        f"is {errors.max():.2e}, against a threshold of {stopping.threshold:g}. `log` lists them all. Raise {cure}."
     )
 
 
@@ -86,19 +86,14 @@ def pairwise_w1_grid(
     >>> fp.pairwise_w1_grid(np.eye(3), fp.GridCost([0, 1, 3]), 0.5).round(6).tolist()
     [[0.0, 1.0, 3.0], [1.0, 0.0, 2.0], [3.0, 2.0, 0.0]]
     """
-    chosen, stopping = read_method(method), read_stopping(numItermax, stopThr, verbose=False)
-    log, warn, progress = (
-        scalars.flag(log, "log"),
-        scalars.flag(warn, "warn"),
-        scalars.flag(progress, "progress"),
-    )
+    options = read_options(numItermax, stopThr, verbose=False, log=log, warn=warn, keywords=kwargs)
+    chosen, stopping, progress = read_method(method), options.stopping, scalars.flag(progress, "progress")
     if not (executor is None or callable(getattr(executor, "submit", None))) or hasattr(executor, "get_executor"):
         raise TypeError(
             f"`executor` must be a concurrent.futures.Executor, but is a {type(executor).__name__}. "
             "For a Dask client, pass client.get_executor()."
         )
-    n_threads = kwargs.get("n_threads")
-    threads = scalars.threads(1 if n_threads is None and executor is not None else n_threads)
+    threads = 1 if kwargs.get("n_threads") is None and executor is not None else options.threads
     cost, style = read_setting(M, (A, B), differentiable=False)
     geometry, reg = cost.geometry, read_reg(reg, cost.geometry)
     sources = read_histograms(A, cost, SOURCE, "A")
@@ -110,12 +105,12 @@ def pairwise_w1_grid(
 
     with ExitStack() as stack:
         advance = stack.enter_context(_progress_bar(whole.pair_count)).update if progress else lambda _: None
-        read_keywords(kwargs)
+        options.warn_of_keywords()
         results = gather_locally(whole, advance) if executor is None else gather(executor, whole, advance)
     costs, errors = np.moveaxis(results, -1, 0)
 
     unconverged = [(i, j) for i, j in np.argwhere(~(errors < 0)).tolist()]
-    if warn and unconverged:
+    if options.warn and unconverged:
         _warn(unconverged, errors, chosen, stopping)
     result = style(costs.copy())
     return (result, {"converged": not unconverged, "unconverged": unconverged}) if log else result

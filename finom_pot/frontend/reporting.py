@@ -1,17 +1,15 @@
 """What a run prints, and what it says when it stops short."""
 
 from collections.abc import Callable
-from typing import Any
 
-from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.solvers.problem import Check, History, Problem, Stopping
+from finom_pot.solvers.problem import Check, History, Problem
 
 _ROWS_PER_HEADER = 20
 _MOST_REG_PER_COST = 1e10
 
 
-def _table_printer() -> Callable[[Check], None]:
+def table_printer() -> Callable[[Check], None]:
     rows = 0
 
     def print_row(check: Check) -> None:
@@ -30,14 +28,9 @@ def _table_printer() -> Callable[[Check], None]:
     return print_row
 
 
-def read_stopping(most_steps: Any, threshold: Any, verbose: Any, names: tuple[str, str] = Stopping.names) -> Stopping:
-    watch = _table_printer() if scalars.flag(verbose, "verbose") else None
-    return Stopping(scalars.positive_count(most_steps, names[0]), scalars.tolerance(threshold, names[1]), watch, names)
-
-
-def _shortfall(history: History, error: float, *, suggest_auto: bool) -> str:
+def shortfall(history: History, error: float, names: tuple[str, str], *, suggest_auto: bool) -> str:
     """Starts with POT's words, so that filters written for its warning catch this one."""
-    threshold, (steps_name, threshold_name) = history.stopping.threshold, history.stopping.names
+    threshold, (steps_name, threshold_name) = history.stopping.threshold, names
     reached = f"The marginal error is {error:.2e} after {history.last_step + 1} iterations, " + (
         f"but no periodic check has met the threshold of {threshold:g} yet."
         if error < threshold
@@ -62,12 +55,3 @@ def warn_if_value_is_noise(problem: Problem) -> None:
             f"`reg` is {problem.reg:g} against costs of at most {problem.geometry.diameter:g}, so rounding "
             f"leaves the regularised value uncertain by about {problem.reg * 1e-15:.0e}. Lower `reg`."
         )
-
-
-def warn_if_short(histories: list[History], error_of: Callable[[int], float], *, suggest_auto: bool) -> None:
-    """One warning, about the worst of a batch."""
-    errors = {k: error_of(k) for k, history in enumerate(histories) if not history.converged}
-    if errors:
-        worst = max(errors, key=errors.__getitem__)
-        which = f" That is for histogram {worst}, the worst of the batch." if len(histories) > 1 else ""
-        warn_caller(_shortfall(histories[worst], errors[worst], suggest_auto=suggest_auto) + which)

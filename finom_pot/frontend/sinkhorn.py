@@ -1,54 +1,35 @@
 """The mirrors of `ot.sinkhorn` and `ot.sinkhorn2`."""
 
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from finom_pot.frontend.gradients import transport_costs
+from finom_pot.autodiff.rules import COST
+from finom_pot.frontend.gradients import differentiable
 from finom_pot.frontend.logs import make_log
-from finom_pot.frontend.methods import METHODS, read_method
-from finom_pot.frontend.reporting import read_stopping
-from finom_pot.frontend.request import read_keywords, read_request
+from finom_pot.frontend.methods import METHODS, in_step, read_method
+from finom_pot.frontend.options import Options, read_options
+from finom_pot.frontend.request import read_request
 from finom_pot.frontend.warmstart import read_warmstart
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import quiet_arithmetic
 
 
 @quiet_arithmetic
-def _transport(
-    *,
-    wants_plan: bool,
-    a: Any,
-    b: Any,
-    M: Any,
-    reg: Any,
-    method: Any,
-    numItermax: Any,
-    stopThr: Any,
-    verbose: Any,
-    log: Any,
-    warn: Any,
-    warmstart: Any,
-    kwargs: dict[str, Any],
-) -> Any:
-    chosen, stopping = read_method(method), read_stopping(numItermax, stopThr, verbose)
-    log, warn = scalars.flag(log, "log"), scalars.flag(warn, "warn")
-    if "print_period" in chosen.keywords and "print_period" in kwargs:
-        chosen = replace(chosen, period=scalars.positive_count(kwargs["print_period"], "print_period"))
-    request = read_request(a, b, M, reg, kwargs.get("n_threads"), differentiable=not wants_plan, entropy=True)
-    starts = read_warmstart(warmstart, request, request.problems[0].reg if chosen.in_cost_units else 1.0)
-    read_keywords(kwargs, chosen.keywords)
+def _transport(a: Any, b: Any, M: Any, reg: Any, method: Any, warmstart: Any, options: Options, *, plan: bool) -> Any:
+    chosen = read_method(method)
+    if chosen is METHODS["sinkhorn_stabilized"] and "print_period" in options.keywords:
+        period = scalars.positive_count(options.keywords["print_period"], "print_period")
+        chosen = chosen._replace(solve=partial(in_step, period=period))
+    request = read_request(a, b, M, reg, options.threads, differentiable=not plan, entropy=True)
+    starts = read_warmstart(warmstart, request, request.problem.reg if chosen.in_cost_units else 1.0)
+    options.warn_of_keywords(chosen.keywords)
 
-    solutions = chosen.solve(request.problems, starts, stopping)
-    if warn or request.style.tracked:  # a gradient is that of the solution, so it assumes convergence
-        chosen.warn(solutions)
-    if wants_plan and not request.is_batch:
-        result = request.plan(solutions[0].coupling)
-    else:
-        result = transport_costs(request, solutions)
-    if not log:
-        return result
-    without_history = request.is_batch and chosen is METHODS["sinkhorn_log"]  # as in POT
-    return result, make_log(request, solutions, ("u", "v") if without_history else chosen.log_keys)
+    solution = chosen.solve(request.problem, options.stopping, starts)
+    if options.warn or request.style.tracked:  # a gradient is that of the solution, so it assumes convergence
+        chosen.warn(solution, options)
+    result = request.plan(solution) if plan and not request.is_batch else differentiable(request, COST, solution)
+    keys = ("u", "v") if request.is_batch and chosen is METHODS["sinkhorn_log"] else chosen.log_keys  # as in POT
+    return (result, make_log(request, solution, keys)) if options.log else result
 
 
 def sinkhorn_w1_grid(
@@ -106,7 +87,8 @@ def sinkhorn_w1_grid(
     >>> G[:].round(4).tolist()
     [[0.3655, 0.1345], [0.1345, 0.3655]]
     """
-    return _transport(wants_plan=True, **locals())
+    options = read_options(numItermax, stopThr, verbose=verbose, log=log, warn=warn, keywords=kwargs)
+    return _transport(a, b, M, reg, method, warmstart, options, plan=True)
 
 
 def sinkhorn2_w1_grid(
@@ -135,4 +117,5 @@ def sinkhorn2_w1_grid(
     >>> round(float(cost), 6)
     1.202894
     """
-    return _transport(wants_plan=False, **locals())
+    options = read_options(numItermax, stopThr, verbose=verbose, log=log, warn=warn, keywords=kwargs)
+    return _transport(a, b, M, reg, method, warmstart, options, plan=False)

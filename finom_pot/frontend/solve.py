@@ -5,15 +5,18 @@ from typing import Any
 from ot.backend import get_backend
 from ot.utils import OTResult
 
-from finom_pot.frontend.gradients import objectives, transport_costs
+from finom_pot.autodiff.rules import BALANCED_VALUE, COST, OBJECTIVE
+from finom_pot.frontend.gradients import differentiable
 from finom_pot.frontend.logs import make_log
 from finom_pot.frontend.methods import METHODS, UNBALANCED_METHODS, Method, read_method
-from finom_pot.frontend.reporting import read_stopping
-from finom_pot.frontend.request import read_penalties, read_request, refuse_reference
+from finom_pot.frontend.options import read_options
+from finom_pot.frontend.parameters import read_penalties, refuse_reference
+from finom_pot.frontend.reporting import warn_if_value_is_noise
+from finom_pot.frontend.request import read_request
 from finom_pot.frontend.warmstart import read_relative_warmstart, read_warmstart
-from finom_pot.grid.plan import GridPlan
 from finom_pot.inputs import autograd, scalars
 from finom_pot.inputs.errors import UnsupportedError, quiet_arithmetic
+from finom_pot.kernel.plan import GridPlan
 
 _GRADIENT_MODES = ("autodiff", "envelope", "last_step", "detach")
 
@@ -140,22 +143,24 @@ def solve_w1_grid(
         raise _refuse("`plan_init`", "give `potentials_init`")
     chosen = _read_method(method, is_unbalanced)
     limits = 1000 if max_iter is None else max_iter, 1e-9 if tol is None else tol
-    stopping = read_stopping(*limits, verbose, names=("max_iter", "tol"))
+    keywords, names = {"n_threads": n_threads}, ("max_iter", "tol")
+    options = read_options(*limits, verbose=verbose, log=True, warn=True, keywords=keywords, names=names)
     with autograd.detached(scalars.choice(grad, "grad", _GRADIENT_MODES) == "detach"):
         request = read_request(
-            a, b, M, reg, n_threads, batch=False, differentiable=True, penalties=penalties, entropy=entropy
+            a, b, M, reg, options.threads, batch=False, differentiable=True, penalties=penalties, entropy=entropy
         )
-        read_start = read_relative_warmstart if is_unbalanced else read_warmstart
-        solutions = chosen.solve(
-            request.problems, read_start(potentials_init, request, name="potentials_init"), stopping
+        starts = (read_relative_warmstart if is_unbalanced else read_warmstart)(
+            potentials_init, request, name="potentials_init"
         )
-        chosen.warn(solutions)
-        log = make_log(request, solutions, ("err", "niter", *(("logu", "logv") if is_unbalanced else ())))
+        warn_if_value_is_noise(request.problem)
+        solution = chosen.solve(request.problem, options.stopping, starts)
+        chosen.warn(solution, options)
+        log = make_log(request, solution, ("err", "niter", *(("logu", "logv") if is_unbalanced else ())))
         return _GridResult(
             potentials=(log["logu"], log["logv"]) if is_unbalanced else (log["log_u"], log["log_v"]),
-            value=objectives(request, solutions),
-            value_linear=transport_costs(request, solutions),
-            lazy_plan=GridPlan(solutions[0].coupling, request.style),
+            value=differentiable(request, OBJECTIVE if is_unbalanced else BALANCED_VALUE, solution),
+            value_linear=differentiable(request, COST, solution),
+            lazy_plan=GridPlan(solution.coupling[0], request.style),
             status="Converged" if log["converged"] else "Not converged",
             log=log,
             backend=get_backend(request.style.like),

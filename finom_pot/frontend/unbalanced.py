@@ -3,67 +3,47 @@
 from dataclasses import replace
 from typing import Any
 
-from finom_pot.frontend.gradients import objectives, transport_costs
+from finom_pot.autodiff.rules import COST, OBJECTIVE, Rule
+from finom_pot.frontend.gradients import differentiable
 from finom_pot.frontend.logs import make_log
 from finom_pot.frontend.methods import UNBALANCED_METHODS, read_method
-from finom_pot.frontend.reporting import read_stopping
-from finom_pot.frontend.request import read_keywords, read_penalties, read_request, refuse_reference
+from finom_pot.frontend.options import Options, read_options
+from finom_pot.frontend.parameters import read_penalties, refuse_reference
+from finom_pot.frontend.reporting import warn_if_value_is_noise
+from finom_pot.frontend.request import Request, read_request
 from finom_pot.frontend.warmstart import read_relative_warmstart
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
 
-_COSTS = {"linear": transport_costs, "total": objectives}
+_COSTS = {"linear": COST, "total": OBJECTIVE}
 
 
 @quiet_arithmetic
-def _transport(
-    *,
-    wants_plan: bool,
-    a: Any,
-    b: Any,
-    M: Any,
-    reg: Any,
-    reg_m: Any,
-    method: Any,
-    reg_type: Any,
-    c: Any,
-    warmstart: Any,
-    numItermax: Any,
-    stopThr: Any,
-    verbose: Any,
-    log: Any,
-    kwargs: dict[str, Any],
-    returnCost: Any = "linear",
-) -> Any:
-    chosen, stopping = read_method(method, UNBALANCED_METHODS), read_stopping(numItermax, stopThr, verbose)
-    log, warn = scalars.flag(log, "log"), scalars.flag(kwargs.get("warn", True), "warn")
+def _read(a: Any, b: Any, M: Any, reg: Any, reg_m: Any, reg_type: Any, c: Any, threads: int, *, plan: bool) -> Request:
     entropy = scalars.choice(reg_type, "reg_type", ("kl", "entropy")) == "entropy"
-    costs = _COSTS[scalars.choice(returnCost, "returnCost", _COSTS)]
     refuse_reference(c, "ot.sinkhorn_unbalanced")
     penalties = read_penalties(reg_m, "reg_m")
-    request = read_request(
-        a,
-        b,
-        M,
-        reg,
-        kwargs.get("n_threads"),
-        differentiable=not wants_plan,
-        penalties=penalties,
-        entropy=entropy,
-    )
-    if request.is_batch:
-        request = replace(request, problems=[replace(problem, entropy=True) for problem in request.problems])
-    starts = read_relative_warmstart(warmstart, request)
-    read_keywords(kwargs, ("warn", *chosen.keywords))
-    if request.is_batch and not entropy:
-        warn_caller('Reg_type not implemented yet. Use entropy. As in POT, a batch takes reg_type="entropy".')
+    return read_request(a, b, M, reg, threads, differentiable=not plan, penalties=penalties, entropy=entropy)
 
-    solutions = chosen.solve(request.problems, starts, stopping)
-    if warn or request.style.tracked:
-        chosen.warn(solutions)
-    result = request.plan(solutions[0].coupling) if wants_plan and not request.is_batch else costs(request, solutions)
+
+@quiet_arithmetic
+def _transport(given: Request, method: Any, warmstart: Any, options: Options, rule: Rule | None) -> Any:
+    """Without a `rule`, the plan."""
+    chosen = read_method(method, UNBALANCED_METHODS)
+    request = given._replace(problem=replace(given.problem, entropy=True)) if given.is_batch else given
+    starts = read_relative_warmstart(warmstart, request)
+    options.warn_of_keywords(("warn", *chosen.keywords))
+    if request.problem.entropy != given.problem.entropy:
+        warn_caller('Reg_type not implemented yet. Use entropy. As in POT, a batch takes reg_type="entropy".')
+    if rule is OBJECTIVE or options.log:
+        warn_if_value_is_noise(request.problem)
+
+    solution = chosen.solve(request.problem, options.stopping, starts)
+    if options.warn or request.style.tracked:
+        chosen.warn(solution, options)
+    result = differentiable(request, rule or COST, solution) if rule or request.is_batch else request.plan(solution)
     keys = ("err", "logu", "logv") if request.is_batch else chosen.log_keys  # as in POT
-    return (result, make_log(request, solutions, keys)) if log else result
+    return (result, make_log(request, solution, keys)) if options.log else result
 
 
 def sinkhorn_unbalanced_w1_grid(
@@ -117,7 +97,11 @@ def sinkhorn_unbalanced_w1_grid(
     >>> round(float(G.sum()), 4)
     1.0935
     """
-    return _transport(wants_plan=True, **locals())
+    options = read_options(
+        numItermax, stopThr, verbose=verbose, log=log, warn=kwargs.get("warn", True), keywords=kwargs
+    )
+    request = _read(a, b, M, reg, reg_m, reg_type, c, options.threads, plan=True)
+    return _transport(request, method, warmstart, options, None)
 
 
 def sinkhorn_unbalanced2_w1_grid(
@@ -149,4 +133,8 @@ def sinkhorn_unbalanced2_w1_grid(
     >>> round(float(fp.sinkhorn_unbalanced2_w1_grid([0.5, 0.3, 0.2], [0.2, 0.6, 1.2], M, 0.5, 1.0)), 4)
     0.2907
     """
-    return _transport(wants_plan=False, **locals())
+    options = read_options(
+        numItermax, stopThr, verbose=verbose, log=log, warn=kwargs.get("warn", True), keywords=kwargs
+    )
+    request = _read(a, b, M, reg, reg_m, reg_type, c, options.threads, plan=False)
+    return _transport(request, method, warmstart, options, _COSTS[scalars.choice(returnCost, "returnCost", _COSTS)])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
+from finom_pot.core.types import SIDES, FloatArray
 from finom_pot.frontend.request import Request
 from finom_pot.frontend.weights import as_rows
 from finom_pot.inputs.arrays import describe_first, float_array
@@ -45,7 +45,7 @@ def _is_pair(value: Any) -> bool:
 
 def read_warmstart(value: Any, request: Request, unit: float = 1.0, name: str = "warmstart") -> list[Start | None]:
     """The logarithms for each problem. A batch may come as a pair of matrices, or as a list of pairs."""
-    count = len(request.problems)
+    count = len(request.problem)
     is_list = request.is_batch and isinstance(value, list | tuple) and len(value) == count
     if is_list and all(pair is None or _is_pair(pair) for pair in value):
         return [_read_pair(pair, request, 1, unit, f"{name}[{k}]")[0] for k, pair in enumerate(value)]
@@ -54,9 +54,6 @@ def read_warmstart(value: Any, request: Request, unit: float = 1.0, name: str = 
 
 def read_relative_warmstart(value: Any, request: Request, name: str = "warmstart") -> list[Start | None]:
     """POT's unbalanced solvers scale K times the reference measure, not K."""
-    starts = read_warmstart(value, request, name=name)
-    for k, (start, problem) in enumerate(zip(starts, request.problems, strict=True)):
-        if start is not None and not problem.entropy:
-            log_a, log_b = map(np.log, problem.weights)
-            starts[k] = start[SOURCE] + log_a, start[TARGET] + log_b
-    return starts
+    starts = zip(read_warmstart(value, request, name=name), *request.problem.weights, strict=True)
+    is_ones = request.problem.entropy
+    return [logs if logs is None or is_ones else (logs[0] + np.log(a), logs[1] + np.log(b)) for logs, a, b in starts]

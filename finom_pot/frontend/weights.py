@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.types import FloatArray
-from finom_pot.grid.cost import Cost
+from finom_pot.grid.reading import Cost
 from finom_pot.inputs.arrays import describe_first, float_array
 
 MASS_TOLERANCE = 1e-5

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from finom_pot.core.axis_product import Weighting, axis_product
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
-from finom_pot.core.wide import Wide
 from finom_pot.grid.grid import Grid
 
 
@@ -34,6 +32,8 @@ class Geometry:
     grids: tuple[Grid, Grid]
     scale: float = 1.0
     fit: Fit | None = None  # where the nodes were recovered from a matrix
+    periods: tuple[float, ...] = ()  # by axis, before scaling; inf where it does not wrap
+    cache: dict[str, Any] = field(init=False, default_factory=dict)  # for what depends on the geometry alone
     spans: list[float] = field(init=False)  # the sides of the box that holds both grids, before scaling
     active_axes: list[int] = field(init=False)  # all but those with one shared node; at least one
 
@@ -41,6 +41,7 @@ class Geometry:
         pairs = self._axis_pairs()
         spans = [max(x[-1], y[-1]).item() - min(x[0], y[0]).item() for x, y in pairs]
         active_axes = [k for k, (x, y) in enumerate(pairs) if spans[k] or x.size > 1 or y.size > 1]
+        object.__setattr__(self, "periods", self.periods or (math.inf,) * len(pairs))
         object.__setattr__(self, "spans", spans)
         object.__setattr__(self, "active_axes", active_axes or [0])
 
@@ -59,7 +60,7 @@ class Geometry:
 
     def between(self, first: int, second: int) -> Geometry:
         """From one side's grid to another's, or to itself."""
-        return Geometry((self.grids[first], self.grids[second]), self.scale, self.fit)
+        return Geometry((self.grids[first], self.grids[second]), self.scale, self.fit, self.periods)
 
     def _axis_pairs(self) -> list[tuple[FloatArray, FloatArray]]:
         return list(zip(self.grids[SOURCE].axes, self.grids[TARGET].axes, strict=True))
@@ -92,34 +93,3 @@ class Geometry:
         X, Y = X - X[0], Y - X[0]
         signs = map(np.array, itertools.product((-1.0, 1.0), repeat=self.ndim))
         return self.scale * float(max((X @ sign).max() - (Y @ sign).min() for sign in signs))
-
-    def product(
-        self,
-        side: int,
-        values: Wide,
-        reg: float,
-        threads: int,
-        weights: Mapping[int, Weighting] | None = None,
-    ) -> Wide:
-        """K `values` on `side`, from the other side's points, in the caller's order and at any reg.
-
-        `values` has a row per point. `weights` puts factors on K, by axis; distances there are unscaled.
-        """
-        start, end, weights = self.grids[1 - side], self.grids[side], weights or {}
-        trailing = values.mantissa.shape[1:]
-        values = Wide(*(_on_cells(start, part) for part in values.parts()))
-        # The axes that shrink go first, so that no array on the way outgrows both grids.
-        for k in sorted({*self.active_axes, *weights}, key=lambda k: end.axes[k].size / start.axes[k].size):
-            weighting = weights.get(k, Weighting.NONE)
-            values = axis_product(values, k, start.axes[k], end.axes[k], reg / self.scale, weighting, threads)
-        values = Wide(*(part.reshape(math.prod(end.cell_shape), *trailing) for part in values.parts()))
-        return values if end.in_order else values[end.cells()]
-
-
-def _on_cells(grid: Grid, rows: FloatArray) -> FloatArray:
-    shape = (*grid.cell_shape, *rows.shape[1:])
-    if grid.in_order:
-        return np.ascontiguousarray(rows).reshape(shape)
-    cells = np.zeros((math.prod(grid.cell_shape), *rows.shape[1:]))
-    cells[grid.cells()] = rows
-    return cells.reshape(shape)

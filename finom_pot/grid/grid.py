@@ -70,6 +70,14 @@ class Grid:
         shape = self.cell_shape
         return self.locate([np.arange(size) * math.prod(shape[k + 1 :]) for k, size in enumerate(shape)])
 
+    def fill(self, values: FloatArray) -> FloatArray:
+        """From a value for each point, on the last axis, to the ascending grid. Empty cells get 0."""
+        if self.in_order:
+            return np.ascontiguousarray(values).reshape(*values.shape[:-1], *self.cell_shape)
+        cells = np.zeros((*values.shape[:-1], math.prod(self.cell_shape)))
+        cells[..., self.cells()] = values
+        return cells.reshape(*values.shape[:-1], *self.cell_shape)
+
     def coordinate(self, axis: int) -> FloatArray:
         """Of every point."""
         return np.broadcast_to(self.spread(axis, self.axes[axis]), self.shape).ravel()

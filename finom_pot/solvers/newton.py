@@ -1,16 +1,28 @@
-"""Damped Newton on the semi-dual, with reg lowered in stages: one loop for lines and grids, balanced or not."""
+"""Damped Newton on the semi-dual (Brauer, Clason, Lorenz and Wirth, 2017), with ε-scaling (Schmitzer, 2019).
+
+Maximises the objective F of `semidual.py`, on lines and grids, balanced or not. Each step is
+
+    g ← g + t d,   where   (-F''(g) + diag(damping)) d = F'(g)
+
+with t from a line search, and then one Sinkhorn step, which mends nodes too light for F to notice. ε halves from
+stage to stage, and each stage starts from the potential of the one before.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from finom_pot.core.arithmetic import finite_log, inner
 from finom_pot.core.memory import require_memory
-from finom_pot.core.types import SIDES, TARGET, FloatArray
-from finom_pot.grid.packing import Packing
-from finom_pot.solvers.linear import LEAST_DAMPING
-from finom_pot.solvers.marginals import Marginal, finite_log, inner, mass_unit, packed_weights
+from finom_pot.core.types import TARGET, FloatArray
+from finom_pot.kernel.coupling import Coupling
+from finom_pot.kernel.hessian import LEAST_DAMPING
+from finom_pot.kernel.kernel import Kernel
+from finom_pot.solvers.marginal import Marginal
 from finom_pot.solvers.problem import Check, History, Problem, Solution, Start, Stopping
 from finom_pot.solvers.semidual import Point, SemiDual
 
@@ -59,17 +71,13 @@ class _Stepper:
         return point, 0.0
 
 
-class _Search:
-    """The stages of one run. Guesses are packed target potentials, in the units of the cost."""
+class _EpsilonScaling:
+    """The stages of one pair's run. Guesses are target potentials, in the units of the cost."""
 
-    def __init__(self, problem: Problem, stopping: Stopping) -> None:
-        self._problem = problem
-        self._packing = Packing(problem.geometry, problem.reg, wide=True, threads=problem.threads)
-        weights = packed_weights(problem, self._packing)
-        self._marginals = [Marginal.of(problem, side, weights[side]) for side in SIDES]
-        self._stepper = _Stepper()
-        self._stages = 0
-        self._history = History(stopping, mass=mass_unit(problem))
+    def __init__(self, pair: Problem, kernel: Kernel, history: History) -> None:
+        self._problem, self._kernel, self._history = pair, kernel, history
+        self._marginals = [Marginal.of(pair, side, weights[0]) for side, weights in enumerate(pair.unit_weights())]
+        self._stepper, self._stages = _Stepper(), 0
 
     @property
     def _steps_left(self) -> int:
@@ -82,7 +90,8 @@ class _Search:
 
     def _run_stage(self, reg: float, guesses: list[FloatArray], most_steps: int) -> tuple[SemiDual, Point]:
         history, is_final = self._history, reg == self._problem.reg
-        dual = SemiDual(self._packing, reg, self._marginals)
+        sides = zip(self._marginals, self._problem.penalties, strict=True)
+        dual = SemiDual(self._kernel.at(reg), [replace(each, relaxation=reg / penalty) for each, penalty in sides])
         point = dual.at(guesses.pop() / reg)
         while guesses:
             rival = dual.at(guesses.pop() / reg)
@@ -93,7 +102,7 @@ class _Search:
         for step in range(min(most_steps, self._steps_left)):
             point, gain = self._stepper.step(dual, point) if step else (point, 0.0)
             point = dual.sinkhorn_step(point)
-            history.record(Check(len(history.errors), point.error, self._stages, reg), final=is_final)
+            history.record(Check(len(history.errors), point.error, self._stages, reg), may_stop=lambda: is_final)
             if history.converged or (not is_final and self._is_near(point, reg)):
                 break
             # The error stays level while a cluster's potential crosses a gap, but the objective rises.
@@ -107,7 +116,7 @@ class _Search:
     def _descend(self) -> list[FloatArray]:
         """Solves the stages above the problem's reg loosely, and returns guesses for the last one."""
         ratio = _FIRST_STAGE * self._problem.geometry.diameter / self._problem.reg
-        guesses, solved = [np.zeros(self._packing.sizes[TARGET])], None
+        guesses, solved = [np.zeros(self._problem.geometry.shape[TARGET])], None
         for power in range(math.ceil(math.log(max(ratio, 1), _STAGE_FACTOR)), 0, -1):
             most_steps = min(_STAGE_STEPS, self._steps_left - 1)  # the result must be of the last stage
             if most_steps < 1:
@@ -119,28 +128,25 @@ class _Search:
             guesses = [solved] if before is None else [solved, solved + (solved - before) / _STAGE_FACTOR]
         return guesses
 
-    def _guess_from(self, log_v: FloatArray) -> FloatArray:
-        weights = self._problem.weights[TARGET]
-        potential = np.where((log_v > -np.inf) & (weights > 0), log_v - finite_log(weights), 0)
-        return self._packing.pack(TARGET, potential * self._problem.reg)
-
-    def _solution(self, dual: SemiDual, point: Point) -> Solution:
-        return Solution(self._problem, dual.kernel.coupling(self._problem, dual.log_scalings(point)), self._history)
-
-    def run(self, start: Start | None) -> Solution:
-        reg, history = self._problem.reg, self._history
-        if start is None:
-            guesses = self._descend()
-        else:
-            dual, point = self._run_stage(reg, [self._guess_from(start[TARGET])], _WARM_STEPS)
-            if history.converged or history.stalled or not self._steps_left:
-                return self._solution(dual, point)
-            guesses = [dual.in_cost_units(point), *([] if self._is_near(point, reg) else self._descend())]
-        return self._solution(*self._run_stage(reg, guesses, self._steps_left))
+    def run(self, start: Start | None) -> Coupling:
+        reg, history, b = self._problem.reg, self._history, self._problem.weights[TARGET][0]
+        guesses, is_near = [], False
+        if start is not None:
+            g = np.where((start[TARGET] > -np.inf) & (b > 0), start[TARGET] - finite_log(b), 0)
+            dual, point = self._run_stage(reg, [reg * g], _WARM_STEPS)
+            guesses, is_near = [dual.in_cost_units(point)], self._is_near(point, reg)
+        if not (history.converged or history.stalled) and self._steps_left:
+            guesses += [] if is_near else self._descend()
+            dual, point = self._run_stage(reg, guesses, self._steps_left)
+        return dual.kernel.coupling(*dual.log_scalings(point))
 
 
-def newton(problem: Problem, stopping: Stopping, start: Start | None = None) -> Solution:
-    """A good `start` saves the stages, and a poor one costs a few steps."""
+def newton(problem: Problem, stopping: Stopping, starts: Sequence[Start | None]) -> Solution:
+    """Pair by pair. A good start saves the stages, and a poor one costs a few steps."""
     geometry = problem.geometry
     require_memory(_LEAST_BYTES_PER_CELL * geometry.cell_count, f'method="auto" at shape {geometry.shape}')
-    return _Search(problem, stopping).run(start)
+    kernel = Kernel(geometry, problem.reg, problem.threads)
+    histories = [History(stopping, mass) for mass in problem.mass_unit[:, 0].tolist()]
+    runs = zip(problem, histories, starts, strict=True)
+    plans = [_EpsilonScaling(pair, kernel, history).run(start) for pair, history, start in runs]
+    return Solution.of(problem, plans, histories)

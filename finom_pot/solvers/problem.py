@@ -2,47 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from finom_pot.core.pacing import notice_interruption
-from finom_pot.core.types import FloatArray
-from finom_pot.grid.coupling import Coupling
+from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.grid.geometry import Geometry
+from finom_pot.kernel.coupling import Coupling
 
-Start = tuple[FloatArray, FloatArray]  # log u and log v, in the caller's order
+Start = tuple[FloatArray, FloatArray]  # log u and log v of one pair
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise <P, M> + reg KL(P | reference) + the sum over the sides of penalty · KL(marginal | weights).
+    """A stack of pairs (a, b) on one geometry. For each, minimise over plans P
 
-    An infinite penalty fixes that marginal. With both infinite, the target's weights are scaled to the
-    source's mass. The reference is the product of the weights, or all ones for `entropy`.
+        <P, M> + ε KL(P | R) + ρ₁ KL(P1 | a) + ρ₂ KL(P'1 | b)
+
+    where ε is `reg`, and the reference measure R is ab', or all ones for `entropy`. An infinite marginal penalty ρ
+    fixes that marginal. With both infinite the problem is balanced, and b counts as scaled to the mass of a.
     """
 
     geometry: Geometry
-    weights: tuple[FloatArray, FloatArray]  # flat, in the caller's order, and never written to
-    reg: float
-    threads: int
+    weights: tuple[FloatArray, FloatArray]  # (pairs, n) and (pairs, m), never written to; a shared side is broadcast
+    reg: float = 0.0
+    threads: int = 1
     penalties: tuple[float, float] = (np.inf, np.inf)
     entropy: bool = False
-    mass_terms: bool = False  # of KL(P | reference) count in the value; POT's balanced values leave them out
-    masses: list[float] = field(init=False)
+    masses: list[FloatArray] = field(init=False)  # by side, (pairs, 1)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "masses", [float(weights.sum()) for weights in self.weights])
+        object.__setattr__(self, "masses", [weights.sum(axis=1, keepdims=True) for weights in self.weights])
+
+    def __len__(self) -> int:
+        return len(self.weights[SOURCE])
+
+    def __iter__(self) -> Iterator[Problem]:
+        """Each pair, as a stack of one."""
+        return (replace(self, weights=(a[None], b[None])) for a, b in zip(*self.weights, strict=True))
 
     @property
     def balanced(self) -> bool:
         return self.penalties == (np.inf, np.inf)
 
+    @property
+    def mass_unit(self) -> FloatArray:
+        """What a plan between the `unit_weights` is multiplied by."""
+        return self.masses[SOURCE] if self.balanced else np.ones((len(self), 1))
 
-@dataclass(frozen=True)
-class Check:
-    """One measurement of the error, for whoever watches a run."""
+    def unit_weights(self) -> tuple[FloatArray, FloatArray]:
+        """Those of a balanced problem get mass 1, which also absorbs any rounding gap between the sides."""
+        a, b = self.weights
+        return (a / self.masses[SOURCE], b / self.masses[TARGET]) if self.balanced else (a, b)
+
+
+class Check(NamedTuple):
+    """One measurement of the error, for whoever watches a run. A `stage` is one reg of ε-scaling."""
 
     step: int
     error: float
@@ -50,14 +68,10 @@ class Check:
     reg: float = np.nan
 
 
-@dataclass(frozen=True)
-class Stopping:
-    """`threshold` is relative to the total mass."""
-
+class Stopping(NamedTuple):
     most_steps: int
-    threshold: float
+    threshold: float  # relative to the total mass
     watch: Callable[[Check], None] | None = None
-    names: tuple[str, str] = ("numItermax", "stopThr")  # the caller's, for the two limits
 
 
 @dataclass
@@ -65,29 +79,36 @@ class History:
     """The record of a run, and the one rule for when it has converged."""
 
     stopping: Stopping
-    mass: float = 1.0  # errors are recorded times this, as POT gives them
+    mass: float = 1.0  # errors are recorded in its units
     errors: list[float] = field(default_factory=list)
     last_step: int = 0
     converged: bool = False
     stalled: bool = False  # more steps would not help
 
-    def record(self, check: Check, *, final: bool = True, confirm: Callable[[float], bool] | None = None) -> bool:
-        """Notes a relative error. One that is not `final`, as at an earlier stage, cannot end the run.
-
-        Where POT's error can be small too early, `confirm` gets the threshold and has the last word.
-        """
+    def record(self, check: Check, may_stop: Callable[[], bool] = lambda: True) -> bool:
+        """Notes a relative error. Below the threshold it ends the run, if `may_stop` agrees."""
         notice_interruption()
         self.errors.append(check.error * self.mass)
         self.last_step = check.step
-        threshold = self.stopping.threshold
-        self.converged = final and check.error < threshold and (confirm is None or confirm(threshold))
+        self.converged = bool(check.error < self.stopping.threshold and may_stop())
         if self.stopping.watch:
-            self.stopping.watch(Check(check.step, self.errors[-1], check.stage, check.reg))
+            self.stopping.watch(check._replace(error=self.errors[-1]))
         return self.converged
 
 
 @dataclass(frozen=True)
 class Solution:
+    """A stack of plans, and the history of each. Pairs that were solved in step share one."""
+
     problem: Problem
     coupling: Coupling
-    history: History
+    histories: Sequence[History]
+
+    @staticmethod
+    def of(problem: Problem, plans: Sequence[Coupling], histories: Sequence[History]) -> Solution:
+        """From a plan between the `unit_weights` of each pair."""
+        return Solution(problem, Coupling.stack(plans).times(problem.mass_unit), histories)
+
+    @property
+    def converged(self) -> bool:
+        return all(history.converged for history in self.histories)

@@ -1,111 +1,115 @@
-"""The dual objective at one reg, as a concave function of the target's potential alone."""
+"""The dual objective at one ε, as a concave function of the target's potential alone (Cuturi and Peyré, 2016).
+
+With f always the best potential against g, the balanced objective over ε is
+
+    F(g) = <a, f> + <b, g>,   f = -log K(b exp g)
+
+Its gradient is b - P'1, and its Hessian is -(diag(P'1) - P' diag(1 / a) P). A finite marginal penalty replaces a
+potential in F by (1 - exp(-r potential)) / r, and the weights in the gradient by what `Marginal` calls for.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from finom_pot.core.exponential import exp
+from finom_pot.core.arithmetic import exp, inner, log_sum, norm
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.grid.packing import Packing
-from finom_pot.solvers.linear import Hessian
-from finom_pot.solvers.log_kernel import LogKernel
-from finom_pot.solvers.marginals import Marginal, inner, log_sum, norm
+from finom_pot.kernel.hessian import Hessian
+from finom_pot.kernel.kernel import Kernel
+from finom_pot.solvers.marginal import Marginal
 
-EPSILON = 2.0**-52
 _LOG_OF_A_WEIGHT = 16.0  # its usual size: it is part of every logarithm that is rounded
-_LARGEST_DRIFT = 30.0  # of the potentials from their anchors, on average
+_ABSORB_ABOVE = 30.0  # the mean size of the potentials
 
 
 @dataclass(frozen=True)
 class Point:
     """A target potential, and the source potential that is best for it. Masses are in units of the plan's."""
 
-    potentials: tuple[FloatArray, FloatArray]
-    log_reached: FloatArray  # at the target
+    potentials: tuple[FloatArray, FloatArray]  # less what the kernel has absorbed
+    log_reached: FloatArray  # K'(a exp f)
     log_mass: float
     wanted: tuple[FloatArray, FloatArray]  # the marginals that the potentials call for; the rows have theirs
-    columns: FloatArray
-    gradient: FloatArray  # wanted columns, less actual ones
-    error: float
-    drift: float
+    columns: FloatArray  # P'1
+    gradient: FloatArray
+    error: float  # the gradient's L2 norm
+    size: float  # of the potentials, on average
 
     @property
     def misplaced(self) -> float:
-        """The L1 norm of the column error, as `error` is its L2 norm."""
+        """The gradient's L1 norm."""
         return float(np.abs(self.gradient).sum())
 
     @property
     def rounding(self) -> float:
         """The relative error of a mass, and the absolute one of the objective."""
-        return EPSILON * (self.drift + _LOG_OF_A_WEIGHT)
+        return math.ulp(1.0) * (self.size + _LOG_OF_A_WEIGHT)
 
 
 class SemiDual:
-    def __init__(self, packing: Packing, reg: float, marginals: Sequence[Marginal]) -> None:
-        self.kernel = LogKernel(packing, reg)
-        self._unanchored = self._marginals = [marginal.at(reg) for marginal in marginals]
+    def __init__(self, kernel: Kernel, marginals: Sequence[Marginal]) -> None:
+        self.kernel = kernel
+        self._as_given = self._marginals = marginals
 
-    def at(self, target_potential: FloatArray) -> Point:
+    def at(self, g: FloatArray) -> Point:
         source, target = self._marginals
-        log_v = target.log_weights + target_potential
-        potentials = source.best_potential(self.kernel.product(SOURCE, log_v)), target_potential
+        f = source.best_potential(self.kernel.log_product(SOURCE, target.log_weights + g))
         log_mass, wanted = 0.0, (source.weights, target.weights)
-        if source.softness or target.softness:
-            potentials = self._equalise_masses(*potentials)
-            log_v = target.log_weights + potentials[TARGET]
-            log_rows, log_wanted = (
-                source.log_wanted(potentials[SOURCE]),
-                target.log_wanted(potentials[TARGET]),
-            )
-            log_mass = log_sum(log_rows)
-            wanted = exp(log_rows - log_mass), exp(log_wanted - log_mass)
-        log_reached = self.kernel.product(TARGET, source.log_weights + potentials[SOURCE])
-        columns = exp(log_v + log_reached - log_mass)
+        if source.relaxation or target.relaxation:
+            f, g = self._equalise_masses(f, g)
+            log_rows = source.log_wanted(f)
+            log_mass = log_sum(log_rows).item()
+            wanted = exp(log_rows - log_mass), exp(target.log_wanted(g) - log_mass)
+        log_reached = self.kernel.log_product(TARGET, source.log_weights + f)
+        columns = exp(target.log_weights + g + log_reached - log_mass)
         gradient = wanted[TARGET] - columns
-        drift = sum(inner(wanted[side], np.abs(potentials[side])) for side in SIDES)
-        return Point(potentials, log_reached, log_mass, wanted, columns, gradient, norm(gradient), drift)
+        size = inner(wanted[SOURCE], np.abs(f)) + inner(wanted[TARGET], np.abs(g))
+        return Point((f, g), log_reached, log_mass, wanted, columns, gradient, norm(gradient), size)
 
-    def _equalise_masses(self, on_source: FloatArray, on_target: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Adds the best constant. Sinkhorn would take penalty / reg steps to find it."""
+    def _equalise_masses(self, f: FloatArray, g: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Adds the best constant to g. Sinkhorn would take ρ / ε steps to find it."""
         source, target = self._marginals
-        gap = log_sum(target.log_wanted(on_target)) - log_sum(source.log_wanted(on_source))
-        shift = gap / (target.softness + source.softness / (1 + source.softness))
-        return on_source - shift / (1 + source.softness), on_target + shift
+        gap = log_sum(target.log_wanted(g)) - log_sum(source.log_wanted(f))
+        shift = gap / (target.relaxation + source.relaxation / (1 + source.relaxation))
+        return f - shift / (1 + source.relaxation), g + shift
 
     def sinkhorn_step(self, point: Point) -> Point:
-        """It never lowers the objective. It may move the anchors, which voids all earlier points."""
-        potential = self._marginals[TARGET].best_potential(point.log_reached)
-        if point.drift > _LARGEST_DRIFT:
+        """It never lowers the objective. It may absorb the potentials, which voids all earlier points."""
+        g = self._marginals[TARGET].best_potential(point.log_reached)
+        if point.size > _ABSORB_ABOVE:
             self.kernel.absorb(SOURCE, point.potentials[SOURCE])
-            potential = self.kernel.absorb(TARGET, potential)
-            self._marginals = [self._unanchored[side].measured_from(self.kernel.origin(side)) for side in SIDES]
-        return self.at(potential)
+            g = self.kernel.absorb(TARGET, g)
+            self._marginals = [
+                replace(each, log_density=each.log_density + self.kernel.absorbed(side)) if each.relaxation else each
+                for side, each in enumerate(self._as_given)
+            ]
+        return self.at(g)
 
     def gain(self, old: Point, new: Point) -> float:
-        """The rise of the objective, over reg and the old mass. Summing differences keeps small gains."""
+        """F(new) - F(old), over the old mass. Summing differences keeps small gains."""
         total = 0.0
         for side, marginal in enumerate(self._marginals):
             change = new.potentials[side] - old.potentials[side]
-            if softness := marginal.softness:
-                change = np.expm1(np.minimum(-softness * change, 700)) / -softness
-            total += inner(old.wanted[side], change) * (1 + softness if side == SOURCE else 1)
+            if r := marginal.relaxation:
+                change = np.expm1(np.minimum(-r * change, 700)) / -r
+            total += inner(old.wanted[side], change) * (1 + r if side == SOURCE else 1)
         return total if math.isfinite(total + new.error) else -math.inf
 
     def direction(self, point: Point, damping: FloatArray, tolerance: float, most_products: int) -> FloatArray:
         """Newton's, with `damping` added to the diagonal."""
         (source, target), (log_u, log_v) = self._marginals, self.log_scalings(point)
         log_rows = source.log_wanted(point.potentials[SOURCE]) - point.log_mass
-        hessian = Hessian(self.kernel, log_u - point.log_mass, log_v, log_rows, point.columns, source.softness)
-        leak = damping + target.softness * point.wanted[TARGET]
-        return hessian.solve(point.gradient, leak, tolerance, most_products)[0]
+        hessian = Hessian(self.kernel, log_u - point.log_mass, log_v, log_rows, point.columns, source.relaxation)
+        damping = damping + target.relaxation * point.wanted[TARGET]
+        return hessian.solve(point.gradient, damping, tolerance, most_products)[0]
 
     def log_scalings(self, point: Point) -> list[FloatArray]:
         return [self._marginals[side].log_weights + point.potentials[side] for side in SIDES]
 
     def in_cost_units(self, point: Point) -> FloatArray:
-        """The target's potential, in the form that changes little with reg."""
-        return self.kernel.reg * (point.potentials[TARGET] + self.kernel.origin(TARGET))
+        """ε g, which changes little with ε."""
+        return self.kernel.reg * (point.potentials[TARGET] + self.kernel.absorbed(TARGET))

@@ -1,72 +1,65 @@
-"""The numbers that are read off a finished solution."""
+"""The numbers that are read off a solution, one for each pair.
+
+On a plan P = diag(u) K diag(v), the n×m sum in the objective collapses to two short ones:
+
+    <P, M> + ε <P, log(P / R)> = ε <P1, log(u / R₁)> + ε <P'1, log(v / R₂)>,   where R = R₁ R₂'
+"""
 
 import numpy as np
 from scipy.special import kl_div
 
+from finom_pot.core.arithmetic import finite_log, inner, log_sum
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.solvers.marginals import Marginal, finite_log, inner, log_sum, norm
+from finom_pot.solvers.marginal import Marginal
 from finom_pot.solvers.problem import Solution
 
 
-def potentials(solution: Solution) -> list[tuple[Marginal, FloatArray]]:
-    """Each side's demands, and its best potential against the other side, at nodes with or without mass."""
-    problem = solution.problem
-    marginals = [Marginal.of(problem, side, problem.weights[side]) for side in SIDES]
-    return [(each, each.best_potential(solution.coupling.reaching(side).log())) for side, each in enumerate(marginals)]
-
-
-def _own_potential(solution: Solution, side: int) -> FloatArray:
+def own_potential(solution: Solution, side: int) -> FloatArray:
     """That of the scaling as it stands, and 0 where there is no mass."""
     weights = solution.problem.weights[side]
-    return np.where(weights > 0, solution.coupling.scalings[side].log() - finite_log(weights), 0)
+    return np.where(weights > 0, solution.coupling.log_scaling(side) - finite_log(weights), 0)
 
 
-def relative_log_scalings(solution: Solution) -> list[FloatArray]:
-    """The log-scalings of K times the reference measure, which is how POT's unbalanced solvers give them."""
-    problem = solution.problem
-    if problem.entropy:
-        return [scaling.log() for scaling in solution.coupling.scalings]
-    own = [_own_potential(solution, side) for side in SIDES]
-    if all(weights.all() for weights in problem.weights):
+def potential(solution: Solution, side: int) -> FloatArray:
+    """The same, but where there is no mass, the best one against the other side."""
+    weights, own = solution.problem.weights[side], own_potential(solution, side)
+    if weights.all():
         return own
-    return [np.where(problem.weights[side] > 0, own[side], best) for side, (_, best) in enumerate(potentials(solution))]
+    best = Marginal.of(solution.problem, side, weights).best_potential(solution.coupling.log_reached(side))
+    return np.where(weights > 0, own, best)
 
 
-def marginal_error(solution: Solution) -> float:
-    """The larger L2 gap between a marginal and what it should be, over the plan's mass."""
-    problem, coupling, errors = solution.problem, solution.coupling, []
-    for side, weights in enumerate(problem.weights):
-        log_actual = (coupling.reaching(side) * coupling.scalings[side]).log()
-        log_wanted = Marginal.of(problem, side, weights).log_wanted(_own_potential(solution, side))
-        log_mass = log_sum(log_actual)
-        log_wanted = log_wanted - (log_sum(log_wanted) if problem.balanced else log_mass)
-        errors.append(norm(np.exp(log_actual - log_mass) - np.exp(log_wanted)))
-    return max(errors)
+def marginal_gap(solution: Solution, side: int) -> FloatArray:
+    """A marginal, less what it should be, over the plan's mass."""
+    problem, log_actual = solution.problem, solution.coupling.log_marginal(side)
+    log_wanted = Marginal.of(problem, side, problem.weights[side]).log_wanted(own_potential(solution, side))
+    log_mass = log_sum(log_actual)
+    return np.exp(log_actual - log_mass) - np.exp(log_wanted - (log_sum(log_wanted) if problem.balanced else log_mass))
 
 
-def _divergence(marginal: FloatArray, weights: FloatArray) -> float:
+def _regularised_cost(solution: Solution, marginals: list[FloatArray]) -> FloatArray:
+    problem = solution.problem
+    logs = (own_potential(solution, s) + (finite_log(problem.weights[s]) if problem.entropy else 0) for s in SIDES)
+    return problem.reg * np.add(*map(inner, marginals, logs))
+
+
+def balanced_value(solution: Solution) -> FloatArray:
+    """<P, M> + ε <P, log(P / R)>. With the weights for P's marginals it is the dual, whose error is second order."""
+    (a, b), masses = solution.problem.weights, solution.problem.masses
+    return _regularised_cost(solution, [a, b * (masses[SOURCE] / masses[TARGET])])
+
+
+def _kl(marginal: FloatArray, weights: FloatArray) -> FloatArray:
     """The generalised KL divergence, in a form that keeps its digits when a large penalty makes it tiny."""
     excess = marginal / weights - 1
     near = weights * ((1 + excess) * np.log1p(excess) - excess)
-    return float(np.where(np.abs(excess) < 0.5, near, kl_div(marginal, weights)).sum())
+    return np.where(np.abs(excess) < 0.5, near, kl_div(marginal, weights)).sum(axis=-1)
 
 
-def objective(solution: Solution) -> float:
-    """What the problem minimises, at this plan."""
-    problem, value = solution.problem, 0.0
-    for side, (weights, penalty) in enumerate(zip(problem.weights, problem.penalties, strict=True)):
-        marginal = solution.coupling.product(side)
-        # <P, M> + reg <P, log P> is reg times the marginals' means of the log-scalings.
-        logs = _own_potential(solution, side) + (finite_log(weights) if problem.entropy else 0)
-        value += problem.reg * inner(marginal, logs)
-        value += penalty * _divergence(marginal, weights) if penalty < np.inf else 0
-    if not problem.mass_terms:
-        return value
-    reference_mass = 0 if problem.entropy else problem.masses[SOURCE] * problem.masses[TARGET]
-    return value + problem.reg * float(reference_mass - marginal.sum())
-
-
-def dual_value(solution: Solution) -> float:
-    """Of a balanced KL problem with mass 1. Its error is the square of the marginals', unlike `objective`'s."""
-    problem = solution.problem
-    return problem.reg * sum(inner(problem.weights[side], _own_potential(solution, side)) for side in SIDES)
+def objective(solution: Solution) -> FloatArray:
+    """All that `Problem` minimises. For `entropy` it leaves out the constant ε n m."""
+    problem, marginals = solution.problem, [solution.coupling.product(side) for side in SIDES]
+    reference_mass = 0 if problem.entropy else (problem.masses[SOURCE] * problem.masses[TARGET])[:, 0]
+    value = _regularised_cost(solution, marginals) + problem.reg * (reference_mass - marginals[TARGET].sum(axis=-1))
+    sides = zip(problem.penalties, marginals, problem.weights, strict=True)
+    return sum((penalty * _kl(marginal, weights) for penalty, marginal, weights in sides if penalty < np.inf), value)

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.grid.cost import GridCost, read_cost
-from finom_pot.grid.coupling import Coupling
 from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import Style, finite_array
 from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
+from finom_pot.kernel.coupling import Coupling
 
 _FLOAT_TYPES = (float, np.float32, np.float64)
 
@@ -85,7 +85,10 @@ class GridPlan(LazyMatrix):
                 "This plan came from a dense `M`, which fixes neither the origin nor the direction of an axis, so "
                 "the map is in coordinates of its own. Pass GridCost(x, y) to get it in yours."
             )
-        return self._style(self._coupling.mean_destinations())
+        target = self._coupling.geometry.grids[TARGET]
+        # Measured from the lowest node, all terms have one sign and an offset costs no digits.
+        means = [x[0] + self._coupling.mean(SOURCE, target.coordinate(k) - x[0]) for k, x in enumerate(target.axes)]
+        return self._style(np.stack(means, axis=1))
 
     @quiet_arithmetic
     def _times(self, side: int, operand: Any, from_left: bool = False) -> Any:
@@ -96,8 +99,8 @@ class GridPlan(LazyMatrix):
                 f"A plan of shape {self.shape} cannot be multiplied with an operand of shape "
                 f"{np.shape(operand)}: it needs a flat vector, or a matrix, of length {self.shape[1 - side]}."
             )
-        product = self._coupling.product(side, values)
-        return self._style_with(operand)(product.T if from_left else product)
+        product = self._coupling.product(side, values.T)
+        return self._style_with(operand)(product if from_left else product.T)
 
     def _style_with(self, operand: Any) -> Style:
         """An array from another library gets its own kind back, so that SciPy can drive any plan."""
@@ -160,8 +163,7 @@ class _PlanTimesCost(LazyMatrix):
 
     @quiet_arithmetic
     def sum(self, axis: int | None = None, dtype: Any = None, out: None = None) -> Any:
-        side, coupling = _summed_side(axis, out), self._plan._coupling
-        return self._plan._summed(self._factor * coupling.weighted_cost(side, coupling.scalings[side]), axis, dtype)
+        return self._plan._summed(self._factor * self._plan._coupling.costs(_summed_side(axis, out)), axis, dtype)
 
     def __repr__(self) -> str:
         return f"{self._plan!r} * {self._cost!r}"

@@ -1,0 +1,113 @@
+"""Each value, and its derivatives from the solution alone: no iteration is replayed.
+
+Where a weight is zero, its derivative is the one for adding mass there. Under the entropy regulariser that can be
+infinite, through log(weight), which is then taken as 0. A relaxed marginal can make it overflow, so it is capped.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from finom_pot.core.arithmetic import finite_log, inner
+from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
+from finom_pot.solvers.adjoint import adjoints
+from finom_pot.solvers.divergence import Divergence
+from finom_pot.solvers.marginal import Marginal
+from finom_pot.solvers.problem import Problem, Solution
+from finom_pot.solvers.values import balanced_value, objective, potential
+
+_LARGEST_LOG_SLOPE = 40.0  # at a zero weight; it leaves room even in float32
+
+
+class Gradient(NamedTuple):
+    """By side: in the weights, (pairs, n); and in the points, (pairs, n, d), if those were asked for."""
+
+    weights: list[FloatArray]
+    points: list[FloatArray]
+
+
+class Rule(NamedTuple):
+    """`values(solution)` has one entry for each pair, and `gradient(solution, with_points)` their derivatives."""
+
+    values: Callable[[Any], FloatArray]
+    gradient: Callable[[Any, bool], Gradient]
+
+
+def _through_rescaling(problem: Problem, by_a: FloatArray, by_b: FloatArray) -> list[FloatArray]:
+    """A balanced problem scales b to the mass of a. That fixes the constant that the two sides could trade."""
+    source_mass, target_mass = problem.masses
+    mean = inner(by_b, problem.weights[TARGET])[:, None] / target_mass
+    return [by_a + mean, (by_b - mean) * (source_mass / target_mass)] if problem.balanced else [by_a, by_b]
+
+
+def _excess(solution: Solution, side: int) -> tuple[Marginal, FloatArray, FloatArray]:
+    """A side's demands, its potential, and the log of its marginal over its weights."""
+    marginal, f = Marginal.of(solution.problem, side, solution.problem.weights[side]), potential(solution, side)
+    excess = marginal.log_excess(f)
+    return marginal, f, np.where(marginal.weights > 0, excess, np.minimum(excess, _LARGEST_LOG_SLOPE))
+
+
+def _by_points(solution: Solution, wanted: bool, slope: Callable[[int, int], FloatArray]) -> list[FloatArray]:
+    axes = range(solution.problem.geometry.ndim)
+    return [np.stack([slope(side, axis) for axis in axes], axis=-1) for side in SIDES if wanted]
+
+
+def _balanced_gradient(solution: Solution, with_points: bool) -> Gradient:
+    """At an optimum the plan's own change drops out, and the potentials remain."""
+    problem = solution.problem
+    f, g = (potential(solution, side) + (finite_log(problem.weights[side]) if problem.entropy else 0) for side in SIDES)
+    by_a, by_b = _through_rescaling(problem, f, g)
+    # Under `entropy`, P log P adds its own slope. Otherwise that cancels on the source, and b's in ab' is left.
+    by_weights = [by_a + 1, by_b] if problem.entropy else [by_a, by_b - problem.masses[SOURCE] / problem.masses[TARGET]]
+    return Gradient(
+        [problem.reg * each for each in by_weights], _by_points(solution, with_points, solution.coupling.pull)
+    )
+
+
+def _objective_gradient(solution: Solution, with_points: bool) -> Gradient:
+    problem, by_weights = solution.problem, []
+    for marginal, f, excess in (_excess(solution, side) for side in SIDES):
+        slope = -np.expm1(excess) / marginal.relaxation if marginal.relaxation else f + marginal.log_density
+        by_weights.append(slope if problem.entropy or problem.balanced else slope - np.exp(excess))
+    by_weights = _through_rescaling(problem, *by_weights)
+    if not problem.entropy:  # the reference measure ab' moves too
+        fixed = [problem.balanced * problem.masses[SOURCE] / mass for mass in problem.masses]
+        by_weights = [by_weights[side] + problem.masses[1 - side] - fixed[side] for side in SIDES]
+    return Gradient(
+        [problem.reg * each for each in by_weights], _by_points(solution, with_points, solution.coupling.pull)
+    )
+
+
+def _cost_gradient(solution: Solution, with_points: bool) -> Gradient:
+    """By implicit differentiation. The derivative in M is P · (1 + (λ₁ + λ₂ - M) / ε)."""
+    problem, plans, multipliers = solution.problem, solution.coupling, adjoints(solution)
+    by_a, by_b = (
+        multiplier * np.exp(excess) * (1 if problem.entropy else 1 + marginal.relaxation)
+        for multiplier, (marginal, _, excess) in zip(multipliers, (_excess(solution, s) for s in SIDES), strict=True)
+    )
+
+    def slope(side: int, axis: int) -> FloatArray:
+        direct, through_other = plans.pull(side, axis), plans.pull(side, axis, multipliers[1 - side])
+        return direct + (multipliers[side] * direct + through_other - plans.pull(side, axis, by_cost=True)) / plans.reg
+
+    return Gradient(_through_rescaling(problem, by_a, by_b), _by_points(solution, with_points, slope))
+
+
+def _divergence_gradient(found: Divergence, with_points: bool) -> Gradient:
+    cross, masses, gradient = _balanced_gradient(found.cross, with_points), found.problem.masses, Gradient([], [])
+    mass = (masses[SOURCE] + masses[TARGET]) / 2
+    for side in SIDES:
+        own = _balanced_gradient(found.own[side], with_points)
+        slope = cross.weights[side] - sum(own.weights) / 2
+        slope -= inner(slope, found.cross.problem.weights[side])[:, None]  # normalising takes the mean off
+        gradient.weights.append(slope * (mass / masses[side]) + found.unit_values[:, None] / 2)
+        if with_points:
+            gradient.points.append(mass[..., None] * (cross.points[side] - sum(own.points) / 2))
+    return gradient
+
+
+COST = Rule(lambda solution: solution.coupling.cost(), _cost_gradient)
+BALANCED_VALUE = Rule(balanced_value, _balanced_gradient)
+OBJECTIVE = Rule(objective, _objective_gradient)
+DIVERGENCE = Rule(Divergence.values, _divergence_gradient)

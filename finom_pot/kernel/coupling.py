@@ -1,0 +1,111 @@
+"""Plans P = diag(u) K diag(v), and what can be asked of them in linear time and at any reg."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finom_pot.core.arithmetic import wide_exp
+from finom_pot.core.axis_product import Weighting, axis_product
+from finom_pot.core.dense import write_plan
+from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
+from finom_pot.core.wide import Wide
+from finom_pot.grid.geometry import Geometry
+
+_Weightings = Mapping[int, Weighting]  # factors on K, by axis; distances there are unscaled
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """One plan, or a stack of them. In every array here the points run along the last axis."""
+
+    geometry: Geometry
+    reg: float
+    scalings: tuple[Wide, Wide]
+    threads: int
+
+    @staticmethod
+    def stack(plans: Sequence[Coupling]) -> Coupling:
+        u, v = (Wide.stack([plan.scalings[side] for plan in plans]) for side in SIDES)
+        return replace(plans[0], scalings=(u, v))
+
+    def __getitem__(self, pairs: Any) -> Coupling:
+        return replace(self, scalings=(self.scalings[SOURCE][pairs], self.scalings[TARGET][pairs]))
+
+    def transposed(self) -> Coupling:
+        return replace(self, geometry=self.geometry.between(TARGET, SOURCE), scalings=self.scalings[::-1])
+
+    def times(self, factor: Any) -> Coupling:
+        u, v = self.scalings
+        # For probabilities the factor is near 1, and no mantissa is that close to the end of its range.
+        v = Wide(v.mantissa * factor, v.exponent) if np.all(abs(factor - 1) < 0.5) else v * factor
+        return replace(self, scalings=(u, v))
+
+    def _reaching(self, side: int, values: FloatArray | None = None, weightings: _Weightings | None = None) -> Wide:
+        """K (the other side's scaling · `values`): a product with the plan, short of this side's scaling."""
+        geometry, weightings, reg = self.geometry, weightings or {}, self.reg / self.geometry.scale
+        start, end = geometry.grids[1 - side], geometry.grids[side]
+        sums = (self.scalings[1 - side].widened() if values is None else self.scalings[1 - side] * values).map(
+            start.fill
+        )
+        stack_shape = sums.mantissa.shape[: -geometry.ndim]
+        # The axes that shrink go first, so that no array on the way outgrows both grids.
+        for k in sorted({*geometry.active_axes, *weightings}, key=lambda k: end.axes[k].size / start.axes[k].size):
+            weighting = weightings.get(k, Weighting.NONE)
+            sums = axis_product(sums, len(stack_shape) + k, start.axes[k], end.axes[k], reg, weighting, self.threads)
+        sums = sums.map(lambda part: part.reshape(*stack_shape, math.prod(end.cell_shape)))
+        return sums if end.in_order else sums[..., end.cells()]
+
+    def log_scaling(self, side: int) -> FloatArray:
+        return self.scalings[side].log()
+
+    def log_reached(self, side: int) -> FloatArray:
+        """log(K v) on the source, or log(K'u) on the target."""
+        return self._reaching(side).log()
+
+    def log_marginal(self, side: int) -> FloatArray:
+        return (self._reaching(side) * self.scalings[side]).log()
+
+    def product(self, side: int, values: FloatArray | None = None) -> FloatArray:
+        """P `values` on the source, or P' `values` on the target. Without `values`, that side's marginal."""
+        return (self._reaching(side, values) * self.scalings[side]).value()
+
+    def mean(self, side: int, values: FloatArray) -> FloatArray:
+        """Of `values`, over the partners of each point. One without mass gets the limit of a vanishing mass."""
+        return (self._reaching(side, values) / self._reaching(side)).value()
+
+    def costs(self, side: int, *, per_mass: bool = False) -> FloatArray:
+        """What each point of `side` pays: its sum of P · M, or else its mean of M."""
+        factor = (self._reaching(side).reciprocal() if per_mass else self.scalings[side]) * self.geometry.scale
+        by_axis = (self._reaching(side, None, {k: Weighting.DISTANCE}) for k in self.geometry.active_axes)
+        return sum(((part * factor).value() for part in by_axis), np.zeros(1))
+
+    def cost(self) -> Any:
+        """<P, M>."""
+        return self.costs(SOURCE).sum(axis=-1)
+
+    def pull(self, side: int, axis: int, values: FloatArray | None = None, *, by_cost: bool = False) -> FloatArray:
+        """For each point, the sum of P · `values` (· M, `by_cost`) times the slope of M in its coordinate."""
+        factor, weightings = self.scalings[side] * self.geometry.scale, [{axis: Weighting.SIGN}]
+        if by_cost:
+            factor, sign = factor * self.geometry.scale, weightings.pop()
+            weightings = [
+                sign | {k: sign.get(k, Weighting.NONE) | Weighting.DISTANCE} for k in self.geometry.active_axes
+            ]
+        return sum(((self._reaching(side, values, each) * factor).value() for each in weightings), np.zeros(1))
+
+    def fill_block(self, out: NDArray[Any], rows: IntArray, columns: IntArray) -> None:
+        """Of one plan."""
+        (source, target), (u, v) = self.geometry.grids, self.scalings
+        reg = self.reg / self.geometry.scale
+        write_plan(out, source.points(rows), target.points(columns), u[rows], v[columns], reg, self.threads)
+
+    def entries(self, rows: IntArray, columns: IntArray) -> FloatArray:
+        """Of one plan, for each pair of indices."""
+        u, v = self.scalings
+        return (u[rows] * v[columns] * wide_exp(-self.geometry.costs(rows, columns) / self.reg)).value()

@@ -1,0 +1,100 @@
+"""K[i, j] = exp(-M[i, j] / reg), applied in linear time (Cheng, Liao, Wu and Yang, "FINOM")."""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+
+from finom_pot.core.arithmetic import wide_exp
+from finom_pot.core.config import instruction_set
+from finom_pot.core.kernel import NativeKernel
+from finom_pot.core.memory import aligned_zeros
+from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
+from finom_pot.core.wide import LN2
+from finom_pot.grid.geometry import Geometry
+from finom_pot.kernel.coupling import Coupling
+
+
+class Kernel:
+    """diag(exp(α)) K diag(exp(β)), where α and β are the potentials that it has absorbed: at first none.
+
+    A logarithm of size L holds its number only to L epsilons, and L reaches extent / reg. Absorbed potentials
+    are whole powers of two, which are exact, and leave only small logarithms to the caller.
+
+    Solvers give and get flat arrays in the order of the points. The members that speak of packed vectors are for
+    this layer alone. A kernel holds scratch space, so it belongs to one call.
+    """
+
+    def __init__(self, geometry: Geometry, reg: float, threads: int) -> None:
+        self.geometry, self.reg, self.threads = geometry, reg, threads
+        self._natives: dict[bool, NativeKernel] = {}
+        self._layout: list[tuple[int, IntArray]] = []  # by side, the packed size and each point's slot
+        self._exponents: list[FloatArray] = []
+
+    def at(self, reg: float) -> Kernel:
+        """On the same layout, with nothing absorbed."""
+        other = copy.copy(self)
+        other.reg, other._natives, other._exponents = reg, {}, []
+        return other
+
+    def log_product(self, side: int, logs: FloatArray) -> FloatArray:
+        """log(K exp(logs)) on `side`, from the other side's `logs`. It is finite at any reg."""
+        native = self.native(wide=True)
+        return self.unpack(side, native.log_product(side, self.exponents, self.pack(1 - side, logs, -np.inf)))
+
+    def absorb(self, side: int, logs: FloatArray) -> FloatArray:
+        """Takes the bulk of the finite `logs` into the kernel, and returns the rest."""
+        whole = np.rint(logs / LN2)
+        self.exponents[side] += self.pack(side, whole)
+        return logs - whole * LN2
+
+    def absorb_plan(self, plan: Coupling) -> list[FloatArray]:
+        """Starts afresh from one plan's scalings, and returns the logarithms that are left of them."""
+        parts = [scaling.parts() for scaling in plan.scalings]
+        for side, exponents in enumerate(self.exponents):
+            exponents[:] = self.pack(side, np.where(parts[side][0] > 0, parts[side][1], 0))
+        return [np.log(mantissa) for mantissa, _ in parts]
+
+    def absorbed(self, side: int) -> FloatArray:
+        return self.unpack(side, self.exponents[side]) * LN2
+
+    def coupling(self, log_u: FloatArray, log_v: FloatArray) -> Coupling:
+        """The plan diag(u) K diag(v)."""
+        u = wide_exp(log_u, self.unpack(SOURCE, self.exponents[SOURCE]))
+        v = wide_exp(log_v, self.unpack(TARGET, self.exponents[TARGET]))
+        return Coupling(self.geometry, self.reg, (u, v), self.threads)
+
+    def native(self, *, wide: bool) -> NativeKernel:
+        """The C kernel in one arithmetic. Both arithmetics, and every reg, share one layout."""
+        if wide not in self._natives:
+            geometry, isa = self.geometry, instruction_set()
+            axes = [[grid.axes[k] for k in geometry.active_axes] for grid in geometry.grids]
+            native = NativeKernel(axes, self.reg / geometry.scale, wide=wide, isa=isa, threads=self.threads)
+            self._natives[wide] = native
+            self._layout[:] = self._layout or [(native.sizes[side], self._slots(native, side)) for side in SIDES]
+        return self._natives[wide]
+
+    def _slots(self, native: NativeKernel, side: int) -> IntArray:
+        offsets = [np.zeros(1, np.int64)] * self.geometry.ndim
+        for position, axis in enumerate(self.geometry.active_axes):
+            offsets[axis] = native.slot_offsets(side, position)
+        return self.geometry.grids[side].locate(offsets)
+
+    @property
+    def exponents(self) -> list[FloatArray]:
+        """By side, the absorbed potentials over log 2, packed."""
+        self._exponents = self._exponents or [np.zeros(size) for size in self.native(wide=True).sizes]
+        return self._exponents
+
+    def pack(self, side: int, values: FloatArray | float, padding: float = 0.0) -> FloatArray:
+        """Into the order that the sweeps read, once there is a native kernel. Padding must hold no mass."""
+        size, slots = self._layout[side]
+        packed = aligned_zeros(size)
+        if padding:
+            packed.fill(padding)
+        packed[slots] = values
+        return packed
+
+    def unpack(self, side: int, packed: FloatArray) -> FloatArray:
+        return packed.take(self._layout[side][1])

@@ -1,0 +1,46 @@
+"""What one side asks of a plan, for balanced and unbalanced problems alike (Séjourné et al., 2019).
+
+Potentials are in units of ε: the plan is P[i, j] = a[i] b[j] exp(f[i] + g[j] - M[i, j] / ε), so f and g stay finite
+where there is no mass. With r = ε / ρ, and h the log of a's density against the reference measure, the optimum has
+
+    P1 = a exp(-r (f + h)),   that is,   f = -(log K(b exp g) + r h) / (1 + r)
+
+A fixed marginal is the case r = 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from finom_pot.core.arithmetic import finite_log
+from finom_pot.core.types import FloatArray
+from finom_pot.solvers.problem import Problem
+
+
+@dataclass(frozen=True)
+class Marginal:
+    weights: FloatArray
+    log_weights: FloatArray
+    relaxation: float  # r
+    log_density: FloatArray | float  # h
+
+    @staticmethod
+    def of(problem: Problem, side: int, weights: FloatArray) -> Marginal:
+        """`weights` are that side's, of one pair or of the stack."""
+        relaxation = problem.reg / problem.penalties[side]
+        return Marginal(weights, np.log(weights), relaxation, finite_log(weights) if problem.entropy else 0.0)
+
+    def best_potential(self, log_reached: FloatArray) -> FloatArray:
+        """Sinkhorn's update, given the log of K times the other side's scaling."""
+        if not self.relaxation:
+            return -log_reached
+        return (log_reached + self.relaxation * self.log_density) / -(1 + self.relaxation)
+
+    def log_excess(self, potential: FloatArray) -> FloatArray:
+        """The log of the marginal that `potential` calls for, over the weights."""
+        return -self.relaxation * (potential + self.log_density)
+
+    def log_wanted(self, potential: FloatArray) -> FloatArray:
+        return self.log_weights + self.log_excess(potential) if self.relaxation else self.log_weights
