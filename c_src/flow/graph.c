@@ -1,0 +1,100 @@
+#include "flow/graph.h"
+
+#include "flow/sum.h"
+
+int64_t finom_merge_axes(finom_axis first, finom_axis second, double *merged, int64_t *first_places,
+                         int64_t *second_places) {
+    int64_t count = 0;
+    for (int64_t i = 0, j = 0; i < first.size || j < second.size; count++) {
+        const bool from_first = j == second.size || (i < first.size && first.nodes[i] <= second.nodes[j]);
+        const double node = merged[count] = from_first ? first.nodes[i] : second.nodes[j];
+        while (i < first.size && !(first.nodes[i] > node)) first_places[i++] = count;
+        while (j < second.size && !(second.nodes[j] > node)) second_places[j++] = count;
+    }
+    return count;
+}
+
+/* From the last node round to the first. */
+static double closing_length(const graph_axis *axis) {
+    exact_sum length = {axis->period, 0};
+    add_term(&length, -axis->nodes[axis->size - 1]);
+    add_term(&length, axis->nodes[0]);
+    return fmax(total_of(length), 0);
+}
+
+static void measure_edges(graph_axis *axis, double *lengths) {
+    const int32_t size = axis->size;
+    for (int32_t i = 1; i < size; i++) lengths[i] = axis->nodes[i] - axis->nodes[i - 1];
+    const bool shortcut = axis->period < 2 * span_of(axis);
+    /* Two nodes get one edge, the shorter way round. */
+    if (shortcut && size == 2) lengths[1] = closing_length(axis);
+    axis->around = shortcut && size > 2 ? (size - 1) * axis->stride : 0;
+    lengths[0] = lengths[size] = axis->around ? closing_length(axis) : 0;
+    if (!shortcut) axis->period = INFINITY;
+}
+
+/* Works out all that follows from the axes' sizes, nodes and periods. */
+static graph connected(int ndim, graph_axis *axes, arena *memory) {
+    graph g = {.ndim = ndim, .size = 1, .axes = axes};
+    for (int k = ndim - 1; k >= 0; k--) {
+        graph_axis *axis = &axes[k];
+        axis->stride = g.size;
+        axis->first_edge = g.length_count;
+        /* Exact for every number below 2^31 (Granlund and Montgomery, 1994). */
+        for (axis->shift = 31; (int64_t)1 << (axis->shift - 31) < axis->size;) axis->shift++;
+        axis->reciprocal = (uint64_t)divide_up((int64_t)1 << axis->shift, axis->size);
+        g.size *= axis->size;
+        g.length_count += axis->size + 1;
+    }
+    g.lengths = arena_take(memory, g.length_count, sizeof(double));
+    for (int k = 0; k < ndim && g.lengths; k++) measure_edges(&axes[k], g.lengths + axes[k].first_edge);
+    return g;
+}
+
+graph graph_of(const finom_flow_grid *grid, arena *memory) {
+    graph_axis *axes = arena_take(memory, grid->ndim, sizeof *axes);
+    if (!axes) return (graph){0};
+    int ndim = 0;
+    for (int k = 0; k < grid->ndim; k++) {
+        const finom_flow_axis axis = grid->axes[k];
+        if (axis.size > 1 || (ndim == 0 && k == grid->ndim - 1))
+            axes[ndim++] = (graph_axis){.size = (int32_t)axis.size, .nodes = axis.nodes, .period = axis.period};
+    }
+    return connected(ndim, axes, memory);
+}
+
+/* Over the middle half of the axis, so that a few far nodes do not count. */
+static double typical_spacing(const graph_axis *axis) {
+    const int32_t first = axis->size / 4, last = axis->size - 1 - first;
+    return (axis->nodes[last] - axis->nodes[first]) / (last - first);
+}
+
+int finest_axis(const graph *g) {
+    int finest = -1;
+    for (int k = 0; k < g->ndim; k++)
+        if (g->axes[k].size > 1 && (finest < 0 || typical_spacing(&g->axes[k]) < typical_spacing(&g->axes[finest])))
+            finest = k;
+    return finest;
+}
+
+graph halved(const graph *g, int axis, arena *memory) {
+    const graph_axis *fine = &g->axes[axis];
+    const int32_t size = (fine->size + 1) / 2;
+    graph_axis *axes = arena_take(memory, g->ndim, sizeof *axes);
+    double *nodes = arena_take(memory, size, sizeof *nodes);
+    if (memory->failed) return (graph){0};
+    for (int32_t i = 0; i < size; i++) {
+        const double low = fine->nodes[2 * i], high = fine->nodes[smaller(2 * i + 1, fine->size - 1)];
+        nodes[i] = low + (high - low) / 2;
+    }
+    for (int k = 0; k < g->ndim; k++) axes[k] = g->axes[k];
+    axes[axis].size = size;
+    axes[axis].nodes = nodes;
+    return connected(g->ndim, axes, memory);
+}
+
+double diameter_of(const graph *g) {
+    double diameter = 0;
+    for (int k = 0; k < g->ndim; k++) diameter += span_of(&g->axes[k]);
+    return diameter;
+}

@@ -1,0 +1,144 @@
+/* A refined tree keeps the coarse tree's edges and their flows, and adds the edge inside each cell. A coarse edge that
+   crosses the halved axis can lie at the cells' low nodes or at their high ones. Dynamic programming over the tree
+   places them all so that the least mass passes inside cells, which leaves the simplex little to mend. */
+#include "flow/levels.h"
+
+enum { MOST_TRIED = 4 }; /* crossing edges below a cell whose every placement is tried */
+
+int build_levels(graph finest, level **levels, arena *memory) {
+    int count = 1;
+    for (int k = 0; k < finest.ndim; k++)
+        for (int32_t size = finest.axes[k].size; size > 1; size = (size + 1) / 2) count++;
+    level *list = *levels = arena_take(memory, count, sizeof *list);
+    if (list) list[0] = (level){.graph = finest};
+    for (int i = 1; i < count && !memory->failed; i++) {
+        level *fine = &list[i - 1];
+        fine->halved_axis = finest_axis(&fine->graph);
+        list[i] = (level){halved(&fine->graph, fine->halved_axis, memory), 0, fine->offset + fine->graph.size};
+    }
+    return count;
+}
+
+int32_t cell_of(const level *fine, int32_t node) {
+    const graph_axis *axis = &fine->graph.axes[fine->halved_axis];
+    const int32_t slab = node / axis->stride, line = slab / axis->size, cells = (axis->size + 1) / 2;
+    return (line * cells + slab % axis->size / 2) * axis->stride + node % axis->stride;
+}
+
+/* Runs the statement for each `cell`, with its nodes `low` and `high`, which may be the same. */
+#define EACH_CELL(fine, statement)                                                                                     \
+    const graph_axis axis = fine->graph.axes[fine->halved_axis];                                                       \
+    for (int32_t cell = 0, start = 0; start < fine->graph.size; start += axis.size * axis.stride)                      \
+        for (int32_t place = 0; place < axis.size; place += 2)                                                         \
+            for (int32_t low = start + place * axis.stride, end = low + axis.stride; low < end; low++, cell++) {       \
+                const int32_t high = place + 1 < axis.size ? low + axis.stride : low;                                  \
+                statement;                                                                                             \
+            }
+
+void coarsen_supply(const level *fine, const double *supply, double *cell_supply) {
+    EACH_CELL(fine, cell_supply[cell] = supply[low] + (high != low ? supply[high] : 0))
+}
+
+/* What is known of a cell and the subtree below it. Before its turn, these are the supplies of its two nodes. */
+typedef struct {
+    double flow;   /* to its parent */
+    double regret; /* the mass inside cells if that flow leaves from the low node, less that for the high node */
+} subtree;
+
+/* A cell's choice: bit e says whether its edge leaves from its high node, when its parent's leaves from node e. */
+enum { ALWAYS_LOW = 0, ALWAYS_HIGH = 3, ALONG_THE_AXIS = 4, LONE_NODE = 8 };
+
+INLINE void choose_exits(const level *fine, const spanning_tree *tree, subtree *subtrees, uint8_t *choices, int ndim) {
+    const graph *coarse = &fine[1].graph;
+    for (int32_t i = coarse->size - 1; i >= 0; i--) {
+        const int32_t cell = tree->order[i];
+        double low = subtrees[cell].flow, high = subtrees[cell].regret;
+        neighbourhood near;
+        find_neighbours(coarse->axes, ndim, cell, &near);
+        int32_t children[2 * FINOM_MAX_AXES];
+        int count = 0;
+        for (int k = 0; k < 2 * ndim; k++) {
+            const int32_t other = near.node[k];
+            const bool is_child = tree->links[other].parent == cell;
+            if (k / 2 != fine->halved_axis) {
+                children[count] = other;
+                count += is_child;
+            } else if (is_child) {
+                *(k % 2 ? &high : &low) += subtrees[other].flow;
+                choices[other] |= ALONG_THE_AXIS | (k % 2 ? ALWAYS_LOW : ALWAYS_HIGH);
+            }
+        }
+        for (; count > MOST_TRIED; count--) {
+            const subtree child = subtrees[children[count - 1]];
+            *(child.regret > 0 ? &high : &low) += child.flow;
+            choices[children[count - 1]] |= child.regret > 0 ? ALWAYS_HIGH : ALWAYS_LOW;
+        }
+
+        /* Bit j of a placement puts child j at the high node. */
+        double at_high[1 << MOST_TRIED], regrets[1 << MOST_TRIED], flow = low + high;
+        at_high[0] = high;
+        regrets[0] = 0;
+        for (int j = 0; j < count; j++) {
+            const subtree child = subtrees[children[j]];
+            flow += child.flow;
+            for (int rest = 0; rest < 1 << j; rest++) {
+                at_high[rest + (1 << j)] = at_high[rest] + child.flow;
+                regrets[rest + (1 << j)] = regrets[rest] - child.regret;
+            }
+        }
+        double least[2] = {INFINITY, INFINITY};
+        int best[2] = {0, 0};
+        for (int placement = 0; placement < 1 << count; placement++)
+            for (int exit = 0; exit < 2; exit++) {
+                const double inside = regrets[placement] + fabs(at_high[placement] - (exit ? flow : 0));
+                best[exit] = inside < least[exit] ? placement : best[exit];
+                least[exit] = inside < least[exit] ? inside : least[exit];
+            }
+        for (int j = 0; j < count; j++) choices[children[j]] |= (uint8_t)((best[0] >> j & 1) | (best[1] >> j & 1) << 1);
+        subtrees[cell] = (subtree){flow, least[0] - least[1]};
+    }
+}
+
+void refine_tree(const level *fine, const double *supply, double moved, int32_t root, spanning_tree *tree,
+                 double *scratch) {
+    const int32_t cells = fine[1].graph.size, ground = fine->graph.size;
+    const int32_t stride = fine->graph.axes[fine->halved_axis].stride;
+    subtree *subtrees = (subtree *)scratch;
+    uint8_t *choices = (uint8_t *)(subtrees + cells);
+    int32_t *lows = tree->spare[1];
+
+    /* The simplex breaks ties as if each node had a little more supply. */
+    const double nudge = moved * 0x1p-64;
+    EACH_CELL(fine, subtrees[cell] = ((subtree){supply[low] + nudge, high != low ? supply[high] + nudge : 0});
+              choices[cell] = high != low ? 0 : LONE_NODE; lows[cell] = low)
+    if (fine->graph.ndim == 2)
+        choose_exits(fine, tree, subtrees, choices, 2);
+    else if (fine->graph.ndim == 3)
+        choose_exits(fine, tree, subtrees, choices, 3);
+    else
+        choose_exits(fine, tree, subtrees, choices, fine->graph.ndim);
+
+    /* From the top down. The fine tree's parents wait in the depths, until the coarse ones have been read. */
+    tree_link *links = tree->links;
+    int32_t *order = tree->spare[0], count = 0;
+    for (int32_t i = 0; i < cells; i++) {
+        const int32_t cell = tree->order[i], above = links[cell].parent, low = lows[cell];
+        const int choice = choices[cell];
+        bool high;
+        int32_t parent = ground;
+        if (above == cells) {
+            high = root >= 0 ? root != low : subtrees[cell].regret > 0;
+        } else {
+            high = choice >> (choices[above] & 1) & 1;
+            const bool meets_high = high != ((choice & ALONG_THE_AXIS) != 0);
+            parent = lows[above] + (meets_high && !(choices[above] & LONE_NODE) ? stride : 0);
+        }
+        choices[cell] = (uint8_t)((choice & LONE_NODE) | high);
+        const int32_t step = choice & LONE_NODE ? 0 : stride, exit = high ? low + step : low;
+        links[order[count++] = exit].depth = parent;
+        if (step) links[order[count++] = high ? low : low + step].depth = exit;
+    }
+    for (int32_t v = 0; v < ground; v++) links[v].parent = links[v].depth;
+    tree->spare[0] = tree->order;
+    tree->order = order;
+}

@@ -1,0 +1,116 @@
+/* On a line, the flow through an edge is the supply before it: F = cumsum(a - b), and W1 = sum of length |F|.
+   On a circle, any amount may circulate as well, and the best leaves F less its median, weighted by length
+   (Cabrelli and Molter, 1995).
+
+   Edge i joins node i to the next. Either shape is solved as a chain with one edge cut. */
+#include "flow/line.h"
+
+#include "flow/sum.h"
+
+typedef struct {
+    double flow, length;
+} loaded_edge;
+
+static inline int32_t after(int32_t node, int32_t size) { return node + 1 < size ? node + 1 : 0; }
+static inline int32_t before(int32_t node, int32_t size) { return (node > 0 ? node : size) - 1; }
+
+/* In place. Summing from both ends towards the root keeps a small mass at either end from drowning in rounding. */
+static void supplies_to_flows(double *values, int32_t size, int32_t cut, int32_t root) {
+    exact_sum sum = {0};
+    for (int32_t v = after(cut, size); v != root; v = after(v, size)) {
+        add_term(&sum, values[v]);
+        values[v] = total_of(sum);
+    }
+    sum = (exact_sum){0};
+    for (int32_t v = cut;; v = before(v, size)) {
+        const double supply = values[v];
+        values[v] = total_of(sum);
+        if (v == root) break;
+        add_term(&sum, -supply);
+    }
+}
+
+/* Hoare's selection, with pivots from a fixed random sequence. Shuffles the edges. */
+static double median_flow(loaded_edge *edges, int32_t count) {
+    double balance = 0; /* the length that is known to lie below the candidates, less that above them */
+    for (uint64_t random = 1;; random = random * 6364136223846793005u + 1442695040888963407u) {
+        const double pivot = edges[(random >> 33) % (uint64_t)count].flow;
+        double below = 0, level = 0, above = 0;
+        for (int32_t i = 0; i < count; i++) {
+            const loaded_edge edge = edges[i];
+            below += edge.flow < pivot ? edge.length : 0;
+            level += edge.flow == pivot ? edge.length : 0;
+            above += edge.flow > pivot ? edge.length : 0;
+        }
+        const double excess = balance + below - above;
+        const bool lower = excess > 0;
+        if (!(fabs(excess) > level) || (lower ? below : above) == 0) return pivot;
+        balance += lower ? -(level + above) : level + below;
+        int32_t kept = 0;
+        for (int32_t i = 0; i < count; i++) {
+            const loaded_edge edge = edges[kept] = edges[i];
+            kept += lower ? edge.flow < pivot : edge.flow > pivot;
+        }
+        count = kept;
+    }
+}
+
+/* Of those that carry nothing, if `flows` are given. */
+static int32_t longest_edge(const double *lengths, const double *flows, int32_t size) {
+    int32_t longest = -1;
+    for (int32_t i = 0; i < size; i++)
+        if ((!flows || flows[i] == 0) && (longest < 0 || lengths[i] > lengths[longest])) longest = i;
+    return longest < 0 ? 0 : longest;
+}
+
+static inline double slope_along(double flow, double idle_slope) { return flow > 0 ? -1 : flow < 0 ? 1 : idle_slope; }
+
+/* The slope on the edges that carry nothing, for the potential to close round the circle. */
+static double closing_slope(const double *lengths, const double *flows, int32_t size) {
+    exact_sum rise = {0}, idle = {0};
+    for (int32_t i = 0; i < size; i++) {
+        add_term(&rise, slope_along(flows[i], 0) * lengths[i]);
+        add_term(&idle, flows[i] == 0 ? lengths[i] : 0);
+    }
+    return total_of(idle) > 0 ? fmax(-1, fmin(1, -total_of(rise) / total_of(idle))) : 0;
+}
+
+static void write_chain(const flow_pair *pair, const double *lengths, const double *flows, int32_t size, bool closed) {
+    const int32_t cut = closed ? longest_edge(lengths, flows, size) : size - 1, root = pair->root;
+    const double idle_slope = closed ? closing_slope(lengths, flows, size) : 0;
+    pair->parents[root] = size;
+    pair->flows[root] = pair->potentials[root] = 0;
+    exact_sum potential = {0};
+    for (int32_t edge = root; edge != cut; edge = after(edge, size)) {
+        const int32_t node = after(edge, size);
+        add_term(&potential, slope_along(flows[edge], idle_slope) * lengths[edge]);
+        pair->parents[node] = edge;
+        pair->flows[node] = -flows[edge];
+        pair->potentials[node] = total_of(potential);
+    }
+    potential = (exact_sum){0};
+    for (int32_t edge = before(root, size); edge != cut; edge = before(edge, size)) {
+        add_term(&potential, -slope_along(flows[edge], idle_slope) * lengths[edge]);
+        pair->parents[edge] = after(edge, size);
+        pair->flows[edge] = flows[edge];
+        pair->potentials[edge] = total_of(potential);
+    }
+}
+
+void solve_line(const graph *line, const flow_pair *pair) {
+    const int32_t size = line->size;
+    const bool closed = line->axes[0].around != 0;
+    const double *lengths = line->lengths + 1;
+    double *flows = pair->supply;
+    /* The longest edge magnifies rounding most, so the sums start there. */
+    supplies_to_flows(flows, size, closed ? longest_edge(lengths, NULL, size) : size - 1, pair->root);
+    if (closed) {
+        loaded_edge *edges = (loaded_edge *)pair->scratch;
+        for (int32_t i = 0; i < size; i++) edges[i] = (loaded_edge){flows[i], lengths[i]};
+        const double median = median_flow(edges, size);
+        for (int32_t i = 0; i < size; i++) flows[i] -= median;
+    }
+    for (int32_t i = 0; i < size; i++) pair->scratch[i] = fabs(flows[i]) * lengths[i];
+    *pair->value = *pair->cost = sum_of(pair->scratch, size);
+    if (pair->parents) write_chain(pair, lengths, flows, size, closed);
+}

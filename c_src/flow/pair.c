@@ -1,0 +1,75 @@
+#include "flow/pair.h"
+
+#include "flow/sum.h"
+
+#include <float.h>
+#include <string.h>
+
+static const double *gathered(finom_flow_points points, const double *weights, int32_t size, double *masses,
+                              double *errors) {
+    if (!points.nodes) return weights;
+    memset(masses, 0, (size_t)size * sizeof *masses);
+    memset(errors, 0, (size_t)size * sizeof *errors);
+    for (int64_t i = 0; i < points.count; i++) {
+        const int64_t node = points.nodes[i];
+        exact_sum sum = {masses[node], 0};
+        add_term(&sum, weights[i]);
+        masses[node] = sum.rounded;
+        if (sum.error != 0) errors[node] += sum.error;
+    }
+    for (int32_t v = 0; v < size; v++) masses[v] += errors[v];
+    return masses;
+}
+
+/* Finds the pair's root and the mass that it moves. Returns the mass of the nodes where the sides differ. */
+static double survey(flow_pair *pair, const double *demand, int32_t size, double *unequal) {
+    const double *supply = pair->supply;
+    for (int32_t v = 0; v < size; v++) {
+        const double mass = demand[v] + fabs(supply[v]);
+        unequal[v] = supply[v] != 0 ? mass : 0;
+    }
+    double heaviest = 0, mass = 0, moved = 0;
+    pair->root = 0;
+    for (int32_t v = 0; v < size; v++) {
+        mass += unequal[v];
+        moved += fabs(supply[v]) / 2;
+        if (__builtin_expect(unequal[v] > heaviest, false)) heaviest = unequal[pair->root = v];
+    }
+    pair->moved = moved;
+    return mass;
+}
+
+void load_pair(flow_pair *pair, const finom_flow_job *job, int32_t size, int64_t index) {
+    double *const supply = pair->supply, *const spare = pair->scratch + size;
+    const double *masses[2];
+    for (int side = 0; side < 2; side++) {
+        const double *weights =
+            job->weights[side] + (job->rows ? job->rows[2 * index + side] : index) * job->strides[side];
+        masses[side] =
+            gathered(job->grid->sides[side], weights, size, side == FINOM_SOURCE ? supply : pair->scratch, spare);
+    }
+    for (int32_t v = 0; v < size; v++) supply[v] = masses[FINOM_SOURCE][v] - masses[FINOM_TARGET][v];
+
+    /* A gap that the rounding of the unequal weights explains is left to the root. Scaling b for it would move mass
+       where the sides agree, however far away that is. */
+    const double *demand = masses[FINOM_TARGET], gap = is_balanced(job) ? sum_of(supply, size) : 0;
+    if (fabs(gap) > 4 * DBL_EPSILON * survey(pair, demand, size, spare)) {
+        const double mass = sum_of(demand, size), excess = mass > 0 ? gap / mass : 0;
+        for (int32_t v = 0; v < size; v++) supply[v] -= excess * demand[v];
+        survey(pair, demand, size, spare);
+    }
+
+    pair->value = job->values + index;
+    pair->cost = job->costs + index;
+    pair->parents = job->parents ? job->parents + index * size : NULL;
+    pair->flows = job->parents ? job->flows + index * size : NULL;
+    pair->potentials = job->parents ? job->potentials + index * size : NULL;
+}
+
+int report_level(const finom_flow_job *job, const graph *g, int64_t pivots, double cost) {
+    const graph_axis *axis = g->axes;
+    for (int k = 0; k < job->grid->ndim; k++) job->level->shape[k] = job->grid->axes[k].size > 1 ? axis++->size : 1;
+    job->level->pivots = pivots;
+    job->level->cost = cost;
+    return FINOM_FLOW_LEVEL_DONE;
+}

@@ -1,0 +1,29 @@
+/* Sums whose error hardly grows with the number of terms. */
+#pragma once
+
+#include <stdint.h>
+
+typedef struct {
+    double rounded, error;
+} exact_sum;
+
+/* Knuth's two-sum. */
+static inline void add_term(exact_sum *sum, double term) {
+    const double rounded = sum->rounded + term, taken = rounded - sum->rounded;
+    sum->error += (sum->rounded - (rounded - taken)) + (term - taken);
+    sum->rounded = rounded;
+}
+
+static inline double total_of(exact_sum sum) { return sum.rounded + sum.error; }
+
+/* Pairwise. */
+static inline double sum_of(const double *terms, int32_t count) {
+    enum { LANES = 4 }; /* separate sums, which the compiler makes one vector of */
+    if (count > 64 * LANES) return sum_of(terms, count / 2) + sum_of(terms + count / 2, count - count / 2);
+    double lanes[LANES] = {0};
+    int32_t i = 0;
+    for (; i + LANES <= count; i += LANES)
+        for (int lane = 0; lane < LANES; lane++) lanes[lane] += terms[i + lane];
+    for (; i < count; i++) lanes[0] += terms[i];
+    return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
+}

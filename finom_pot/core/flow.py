@@ -1,0 +1,191 @@
+"""Cheapest flows along the lines of a grid, and the plans that follow from them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finom_pot.core import native
+from finom_pot.core.memory import require_memory
+from finom_pot.core.native import doubles, ffi, lib
+from finom_pot.core.pacing import notice_interruption
+from finom_pot.core.types import FloatArray, IntArray
+
+Entries = tuple[IntArray, IntArray, FloatArray]  # the rows, columns and masses of a sparse plan
+
+_BYTES_TO_SOLVE = 76  # for each node and thread, at most
+_BYTES_TO_KEEP = 20  # for each node of a tree
+_CURE = "Use fewer distinct coordinates along each axis: bin the points, or put both sides on one grid."
+
+_INDICES, _PARENTS = ffi.typeof("int64_t[]"), ffi.typeof("int32_t[]")
+_AXES, _GRID, _JOB = map(ffi.typeof, ("finom_flow_axis[]", "finom_flow_grid *", "finom_flow_job *"))
+
+
+class Level(NamedTuple):
+    """The solution on one of the grids that lead up to the whole one."""
+
+    shape: tuple[int, ...]
+    pivots: int
+    cost: float
+
+
+class Trees(NamedTuple):
+    """An optimal spanning tree for each pair, as (pairs, nodes) arrays. The ground comes after the last node."""
+
+    parents: NDArray[np.int32]
+    flows: FloatArray  # from each node to its parent
+    potentials: FloatArray
+
+
+def _indices(array: IntArray, size: int, limit: int | None = None) -> Any:
+    """C will touch `size` entries, and may use them to index an array of length `limit`."""
+    if array.dtype != np.int64 or array.size != size:
+        raise BufferError(f"the C core expects {size} entries of int64, not {array.size} of {array.dtype}")
+    if limit is not None and size and array.view(np.uint64).max() >= limit:
+        raise IndexError(f"the C core expects indices below {limit}, not from {array.min()} to {array.max()}")
+    return ffi.from_buffer(_INDICES, array)
+
+
+def merge_axes(first: FloatArray, second: FloatArray) -> tuple[FloatArray, IntArray, IntArray]:
+    """The distinct nodes of two ascending axes, and where each axis's own lie among them."""
+    merged = np.empty(first.size + second.size)
+    places = np.empty(first.size, np.int64), np.empty(second.size, np.int64)
+    outputs = doubles(merged, merged.size), _indices(places[0], first.size), _indices(places[1], second.size)
+    return merged[: lib.finom_merge_axes(native.axis(first), native.axis(second), *outputs)], *places
+
+
+class FlowGrid:
+    """One grid that holds the points of both sides. Threads may share it.
+
+    Its `axes` ascend strictly, within their `periods`. A side has `counts[side]` points, which lie on the nodes with
+    the flat indices `nodes[side]`; None if point i is node i.
+    """
+
+    def __init__(
+        self,
+        axes: tuple[FloatArray, ...],
+        periods: tuple[float, ...],
+        nodes: tuple[IntArray | None, IntArray | None],
+    ) -> None:
+        self.axes, self.periods, self.nodes = axes, periods, nodes
+        self.shape = tuple([axis.size for axis in axes])
+        self.size = size = self.require_room(self.shape)
+        self.counts = [size if own is None else own.size for own in nodes]
+        sides = [(size, ffi.NULL) if own is None else (own.size, _indices(own, own.size, size)) for own in nodes]
+        self._axes = ffi.new(_AXES, [(*native.axis(axis), period) for axis, period in zip(axes, periods, strict=True)])
+        self._grid = ffi.new(_GRID, (len(axes), self._axes, sides))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FlowGrid, (self.axes, self.periods, self.nodes)
+
+    @staticmethod
+    def require_room(shape: tuple[int, ...], threads: int = 1, trees: int = 0) -> int:
+        """Refuses a grid that cannot be solved on so many threads at once. Returns its size."""
+        size = math.prod(shape)
+        needed = size * (threads * _BYTES_TO_SOLVE + trees * _BYTES_TO_KEEP)
+        if needed > 1 << 20:
+            purpose = (
+                f"Exact transport on the grid of both sides' coordinates, with {' × '.join(map(str, shape))} nodes,"
+            )
+            require_memory(needed, purpose, _CURE if threads == 1 else "Solve fewer pairs at once, on fewer threads.")
+            if size > lib.FINOM_MAX_FLOW_NODES:
+                raise MemoryError(f"{purpose} exceeds the limit of {lib.FINOM_MAX_FLOW_NODES:,} nodes. {_CURE}")
+        return size
+
+    def solve(
+        self,
+        weights: tuple[FloatArray, FloatArray],
+        prices: tuple[float, float],
+        threads: int,
+        rows: IntArray | None = None,
+        with_trees: bool = False,
+        watch: Callable[[Level], None] | None = None,
+    ) -> tuple[FloatArray, FloatArray, Trees | None]:
+        """Each pair's optimum, the part of it that is transport, and its tree if that is asked for.
+
+        Pair k has row k of each side's `weights`, or else the two `rows[k]`. `prices` are those of destroying and of
+        creating a unit of mass.
+        """
+        pairs = len(weights[0] if rows is None else rows)
+        if pairs > 1 or with_trees:
+            self.require_room(self.shape, min(threads, pairs), pairs * with_trees)
+        job = ffi.new(_JOB)
+        job.grid, job.pairs, job.prices, job.threads = self._grid, pairs, prices, threads
+        stacks = []  # which must outlive the job
+        for side, (stack, count) in enumerate(zip(weights, self.counts, strict=True)):
+            stored = len(stack) if rows is not None else pairs
+            if rows is not None:
+                _indices(np.ascontiguousarray(rows[:, side]), pairs, stored)
+            if stack.strides[0] == 0:
+                stack, stored = stack[:1], min(stored, 1)
+            stacks.append(np.ascontiguousarray(stack))
+            job.weights[side], job.strides[side] = doubles(stacks[side], stored * count), count * (stored > 1)
+        if rows is not None:
+            job.rows = _indices(rows, 2 * pairs)
+
+        values, costs, trees = np.empty(pairs), np.empty(pairs), None
+        job.values, job.costs = doubles(values, pairs), doubles(costs, pairs)
+        if with_trees:
+            shape = pairs, self.size
+            trees = Trees(np.empty(shape, np.int32), np.empty(shape), np.empty(shape))
+            job.parents = ffi.from_buffer(_PARENTS, trees.parents)
+            job.flows, job.potentials = (doubles(part, pairs * self.size) for part in trees[1:])
+        self._finish(job, watch)
+        return values, costs, trees
+
+    def _finish(self, job: Any, watch: Callable[[Level], None] | None) -> None:
+        if watch:
+            job.level = level = ffi.new("finom_flow_level *")
+        try:
+            while (status := lib.finom_flow_advance(job)) != lib.FINOM_FLOW_DONE:
+                if status == lib.FINOM_FLOW_NO_MEMORY:
+                    raise MemoryError(f"no memory is left for exact transport on a grid of shape {self.shape}")
+                notice_interruption()
+                if watch and status == lib.FINOM_FLOW_LEVEL_DONE:
+                    watch(Level(tuple(level.shape[0 : len(self.shape)]), level.pivots, level.cost))
+        except BaseException:
+            lib.finom_flow_abandon(job)
+            raise
+
+    def tree_plan(self, trees: Trees, pair: int, weights: Sequence[FloatArray]) -> Entries:
+        """The plan that moves one pair's weights along its tree."""
+        parents, flows = trees.parents[pair], doubles(trees.flows[pair], self.size)
+        if parents.dtype != np.int32 or parents.size != self.size:
+            raise BufferError(f"the C core expects {self.size} entries of int32, not {parents.size} of {parents.dtype}")
+        plan = _SparsePlan(weights, self.counts)
+        if not lib.finom_tree_plan(self._grid, ffi.from_buffer(_PARENTS, parents), flows, plan.weights, plan.struct):
+            raise MemoryError(f"no memory is left for a plan on a grid of shape {self.shape}")
+        return plan.entries()
+
+    def lower_envelope(self, fields: FloatArray) -> FloatArray:
+        """Lowers each row, in place, to the minimum over the nodes j of its entry j plus the distance to j."""
+        if not lib.finom_lower_envelope(self._grid, len(fields), doubles(fields, len(fields) * self.size)):
+            raise MemoryError(f"no memory is left for potentials on a grid of shape {self.shape}")
+        return fields
+
+
+def monotone_plan(weights: Sequence[FloatArray]) -> Entries:
+    """The plan that keeps the order of two sequences of weights with one total."""
+    counts = [max(own.size, 1) for own in weights]
+    plan = _SparsePlan(weights, counts)
+    lib.finom_monotone_plan(counts, plan.weights, plan.struct)
+    return plan.entries()
+
+
+class _SparsePlan:
+    """Room for a plan, and copies of the weights for C to use up."""
+
+    def __init__(self, weights: Sequence[FloatArray], counts: Sequence[int]) -> None:
+        room = sum(counts)
+        self.weights = [doubles(own.copy(), count) for own, count in zip(weights, counts, strict=True)]
+        self._parts = rows, columns, masses = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+        points = [_indices(rows, room), _indices(columns, room)]
+        self.struct = ffi.new("finom_sparse_plan *", (points, doubles(masses, room)))
+
+    def entries(self) -> Entries:
+        (rows, columns, masses), count = self._parts, self.struct.count
+        return rows[:count], columns[:count], masses[:count]

@@ -1,0 +1,50 @@
+"""The grid whose axes have the nodes of both sides. Under an L1 cost, mass can follow its lines at no extra cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from finom_pot.core.flow import FlowGrid, merge_axes
+from finom_pot.core.types import FloatArray, IntArray
+from finom_pot.grid.geometry import Geometry
+from finom_pot.grid.grid import Grid
+
+
+def union_grid(geometry: Geometry) -> FlowGrid:
+    """Made once for each geometry. Raises MemoryError, before any work, for a grid that cannot fit."""
+    union = geometry.cache.get("union")
+    if union is None:
+        source, target = geometry.grids
+        axes, source_places, target_places = zip(*map(_united, source.axes, target.axes, geometry.periods), strict=True)
+        shape = tuple([nodes.size for nodes in axes])
+        FlowGrid.require_room(shape)
+        source_nodes = _nodes_of(source, source_places, shape)
+        target_nodes = source_nodes if target is source else _nodes_of(target, target_places, shape)
+        union = geometry.cache["union"] = FlowGrid(axes, geometry.periods, (source_nodes, target_nodes))
+    return union
+
+
+def _united(
+    first: FloatArray, second: FloatArray, period: float
+) -> tuple[FloatArray, IntArray | None, IntArray | None]:
+    """The distinct nodes within one period, and each side's places among them; None for all of them, in order."""
+    nodes, first_places, second_places = merge_axes(first, second)
+    if period < math.inf and nodes[-1] - nodes[0] >= period:
+        # A remainder just below 0 rounds to the period itself.
+        nodes, places = np.unique(nodes % period % period, return_inverse=True)
+        return nodes, places[first_places], places[second_places]
+    if first is second and first.size == nodes.size:
+        return nodes, None, None
+    first_fills, second_fills = (own.size == nodes.size and (own == nodes).all() for own in (first, second))
+    return nodes, None if first_fills else first_places, None if second_fills else second_places
+
+
+def _nodes_of(grid: Grid, places: Sequence[IntArray | None], shape: tuple[int, ...]) -> IntArray | None:
+    """Each point's flat index in the union grid; None if point i is node i."""
+    if grid.in_order and all(own is None for own in places):
+        return None
+    indices = [np.arange(size) if own is None else own for own, size in zip(places, shape, strict=True)]
+    return grid.locate([own * math.prod(shape[k + 1 :]) for k, own in enumerate(indices)])

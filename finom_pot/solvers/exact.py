@@ -1,0 +1,203 @@
+"""Exact transport as a flow (Ling and Okada, 2007).
+
+Minimises <P, M> over plans P between a and b. With finite penalties, which here price total variation, it minimises
+
+    <P, M> + λ₁ |a - P1|₁ + λ₂ |b - P'1|₁
+
+Either is the cheapest flow with supplies a - b along the lines of the union grid, where a ground node takes mass at the
+price λ₁ and gives it at λ₂. An optimal flow lies on a spanning tree, from which the plan and all derivatives follow.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finom_pot.core.flow import Entries, FlowGrid, Level, Trees, monotone_plan
+from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
+from finom_pot.grid.geometry import Geometry
+from finom_pot.grid.union import union_grid
+from finom_pot.solvers.problem import Problem
+
+_ROUNDING = 8 * float(np.finfo(float).eps)  # of a total mass
+
+
+def _prices(problem: Problem) -> tuple[float, float]:
+    """The penalties in the units of the nodes."""
+    scale = problem.geometry.scale
+    return problem.penalties[SOURCE] / scale, problem.penalties[TARGET] / scale
+
+
+def exact_values(problem: Problem) -> FloatArray:
+    """Each pair's optimum, and nothing else."""
+    values, _, _ = union_grid(problem.geometry).solve(problem.weights, _prices(problem), problem.threads)
+    return values * problem.geometry.scale
+
+
+def exact_values_between(
+    geometry: Geometry, sources: FloatArray, targets: FloatArray, pairs: IntArray, threads: int
+) -> FloatArray:
+    """The balanced optimum between `sources[i]` and `targets[j]`, for each row (i, j) of `pairs`."""
+    rows = np.ascontiguousarray(pairs, np.int64)
+    values, _, _ = union_grid(geometry).solve((sources, targets), (math.inf, math.inf), threads, rows)
+    return values * geometry.scale
+
+
+def solve_exact(problem: Problem, watch: Callable[[Level], None] | None = None) -> ExactSolution:
+    """`watch` is told of each level of each pair in turn. A closed form is one level without pivots."""
+    union, scale = union_grid(problem.geometry), problem.geometry.scale
+    report = watch and (lambda level: watch(level._replace(cost=level.cost * scale)))
+    values, costs, trees = union.solve(problem.weights, _prices(problem), problem.threads, None, True, report)
+    assert trees is not None
+    return ExactSolution(problem, values * scale, costs * scale, union, trees)
+
+
+@dataclass(frozen=True)
+class ExactSolution:
+    problem: Problem
+    values: FloatArray  # (pairs,)
+    costs: FloatArray  # <P, M>, which is the value less the penalties
+    union: FlowGrid
+    trees: Trees
+
+    # ---- The primal solution ----
+
+    @property
+    def flow_nodes(self) -> tuple[FloatArray, ...]:
+        return tuple(nodes.copy() for nodes in self.union.axes)
+
+    def flow(self, pair: int) -> tuple[FloatArray, ...]:
+        """For each axis, the net mass on each edge, positive towards larger coordinates."""
+        union = self.union
+        parents, upwards = (part[pair].reshape(union.shape) for part in self.trees[:2])
+        nodes, flows = np.arange(union.size).reshape(union.shape), []
+        for axis, (positions, period) in enumerate(zip(union.axes, union.periods, strict=True)):
+            following, its_parent, its_flow = (np.roll(part, -1, axis) for part in (nodes, parents, upwards))
+            flow = np.where(parents == following, upwards, 0.0) - np.where(its_parent == nodes, its_flow, 0.0)
+            edges = np.moveaxis(flow, axis, 0)
+            if positions.size == 2:  # two edges join the same nodes, and mass takes the shorter
+                edges[int(2 * (positions[1] - positions[0]) <= period)] = 0
+            flows.append(flow if period < math.inf else np.moveaxis(edges[:-1], 0, axis).copy())
+        return tuple(flows)
+
+    def plan(self, pair: int) -> Entries:
+        """Fewer than n + m positive entries. Along a single axis, it is the monotone plan."""
+        a, b = (weights[pair] for weights in self.problem.weights)
+        on_a_line = self.union.size == max(self.union.shape)
+        if self.problem.balanced:
+            mass, other_mass = a.sum(), b.sum()
+            weights = a, b * (mass / other_mass) if abs(mass - other_mass) > _ROUNDING * mass else b
+            return self._monotone_plan(pair, *weights) if on_a_line else self.union.tree_plan(self.trees, pair, weights)
+        rows, columns, masses = self.union.tree_plan(self.trees, pair, (a, b))
+        if not on_a_line:
+            return rows, columns, masses
+        moved = (np.bincount(points, masses, own.size).astype(float) for points, own in ((rows, a), (columns, b)))
+        rows, columns, masses = self._monotone_plan(pair, *moved)
+        roots = self._roots(slice(pair, pair + 1))[0]  # only rounding errors pass between their subtrees
+        kept = roots[self._nodes(SOURCE)[rows]] == roots[self._nodes(TARGET)[columns]]
+        return rows[kept], columns[kept], masses[kept]
+
+    def _monotone_plan(self, pair: int, a: FloatArray, b: FloatArray) -> Entries:
+        """A circle is cut at an edge that is not in the tree."""
+        parents, size, start = self.trees.parents[pair], self.union.size, 0
+        if size > 2 and (parents[0] == size - 1 or parents[-1] == 0):
+            nodes = np.arange(1, size)
+            start = nodes[(parents[1:] != nodes - 1) & (parents[:-1] != nodes)][0]
+        sources, targets = (np.argsort((self._nodes(side) - start) % size, kind="stable") for side in SIDES)
+        rows, columns, masses = monotone_plan((a[sources], b[targets]))
+        return sources[rows], targets[columns], masses
+
+    # ---- The dual solution, and derivatives ----
+
+    def potentials(self) -> tuple[FloatArray, FloatArray]:
+        """Optimal u and v, with u[i] + v[j] <= M[i, j] for all points.
+
+        They are the `weight_slopes`, except that v is lower at an empty bin where an empty bin of a demands it.
+        """
+        u = self._extended(SOURCE, self._occupied(TARGET))
+        sources = np.zeros(self.union.size, bool)
+        sources[self._nodes(SOURCE)] = True
+        return self._at_points(SOURCE, u), self._at_points(TARGET, self._extended(TARGET, sources, u))
+
+    def weight_slopes(self) -> tuple[FloatArray, FloatArray]:
+        """The value's derivatives in a and b; at an empty bin, for adding mass."""
+        u, v = (self._at_points(side, self._extended(side, self._occupied(1 - side))) for side in SIDES)
+        return u, v
+
+    def cost_slopes(self) -> tuple[FloatArray, FloatArray]:
+        """The same for the transport cost. Extra mass ends at the root of its subtree, where the rest is a penalty."""
+        if self.problem.balanced:
+            return self.weight_slopes()
+        roots, slopes = self._roots(slice(None)), []
+        for side in SIDES:
+            potential, partners = self._potential(side), self._occupied(1 - side)
+            price, other_price = (_prices(self.problem)[own] for own in (side, 1 - side))
+            at_root = np.take_along_axis(potential, roots, axis=1)
+            in_excess = at_root > -other_price
+            adding = np.minimum(self._envelope(potential, partners & in_excess), price)
+            saving = self._envelope(potential, partners & ~in_excess)
+            when_empty = np.where(adding <= saving, adding - price, saving + other_price)
+            slopes.append(self._at_points(side, np.where(self._occupied(side), potential - at_root, when_empty)))
+        return slopes[SOURCE], slopes[TARGET]
+
+    def point_slopes(self) -> tuple[FloatArray, FloatArray]:
+        """The value's derivatives in the points' coordinates, as (pairs, points, ndim). |x - y| has slope 0 at 0."""
+        union, pairs = self.union, len(self.values)
+        plans = [self.plan(pair) for pair in range(pairs)]
+        rows, columns, masses = map(np.concatenate, zip(*plans, strict=True))
+        owners = np.repeat(np.arange(pairs), [own.size for _, _, own in plans])
+        starts, ends = self._nodes(SOURCE)[rows], self._nodes(TARGET)[columns]
+        slopes = [np.empty((pairs, count, len(union.axes))) for count in union.counts]
+        for axis, (positions, period) in enumerate(zip(union.axes, union.periods, strict=True)):
+            on_nodes = np.broadcast_to(positions.reshape(-1, *[1] * (len(union.axes) - 1 - axis)), union.shape).ravel()
+            offsets = on_nodes[starts] - on_nodes[ends]
+            pulls = masses * np.sign(offsets) * np.where(abs(offsets) > period / 2, -1, 1) * self.problem.geometry.scale
+            for own, count, points, forces in zip(slopes, union.counts, (rows, columns), (pulls, -pulls), strict=True):
+                own[..., axis] = np.bincount(owners * count + points, forces, pairs * count).reshape(pairs, count)
+        return slopes[SOURCE], slopes[TARGET]
+
+    # ---- On the nodes of the union grid, in their units ----
+
+    def _nodes(self, side: int) -> IntArray:
+        nodes = self.union.nodes[side]
+        return np.arange(self.union.size) if nodes is None else nodes
+
+    def _at_points(self, side: int, fields: FloatArray) -> FloatArray:
+        nodes = self.union.nodes[side]
+        return (fields if nodes is None else fields[:, nodes]) * self.problem.geometry.scale
+
+    def _occupied(self, side: int) -> NDArray[np.bool_]:
+        nodes, filled = self.union.nodes[side], self.problem.weights[side] > 0
+        if nodes is None:
+            return filled
+        occupied = np.zeros(self.trees.parents.shape, bool)
+        pairs, points = np.nonzero(filled)
+        occupied[pairs, nodes[points]] = True
+        return occupied
+
+    def _potential(self, side: int) -> FloatArray:
+        return self.trees.potentials if side == SOURCE else 0.0 - self.trees.potentials
+
+    def _envelope(self, fields: FloatArray, where: NDArray[np.bool_]) -> FloatArray:
+        return self.union.lower_envelope(np.where(where, fields, np.inf))
+
+    def _extended(self, side: int, partners: NDArray[np.bool_], theirs: FloatArray | None = None) -> FloatArray:
+        """A side's potential; where it has no mass, the largest that the other side's at `partners` allows."""
+        potential = self._potential(side)
+        if self.problem.weights[side].all():
+            return potential
+        largest = self._envelope(potential if theirs is None else -theirs, partners)
+        largest = np.minimum(largest, _prices(self.problem)[side], out=largest)
+        return np.where(self._occupied(side) | np.isinf(largest), potential, largest)
+
+    def _roots(self, pairs: slice) -> IntArray:
+        """For each node, the last one on its way to the ground."""
+        parents = self.trees.parents[pairs]
+        roots = np.where(parents == self.union.size, np.arange(self.union.size), parents)
+        while ((further := np.take_along_axis(roots, roots, axis=1)) != roots).any():
+            roots = further
+        return roots
