@@ -1,29 +1,6 @@
 /* Builds each axis's staircase, orders the axes, and lays out the arrays between them. */
 #include "kernel/kernel.h"
 
-static staircase build_staircase(finom_kernel *kernel, finom_axis from, finom_axis to, double rate) {
-    arena *memory = &kernel->memory;
-    staircase stairs = {.inputs = from.size, .outputs = to.size};
-    stairs.split = arena_take(memory, to.size, sizeof(int64_t));
-    stairs.ratio = arena_vector(memory, from.size + 1, kernel->is_wide);
-    stairs.lower = arena_vector(memory, to.size, kernel->is_wide);
-    stairs.upper = arena_vector(memory, to.size, kernel->is_wide);
-    if (memory->failed) return stairs;
-
-    const axis_kernel along = axis_kernel_for(from, to, rate);
-    for (int64_t j = 0; j <= from.size; j++) {
-        const bool inside = 0 < j && j < from.size;
-        wide_put(stairs.ratio, j, inside ? decay(along, from.nodes[j - 1], from.nodes[j]) : WIDE_ZERO);
-    }
-    for (int64_t i = 0, j = 0; i < to.size; i++) {
-        while (j < from.size && from.nodes[j] <= to.nodes[i]) j++;
-        stairs.split[i] = j;
-        wide_put(stairs.lower, i, j > 0 ? decay(along, from.nodes[j - 1], to.nodes[i]) : WIDE_ZERO);
-        wide_put(stairs.upper, i, j < from.size ? decay(along, to.nodes[i], from.nodes[j]) : WIDE_ZERO);
-    }
-    return stairs;
-}
-
 /* Sorts the axes by ascending key, keeping ties in order. */
 static void sort_axes(int ndim, const double *keys, int *axes) {
     for (int axis = 0; axis < ndim; axis++) {
@@ -92,8 +69,10 @@ void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_ax
     choose_axes(kernel, source, target);
     grid->stages[0] = (stage){0};
     for (int axis = 0; axis < ndim; axis++) {
-        grid->toward[axis][FINOM_SOURCE] = build_staircase(kernel, target[axis], source[axis], rate);
-        grid->toward[axis][FINOM_TARGET] = build_staircase(kernel, source[axis], target[axis], rate);
+        grid->toward[axis][FINOM_SOURCE] =
+            build_staircase(&kernel->memory, target[axis], source[axis], rate, kernel->is_wide);
+        grid->toward[axis][FINOM_TARGET] =
+            build_staircase(&kernel->memory, source[axis], target[axis], rate, kernel->is_wide);
         grid->stages[0].extent[axis] = source[axis].size;
         grid->longest = larger(grid->longest, larger(source[axis].size, target[axis].size));
     }

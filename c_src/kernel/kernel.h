@@ -1,6 +1,7 @@
 /* The kernel between two grids: its coefficients, and the layout of what the sweeps read and write. */
 #pragma once
 
+#include "kernel/staircase.h"
 #include "support/arena.h"
 #include "support/isa.h"
 #include "support/pool.h"
@@ -33,15 +34,6 @@ static inline int64_t line_ratio_slot(const line_layout *line, int64_t chunk, in
 }
 
 /* ---- Grids: one axis at a time, one line per SIMD lane ---- */
-
-/* One axis of the kernel in one direction. With the running sums L[j + 1] = ratio[j] L[j] + in[j] and
-   R[j] = ratio[j + 1] R[j + 1] + in[j], the product is out[i] = lower[i] L[split[i]] + upper[i] R[split[i]].
- */
-typedef struct {
-    int64_t inputs, outputs;
-    int64_t *split; /* the paper's dividing index */
-    finom_vector ratio, lower, upper;
-} staircase;
 
 /* The array after some of the axes have been swept. Stage 0 is on the source grid, stage ndim on the target.
  */

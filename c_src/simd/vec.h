@@ -54,6 +54,16 @@ INLINE vec vec_max(vec x, vec y) {
 #endif
 }
 
+INLINE vec vec_sqrt(vec x) {
+#if WIDTH == 8
+    return _mm512_sqrt_pd(x);
+#elif WIDTH == 4
+    return _mm256_sqrt_pd(x);
+#else
+    return (vec){sqrt(x[0]), sqrt(x[1])};
+#endif
+}
+
 /* x 2^exponent, for whole exponents up to 1023. */
 INLINE vec vec_scale(vec x, vec exponent) {
 #if WIDTH == 8
