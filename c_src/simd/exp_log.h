@@ -47,7 +47,7 @@ INLINE void exp_entries(const double *logs, finom_vector out, int64_t k, int64_t
     if (out.exponent) write_entries((char *)(out.exponent + k), result.exponent, false, count);
 }
 
-static void exp_array(int64_t count, const double *logs, finom_vector out) {
+static inline void exp_array(int64_t count, const double *logs, finom_vector out) {
     int64_t k = 0;
     for (; k + WIDTH <= count; k += WIDTH) exp_entries(logs, out, k, WIDTH);
     if (k < count) exp_entries(logs, out, k, count - k);

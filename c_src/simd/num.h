@@ -56,6 +56,11 @@ INLINE num num_divide(vec mass, num x) {
     return num_tidy((num){quotient, -200 - x.exponent});
 }
 
+INLINE num num_sqrt(num x) {
+    const vec half = (x.exponent * 0.5 + 0x1.8p52) - 0x1.8p52;
+    return (num){vec_sqrt(vec_scale(x.mantissa, x.exponent - 2 * half)), half};
+}
+
 /* Grows with x where x could leave the range, which a wide number cannot. */
 INLINE vec num_peak(num x, vec so_far) { return (void)x, so_far; }
 
@@ -80,6 +85,7 @@ INLINE vec num_value(num x) { return x; }
 INLINE num num_tidy(num x) { return x; }
 INLINE num num_scaled(num x, vec factor) { return x * factor; }
 INLINE num num_divide(vec mass, num x) { return vec_divide(mass, vec_max(x, vec_all(0x1p-1000))); }
+INLINE num num_sqrt(num x) { return vec_sqrt(x); }
 INLINE vec num_peak(num x, vec so_far) { return vec_max(x, so_far); }
 
 #endif

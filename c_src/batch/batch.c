@@ -1,0 +1,167 @@
+/* Runs a batch in plain arithmetic, and then in wide arithmetic the pairs that left its range. */
+#include "batch/batch.h"
+#include "support/float_mode.h"
+#include "support/isa.h"
+#include "support/pool.h"
+
+#include <stdlib.h>
+
+enum {
+    WORK_PER_CALL = 4000000, /* cells swept by a thread; Newton's steps, the slowest, take about 0.3 s for it */
+    FEWEST_ITERATIONS = 10   /* what a pair is taken to be worth when threads are counted */
+};
+
+typedef iteration *const iteration_table[FINOM_BATCH_NEWTON + 1];
+extern iteration_table iterations_2_0, iterations_2_1, iterations_4_0, iterations_4_1, iterations_8_0, iterations_8_1;
+
+static iteration *const *const tables[ISA_COUNT][2] = {
+    {iterations_2_0, iterations_2_1},
+#ifdef __x86_64__
+    {iterations_4_0, iterations_4_1},
+    {iterations_8_0, iterations_8_1},
+#endif
+};
+
+static bool same_nodes(finom_axis p, finom_axis q) {
+    return p.size == q.size && memcmp(p.nodes, q.nodes, (size_t)p.size * sizeof *p.nodes) == 0;
+}
+
+/* The axes that shrink go first, so that no array on the way outgrows both grids. */
+static void plan_product(run *shared, int side) {
+    const finom_batch *batch = shared->batch;
+    const finom_axis *from = batch->sides[!side].axes, *to = batch->sides[side].axes;
+    int64_t extent[FINOM_MAX_AXES];
+    sweep *next = shared->toward[side];
+    for (int axis = 0; axis < batch->ndim; axis++) extent[axis] = from[axis].size;
+    for (int grows = 0; grows < 2; grows++) {
+        for (int axis = 0; axis < batch->ndim; axis++) {
+            if ((to[axis].size > from[axis].size) != grows) continue;
+            *next = (sweep){build_staircase(&shared->memory, from[axis], to[axis], batch->rate, shared->is_wide), 1, 1};
+            for (int other = 0; other < axis; other++) next->outer *= extent[other];
+            for (int other = axis + 1; other < batch->ndim; other++) next->inner *= extent[other];
+            extent[axis] = to[axis].size;
+            next++;
+        }
+    }
+}
+
+static void plan_products(run *shared) {
+    const finom_batch *batch = shared->batch;
+    bool is_one_grid = true;
+    for (int axis = 0; axis < batch->ndim; axis++)
+        is_one_grid &= same_nodes(batch->sides[FINOM_SOURCE].axes[axis], batch->sides[FINOM_TARGET].axes[axis]);
+    sweep *sweeps = arena_take(&shared->memory, 2 * batch->ndim, sizeof *sweeps);
+    if (!sweeps) return;
+    shared->toward[FINOM_SOURCE] = sweeps, shared->toward[FINOM_TARGET] = is_one_grid ? sweeps : sweeps + batch->ndim;
+    plan_product(shared, FINOM_SOURCE);
+    if (!is_one_grid) plan_product(shared, FINOM_TARGET);
+}
+
+/* Merges the two meshes of a line. */
+static void plan_stops(run *shared) {
+    const finom_axis x = *shared->batch->sides[FINOM_SOURCE].axes, y = *shared->batch->sides[FINOM_TARGET].axes;
+    const axis_kernel along = axis_kernel_for(x, y, shared->batch->rate);
+    stop *next = shared->stops = arena_take(&shared->memory, x.size + y.size, sizeof *next);
+    double before = along.origin;
+    for (int64_t i = 0, j = 0; next && i + j < x.size + y.size; next++) {
+        const int side = j == y.size || (i < x.size && x.nodes[i] <= y.nodes[j]) ? FINOM_SOURCE : FINOM_TARGET;
+        const int64_t cell = side == FINOM_SOURCE ? i++ : j++;
+        const double here = (side == FINOM_SOURCE ? x : y).nodes[cell];
+        *next = (stop){here > before ? decay(along, before, here) : (wide){1, 0}, (here - before) * along.rate * log(2),
+                       cell, side};
+        before = here;
+    }
+}
+
+/* Lanes without a pair compute too, so they must not start from arbitrary bits. */
+static void *zero_vecs(run *shared, int64_t count) {
+    const size_t size = (size_t)shared->width * sizeof(double);
+    void *vecs = arena_take(&shared->memory, count, size);
+    return vecs ? memset(vecs, 0, (size_t)count * size) : NULL;
+}
+
+static bundle new_bundle(run *shared) {
+    const finom_batch *batch = shared->batch;
+    const int64_t *cells = shared->cells, most_cells = larger(cells[FINOM_SOURCE], cells[FINOM_TARGET]);
+    const int64_t per_num = shared->is_wide ? 2 : 1;
+    int64_t longest = 0;
+    bool changes_shape = false;
+    for (int axis = 0; axis < batch->ndim; axis++) {
+        const int64_t n = batch->sides[FINOM_SOURCE].axes[axis].size, m = batch->sides[FINOM_TARGET].axes[axis].size;
+        longest = larger(longest, larger(n, m)), changes_shape |= n != m;
+    }
+    bundle own = {.values = zero_vecs(shared, most_cells * per_num)};
+    own.sums = zero_vecs(shared, 2 * (longest + 1) * (batch->ndim > 1 ? LINES_AT_ONCE : 1) * per_num);
+    if (changes_shape) own.spare = zero_vecs(shared, most_cells * per_num);
+    for (int side = 0; side < (batch->method == FINOM_BATCH_SYMMETRIC ? 1 : 2); side++)
+        own.mass[side] = zero_vecs(shared, cells[side]), own.factor[side] = zero_vecs(shared, cells[side] * per_num);
+    if (batch->method == FINOM_BATCH_NEWTON) {
+        own.columns = zero_vecs(shared, cells[FINOM_TARGET]);
+        own.stops = zero_vecs(shared, (cells[FINOM_SOURCE] + cells[FINOM_TARGET]) * VECS_PER_STOP);
+    }
+    return own;
+}
+
+static int64_t count_unsolved(const finom_batch *batch) {
+    int64_t count = 0;
+    for (int64_t pair = 0; pair < batch->pairs; pair++) count += batch->outcomes[pair].iterations == 0;
+    return count;
+}
+
+/* False: out of memory. */
+static bool start_run(finom_batch *batch, bool is_wide) {
+    USE_CORE_FLOAT_MODE;
+    arena memory = {0};
+    run *shared = batch->progress = arena_take(&memory, 1, sizeof *shared);
+    if (!shared) return false;
+    *shared = (run){batch,           tables[batch->isa][is_wide][batch->method],
+                    is_wide,         isa_width(batch->isa),
+                    .cells = {1, 1}, .memory = memory};
+    for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++)
+        for (int axis = 0; axis < batch->ndim; axis++) shared->cells[side] *= batch->sides[side].axes[axis].size;
+    plan_products(shared);
+    if (batch->method == FINOM_BATCH_NEWTON) plan_stops(shared);
+
+    const int64_t groups = divide_up(count_unsolved(batch), shared->width);
+    shared->tasks = count_tasks(batch->threads, groups, groups * shared->cells[FINOM_SOURCE] * FEWEST_ITERATIONS);
+    shared->bundles = arena_take(&shared->memory, shared->tasks, sizeof(bundle));
+    for (int task = 0; shared->bundles && task < shared->tasks; task++) shared->bundles[task] = new_bundle(shared);
+    return !shared->memory.failed;
+}
+
+static void work(void *context, int task, int64_t begin, int64_t end) {
+    (void)begin, (void)end; /* pairs are taken one by one, since their work varies */
+    run *shared = context;
+    bundle *own = &shared->bundles[task];
+    const int64_t cells = shared->cells[FINOM_SOURCE] + shared->cells[FINOM_TARGET];
+    for (int64_t done = 0; done < WORK_PER_CALL && fill_lanes(shared, own); done += cells * shared->batch->ndim + 10)
+        shared->iterate(shared, own);
+}
+
+static bool is_under_way(const run *shared) {
+    bool any_busy = atomic_load(&shared->next_pair) < shared->batch->pairs;
+    for (int task = 0; task < shared->tasks; task++)
+        for (int k = 0; k < shared->width; k++) any_busy |= shared->bundles[task].lanes[k].is_busy;
+    return any_busy;
+}
+
+int finom_solve_batch(finom_batch *batch) {
+    bool has_memory = batch->progress || start_run(batch, batch->method == FINOM_BATCH_NEWTON);
+    if (has_memory) {
+        run *shared = batch->progress;
+        run_tasks(work, shared, shared->tasks, shared->tasks);
+        if (is_under_way(shared)) return FINOM_BATCH_PAUSED;
+        finom_abandon_batch(batch);
+        if (count_unsolved(batch) == 0) return FINOM_BATCH_DONE;
+        if (start_run(batch, true)) return FINOM_BATCH_PAUSED;
+    }
+    finom_abandon_batch(batch);
+    return FINOM_BATCH_NO_MEMORY;
+}
+
+void finom_abandon_batch(finom_batch *batch) {
+    if (!batch->progress) return;
+    arena memory = ((run *)batch->progress)->memory; /* it holds the run itself */
+    batch->progress = NULL;
+    arena_release(&memory);
+}

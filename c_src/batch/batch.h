@@ -1,0 +1,76 @@
+/* What the threads of a batch share, and what each has to itself.
+
+   A thread's arrays have a vector for each cell of a grid, in C order, and lane k of every vector belongs to the
+   same pair. So nothing is transposed, coefficients are broadcast, and no operation mixes two pairs. */
+#pragma once
+
+#include "batch/relaxation.h"
+#include "finom_batch.h"
+#include "kernel/staircase.h"
+
+#include <stdatomic.h>
+
+enum { MOST_LANES = 8, LINES_AT_ONCE = 2 /* with both directions, four chains in flight */ };
+
+/* A sweep along the middle axis of an array of shape (outer, stairs.inputs, inner). */
+typedef struct {
+    staircase stairs;
+    int64_t outer, inner;
+} sweep;
+
+/* A node of either side, as met on a walk along a line. */
+typedef struct {
+    wide decay;    /* from the stop before */
+    double length; /* of that gap, over reg */
+    int64_t cell;
+    int side;
+} stop;
+
+enum { VECS_PER_STOP = 5 }; /* what elimination keeps of it */
+
+typedef struct {
+    bool is_busy;
+    bool is_due; /* its rows are exact, and its error is to be measured */
+    int64_t pair, iterations;
+    double limit; /* the largest scaling that plain arithmetic may meet */
+    relaxation relaxation;
+    double radius; /* of Newton's step */
+} lane_state;
+
+/* The pairs that one thread is working on. */
+typedef struct {
+    _Alignas(CACHE_LINE) lane_state lanes[MOST_LANES];
+    void *mass[2];   /* vecs by side, of total 1 */
+    void *factor[2]; /* nums by side: the scaling over the mass, which is finite where there is none */
+    void *values;    /* nums: the source's scaling between iterations, and each product in turn during one */
+    void *spare;     /* as many nums, for sweeps that change the shape */
+    void *sums;      /* nums: a sweep's running sums */
+    void *columns;   /* Newton's: vecs on the target */
+    void *stops;     /* Newton's: VECS_PER_STOP vecs for each */
+} bundle;
+
+typedef struct run run;
+
+/* Advances every busy lane by one iteration, or finishes it. */
+typedef void iteration(const run *, bundle *);
+
+/* One pass over the unsolved pairs, in one arithmetic. */
+struct run {
+    const finom_batch *batch;
+    iteration *iterate;
+    bool is_wide;
+    int width, tasks;
+    int64_t cells[2];
+    sweep *toward[2]; /* by side, the sweeps of the product that ends there */
+    stop *stops;      /* Newton's */
+    bundle *bundles;  /* by task */
+    arena memory;
+    _Alignas(CACHE_LINE) _Atomic int64_t next_pair;
+};
+
+/* Gives each idle lane the next unsolved pair. Returns whether any lane is busy. */
+bool fill_lanes(run *shared, bundle *own);
+
+/* Takes the lanes' squared errors, and writes out each due pair that has converged or may go no further. Returns
+   whether any lane is still busy. */
+bool finish_lanes(const run *shared, bundle *own, const double *squared_errors);

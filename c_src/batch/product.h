@@ -1,0 +1,76 @@
+/* The kernel's product with a vector in each lane, and the column error. */
+#pragma once
+
+#include "simd/num.h"
+
+/* Sweeps `count` lines, which start `in_gap` and `out_gap` nums apart. `out` may be `in`. */
+INLINE void sweep_lines(const sweep *pass, int count, const num *in, int64_t in_gap, num *out, int64_t out_gap,
+                        num *restrict sums) {
+    const staircase stairs = pass->stairs;
+    const int64_t stride = pass->inner;
+    num *left = sums, *right = sums + (stairs.inputs + 1) * count, forward[LINES_AT_ONCE], backward[LINES_AT_ONCE];
+    for (int line = 0; line < count; line++) {
+        left[line] = forward[line] = num_all(SCALAR_ZERO);
+        right[stairs.inputs * count + line] = backward[line] = num_all(SCALAR_ZERO);
+    }
+    for (int64_t j = 0, k = stairs.inputs - 1; k >= 0; j++, k--) {
+        const num ahead = num_all(scalar_at(stairs.ratio, j)), back = num_all(scalar_at(stairs.ratio, k + 1));
+        for (int line = 0; line < count; line++) {
+            left[(j + 1) * count + line] = forward[line] =
+                num_fma(ahead, forward[line], in[j * stride + line * in_gap]);
+            right[k * count + line] = backward[line] = num_fma(back, backward[line], in[k * stride + line * in_gap]);
+        }
+    }
+    for (int64_t i = 0; i < stairs.outputs; i++) {
+        const num lower = num_all(scalar_at(stairs.lower, i)), upper = num_all(scalar_at(stairs.upper, i));
+        const int64_t split = stairs.split[i] * count;
+        for (int line = 0; line < count; line++)
+            out[i * stride + line * out_gap] =
+                num_fma(lower, left[split + line], num_times(upper, right[split + line]));
+    }
+}
+
+/* Lines go together with their neighbours along the last axis that is not swept. */
+static void sweep_array(const sweep *pass, const num *in, num *out, num *sums) {
+    const int64_t in_size = pass->stairs.inputs * pass->inner, out_size = pass->stairs.outputs * pass->inner;
+    const bool is_minor = pass->inner == 1;
+    const int64_t blocks = is_minor ? 1 : pass->outer, lines = is_minor ? pass->outer : pass->inner;
+    const int64_t in_gap = is_minor ? in_size : 1, out_gap = is_minor ? out_size : 1;
+    for (int64_t block = 0; block < blocks; block++, in += in_size, out += out_size) {
+        int64_t line = 0;
+        for (; line + LINES_AT_ONCE <= lines; line += LINES_AT_ONCE)
+            sweep_lines(pass, LINES_AT_ONCE, in + line * in_gap, in_gap, out + line * out_gap, out_gap, sums);
+        for (; line < lines; line++) sweep_lines(pass, 1, in + line * in_gap, 0, out + line * out_gap, 0, sums);
+    }
+}
+
+/* Replaces the values, which are on the other side, by their product with the kernel on `side`. */
+static void product(const run *shared, bundle *own, int side) {
+    for (const sweep *pass = shared->toward[side]; pass < shared->toward[side] + shared->batch->ndim; pass++) {
+        num *in = own->values;
+        if (pass->stairs.inputs != pass->stairs.outputs) own->values = own->spare, own->spare = in;
+        sweep_array(pass, in, own->values, own->sums);
+    }
+}
+
+/* The plan's mass at a cell, once the product has reached it. */
+INLINE vec marginal(vec mass, num factor, num reached) {
+    return num_value(num_times(num_scaled(factor, mass), reached));
+}
+
+/* Finishes the due pairs that are done, once the product has reached `side`. Returns whether any lane is busy. */
+static bool check(const run *shared, bundle *own, int side) {
+    bool any_due = false;
+    for (int k = 0; k < WIDTH; k++) any_due |= own->lanes[k].is_busy && own->lanes[k].is_due;
+    if (!any_due) return true;
+    const vec *mass = own->mass[side];
+    const num *factor = own->factor[side], *reached = own->values;
+    vec sum = {0};
+    for (int64_t cell = 0; cell < shared->cells[side]; cell++) {
+        const vec gap = marginal(mass[cell], factor[cell], reached[cell]) - mass[cell];
+        sum += gap * gap;
+    }
+    double squared_errors[WIDTH];
+    vec_store(squared_errors, sum);
+    return finish_lanes(shared, own, squared_errors);
+}

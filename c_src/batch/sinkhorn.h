@@ -1,0 +1,102 @@
+/* Sinkhorn's iteration for a plan diag(a p) K diag(b q), over-relaxed (Thibault, Chizat, Dossal and Papadakis, 2021):
+
+       q <- t / K'(a p),   p <- t / K(b q).
+
+   A node whose marginal fell short by a share g of its mass overshoots by t = 1 + excess g, and one that was over
+   by that share undershoots by t = 1 / (1 + excess g). Near the solution this is the usual power of the update. Far
+   from it, it still raises the dual objective for any excess below 1, so it needs no other safeguard. */
+#pragma once
+
+#include "batch/product.h"
+
+#define MOST_SURPLUS 7.0 /* the largest share that an undershoot answers */
+
+typedef struct {
+    vec squared_residual; /* of the marginal before the update */
+    vec peak;             /* of the new scaling */
+} update;
+
+/* Turns the product that has reached `side` into that side's scaling. */
+INLINE update fit(const run *shared, bundle *own, int side, vec excess, bool is_relaxed) {
+    const vec *mass = own->mass[side], one = vec_all(1);
+    num *factor = own->factor[side], *values = own->values;
+    update found = {{0}, {0}};
+    for (int64_t cell = 0, cells = shared->cells[side]; cell < cells; cell++) {
+        num next;
+        if (is_relaxed) {
+            const vec ratio = num_value(num_times(factor[cell], values[cell]));
+            const vec shortfall = vec_max(one - ratio, vec_all(-MOST_SURPLUS)), gap = shortfall * mass[cell];
+            const vec over = vec_max(vec_fma(excess, shortfall, one), one);
+            const vec under = vec_max(vec_fma(-excess, shortfall, one), one);
+            next = num_divide(over, num_scaled(values[cell], under));
+            found.squared_residual += gap * gap;
+        } else {
+            next = num_divide(one, values[cell]);
+        }
+        factor[cell] = next;
+        values[cell] = num_scaled(next, mass[cell]);
+        found.peak = num_peak(values[cell], found.peak);
+    }
+    return found;
+}
+
+static vec fit_exactly(const run *shared, bundle *own, int side) {
+    return fit(shared, own, side, vec_all(0), false).peak;
+}
+
+static update fit_relaxed(const run *shared, bundle *own, int side) {
+    vec excess = {0};
+    for (int k = 0; k < WIDTH; k++) excess[k] = own->lanes[k].relaxation.excess;
+    return fit(shared, own, side, excess, true);
+}
+
+/* A pair that has left the range of plain numbers is dropped, to be solved again in wide ones. */
+static void count_iteration(bundle *own, vec peak) {
+    for (int k = 0; k < WIDTH; k++) {
+        own->lanes[k].iterations++;
+        if (peak[k] > own->lanes[k].limit) own->lanes[k].is_busy = false;
+    }
+}
+
+static void iterate_sinkhorn(const run *shared, bundle *own) {
+    product(shared, own, FINOM_TARGET);
+    if (!check(shared, own, FINOM_TARGET)) return;
+    const vec peak = fit_exactly(shared, own, FINOM_TARGET);
+    product(shared, own, FINOM_SOURCE);
+    count_iteration(own, vec_max(peak, fit_exactly(shared, own, FINOM_SOURCE)));
+    for (lane_state *it = own->lanes; it < own->lanes + WIDTH; it++)
+        it->is_due =
+            (it->iterations - 1) % shared->batch->period == 0 || it->iterations == shared->batch->most_iterations;
+}
+
+static void iterate_relaxed(const run *shared, bundle *own) {
+    product(shared, own, FINOM_TARGET);
+    if (!check(shared, own, FINOM_TARGET)) return;
+    const update columns = fit_relaxed(shared, own, FINOM_TARGET);
+    for (int k = 0; k < WIDTH; k++) {
+        lane_state *it = &own->lanes[k];
+        if (!it->is_busy) continue;
+        const int64_t left = shared->batch->most_iterations - it->iterations;
+        adapt_relaxation(&it->relaxation, sqrt(columns.squared_residual[k]), shared->batch->threshold, left);
+        it->is_due = it->relaxation.excess == 0;
+    }
+    product(shared, own, FINOM_SOURCE);
+    count_iteration(own, vec_max(columns.peak, fit_relaxed(shared, own, FINOM_SOURCE).peak));
+}
+
+/* For the plan diag(a p) K diag(a p), p <- sqrt(p / K(a p)). K is positive definite, so that halves the error at any
+   reg (Feydy and others, 2019). */
+static void iterate_symmetric(const run *shared, bundle *own) {
+    product(shared, own, FINOM_SOURCE);
+    if (!check(shared, own, FINOM_SOURCE)) return;
+    const vec *mass = own->mass[FINOM_SOURCE];
+    num *factor = own->factor[FINOM_SOURCE], *values = own->values;
+    vec peak = {0};
+    for (int64_t cell = 0, cells = shared->cells[FINOM_SOURCE]; cell < cells; cell++) {
+        factor[cell] = num_times(num_sqrt(factor[cell]), num_sqrt(num_divide(vec_all(1), values[cell])));
+        values[cell] = num_scaled(factor[cell], mass[cell]);
+        peak = num_peak(values[cell], peak);
+    }
+    count_iteration(own, peak);
+    for (int k = 0; k < WIDTH; k++) own->lanes[k].is_due = true;
+}

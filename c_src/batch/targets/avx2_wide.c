@@ -1,0 +1,3 @@
+#define WIDTH 4
+#define WIDE 1
+#include "batch/instance.h"

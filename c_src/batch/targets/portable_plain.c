@@ -1,0 +1,3 @@
+#define WIDTH 2
+#define WIDE 0
+#include "batch/instance.h"

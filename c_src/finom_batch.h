@@ -1,0 +1,47 @@
+/* Many balanced entropic problems between the same two grids, each solved whole, with a SIMD lane to itself. */
+#pragma once
+
+#include "finom.h"
+
+enum {
+    FINOM_BATCH_SINKHORN,  /* POT's iterates, checked after iterations 0, period, 2 period and so on */
+    FINOM_BATCH_RELAXED,   /* over-relaxed Sinkhorn */
+    FINOM_BATCH_SYMMETRIC, /* one grid and one histogram on both sides; only the source's scaling is written */
+    FINOM_BATCH_NEWTON     /* on one axis only */
+};
+
+typedef struct {
+    const finom_axis *axes;
+    int64_t points;
+    const int64_t *cells;  /* each point's flat index in the grid; NULL if point k is cell k */
+    const double *weights; /* a row of `points` for each pair */
+    int64_t stride;        /* from a row to the next */
+    const double *masses;  /* the rows' sums, which are positive */
+    finom_vector scaling;  /* out, (pairs, points), with exponents; the plan has the source's mass */
+} finom_batch_side;
+
+typedef struct {
+    double error; /* the L2 norm of the column error, over the mass */
+    int64_t iterations;
+} finom_outcome;
+
+typedef struct {
+    int method, ndim;
+    int64_t pairs;
+    finom_batch_side sides[2];
+    double rate;
+    double threshold; /* a pair stops at an error below this */
+    int64_t most_iterations, period;
+    int isa, threads;
+    finom_outcome *outcomes; /* out, by pair; at first 0 */
+    void *progress;          /* at first NULL */
+} finom_batch;
+
+enum { FINOM_BATCH_PAUSED, FINOM_BATCH_DONE, FINOM_BATCH_NO_MEMORY };
+
+/* Pauses after a fraction of a second, and resumes when called again. A pair's result depends neither on the
+   pauses, nor on the threads, nor on the other pairs. */
+int finom_solve_batch(finom_batch *batch);
+
+/* Frees what a paused batch holds. */
+void finom_abandon_batch(finom_batch *batch);
