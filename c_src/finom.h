@@ -65,14 +65,21 @@ int finom_sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t it
 
 /* ---- Newton's linear system ---- */
 
-/* Conjugate gradients on (I - diag(inner) K' diag(outer) K diag(inner)) solution = right-hand side. */
+/* out = diag(inner) K' diag(outer) K diag(inner) in, on the target. `outer` is on the source. */
+void finom_round_trip(finom_kernel *kernel, finom_vector outer, finom_vector inner, const double *in, double *out);
+
+typedef struct finom_multigrid finom_multigrid;
+
+/* Conjugate gradients on solution - its round trip = right-hand side. */
 typedef struct {
-    finom_vector outer;                      /* on the source */
-    finom_vector inner;                      /* on the target */
+    finom_vector outer, inner;
     double *solution, *residual, *direction; /* on the target; at first 0, the right-hand side and 0 */
     double squared_residual;
-    double momentum;  /* at first 0 */
-    double threshold; /* stop at a squared residual no larger than this */
+    double threshold;           /* stop at a squared residual no larger than this */
+    finom_multigrid *multigrid; /* NULL for no preconditioner; otherwise the next two are its arguments */
+    const double *weights;
+    double *preconditioned;
+    double alignment; /* of the residual before with its preconditioned form; at first 0 */
 } finom_cg_state;
 
 /* Returns the number of products made: fewer than `products` once no more are needed or of use. */

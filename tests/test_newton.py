@@ -13,8 +13,17 @@ from reference import Case, hostile_cases, log_of, normalised, over_shapes, plan
 from scipy.special import logsumexp
 
 import finom_pot as fp
-from finom_pot.kernel.hessian import Hessian
+from finom_pot.kernel import hessian
 from finom_pot.kernel.kernel import Kernel
+
+
+@pytest.fixture(scope="module", autouse=True, params=["as_they_are", "as_if_large"])
+def sizes(request):
+    """Every test runs twice: the second time, with the means that are kept for large grids."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "as_if_large":
+            patch.setattr(hessian, "_MULTIGRID_FROM", 0)
+        yield
 
 
 def auto(case, reg, **options):
@@ -44,8 +53,8 @@ def test_the_linear_solve_against_a_dense_one(instruction_set, shapes, relaxatio
 
     kernel = Kernel(plan._coupling.geometry, reg, threads=1)
     with np.errstate(all="ignore"):
-        hessian = Hessian(kernel, *kernel.absorb_plan(plan._coupling), log_of(rows), columns, relaxation)
-        solution, solved = hessian.solve(right_side, damping, 1e-12, 1000)
+        system = hessian.Hessian(kernel, *kernel.absorb_plan(plan._coupling), log_of(rows), columns, relaxation)
+        solution, solved = system.damped(damping).solve(right_side, 1e-12, 1000)
     assert solved
     expected = np.linalg.solve(matrix[np.ix_(used, used)], right_side[used])
     # The damping keeps the condition number below 100.
@@ -112,7 +121,7 @@ def test_the_dual_value_never_falls(shapes):
 
 
 def test_failed_steps_fall_back_to_sinkhorn(monkeypatch):
-    monkeypatch.setattr(Hessian, "solve", lambda self, right_side, *_: (np.full_like(right_side, np.nan), False))
+    monkeypatch.setattr(hessian.LineSystem, "solve", lambda self, right_side, *_: (right_side * np.nan, False))
     case = three_nodes()
     assert auto(case, 0.5)[0].cost() == pytest.approx(1.202894, abs=1e-6)
 

@@ -40,6 +40,11 @@ int finom_sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t it
     return tables[kernel->isa][kernel->is_wide]->sinkhorn(kernel, state, iterations);
 }
 
+void finom_round_trip(finom_kernel *kernel, finom_vector outer, finom_vector inner, const double *in, double *out) {
+    USE_CORE_FLOAT_MODE;
+    tables[kernel->isa][kernel->is_wide]->round_trip(kernel, outer, inner, in, out);
+}
+
 int64_t finom_conjugate_gradients(finom_kernel *kernel, finom_cg_state *state, int64_t products) {
     USE_CORE_FLOAT_MODE;
     return tables[kernel->isa][kernel->is_wide]->conjugate_gradients(kernel, state, products);

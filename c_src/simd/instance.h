@@ -15,6 +15,7 @@ END_TARGET
 const routines JOIN(JOIN(routines, WIDTH), WIDE) = {
     .sinkhorn = sinkhorn,
     .conjugate_gradients = conjugate_gradients,
+    .round_trip = round_trip,
 #if WIDE
     .exp_array = exp_array,
     .log_product = log_product,

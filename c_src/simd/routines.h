@@ -6,6 +6,7 @@
 typedef struct {
     int (*sinkhorn)(finom_kernel *, finom_sinkhorn_state *, int64_t);
     int64_t (*conjugate_gradients)(finom_kernel *, finom_cg_state *, int64_t);
+    void (*round_trip)(finom_kernel *, finom_vector, finom_vector, const double *, double *);
     /* The rest need wide arithmetic, and are NULL in a plain table. */
     void (*exp_array)(int64_t, const double *, finom_vector);
     void (*log_product)(finom_kernel *, int, double *const *, const double *, double *);

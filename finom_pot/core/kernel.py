@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from finom_pot.core.arithmetic import inner
 from finom_pot.core.memory import aligned_zeros
+from finom_pot.core.multigrid import Multigrid
 from finom_pot.core.native import axis, doubles, ffi, lib, rate_for, vector
 from finom_pot.core.pacing import Pace
 from finom_pot.core.types import SIDES, TARGET, FloatArray, IntArray
@@ -59,18 +61,35 @@ class NativeKernel:
         status = lib.finom_sinkhorn(self._handle, state, half_steps.stop // 2)
         return state.half_steps, errors[: state.checks].tolist(), status != lib.FINOM_OUT_OF_RANGE
 
+    def round_trip(self, diagonals: Sequence[Wide], values: FloatArray) -> FloatArray:
+        """T K' S K T values, for the `diagonals` S and T."""
+        result = np.empty(size := self.sizes[TARGET])
+        lib.finom_round_trip(self._handle, *self._vectors(diagonals), doubles(values, size), doubles(result, size))
+        return result
+
     def conjugate_gradients(
-        self, diagonals: Sequence[Wide], right_side: FloatArray, tolerance: float, most_products: int
+        self,
+        diagonals: Sequence[Wide],
+        right_side: FloatArray,
+        tolerance: float,
+        most_products: int,
+        preconditioner: tuple[Multigrid, FloatArray] | None,
     ) -> tuple[FloatArray, bool]:
-        """Solves (I - T K' S K T) z = right_side for the `diagonals` S and T, to a relative tolerance.
+        """Solves z - its round trip = right_side, to a relative tolerance. A multigrid comes with its weights.
 
         Returns z, and whether the tolerance was met.
         """
-        solution, residual, _ = vectors = [aligned_zeros(self.sizes[TARGET]) for _ in range(3)]
+        size = self.sizes[TARGET]
+        solution, residual, _ = vectors = [aligned_zeros(size) for _ in range(3)]
         residual[:] = right_side
-        squared = float(np.square(residual).sum())
-        buffers = *self._vectors(diagonals), *(doubles(each, self.sizes[TARGET]) for each in vectors)
-        state = ffi.new("finom_cg_state *", (*buffers, squared, 0.0, squared * tolerance**2))
+        squared = float(inner(residual, residual))
+        buffers = *self._vectors(diagonals), *(doubles(each, size) for each in vectors)
+        state = ffi.new("finom_cg_state *", (*buffers, squared, squared * tolerance**2))
+        if preconditioner:
+            multigrid, weights = preconditioner
+            room = np.empty(multigrid.size)
+            state.multigrid = multigrid.handle
+            state.weights, state.preconditioned = doubles(weights, size), doubles(room, size)
         pace = Pace(sum(self.sizes))
         while most_products > 0:
             asked = min(pace.steps, most_products)

@@ -1,10 +1,13 @@
 """The linear system at the heart of Newton's method and of implicit differentiation."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 
 from finom_pot.core.arithmetic import exp, wide_exp
+from finom_pot.core.multigrid import Multigrid
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.core.wide import Wide
 from finom_pot.kernel.kernel import Kernel
@@ -13,6 +16,14 @@ LEAST_DAMPING = 1e-14  # of the columns; it pins the constant of each cluster th
 
 # Underflow costs an entry of the scaled plan at most 1e-308 times the largest scalings of both sides.
 _PLAIN_LOG_RANGE = 600.0
+_MULTIGRID_FROM = 2000  # nodes; on fewer, it takes longer to set up than it saves
+
+
+@dataclass
+class Preconditioner:
+    """Keeps what one Hessian has learnt of its smooth modes, for later ones of nearby plans on the same kernel."""
+
+    multigrid: Multigrid | None = None
 
 
 @dataclass(frozen=True)
@@ -30,39 +41,90 @@ class Hessian:
     columns: FloatArray
     relaxation: float
 
-    def solve(
-        self, right_side: FloatArray, damping: FloatArray, tolerance: float, most_products: int
-    ) -> tuple[FloatArray, bool]:
-        """Of (self + diag(damping)) x = right_side: x, and whether it meets the tolerance. On a line it is exact."""
-        kernel = self.kernel
-        if len(kernel.geometry.active_axes) == 1:
-            return self._eliminate(right_side, damping), True
-        scale = 1 / np.sqrt(np.maximum(self.columns + damping, 1e-290))  # preconditions the diagonal term to 1
-        diagonals = self._diagonals(scale)
-        native, packed = kernel.native(wide=diagonals[0].exponent is not None), kernel.pack(TARGET, right_side * scale)
-        solution, solved = native.conjugate_gradients(diagonals, packed, tolerance, most_products)
-        return kernel.unpack(TARGET, solution) * scale, solved
+    def damped(self, damping: FloatArray, preconditioner: Preconditioner | None = None) -> LineSystem | GridSystem:
+        """self + diag(damping)."""
+        if len(self.kernel.geometry.active_axes) == 1:
+            return LineSystem(self, damping)
+        return GridSystem(self, damping, preconditioner or Preconditioner())
 
-    def _wide(self, side: int, logs: FloatArray, absorbed_times: int = 1) -> Wide:
-        exponents = absorbed_times * self.kernel.exponents[side]
-        return wide_exp(self.kernel.pack(side, logs, -np.inf), exponents)
 
-    def _eliminate(self, right_side: FloatArray, damping: FloatArray) -> FloatArray:
-        kernel, scalings = self.kernel, (self._wide(SOURCE, self.log_u), self._wide(TARGET, self.log_v))
-        row_damping = kernel.pack(SOURCE, self.relaxation and self.relaxation * exp(self.log_rows))
-        values = np.zeros_like(row_damping), kernel.pack(TARGET, right_side)
-        kernel.native(wide=True).solve_line(scalings, (row_damping, kernel.pack(TARGET, damping)), values)
-        return kernel.unpack(TARGET, values[TARGET])
+def _wide(kernel: Kernel, side: int, logs: FloatArray, absorbed_times: int = 1) -> Wide:
+    exponents = absorbed_times * kernel.exponents[side]
+    return wide_exp(kernel.pack(side, logs, -np.inf), exponents)
 
-    def _diagonals(self, scale: FloatArray) -> tuple[Wide, Wide]:
-        """Those between and around the two kernels: in plain floats, where those are as good."""
-        kernel = self.kernel
-        log_inner = self.log_v + np.log(scale)
-        log_outer = np.fmax(2 * self.log_u - self.log_rows - np.log1p(self.relaxation), -np.inf)
+
+class LineSystem:
+    """Solved exactly, by elimination."""
+
+    def __init__(self, hessian: Hessian, damping: FloatArray) -> None:
+        kernel = self._kernel = hessian.kernel
+        self._scalings = _wide(kernel, SOURCE, hessian.log_u), _wide(kernel, TARGET, hessian.log_v)
+        on_rows = hessian.relaxation and hessian.relaxation * exp(hessian.log_rows)
+        self._damping = kernel.pack(SOURCE, on_rows), kernel.pack(TARGET, damping)
+
+    def solve(self, right_side: FloatArray, _tolerance: float, _most_products: int) -> tuple[FloatArray, bool]:
+        values = np.zeros_like(self._damping[SOURCE]), self._kernel.pack(TARGET, right_side)
+        self._kernel.native(wide=True).solve_line(self._scalings, self._damping, values)
+        return self._kernel.unpack(TARGET, values[TARGET]), True
+
+
+class GridSystem:
+    """Solved by conjugate gradients, in the form R (I - T K' S K T) R with diagonal R, S and T."""
+
+    def __init__(self, hessian: Hessian, damping: FloatArray, preconditioner: Preconditioner) -> None:
+        kernel = self._kernel = hessian.kernel
+        root = np.sqrt(np.maximum(hessian.columns + damping, 1e-290))
+        self._diagonals = self._find_diagonals(hessian, root)
+        self._native = kernel.native(wide=self._diagonals[0].exponent is not None)
+        self._root = kernel.pack(TARGET, root, 1e-145)
+        if kernel.geometry.shape[TARGET] >= _MULTIGRID_FROM:
+            coupled = hessian.columns / (1 + hessian.relaxation)
+            preconditioner.multigrid = preconditioner.multigrid or self._new_multigrid(kernel.pack(TARGET, coupled))
+            preconditioner.multigrid.factorise(kernel.pack(TARGET, damping + hessian.relaxation * coupled))
+        self._multigrid = preconditioner.multigrid
+
+    @staticmethod
+    def _find_diagonals(hessian: Hessian, root: FloatArray) -> tuple[Wide, Wide]:
+        """S and T: in plain floats, where those are as good."""
+        kernel = hessian.kernel
+        log_inner = hessian.log_v - np.log(root)
+        log_outer = np.fmax(2 * hessian.log_u - hessian.log_rows - np.log1p(hessian.relaxation), -np.inf)
         whole_outer, whole_inner = log_outer + 2 * kernel.absorbed(SOURCE), log_inner + kernel.absorbed(TARGET)
         outer_top, inner_top = whole_outer.max() / 2, whole_inner.max()
         if not abs(inner_top) + abs(outer_top) < _PLAIN_LOG_RANGE:
-            return self._wide(SOURCE, log_outer, 2), self._wide(TARGET, log_inner)
+            return _wide(kernel, SOURCE, log_outer, 2), _wide(kernel, TARGET, log_inner)
         shift = (outer_top - inner_top) / 2
         outer, inner = exp(whole_outer - 2 * shift), exp(whole_inner + shift)
         return Wide(kernel.pack(SOURCE, outer)), Wide(kernel.pack(TARGET, inner))
+
+    def _new_multigrid(self, coupled: FloatArray) -> Multigrid:
+        """From the spreads Σ W[j, k] (y[k] - y[j])² / 2, for W = R T K' S K T R, whose row sums are `coupled`.
+
+        Along each axis y counts nodes, which serves any spacing.
+        """
+        kernel, root = self._kernel, self._root
+        grid, axes = kernel.geometry.grids[TARGET], kernel.geometry.active_axes
+        shape, positions, spreads = [grid.cell_shape[axis] for axis in axes], [], []
+        for axis, extent in zip(axes, shape, strict=True):
+            y = kernel.pack(TARGET, np.broadcast_to(grid.spread(axis, np.arange(float(extent))), grid.shape).ravel())
+            first, second = (root * self._native.round_trip(self._diagonals, root * power) for power in (y, y * y))
+            positions.append(y)
+            spreads.append(np.maximum(second / 2 + y * (y * coupled / 2 - first), 0))
+        return Multigrid(shape, positions, coupled, spreads)
+
+    def times(self, values: FloatArray) -> FloatArray:
+        scaled = self._kernel.pack(TARGET, values) * self._root
+        return self._kernel.unpack(TARGET, (scaled - self._native.round_trip(self._diagonals, scaled)) * self._root)
+
+    def rough_solve(self, right_side: FloatArray) -> FloatArray:
+        scaled = self._kernel.pack(TARGET, right_side) / self._root
+        scaled = self._multigrid.precondition(self._root, scaled) if self._multigrid else scaled
+        return self._kernel.unpack(TARGET, scaled / self._root)
+
+    def solve(self, right_side: FloatArray, tolerance: float, most_products: int) -> tuple[FloatArray, bool]:
+        """The solution, and whether it meets the relative tolerance."""
+        scaled = self._kernel.pack(TARGET, right_side) / self._root
+        preconditioner = (self._multigrid, self._root) if self._multigrid else None
+        arguments = scaled, tolerance, most_products, preconditioner
+        solution, solved = self._native.conjugate_gradients(self._diagonals, *arguments)
+        return self._kernel.unpack(TARGET, solution / self._root), solved

@@ -43,7 +43,7 @@ def adjoints(solution: Solution) -> list[FloatArray]:
         log_u, log_v = kernel.absorb_plan(plans[k])
         hessian = Hessian(kernel, log_u - unit, log_v, log_rows[k] - unit, columns[k], r[SOURCE])
         damping = (r[TARGET] + LEAST_DAMPING) * columns[k]
-        on_target[k], solved = hessian.solve(right_sides[k], damping, tolerances[k], _MOST_PRODUCTS)
+        on_target[k], solved = hessian.damped(damping).solve(right_sides[k], tolerances[k], _MOST_PRODUCTS)
         if not solved:
             warn_caller("The linear system behind this gradient did not converge, so it is inexact. Raise `reg`.")
     on_source = respond(SOURCE, on_target)

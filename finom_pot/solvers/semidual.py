@@ -18,7 +18,7 @@ import numpy as np
 
 from finom_pot.core.arithmetic import exp, inner, log_sum, norm
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.kernel.hessian import Hessian
+from finom_pot.kernel.hessian import Hessian, Preconditioner
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.marginal import Marginal
 
@@ -52,7 +52,7 @@ class Point:
 
 class SemiDual:
     def __init__(self, kernel: Kernel, marginals: Sequence[Marginal]) -> None:
-        self.kernel = kernel
+        self.kernel, self._preconditioner = kernel, Preconditioner()
         self._as_given = self._marginals = marginals
 
     def at(self, g: FloatArray) -> Point:
@@ -105,7 +105,7 @@ class SemiDual:
         log_rows = source.log_wanted(point.potentials[SOURCE]) - point.log_mass
         hessian = Hessian(self.kernel, log_u - point.log_mass, log_v, log_rows, point.columns, source.relaxation)
         damping = damping + target.relaxation * point.wanted[TARGET]
-        return hessian.solve(point.gradient, damping, tolerance, most_products)[0]
+        return hessian.damped(damping, self._preconditioner).solve(point.gradient, tolerance, most_products)[0]
 
     def log_scalings(self, point: Point) -> list[FloatArray]:
         return [self._marginals[side].log_weights + point.potentials[side] for side in SIDES]

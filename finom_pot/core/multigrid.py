@@ -1,0 +1,35 @@
+"""The C multigrid, which inverts a Hessian roughly on its smooth modes. `finom_multigrid.h` has the terms."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from finom_pot.core.native import doubles, ffi, lib
+from finom_pot.core.types import FloatArray
+
+
+class Multigrid:
+    """For entries at the whole `positions`, by axis, in a grid of `shape`. It holds scratch space."""
+
+    def __init__(
+        self, shape: Sequence[int], positions: Sequence[FloatArray], mass: FloatArray, spreads: Sequence[FloatArray]
+    ) -> None:
+        cell_shape, self.size = [math.ceil(extent / 2) for extent in shape], mass.size
+        self._cells = np.ravel_multi_index([each.astype(np.int64) >> 1 for each in positions], cell_shape)
+        if self._cells.size != self.size or len(spreads) != len(shape):
+            raise BufferError(f"the C core expects {self.size} positions and spreads on each of {len(shape)} axes")
+        buffers = doubles(mass, self.size), [doubles(spread, self.size) for spread in spreads]
+        cells = ffi.from_buffer("int64_t[]", self._cells)
+        handle = lib.finom_multigrid_new(len(shape), cell_shape, self.size, cells, *buffers)
+        if not handle:
+            raise MemoryError(f"no memory is left for a Newton step on a grid of shape {tuple(shape)}")
+        self.handle = ffi.gc(handle, lib.finom_multigrid_free)
+
+    def factorise(self, damping: FloatArray) -> None:
+        lib.finom_multigrid_factorise(self.handle, doubles(damping, self.size))
+
+    def precondition(self, weights: FloatArray, values: FloatArray) -> FloatArray:
+        result = np.empty(self.size)
+        lib.finom_multigrid_precondition(self.handle, *(doubles(each, self.size) for each in (weights, values, result)))
+        return result
