@@ -51,7 +51,7 @@ static void allocate(finom_multigrid *grid) {
     const box *finer = &grid->cell_shape;
     do {
         level *at = &grid->levels[grid->depth++];
-        at->shape = halved(finer), finer = &at->shape;
+        at->shape = halved_box(finer), finer = &at->shape;
         double **arrays[] = {&at->mass, &at->damping, &at->inverse_pivot, &at->right_side, &at->solution, &at->change};
         for (size_t k = 0; k < sizeof arrays / sizeof *arrays; k++)
             *arrays[k] = zeros_with_margin(&grid->memory, finer);

@@ -11,7 +11,7 @@ box box_of(int ndim, const int64_t *extents) {
     return made;
 }
 
-box halved(const box *fine) {
+box halved_box(const box *fine) {
     int64_t extents[FINOM_MAX_AXES];
     for (int axis = 0; axis < fine->ndim; axis++) extents[axis] = divide_up(fine->extent[axis], 2);
     return box_of(fine->ndim, extents);
@@ -44,7 +44,7 @@ static inline void accumulate_rows(int64_t count, int64_t width, double blend, c
 
 /* Between the passes, the axes before the current one are coarse and those after it fine. */
 void interpolate(const box *fine, double blend, const double *from, double *to, double *scratch) {
-    const box coarse = halved(fine);
+    const box coarse = halved_box(fine);
     for (int axis = fine->ndim - 1; axis >= 0; axis--) {
         const int64_t count = fine->extent[axis], half = coarse.extent[axis], width = fine->stride[axis];
         double *next = axis == 0 ? to : scratch + axis % 2 * fine->size;
@@ -59,7 +59,7 @@ void interpolate(const box *fine, double blend, const double *from, double *to, 
 }
 
 void accumulate(const box *fine, double blend, const double *from, double *to, double *scratch) {
-    const box coarse = halved(fine);
+    const box coarse = halved_box(fine);
     for (int axis = 0; axis < fine->ndim; axis++) {
         const int64_t count = fine->extent[axis], half = coarse.extent[axis], width = fine->stride[axis];
         double *next = axis == fine->ndim - 1 ? to : scratch + axis % 2 * fine->size;

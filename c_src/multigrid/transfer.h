@@ -9,7 +9,7 @@ typedef struct {
 } box;
 
 box box_of(int ndim, const int64_t *extents);
-box halved(const box *fine);
+box halved_box(const box *fine);
 
 /* The weight that a fine cell gives to the second nearest coarse one. */
 #define CONSTANT 0.0
