@@ -17,12 +17,12 @@ typedef struct {
     const double *weights; /* a row of `points` for each pair */
     int64_t stride;        /* from a row to the next */
     const double *masses;  /* the rows' sums, which are positive */
-    finom_vector scaling;  /* out, (pairs, points), with exponents; the plan has the source's mass */
+    double *scaling;       /* out, (2, pairs, points): mantissas, and then exponents; the plan has the source's mass */
 } finom_batch_side;
 
 typedef struct {
-    double error; /* the L2 norm of the column error, over the mass */
-    int64_t iterations;
+    int64_t iterations, slots; /* how many it made, and filled */
+    bool converged;
 } finom_outcome;
 
 typedef struct {
@@ -30,9 +30,10 @@ typedef struct {
     int64_t pairs;
     finom_batch_side sides[2];
     double rate;
-    double threshold; /* a pair stops at an error below this */
-    int64_t most_iterations, period;
     int isa, threads;
+    double threshold; /* a pair stops once the L2 norm of its column error, over its mass, is below this */
+    int64_t most_iterations, period, slots;
+    double *errors; /* out, (pairs, slots): the last error of each period, with all later ones in the last slot */
     finom_outcome *outcomes; /* out, by pair; at first 0 */
     void *progress;          /* at first NULL */
 } finom_batch;

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import Case, dense_sinkhorn, hostile_cases, over_shapes, random_case, script_command
 
-from finom_pot.core.batch import Limits, Method, NativeGrid, solve_batch
+from finom_pot.core.batch import NEWTON, RELAXED, SYMMETRIC, NativeGrids
 from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.grid import Grid
 from finom_pot.solvers import batch
@@ -116,6 +116,27 @@ def test_symmetric_pairs_converge(case, reg):
     assert_array_equal(*map(solution.coupling.log_scaling, (0, 1)))
 
 
+@pytest.mark.parametrize("shape", [(30,), (5, 6)])
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_light_nodes_get_their_own_mass_too(shape, symmetric):
+    """Their potentials are a gradient, though the error is blind to them."""
+    case, a = random_case(shape), np.full((1, 30), 1e-40)
+    a[0, 7] = 1
+    problem, stopping = Problem(geometry_of(case), (a, a), 0.05), Stopping(1000, 1e-9)
+    solution = solve_symmetric(problem, stopping) if symmetric else solve_pairs(problem, stopping, accelerated=True)
+    assert_allclose(plans_of(solution, case.dense).sum(axis=1), a, rtol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(40,), (6, 7)])
+def test_accelerated_runs_record_an_error_for_each_step(shape):
+    case, checks = random_case(shape), []
+    problem = Problem(geometry_of(case), (5 * case.a[None], case.b[None]), 0.01)
+    (history,) = solve_pairs(problem, Stopping(1000, 1e-9, checks.append), accelerated=True).histories
+    assert [(check.step, check.error) for check in checks] == list(enumerate(history.errors))
+    assert len(checks) == history.last_step + 1 > 2
+    assert history.errors[-1] < 5e-9 < history.errors[0]
+
+
 @pytest.mark.parametrize("shape", [(40,), (6, 7)])
 @pytest.mark.parametrize("reg", [0.05, 1e-3])
 @pytest.mark.parametrize("mode", ["plain", "accelerated", "symmetric"])
@@ -215,14 +236,20 @@ def test_a_threshold_below_rounding_stalls(shape):
 
 @both_modes
 def test_a_large_pair_alone_agrees_with_itself_in_company(accelerated):
-    case = random_case((70, 70))
-    a, b = stack_of(case, 8)
+    case = random_case((170, 170))
+    a, b = stack_of(case, 4)
     alone, together = (
-        solve_pairs(Problem(geometry_of(case), (a[:count], b[:count]), 0.2), TIGHT, accelerated=accelerated)
-        for count in (1, 8)
+        solve_pairs(Problem(geometry_of(case), (a[:count], b[:count]), 0.03), TIGHT, accelerated=accelerated)
+        for count in (1, 4)
     )
     assert alone.converged
     assert_allclose(alone.coupling.cost(), together.coupling.cost()[:1], rtol=1e-8)
+
+
+def test_a_batch_too_large_for_memory_is_refused():
+    nodes, weights = np.arange(1e5), np.broadcast_to(np.ones(10**5), (10**8, 10**5))
+    with pytest.raises(MemoryError, match="fewer pairs"):
+        NativeGrids([[nodes]] * 2, [None] * 2).solve(RELAXED, [weights] * 2, [weights[:, 0]] * 2, 1.0, 5, 0.0, 1)
 
 
 def test_a_used_geometry_can_be_pickled():
@@ -235,20 +262,21 @@ def test_a_used_geometry_can_be_pickled():
 
 def test_the_core_refuses_buffers_that_do_not_fit():
     nodes, weights, masses = np.arange(3.0), np.ones((2, 3)), np.full(2, 3.0)
-    line, plane = NativeGrid([nodes], None), NativeGrid([nodes, nodes[:1]], None)
+    line, plane = NativeGrids([[nodes]] * 2, [None] * 2), NativeGrids([[nodes, nodes[:1]]] * 2, [None] * 2)
     for method, grids, b, mass in [
-        (Method.RELAXED, (line, line), weights[:, :2], masses),
-        (Method.RELAXED, (line, line), weights[:1], masses),
-        (Method.RELAXED, (line, line), weights.astype(np.float32), masses),
-        (Method.RELAXED, (line, line), weights, masses[:1]),
-        (Method.RELAXED, (line, plane), weights, masses),
-        (Method.NEWTON, (plane, plane), weights, masses),
-        (Method.SYMMETRIC, (line, NativeGrid([nodes[:2]], None)), weights, masses),
+        (RELAXED, line, weights[:, :2], masses),
+        (RELAXED, line, weights[:1], masses),
+        (RELAXED, line, weights.astype(np.float32), masses),
+        (RELAXED, line, weights, masses[:1]),
+        (NEWTON, plane, weights, masses),
+        (SYMMETRIC, NativeGrids([[nodes], [nodes[:2]]], [None] * 2), weights, masses),
     ]:
         with pytest.raises(BufferError):
-            solve_batch(method, grids, (weights, b), (masses, mass), 1.0, Limits(5, 0), 1)
+            grids.solve(method, (weights, b), (masses, mass), 1.0, 5, 0.0, 1)
     with pytest.raises(BufferError):
-        NativeGrid([nodes], np.array([0, 3]))
+        NativeGrids([[nodes], [nodes]], [None, np.array([0, 3])])
+    with pytest.raises(BufferError):
+        NativeGrids([[nodes], [nodes, nodes]], [None] * 2)
 
 
 def test_ctrl_c_ends_an_endless_batch():

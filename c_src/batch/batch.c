@@ -4,8 +4,6 @@
 #include "support/isa.h"
 #include "support/pool.h"
 
-#include <stdlib.h>
-
 enum {
     WORK_PER_CALL = 4000000, /* cells swept by a thread; Newton's steps, the slowest, take about 0.3 s for it */
     FEWEST_ITERATIONS = 10   /* what a pair is taken to be worth when threads are counted */
@@ -36,7 +34,12 @@ static void plan_product(run *shared, int side) {
     for (int grows = 0; grows < 2; grows++) {
         for (int axis = 0; axis < batch->ndim; axis++) {
             if ((to[axis].size > from[axis].size) != grows) continue;
-            *next = (sweep){build_staircase(&shared->memory, from[axis], to[axis], batch->rate, shared->is_wide), 1, 1};
+            const staircase stairs =
+                same_nodes(from[axis], to[axis])
+                    ? build_ratios(&shared->memory, from[axis], axis_kernel_for(from[axis], to[axis], batch->rate),
+                                   shared->is_wide)
+                    : build_staircase(&shared->memory, from[axis], to[axis], batch->rate, shared->is_wide);
+            *next = (sweep){stairs, 1, 1};
             for (int other = 0; other < axis; other++) next->outer *= extent[other];
             for (int other = axis + 1; other < batch->ndim; other++) next->inner *= extent[other];
             extent[axis] = to[axis].size;
@@ -57,20 +60,36 @@ static void plan_products(run *shared) {
     if (!is_one_grid) plan_product(shared, FINOM_TARGET);
 }
 
-/* Merges the two meshes of a line. */
-static void plan_stops(run *shared) {
-    const finom_axis x = *shared->batch->sides[FINOM_SOURCE].axes, y = *shared->batch->sides[FINOM_TARGET].axes;
+static bool starts_from_flow(const finom_batch *batch) {
+    return batch->method == FINOM_BATCH_RELAXED || batch->method == FINOM_BATCH_NEWTON;
+}
+
+/* Merges the two meshes of an axis. */
+static void plan_stops(run *shared, int axis) {
+    const finom_batch_side *sides = shared->batch->sides;
+    const finom_axis x = sides[FINOM_SOURCE].axes[axis], y = sides[FINOM_TARGET].axes[axis];
     const axis_kernel along = axis_kernel_for(x, y, shared->batch->rate);
-    stop *next = shared->stops = arena_take(&shared->memory, x.size + y.size, sizeof *next);
+    stop *next = shared->stops[axis] = arena_take(&shared->memory, x.size + y.size, sizeof *next);
     double before = along.origin;
     for (int64_t i = 0, j = 0; next && i + j < x.size + y.size; next++) {
         const int side = j == y.size || (i < x.size && x.nodes[i] <= y.nodes[j]) ? FINOM_SOURCE : FINOM_TARGET;
         const int64_t cell = side == FINOM_SOURCE ? i++ : j++;
         const double here = (side == FINOM_SOURCE ? x : y).nodes[cell];
-        *next = (stop){here > before ? decay(along, before, here) : (wide){1, 0}, (here - before) * along.rate * log(2),
-                       cell, side};
+        const wide across = here > before ? decay(along, before, here) : (wide){1, 0};
+        *next = (stop){across, wide_value(across), (here - before) * along.rate, cell, side};
         before = here;
     }
+}
+
+static guess *new_guesses(run *shared) {
+    const finom_batch *batch = shared->batch;
+    guess *guesses = arena_take(&shared->memory, batch->ndim, sizeof *guesses);
+    for (int axis = 0; guesses && axis < batch->ndim; axis++) {
+        const int64_t n = batch->sides[FINOM_SOURCE].axes[axis].size, m = batch->sides[FINOM_TARGET].axes[axis].size;
+        double *sums = arena_take(&shared->memory, 2 * (n + m), sizeof *sums);
+        if (sums) guesses[axis] = (guess){{sums, sums + n}, sums + n + m, arena_take(&shared->memory, m, sizeof(wide))};
+    }
+    return guesses;
 }
 
 /* Lanes without a pair compute too, so they must not start from arbitrary bits. */
@@ -95,6 +114,7 @@ static bundle new_bundle(run *shared) {
     if (changes_shape) own.spare = zero_vecs(shared, most_cells * per_num);
     for (int side = 0; side < (batch->method == FINOM_BATCH_SYMMETRIC ? 1 : 2); side++)
         own.mass[side] = zero_vecs(shared, cells[side]), own.factor[side] = zero_vecs(shared, cells[side] * per_num);
+    if (starts_from_flow(batch)) own.guesses = new_guesses(shared);
     if (batch->method == FINOM_BATCH_NEWTON) {
         own.columns = zero_vecs(shared, cells[FINOM_TARGET]);
         own.stops = zero_vecs(shared, (cells[FINOM_SOURCE] + cells[FINOM_TARGET]) * VECS_PER_STOP);
@@ -120,7 +140,7 @@ static bool start_run(finom_batch *batch, bool is_wide) {
     for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++)
         for (int axis = 0; axis < batch->ndim; axis++) shared->cells[side] *= batch->sides[side].axes[axis].size;
     plan_products(shared);
-    if (batch->method == FINOM_BATCH_NEWTON) plan_stops(shared);
+    for (int axis = 0; starts_from_flow(batch) && axis < batch->ndim; axis++) plan_stops(shared, axis);
 
     const int64_t groups = divide_up(count_unsolved(batch), shared->width);
     shared->tasks = count_tasks(batch->threads, groups, groups * shared->cells[FINOM_SOURCE] * FEWEST_ITERATIONS);
@@ -146,7 +166,7 @@ static bool is_under_way(const run *shared) {
 }
 
 int finom_solve_batch(finom_batch *batch) {
-    bool has_memory = batch->progress || start_run(batch, batch->method == FINOM_BATCH_NEWTON);
+    bool has_memory = batch->progress || start_run(batch, false);
     if (has_memory) {
         run *shared = batch->progress;
         run_tasks(work, shared, shared->tasks, shared->tasks);

@@ -17,10 +17,16 @@ typedef struct {
     vec within[2], between, grounded[2], passed[2];
 } frontier;
 
+#if WIDE
+INLINE scalar decay_at(const stop *at) { return at->decay; }
+#else
+INLINE scalar decay_at(const stop *at) { return at->plain_decay; }
+#endif
+
 INLINE void list_node(num *later, const bundle *own, node *at, int side, int64_t cell) {
     const num scaling = num_scaled(((num *)own->factor[side])[cell], ((vec *)own->mass[side])[cell]);
     const num all = num_plus(scaling, later[side]);
-    const num inverse = {vec_divide(vec_all(1), vec_max(all.mantissa, vec_all(0x1p-500))), -all.exponent};
+    const num inverse = num_divide(vec_all(1), all);
     at->take = num_value(num_times(scaling, inverse));
     at->keep = num_value(num_times(later[side], inverse));
     at->edge[!side] = num_value(num_times(scaling, later[!side]));
@@ -28,14 +34,15 @@ INLINE void list_node(num *later, const bundle *own, node *at, int side, int64_t
 }
 
 static void list_nodes(const run *shared, const bundle *own, node *nodes) {
-    num later[2] = {num_all(WIDE_ZERO), num_all(WIDE_ZERO)};
+    num later[2] = {num_all(SCALAR_ZERO), num_all(SCALAR_ZERO)};
     for (int64_t k = shared->cells[FINOM_SOURCE] + shared->cells[FINOM_TARGET] - 1; k >= 0; k--) {
-        const stop *at = &shared->stops[k];
+        const stop *at = &shared->stops[0][k];
         if (at->side == FINOM_SOURCE)
             list_node(later, own, &nodes[k], FINOM_SOURCE, at->cell);
         else
             list_node(later, own, &nodes[k], FINOM_TARGET, at->cell);
-        later[0] = num_times(later[0], num_all(at->decay)), later[1] = num_times(later[1], num_all(at->decay));
+        const num across = num_all(decay_at(at));
+        later[0] = num_times(later[0], across), later[1] = num_times(later[1], across);
     }
 }
 

@@ -4,18 +4,14 @@
 
 #if HAS_TARGET
 BEGIN_TARGET
-#include "batch/sinkhorn.h"
-#if WIDE
 #include "batch/newton.h"
-#endif
+#include "batch/sinkhorn.h"
 END_TARGET
 
 iteration *const JOIN(JOIN(iterations, WIDTH), WIDE)[FINOM_BATCH_NEWTON + 1] = {
     [FINOM_BATCH_SINKHORN] = iterate_sinkhorn,
     [FINOM_BATCH_RELAXED] = iterate_relaxed,
     [FINOM_BATCH_SYMMETRIC] = iterate_symmetric,
-#if WIDE
     [FINOM_BATCH_NEWTON] = iterate_newton,
-#endif
 };
 #endif

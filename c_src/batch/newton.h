@@ -1,6 +1,7 @@
 /* Damped Newton on the semi-dual of a problem on a line (Brauer, Clason, Lorenz and Wirth, 2017), where its system is
-   solved exactly. An iteration is a Sinkhorn step, and then a Newton step on the target's potential with a line
-   search. The start follows the net flow, which is known, and is close enough at any reg to need no stages. */
+   solved exactly. An iteration is a Newton step on the target's potential, with a line search, and then a Sinkhorn
+   step, which settles the nodes that are too light for the objective to see. The start in start.c is close enough at
+   any reg to need no stages. */
 #pragma once
 
 #include "batch/elimination.h"
@@ -13,35 +14,6 @@
 #define SUFFICIENT_GAIN 0.1 /* as a share of what the slope promises */
 #define ROUNDING 1e-15      /* of a mass, and of the objective for each unit of a step */
 enum { MOST_TRIALS = 8 };
-
-/* Starts the lanes that are `fresh`. Across a gap, let F be the net flow, and w the flow each way under a level
-   potential. Where the masses vary little within reg, the slope s of the potential obeys F (1 - s^2) = 2 w s. That
-   tends to the slope of exact transport, the sign of F, as reg falls. */
-static void start_from_flow(const run *shared, bundle *own, bits fresh) {
-    const int64_t count = shared->cells[FINOM_SOURCE] + shared->cells[FINOM_TARGET];
-    vec *onward = own->stops, behind = {0}, flow = {0}, potential = {0},
-        beyond = {0}; /* masses, as the kernel sees them */
-    for (int64_t k = count - 1; k >= 0; k--) {
-        const stop at = shared->stops[k];
-        onward[k] = beyond + ((vec *)own->mass[at.side])[at.cell];
-        beyond = onward[k] * wide_value(at.decay);
-    }
-    for (int64_t k = 0; k < count; k++) {
-        const stop at = shared->stops[k];
-        const vec mass = ((vec *)own->mass[at.side])[at.cell], carried = behind * wide_value(at.decay);
-        if (at.length > 0) {
-            const vec level = carried * onward[k] / (behind + onward[k] + 0x1p-1000) + ROUNDING;
-            potential += at.length * flow / (level + vec_sqrt(level * level + flow * flow));
-        }
-        behind = carried + mass;
-        flow += at.side == FINOM_SOURCE ? mass : -mass;
-        if (at.side == FINOM_TARGET) continue;
-        const num start = num_scaled(num_exp(-potential), mass / vec_sqrt(carried + onward[k] + 0x1p-1000));
-        num *value = (num *)own->values + at.cell;
-        *value = (num){VEC_CHOOSE(fresh, start.mantissa, value->mantissa),
-                       VEC_CHOOSE(fresh, start.exponent, value->exponent)};
-    }
-}
 
 typedef struct {
     vec slope; /* of the objective along the direction */
@@ -62,8 +34,8 @@ static heading find_direction(const run *shared, bundle *own, vec radius) {
     frontier cut = {0};
     const vec stiffness = 1 / radius;
     for (int64_t k = 0; k < count; k++) {
-        const int64_t cell = shared->stops[k].cell;
-        if (shared->stops[k].side == FINOM_SOURCE) {
+        const int64_t cell = shared->stops[0][k].cell;
+        if (shared->stops[0][k].side == FINOM_SOURCE) {
             eliminate(&cut, &nodes[k], FINOM_SOURCE, vec_all(0), vec_all(0));
         } else {
             /* The Hessian obeys a maximum principle, so this damping keeps every node's step within the radius. */
@@ -76,8 +48,8 @@ static heading find_direction(const run *shared, bundle *own, vec radius) {
     heading found = {{0}, {0}};
     vec mean[2] = {{0}, {0}};
     for (int64_t k = count - 1; k >= 0; k--) {
-        const int64_t cell = shared->stops[k].cell;
-        if (shared->stops[k].side == FINOM_SOURCE) {
+        const int64_t cell = shared->stops[0][k].cell;
+        if (shared->stops[0][k].side == FINOM_SOURCE) {
             substitute(mean, &nodes[k], FINOM_SOURCE);
         } else {
             const vec step = substitute(mean, &nodes[k], FINOM_TARGET);
@@ -94,17 +66,19 @@ static heading find_direction(const run *shared, bundle *own, vec radius) {
 static vec move(const run *shared, bundle *own, vec length) {
     const vec *direction = own->columns, *mass = own->mass[FINOM_TARGET];
     num *factor = own->factor[FINOM_TARGET], *values = own->values;
-    vec gain = {0};
+    vec gain = {0}, peak = {0};
     for (int64_t cell = 0; cell < shared->cells[FINOM_TARGET]; cell++) {
         const vec step = length * direction[cell];
-        factor[cell] = num_tidy(num_times(factor[cell], num_exp(step)));
+        factor[cell] = num_tidy(num_times(factor[cell], num_from_wide(num_exp(step))));
         values[cell] = num_scaled(factor[cell], mass[cell]);
         gain += mass[cell] * step;
+        peak = num_peak(values[cell], peak);
     }
+    keep_in_range(own, peak);
     product(shared, own, FINOM_SOURCE);
     mass = own->mass[FINOM_SOURCE], factor = own->factor[FINOM_SOURCE], values = own->values;
     for (int64_t cell = 0; cell < shared->cells[FINOM_SOURCE]; cell++)
-        gain -= mass[cell] * num_log(num_times(factor[cell], values[cell]));
+        gain -= mass[cell] * num_log(num_to_wide(num_times(factor[cell], values[cell])));
     fit_exactly(shared, own, FINOM_SOURCE);
     return gain;
 }
@@ -133,21 +107,31 @@ static void search_line(const run *shared, bundle *own, heading ahead) {
     }
 }
 
-static void iterate_newton(const run *shared, bundle *own) {
-    bits fresh = {0};
-    vec radius = {0};
-    bool any_fresh = false;
-    for (int k = 0; k < WIDTH; k++) {
-        lane_state *it = &own->lanes[k];
-        if (it->iterations++ == 0) fresh[k] = UINT64_MAX, any_fresh = true, it->radius = FIRST_RADIUS;
-        it->is_due = true;
-        radius[k] = it->radius;
-    }
-    if (any_fresh) start_from_flow(shared, own, fresh);
-    product(shared, own, FINOM_TARGET);
-    fit_exactly(shared, own, FINOM_TARGET);
+/* From the target's scaling to the product that gives the columns of a plan with exact rows. */
+static void fit_rows(const run *shared, bundle *own) {
     product(shared, own, FINOM_SOURCE);
     fit_exactly(shared, own, FINOM_SOURCE);
     product(shared, own, FINOM_TARGET);
-    if (check(shared, own, FINOM_TARGET)) search_line(shared, own, find_direction(shared, own, radius));
+}
+
+static void iterate_newton(const run *shared, bundle *own) {
+    vec radius = {0};
+    bool any_new = false;
+    for (int k = 0; k < WIDTH; k++) {
+        lane_state *it = &own->lanes[k];
+        if (it->iterations++ == 0) it->radius = FIRST_RADIUS, it->is_due = any_new = true;
+        radius[k] = it->radius;
+    }
+    if (any_new) { /* the other lanes repeat how their last iteration ended, bit for bit */
+        const vec *mass = own->mass[FINOM_TARGET];
+        num *factor = own->factor[FINOM_TARGET], *values = own->values;
+        for (int64_t cell = 0; cell < shared->cells[FINOM_TARGET]; cell++)
+            values[cell] = num_scaled(factor[cell], mass[cell]);
+        fit_rows(shared, own);
+    }
+    search_line(shared, own, find_direction(shared, own, radius));
+    product(shared, own, FINOM_TARGET);
+    fit_exactly(shared, own, FINOM_TARGET);
+    fit_rows(shared, own);
+    check(shared, own, FINOM_TARGET);
 }

@@ -12,5 +12,5 @@ typedef struct {
     int landing;            /* the number of iterations since a landing began; 0 while cruising */
 } relaxation;
 
-/* Once an iteration, between its two updates. `left` counts the iterations that may be made, with this one. */
+/* After each iteration. `left` counts those that may still be made. */
 void adapt_relaxation(relaxation *state, double residual, double threshold, int64_t left);

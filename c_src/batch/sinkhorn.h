@@ -11,16 +11,21 @@
 
 #define MOST_SURPLUS 7.0 /* the largest share that an undershoot answers */
 
-typedef struct {
-    vec squared_residual; /* of the marginal before the update */
-    vec peak;             /* of the new scaling */
-} update;
+/* A pair that has left the range of plain numbers is dropped, to be solved again in wide ones. */
+static void keep_in_range(bundle *own, vec peak) {
+    for (int k = 0; k < WIDTH; k++) own->lanes[k].is_busy &= peak[k] <= own->lanes[k].limit;
+}
 
-/* Turns the product that has reached `side` into that side's scaling. */
-INLINE update fit(const run *shared, bundle *own, int side, vec excess, bool is_relaxed) {
+static void count_iteration(bundle *own) {
+    for (int k = 0; k < WIDTH; k++) own->lanes[k].iterations++;
+}
+
+/* Turns the product that has reached `side` into that side's scaling. A relaxed update returns the squared residual
+   of the marginal before it. */
+INLINE vec fit(const run *shared, bundle *own, int side, vec excess, bool is_relaxed) {
     const vec *mass = own->mass[side], one = vec_all(1);
     num *factor = own->factor[side], *values = own->values;
-    update found = {{0}, {0}};
+    vec squared_residual = {0}, peak = {0};
     for (int64_t cell = 0, cells = shared->cells[side]; cell < cells; cell++) {
         num next;
         if (is_relaxed) {
@@ -29,59 +34,55 @@ INLINE update fit(const run *shared, bundle *own, int side, vec excess, bool is_
             const vec over = vec_max(vec_fma(excess, shortfall, one), one);
             const vec under = vec_max(vec_fma(-excess, shortfall, one), one);
             next = num_divide(over, num_scaled(values[cell], under));
-            found.squared_residual += gap * gap;
+            squared_residual += gap * gap;
         } else {
             next = num_divide(one, values[cell]);
         }
-        factor[cell] = next;
-        values[cell] = num_scaled(next, mass[cell]);
-        found.peak = num_peak(values[cell], found.peak);
+        const num scaling = num_scaled(next, mass[cell]);
+        factor[cell] = next, values[cell] = scaling;
+        peak = num_peak(scaling, peak);
     }
-    return found;
+    keep_in_range(own, peak);
+    return squared_residual;
 }
 
-static vec fit_exactly(const run *shared, bundle *own, int side) {
-    return fit(shared, own, side, vec_all(0), false).peak;
-}
+static void fit_exactly(const run *shared, bundle *own, int side) { fit(shared, own, side, vec_all(0), false); }
 
-static update fit_relaxed(const run *shared, bundle *own, int side) {
+static vec fit_relaxed(const run *shared, bundle *own, int side) {
     vec excess = {0};
     for (int k = 0; k < WIDTH; k++) excess[k] = own->lanes[k].relaxation.excess;
     return fit(shared, own, side, excess, true);
 }
 
-/* A pair that has left the range of plain numbers is dropped, to be solved again in wide ones. */
-static void count_iteration(bundle *own, vec peak) {
-    for (int k = 0; k < WIDTH; k++) {
-        own->lanes[k].iterations++;
-        if (peak[k] > own->lanes[k].limit) own->lanes[k].is_busy = false;
-    }
-}
-
 static void iterate_sinkhorn(const run *shared, bundle *own) {
     product(shared, own, FINOM_TARGET);
     if (!check(shared, own, FINOM_TARGET)) return;
-    const vec peak = fit_exactly(shared, own, FINOM_TARGET);
+    fit_exactly(shared, own, FINOM_TARGET);
     product(shared, own, FINOM_SOURCE);
-    count_iteration(own, vec_max(peak, fit_exactly(shared, own, FINOM_SOURCE)));
+    fit_exactly(shared, own, FINOM_SOURCE);
+    count_iteration(own);
     for (lane_state *it = own->lanes; it < own->lanes + WIDTH; it++)
         it->is_due =
             (it->iterations - 1) % shared->batch->period == 0 || it->iterations == shared->batch->most_iterations;
 }
 
 static void iterate_relaxed(const run *shared, bundle *own) {
+    product(shared, own, FINOM_SOURCE);
+    fit_relaxed(shared, own, FINOM_SOURCE);
+    count_iteration(own);
+    /* The error does not show how far off the start is at light nodes, so it is never the result. */
+    for (lane_state *it = own->lanes; it < own->lanes + WIDTH; it++)
+        it->is_due = it->relaxation.excess == 0 && it->iterations > 1;
     product(shared, own, FINOM_TARGET);
     if (!check(shared, own, FINOM_TARGET)) return;
-    const update columns = fit_relaxed(shared, own, FINOM_TARGET);
+    const vec residual = vec_sqrt(fit_relaxed(shared, own, FINOM_TARGET));
     for (int k = 0; k < WIDTH; k++) {
         lane_state *it = &own->lanes[k];
         if (!it->is_busy) continue;
-        const int64_t left = shared->batch->most_iterations - it->iterations;
-        adapt_relaxation(&it->relaxation, sqrt(columns.squared_residual[k]), shared->batch->threshold, left);
-        it->is_due = it->relaxation.excess == 0;
+        note_error(shared, it, residual[k]);
+        adapt_relaxation(&it->relaxation, residual[k], shared->batch->threshold,
+                         shared->batch->most_iterations - it->iterations);
     }
-    product(shared, own, FINOM_SOURCE);
-    count_iteration(own, vec_max(columns.peak, fit_relaxed(shared, own, FINOM_SOURCE).peak));
 }
 
 /* For the plan diag(a p) K diag(a p), p <- sqrt(p / K(a p)). K is positive definite, so that halves the error at any
@@ -91,12 +92,21 @@ static void iterate_symmetric(const run *shared, bundle *own) {
     if (!check(shared, own, FINOM_SOURCE)) return;
     const vec *mass = own->mass[FINOM_SOURCE];
     num *factor = own->factor[FINOM_SOURCE], *values = own->values;
-    vec peak = {0};
+    vec peak = {0}, worst = {0};
     for (int64_t cell = 0, cells = shared->cells[FINOM_SOURCE]; cell < cells; cell++) {
+        const vec gap = vec_abs(num_value(num_times(factor[cell], values[cell])) - 1);
+        worst = vec_max(VEC_CHOOSE(mass[cell] > 0, gap, vec_all(0)), worst);
         factor[cell] = num_times(num_sqrt(factor[cell]), num_sqrt(num_divide(vec_all(1), values[cell])));
         values[cell] = num_scaled(factor[cell], mass[cell]);
         peak = num_peak(values[cell], peak);
     }
-    count_iteration(own, peak);
-    for (int k = 0; k < WIDTH; k++) own->lanes[k].is_due = true;
+    keep_in_range(own, peak);
+    count_iteration(own);
+    /* Light nodes converge no sooner than heavy ones, and the error does not show them. This is what the threshold
+       allows each node when all weigh the same, with room for the iteration that has just been made. */
+    const double allowed = 4 * shared->batch->threshold * sqrt((double)shared->cells[FINOM_SOURCE]);
+    for (int k = 0; k < WIDTH; k++) {
+        lane_state *it = &own->lanes[k];
+        it->is_due = worst[k] < allowed || it->iterations == shared->batch->most_iterations;
+    }
 }

@@ -14,3 +14,6 @@ typedef struct {
 } staircase;
 
 staircase build_staircase(arena *memory, finom_axis from, finom_axis to, double rate, bool is_wide);
+
+/* Only the ratios, which are all that a sweep needs to end on the nodes that it starts from. */
+staircase build_ratios(arena *memory, finom_axis from, axis_kernel along, bool is_wide);

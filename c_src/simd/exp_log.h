@@ -15,7 +15,7 @@ INLINE vec polynomial(vec x, const double *coefficient, int terms) {
     return sum;
 }
 
-INLINE num num_exp(vec x) {
+INLINE wide_vec num_exp(vec x) {
     static const double taylor[] = {
         1.0,        1.0,         1.0 / 2,      1.0 / 6,       1.0 / 24,       1.0 / 120,       1.0 / 720,
         1.0 / 5040, 1.0 / 40320, 1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600, 1.0 / 6227020800};
@@ -23,15 +23,15 @@ INLINE num num_exp(vec x) {
     x = VEC_CHOOSE(is_zero, vec_all(0), x);
     const vec whole = (x * (1 / LN2) + 0x1.8p52) - 0x1.8p52;
     const vec rest = vec_fma(whole, vec_all(-LN2_LOW), vec_fma(whole, vec_all(-LN2_HIGH), x));
-    return (num){VEC_CHOOSE(is_zero, vec_all(0), polynomial(rest, taylor, sizeof taylor / sizeof *taylor)),
-                 VEC_CHOOSE(is_zero, vec_all(ZERO_EXPONENT), whole)};
+    return (wide_vec){VEC_CHOOSE(is_zero, vec_all(0), polynomial(rest, taylor, sizeof taylor / sizeof *taylor)),
+                      VEC_CHOOSE(is_zero, vec_all(ZERO_EXPONENT), whole)};
 }
 
 /* 0 for 0. With the mantissa m near 1, log m = 2 atanh((m - 1) / (m + 1)). */
-INLINE vec num_log(num x) {
+INLINE vec num_log(wide_vec x) {
     static const double odd[] = {2.0,      2.0 / 3,  2.0 / 5,  2.0 / 7,  2.0 / 9,
                                  2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19};
-    x = num_tidy(x);
+    x = wide_vec_tidy(x);
     const bits is_high = (bits)(x.mantissa > 1.4142);
     const vec pivot = VEC_CHOOSE(is_high, vec_all(2), vec_all(1)), whole = x.exponent + (pivot - 1);
     const vec ratio = vec_divide(x.mantissa - pivot, x.mantissa + pivot);
@@ -41,8 +41,8 @@ INLINE vec num_log(num x) {
 
 INLINE void exp_entries(const double *logs, finom_vector out, int64_t k, int64_t count) {
     const vec x = read_doubles(logs + k, count);
-    const num result = num_exp(x);
-    const vec first = out.exponent ? result.mantissa : VEC_CHOOSE(x > 709, vec_all(INFINITY), num_value(result));
+    const wide_vec result = num_exp(x);
+    const vec first = out.exponent ? result.mantissa : VEC_CHOOSE(x > 709, vec_all(INFINITY), wide_vec_value(result));
     write_entries((char *)(out.mantissa + k), first, false, count);
     if (out.exponent) write_entries((char *)(out.exponent + k), result.exponent, false, count);
 }

@@ -4,11 +4,25 @@
 
 #include "simd/vec.h"
 
-#if WIDE
-
 typedef struct {
     vec mantissa, exponent;
-} num;
+} wide_vec;
+
+INLINE vec wide_vec_value(wide_vec x) { return vec_scale(x.mantissa, -vec_max(-x.exponent, vec_all(-1023))); }
+
+/* Brings the mantissa's size into [1, 2), and gives zero its exponent. */
+INLINE wide_vec wide_vec_tidy(wide_vec x) {
+    const uint64_t field = (uint64_t)0x7ff << 52;
+    const vec biased = (vec)(((bits)x.mantissa & field) >> 52 | (bits)vec_all(0x1p52));
+    const vec mantissa = (vec)(((bits)x.mantissa & ~field) | (bits)vec_all(1));
+    const bits is_zero = (bits)(biased == 0x1p52);
+    return (wide_vec){VEC_CHOOSE(is_zero, vec_all(0), mantissa),
+                      VEC_CHOOSE(is_zero, vec_all(ZERO_EXPONENT), x.exponent + (biased - (0x1p52 + 1023)))};
+}
+
+#if WIDE
+
+typedef wide_vec num;
 typedef wide scalar;
 
 #define SCALAR_ZERO WIDE_ZERO
@@ -34,20 +48,15 @@ INLINE num num_plus(num x, num y) {
     return (num){vec_scale(x.mantissa, x.exponent - top) + vec_scale(y.mantissa, y.exponent - top), top};
 }
 
-INLINE num num_fma(num x, num y, num z) { return num_plus(num_times(x, y), z); }
-
-INLINE vec num_value(num x) { return vec_scale(x.mantissa, -vec_max(-x.exponent, vec_all(-1023))); }
-
-/* Brings the mantissa's size into [1, 2), and gives zero its exponent. */
-INLINE num num_tidy(num x) {
-    const uint64_t field = (uint64_t)0x7ff << 52;
-    const vec biased = (vec)(((bits)x.mantissa & field) >> 52 | (bits)vec_all(0x1p52));
-    const vec mantissa = (vec)(((bits)x.mantissa & ~field) | (bits)vec_all(1));
-    const bits is_zero = (bits)(biased == 0x1p52);
-    return (num){VEC_CHOOSE(is_zero, vec_all(0), mantissa),
-                 VEC_CHOOSE(is_zero, vec_all(ZERO_EXPONENT), x.exponent + (biased - (0x1p52 + 1023)))};
+/* Rounds as the plain one does. */
+INLINE num num_fma(num x, num y, num z) {
+    const vec product = x.exponent + y.exponent, top = vec_max(product, z.exponent);
+    return (num){vec_fma(vec_scale(x.mantissa, product - top), y.mantissa, vec_scale(z.mantissa, z.exponent - top)),
+                 top};
 }
 
+INLINE vec num_value(num x) { return wide_vec_value(x); }
+INLINE num num_tidy(num x) { return wide_vec_tidy(x); }
 INLINE num num_scaled(num x, vec factor) { return num_tidy((num){x.mantissa * factor, x.exponent}); }
 
 /* mass / x, and 0 where both are 0. The mass is lifted first, so that a subnormal one survives. */
@@ -63,6 +72,11 @@ INLINE num num_sqrt(num x) {
 
 /* Grows with x where x could leave the range, which a wide number cannot. */
 INLINE vec num_peak(num x, vec so_far) { return (void)x, so_far; }
+/* What x adds to a sum that must stay in range, which a wide number always does. */
+INLINE vec num_size(num x) { return (void)x, vec_all(0); }
+
+INLINE num num_from_wide(wide_vec x) { return x; }
+INLINE wide_vec num_to_wide(num x) { return x; }
 
 #else
 
@@ -87,6 +101,9 @@ INLINE num num_scaled(num x, vec factor) { return x * factor; }
 INLINE num num_divide(vec mass, num x) { return vec_divide(mass, vec_max(x, vec_all(0x1p-1000))); }
 INLINE num num_sqrt(num x) { return vec_sqrt(x); }
 INLINE vec num_peak(num x, vec so_far) { return vec_max(x, so_far); }
+INLINE vec num_size(num x) { return x; }
+INLINE num num_from_wide(wide_vec x) { return wide_vec_value(x); }
+INLINE wide_vec num_to_wide(num x) { return (wide_vec){x, vec_all(0)}; }
 
 #endif
 

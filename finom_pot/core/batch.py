@@ -1,91 +1,105 @@
 """Whole balanced solves in C, with a pair in each SIMD lane and threads over the pairs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from finom_pot.core.config import instruction_set
+from finom_pot.core.memory import require_memory
 from finom_pot.core.native import axis, doubles, ffi, lib, rate_for
 from finom_pot.core.pacing import notice_interruption
-from finom_pot.core.types import FloatArray, IntArray
+from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import Wide
 
-_BATCH, _OUTCOMES = ffi.typeof("finom_batch *"), ffi.typeof("finom_outcome[]")
+_BATCH, _OUTCOMES, _DOUBLES = map(ffi.typeof, ("finom_batch *", "finom_outcome[]", "double[]"))
 _MOST_ITERATIONS = 2**62
+_BYTES_PER_POINT = 16  # of a pair's result
+_LEAST_BYTES_PER_CELL = 48  # of a thread's lanes
 
 
-class Method(IntEnum):
-    SINKHORN = lib.FINOM_BATCH_SINKHORN
-    RELAXED = lib.FINOM_BATCH_RELAXED
-    SYMMETRIC = lib.FINOM_BATCH_SYMMETRIC
-    NEWTON = lib.FINOM_BATCH_NEWTON
+class Method(NamedTuple):
+    code: int
+    period: int  # the iterations from one recorded error to the next
+    keeps_errors: bool = True  # and not only the last one
 
 
-class Limits(NamedTuple):
-    most_iterations: int
-    threshold: float  # on the L2 norm of the column error, over the mass
-    period: int = 1  # of plain Sinkhorn's checks
+SINKHORN = Method(lib.FINOM_BATCH_SINKHORN, 10, keeps_errors=False)  # it measures only once in a period
+RELAXED = Method(lib.FINOM_BATCH_RELAXED, 10)
+SYMMETRIC = Method(lib.FINOM_BATCH_SYMMETRIC, 10, keeps_errors=False)
+NEWTON = Method(lib.FINOM_BATCH_NEWTON, 1)
+
+Outcome = tuple[list[float], int, bool]  # a pair's errors, its number of iterations, and whether it converged
 
 
-class NativeGrid:
-    """Ascending axes, and the flat index of each point's cell; None if point i is cell i. Calls can share one."""
-
-    def __init__(self, axes: Sequence[FloatArray], cells: IntArray | None) -> None:
-        self._arguments = axes, cells
-        self.shape = tuple(nodes.size for nodes in axes)
-        size = math.prod(self.shape)
-        if not 0 < len(axes) <= lib.FINOM_MAX_AXES:
-            raise BufferError(f"the C core takes 1 to {lib.FINOM_MAX_AXES} axes, not {len(axes)}")
-        if cells is not None and not (cells.dtype == np.int64 and cells.min() >= 0 and cells.max() < size):
-            raise BufferError(f"the C core expects cells of int64 in a grid of shape {self.shape}")
-        self.points = size if cells is None else cells.size
-        places = ffi.NULL if cells is None else ffi.from_buffer("int64_t[]", cells)
-        self.fields = ffi.new("finom_axis[]", [*map(axis, axes)]), self.points, places
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return NativeGrid, self._arguments
+def _grid_fields(axes: Sequence[FloatArray], cells: IntArray | None) -> tuple[Any, int, Any]:
+    size, native_axes = math.prod(nodes.size for nodes in axes), ffi.new("finom_axis[]", [*map(axis, axes)])
+    if cells is None:
+        return native_axes, size, ffi.NULL
+    if not (cells.dtype == np.int64 and cells.min() >= 0 and cells.max() < size):
+        raise BufferError(f"the C core expects indices of int64 into {size} cells")
+    return native_axes, cells.size, ffi.from_buffer("int64_t[]", cells)
 
 
-def _side(grid: NativeGrid, weights: FloatArray, masses: FloatArray, pairs: int) -> tuple[tuple[Any, ...], Wide]:
+def _side(grid: tuple[Any, int, Any], weights: FloatArray, masses: FloatArray, pairs: int) -> tuple[Any, Wide]:
     """Its fields in C, which keep their arrays alive, and the scaling that C will write."""
-    points = grid.points
+    axes, points, cells = grid
     stride = points if weights.strides[0] else 0
     rows = doubles(np.ascontiguousarray(weights if stride else weights[:1]), pairs * stride or points)
-    mantissa, exponent = np.empty((pairs, points)), np.empty((pairs, points))
-    scaling = doubles(mantissa, pairs * points), doubles(exponent, pairs * points)
-    return (*grid.fields, rows, stride, doubles(masses, pairs), scaling), Wide(mantissa, exponent)
+    scaling = np.empty((2, pairs, points))
+    fields = axes, points, cells, rows, stride, doubles(masses, pairs), ffi.from_buffer(_DOUBLES, scaling)
+    return fields, Wide(scaling[0], scaling[1])
 
 
-def solve_batch(
-    method: Method,
-    grids: Sequence[NativeGrid],
-    weights: Sequence[FloatArray],
-    masses: Sequence[FloatArray],
-    reg: float,
-    limits: Limits,
-    threads: int,
-) -> tuple[tuple[Wide, Wide], list[tuple[float, int]]]:
-    """The scalings by side, and each pair's error and number of iterations. `weights[side]` has a row for each pair."""
-    pairs, ndim = len(weights[0]), len(grids[0].shape)
-    is_fit = grids[0].shape == grids[1].shape if method is Method.SYMMETRIC else ndim == len(grids[1].shape)
-    if not is_fit or (method is Method.NEWTON and ndim > 1):
-        raise BufferError(f"the C core cannot run {method.name} between shapes {grids[0].shape} and {grids[1].shape}")
-    source, u = _side(grids[0], weights[0], masses[0], pairs)
-    target, v = (source, u) if method is Method.SYMMETRIC else _side(grids[1], weights[1], masses[1], pairs)
-    outcomes = ffi.new(_OUTCOMES, pairs)
-    stopping = limits.threshold, min(limits.most_iterations, _MOST_ITERATIONS), limits.period
-    fields = method, ndim, pairs, (source, target), rate_for(reg), *stopping, instruction_set(), threads, outcomes
-    batch = ffi.new(_BATCH, fields)
-    try:
-        while (status := lib.finom_solve_batch(batch)) == lib.FINOM_BATCH_PAUSED:
-            notice_interruption()
-    finally:
-        lib.finom_abandon_batch(batch)
-    if status == lib.FINOM_BATCH_NO_MEMORY:
-        raise MemoryError(f"no memory is left for a batch between shapes {grids[0].shape} and {grids[1].shape}")
-    return (u, v), [(outcome.error, outcome.iterations) for outcome in outcomes]
+class NativeGrids:
+    """By side, ascending axes and each point's flat index in them; None if point i is cell i. Threads may share it."""
+
+    def __init__(self, axes: Sequence[Sequence[FloatArray]], cells: Sequence[IntArray | None]) -> None:
+        self._arguments = axes, cells
+        self._shapes = [tuple(nodes.size for nodes in side) for side in axes]
+        self.ndim, self.cell_count = len(axes[SOURCE]), sum(map(math.prod, self._shapes))
+        if not 0 < self.ndim == len(axes[TARGET]) <= lib.FINOM_MAX_AXES:
+            raise BufferError(f"the C core cannot take grids of shapes {self._shapes}")
+        self._grids = [*map(_grid_fields, axes, cells)]
+        self._bytes_per_pair = _BYTES_PER_POINT * sum(points for _, points, _ in self._grids)
+        self._methods = {SINKHORN, RELAXED, *[NEWTON] * (self.ndim == 1), *[SYMMETRIC] * (len({*self._shapes}) == 1)}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NativeGrids, self._arguments
+
+    def solve(
+        self,
+        method: Method,
+        weights: Sequence[FloatArray],
+        masses: Sequence[FloatArray],
+        reg: float,
+        most_iterations: int,
+        threshold: float,
+        threads: int,
+    ) -> tuple[tuple[Wide, Wide], list[Outcome]]:
+        """`weights[side]` has a row for each pair. Returns the scalings, by side, of plans of the source's mass."""
+        if method not in self._methods or most_iterations < 1:
+            raise BufferError(f"the C core cannot make {most_iterations} iterations of {method} at {self._shapes}")
+        pairs, (code, period, keeps_errors) = len(weights[SOURCE]), method
+        size = pairs * self._bytes_per_pair + _LEAST_BYTES_PER_CELL * self.cell_count
+        require_memory(size, "this batch", "Use fewer pairs, or a coarser grid.")
+        source, u = target, v = _side(self._grids[SOURCE], weights[SOURCE], masses[SOURCE], pairs)
+        if method is not SYMMETRIC:
+            target, v = _side(self._grids[TARGET], weights[TARGET], masses[TARGET], pairs)
+        slots = -(-most_iterations // period) if keeps_errors else 1
+        errors, outcomes = ffi.new(_DOUBLES, pairs * slots), ffi.new(_OUTCOMES, pairs)
+        problem = code, self.ndim, pairs, (source, target), rate_for(reg), instruction_set(), threads
+        limits = threshold, min(most_iterations, _MOST_ITERATIONS), period, slots
+        batch = ffi.new(_BATCH, (*problem, *limits, errors, outcomes))
+        try:
+            while (status := lib.finom_solve_batch(batch)) == lib.FINOM_BATCH_PAUSED:
+                notice_interruption()
+        finally:
+            lib.finom_abandon_batch(batch)
+        if status == lib.FINOM_BATCH_NO_MEMORY:
+            raise MemoryError(f"no memory is left for a batch between grids of shapes {self._shapes}")
+        return (u, v), [
+            (ffi.unpack(errors + k * slots, outcome.slots), outcome.iterations, outcome.converged)
+            for k, outcome in enumerate(outcomes)
+        ]

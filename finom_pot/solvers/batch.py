@@ -13,35 +13,50 @@ from dataclasses import replace
 
 import numpy as np
 
-from finom_pot.core.batch import Limits, Method
+from finom_pot.core.batch import NEWTON, RELAXED, SINKHORN, SYMMETRIC, Method
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.kernel.batch import overwrite, solve_in_lanes
+from finom_pot.kernel.batch import lanes_for, overwrite
 from finom_pot.kernel.coupling import Coupling
 from finom_pot.solvers.newton import newton
 from finom_pot.solvers.problem import Check, History, Problem, Solution, Stopping
 from finom_pot.solvers.sinkhorn import sinkhorn
 
-_CHECK_PERIOD = 10
-_ITERATIONS_PER_STEP = 10  # accelerated runs count in Newton's steps, and this many iterations stand for one
 _MOST_NEWTON_STEPS = 60
-_MOST_RELAXED_STEPS = 300
 _MOST_SYMMETRIC_STEPS = 10  # its error halves at each iteration, so by then only rounding is left
 
+# The solvers for single pairs have a high fixed cost, but give all lanes and threads to one pair, and need less memory.
+# They take over above these numbers of cells; or, where lanes would stay empty, of cells times likely iterations.
+_FULL_LANES = 4
+_MOST_CELLS = {SINKHORN: 2**16, RELAXED: 2**19, NEWTON: 2**20}
+_MOST_WORK = {SINKHORN: 1e5, RELAXED: 4e6, NEWTON: 2**22}
 
-def _suits_lanes(problem: Problem, method: Method) -> bool:
-    """A single solve has a high fixed cost, but gives all lanes and threads to its one pair."""
-    cells = problem.geometry.cell_count
-    return cells <= min(len(problem), 8) ** 2 * (2**15 if method is Method.NEWTON else 2**11)
+
+def _suits_lanes(problem: Problem, method: Method, iterations: float) -> bool:
+    cells, pairs = lanes_for(problem.geometry).cell_count, len(problem)
+    return cells <= _MOST_CELLS[method] and (pairs >= _FULL_LANES or cells * iterations <= _MOST_WORK[method] * pairs)
 
 
-def _run(problem: Problem, stopping: Stopping, method: Method, steps: int, per_step: int = 1) -> Solution:
-    limits = Limits(steps * per_step, stopping.threshold, _CHECK_PERIOD)
-    geometry, masses = problem.geometry, problem.masses
-    plans, outcomes = solve_in_lanes(method, geometry, problem.weights, masses, problem.reg, limits, problem.threads)
-    histories = [History(stopping, mass) for (mass,) in masses[SOURCE].tolist()]
-    for history, (error, iterations) in zip(histories, outcomes, strict=True):
-        history.record(Check((iterations - 1) // per_step, error, 0, problem.reg))
-    return Solution(problem, plans, histories)
+def _most_relaxed_steps(problem: Problem) -> int:
+    """They cost about as much as a single solve by Newton's method, so that giving up at most doubles the time."""
+    return min(100 + 200_000 // lanes_for(problem.geometry).cell_count, 300)
+
+
+def _run(problem: Problem, stopping: Stopping, method: Method, steps: int) -> Solution:
+    """Plain runs count iterations. The others count in Newton's steps, and a period stands for one."""
+    geometry, reg, threads, masses = problem.geometry, problem.reg, problem.threads, problem.masses
+    per_step = 1 if method is SINKHORN else method.period
+    scalings, outcomes = lanes_for(geometry).solve(
+        method, problem.weights, masses, reg / geometry.scale, steps * per_step, stopping.threshold, threads
+    )
+    histories = [
+        History(stopping, mass, errors, (iterations - 1) // per_step, converged)
+        for (mass,), (errors, iterations, converged) in zip(masses[SOURCE].tolist(), outcomes, strict=True)
+    ]
+    if stopping.watch:
+        for history in histories:
+            for step, error in enumerate(history.errors, history.last_step + 1 - len(history.errors)):
+                stopping.watch(Check(step, error, 0, reg))
+    return Solution(problem, Coupling(geometry, reg, scalings, threads), histories)
 
 
 def _hand_over(solution: Solution, steps_made: int, stopping: Stopping) -> Solution:
@@ -62,33 +77,35 @@ def _hand_over(solution: Solution, steps_made: int, stopping: Stopping) -> Solut
 
 
 def _plain(problem: Problem, stopping: Stopping) -> Solution:
-    if _suits_lanes(problem, Method.SINKHORN):
-        return _run(problem, stopping, Method.SINKHORN, stopping.most_steps)
-    each = [sinkhorn(pair, stopping, [-math.log(problem.geometry.shape[SOURCE])], _CHECK_PERIOD) for pair in problem]
+    width = problem.geometry.diameter / problem.reg  # an error takes about its square in iterations to diffuse away
+    likely = min(stopping.most_steps, 10 + width * width if stopping.threshold else math.inf)
+    if _suits_lanes(problem, SINKHORN, likely):
+        return _run(problem, stopping, SINKHORN, stopping.most_steps)
+    each = [sinkhorn(pair, stopping, [-math.log(problem.geometry.shape[SOURCE])], SINKHORN.period) for pair in problem]
     return Solution(problem, Coupling.stack([one.coupling[0] for one in each]), [one.histories[0] for one in each])
 
 
 def _accelerated(problem: Problem, stopping: Stopping) -> Solution:
     if len(problem.geometry.active_axes) == 1:
-        method, per_step, steps = Method.NEWTON, 1, min(stopping.most_steps, _MOST_NEWTON_STEPS)
+        method, steps, likely = NEWTON, min(stopping.most_steps, _MOST_NEWTON_STEPS), 16.0
     else:
-        half = (stopping.most_steps + 1) // 2
-        method, per_step, steps = Method.RELAXED, _ITERATIONS_PER_STEP, min(half, _MOST_RELAXED_STEPS)
-    if not _suits_lanes(problem, method):
+        method, steps = RELAXED, min((stopping.most_steps + 1) // 2, _most_relaxed_steps(problem))
+        likely = min(steps * method.period, 10 + problem.geometry.diameter / problem.reg)
+    if not _suits_lanes(problem, method, likely):
         return newton(problem, stopping, [None] * len(problem))
-    solution = _run(problem, stopping, method, steps, per_step)
+    solution = _run(problem, stopping, method, steps)
     return solution if steps == stopping.most_steps or solution.converged else _hand_over(solution, steps, stopping)
 
 
 def solve_pairs(problem: Problem, stopping: Stopping, *, accelerated: bool) -> Solution:
-    """A history may hold no error but the last."""
+    """The history of a plain run may hold only its last error."""
     return _accelerated(problem, stopping) if accelerated else _plain(problem, stopping)
 
 
 def solve_symmetric(problem: Problem, stopping: Stopping) -> Solution:
     """For one grid and the same weights on both sides. Then u = v, and u ← sqrt(u a / (Ku)) converges at any ε."""
     steps = min(stopping.most_steps, _MOST_SYMMETRIC_STEPS)
-    solution = _run(problem, stopping, Method.SYMMETRIC, steps, _ITERATIONS_PER_STEP)
+    solution = _run(problem, stopping, SYMMETRIC, steps)
     for history in solution.histories:
         history.stalled = not history.converged and steps == _MOST_SYMMETRIC_STEPS
     return solution

@@ -69,7 +69,7 @@ static problem random_problem(int ndim, const int64_t *source, const int64_t *ta
     return p;
 }
 
-static void make_kernel(problem *p) {
+static inline void make_kernel(problem *p) {
     p->kernel = finom_kernel_new(p->ndim, p->axes[0], p->axes[1], RATE, p->is_wide, p->isa, p->threads);
     for (int side = 0; side < 2; side++) {
         p->slot[side] = take(p->size[side], sizeof(int64_t));
@@ -82,7 +82,7 @@ static void make_kernel(problem *p) {
 }
 
 /* `values`, if any, and `rest` in all other slots. */
-static double *packed(const problem *p, int side, const double *values, double rest) {
+static inline double *packed(const problem *p, int side, const double *values, double rest) {
     const int64_t slots = finom_packed_size(p->kernel, side);
     double *out = take(slots, sizeof(double));
     for (int64_t slot = 0; slot < slots; slot++) out[slot] = rest;
@@ -90,11 +90,11 @@ static double *packed(const problem *p, int side, const double *values, double r
     return out;
 }
 
-static finom_vector packed_vector(const problem *p, int side, const double *values) {
+static inline finom_vector packed_vector(const problem *p, int side, const double *values) {
     return (finom_vector){packed(p, side, values, 0), p->is_wide ? packed(p, side, NULL, 0) : NULL};
 }
 
-static finom_vector plain_as_wide(int64_t count, double *values) {
+static inline finom_vector plain_as_wide(int64_t count, double *values) {
     return (finom_vector){values ? values : take(count, sizeof(double)), take(count, sizeof(double))};
 }
 
@@ -103,13 +103,13 @@ static long double value_at(finom_vector vector, int64_t k) {
                                                       : vector.mantissa[k];
 }
 
-static long double *lengthened(const problem *p, int side, const double *values) {
+static inline long double *lengthened(const problem *p, int side, const double *values) {
     long double *out = take(p->size[side], sizeof(long double));
     for (int64_t k = 0; k < p->size[side]; k++) out[k] = values[k];
     return out;
 }
 
-static long double *dense_product(const problem *p, int side, const long double *in) {
+static inline long double *dense_product(const problem *p, int side, const long double *in) {
     long double *out = take(p->size[side], sizeof(long double));
     for (int64_t i = 0; i < p->size[0]; i++)
         for (int64_t j = 0; j < p->size[1]; j++) out[side ? j : i] += p->dense[i * p->size[1] + j] * in[side ? i : j];
