@@ -13,6 +13,8 @@ typedef uint64_t word;
 
 enum { WORD_BITS = 64, MAX_WORDS = 34 /* holds any sum of doubles exactly */ };
 
+#define AT(numbers, index) ((numbers) + (int64_t)(index) * words)
+
 INLINE void fixed_copy(word *out, const word *x, int words) {
     for (int k = 0; k < words; k++) out[k] = x[k];
 }

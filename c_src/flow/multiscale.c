@@ -7,19 +7,9 @@ static const double LARGEST_GAP = 0x1p-37; /* of a bound on the value's relative
 enum { SET_UP_WORK = 4 }; /* for each node of a level, in visits to a node */
 
 static bool use_words(multiscale *m, int words) {
-    simplex *s = &m->simplex;
-    if (s->words != words) {
-        const graph *g = &m->levels[0].graph;
-        const int64_t size = (int64_t)g->size + LIST_SLACK;
-        const size_t number = (size_t)words * sizeof(word);
+    if (m->simplex.net.words != words) {
         arena_release(&m->memory);
-        s->tree.links = arena_take(&m->memory, size, sizeof(tree_link));
-        s->tree.order = arena_take(&m->memory, size, sizeof(int32_t));
-        for (int k = 0; k < 2; k++) s->tree.spare[k] = arena_take(&m->memory, size, sizeof(int32_t));
-        s->flows = arena_take(&m->memory, size, number);
-        s->potentials = arena_take(&m->memory, size, number);
-        s->lengths = arena_take(&m->memory, g->length_count + 1, number);
-        s->words = words;
+        m->simplex = new_simplex(&m->levels[0].graph, words, &m->memory);
     }
     m->level = m->level_count - 1;
     m->started = false;
@@ -43,7 +33,7 @@ static double ground_length(const multiscale *m) {
 static void start_level(multiscale *m) {
     const level *here = &m->levels[m->level];
     const double *supply = m->pair.supply + here->offset;
-    spanning_tree *tree = &m->simplex.tree;
+    spanning_tree *tree = &m->simplex.net.tree;
     if (m->level == m->level_count - 1) {
         tree->links[tree->order[0] = 0].parent = 1;
     } else {
@@ -61,30 +51,30 @@ static double first_potential(const multiscale *m, tree_totals totals) {
     const double *prices = m->job->prices, diameter = diameter_of(&m->levels[0].graph);
     const simplex *s = &m->simplex;
     if (is_balanced(m->job)) return 0;
-    if (is_negative(s->flows + (int64_t)s->tree.order[0] * s->words, s->words)) return -prices[1];
+    if (is_negative(s->net.flows + (int64_t)s->net.tree.order[0] * s->net.words, s->net.words)) return -prices[1];
     /* With equal masses and prices that nobody pays, a smaller potential serves too, and keeps more digits. */
     return totals.grounded[0] == 0 && mean_price(m) > diameter ? fmin(prices[0], diameter) : prices[0];
 }
 
 /* Writes the results, unless the numbers were too narrow for them. */
 static bool finish_pair(multiscale *m) {
-    const simplex *s = &m->simplex;
+    simplex *s = &m->simplex;
     const flow_pair *pair = &m->pair;
     const tree_totals totals = measure_tree(s, pair->supply, pair->flows ? pair->flows : pair->scratch);
     double value = totals.cost, gap = 2 * totals.misdirected_cost + 2 * pair->moved * s->distance_error;
-    if (s->open_ground) {
+    if (s->net.open_ground) {
         for (int way = 0; way < 2; way++) value += charge(m->job->prices[way], totals.grounded[way]);
         gap += 2 * charge(mean_price(m), totals.misdirected_mass);
     }
-    if (gap > LARGEST_GAP * value && s->words < MAX_WORDS) return false;
+    if (gap > LARGEST_GAP * value && s->net.words < MAX_WORDS) return false;
 
     *pair->value = value;
     *pair->cost = totals.cost;
     if (!pair->parents) return true;
     read_potentials(s, pair->potentials);
     const double first = first_potential(m, totals);
-    for (int32_t v = 0; v < s->graph->size; v++) {
-        pair->parents[v] = s->tree.links[v].parent;
+    for (int32_t v = 0; v < s->net.graph->size; v++) {
+        pair->parents[v] = s->net.tree.links[v].parent;
         /* Between equal weights, 0 is the slope that leaves them equal. */
         pair->potentials[v] = pair->moved > 0 ? pair->potentials[v] + first : 0;
     }
@@ -95,17 +85,17 @@ int run_multiscale(multiscale *m, int64_t *work) {
     while (*work > 0) {
         if (m->level < 0) {
             if (finish_pair(m)) return FINOM_FLOW_DONE;
-            if (!use_words(m, (int)smaller(2 * m->simplex.words, MAX_WORDS))) return FINOM_FLOW_NO_MEMORY;
+            if (!use_words(m, (int)smaller(2 * m->simplex.net.words, MAX_WORDS))) return FINOM_FLOW_NO_MEMORY;
         } else if (!m->started) {
             start_level(m);
             m->started = true;
-            *work -= SET_UP_WORK * (int64_t)m->simplex.graph->size;
+            *work -= SET_UP_WORK * (int64_t)m->simplex.net.graph->size;
         } else if (run_simplex(&m->simplex, work)) {
             const level *here = &m->levels[m->level--];
             m->started = false;
             if (!m->job->level) continue;
             const tree_totals totals = measure_tree(&m->simplex, m->pair.supply + here->offset, m->pair.scratch);
-            return report_level(m->job, &here->graph, m->simplex.pivots, totals.cost);
+            return report_level(m->job, &here->graph, m->simplex.net.pivots, totals.cost);
         }
     }
     return FINOM_FLOW_PAUSED;

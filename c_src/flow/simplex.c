@@ -2,168 +2,101 @@
 
    Along each edge of the tree, the potential falls by the edge's length in the direction of the flow. Another edge
    is violated if its ends' potentials differ by more than its length. It then enters the tree, mass is pushed round
-   the cycle that it closes, and the first edge to run dry leaves.
+   the cycle that it closes, and the first edge to run dry leaves. A tree without violated edges is optimal.
 
-   Potentials are kept only for the settled nodes: a part of the tree that hangs from the ground and has no violated
-   edge within it. It grows breadth first. A pivot unsettles the subtree that it moves, and nothing else (compare
-   Tarjan's subtree disassembly for shortest paths). So a fault is found while few nodes hang below it, and an edge is
-   priced only when one of its ends has a new potential. When all nodes are settled, the tree is optimal.
-
-   An edge without flow counts as pointing to the ground, as if each node had a tiny extra supply. Ties for the
-   leaving edge keep to that (Cunningham, 1976), and the arithmetic is exact, so no tree comes back. */
+   All that is done in whole numbers. What rounding changes is measured, so that the caller can ask for wider ones. */
 #include "flow/simplex.h"
 
-enum { UNSETTLED = -1 }; /* as a depth */
+#include "flow/sum.h"
 
-/* Sends mass from `from` to `to`, and back through the tree. Returns the one of them whose subtree has moved. */
-INLINE int32_t pivot(simplex *s, int32_t from, int32_t to, int64_t *work, int words) {
-    tree_link *const links = s->tree.links;
-    word *const flows = s->flows;
-
-    /* The mass goes up one path and comes down the other. They fill one list from its two ends. */
-    int32_t *const down = s->tree.spare[1], *const up = down + s->graph->size;
-    int32_t downs = 0, ups = 0, a = from, b = to;
-    const int32_t lead = links[from].depth - links[to].depth;
-    for (; downs < lead; a = links[a].parent) down[downs++] = a;
-    for (; ups < -lead; b = links[b].parent) up[-ups++] = b;
-    for (; a != b; a = links[a].parent, b = links[b].parent) down[downs++] = a, up[-ups++] = b;
-    *work -= downs + ups;
-
-    /* Of the edges that run dry together, the last that the mass meets after the top of the cycle leaves. */
-    word amount[MAX_WORDS];
-    for (int k = 0; k < words; k++) amount[k] = ~(word)0 >> (k == words - 1);
-    int32_t dry_down = -1, dry_up = -1;
-    for (int32_t i = 0; i < downs; i++)
-        if (is_below(AT(flows, down[i]), amount, words)) fixed_copy(amount, AT(flows, down[i]), words), dry_down = i;
-    for (int32_t i = 0; i < ups; i++) {
-        word one_less[MAX_WORDS]; /* than the flow downwards */
-        for (int k = 0; k < words; k++) one_less[k] = ~AT(flows, up[-i])[k];
-        if (is_below(one_less, amount, words)) negate_if(amount, AT(flows, up[-i]), true, words), dry_up = i;
-    }
-    for (int32_t i = 0; i < downs; i++) fixed_add(AT(flows, down[i]), AT(flows, down[i]), amount, true, words);
-    for (int32_t i = 0; i < ups; i++) fixed_add(AT(flows, up[-i]), AT(flows, up[-i]), amount, false, words);
-
-    /* The path from the entering edge to the leaving one turns over. */
-    const bool rises = dry_up >= 0;
-    const int32_t top = rises ? to : from;
-    int32_t node = rises ? up[-dry_up] : down[dry_down];
-    for (int32_t i = (rises ? dry_up : dry_down) - 1; i >= 0; i--) {
-        const int32_t below = rises ? up[-i] : down[i];
-        links[node].parent = below;
-        negate_if(AT(flows, node), AT(flows, below), true, words);
-        node = below;
-    }
-    links[top].parent = rises ? from : to;
-    negate_if(AT(flows, top), amount, rises, words);
-    return top;
+simplex new_simplex(const graph *finest, int words, arena *memory) {
+    const bool on_plane = is_plane(finest);
+    const int64_t size = (int64_t)(on_plane ? plane_of(finest).last : finest->size) + LIST_SLACK;
+    const size_t number = (size_t)words * sizeof(word);
+    simplex s = {.net.words = words};
+    s.net.lengths = arena_take(memory, finest->length_count + 1, number);
+    s.net.flows = arena_take(memory, size, number);
+    s.net.potentials = arena_take(memory, size, number);
+    s.net.tree.links = arena_take(memory, size, sizeof(tree_link));
+    s.net.tree.order = arena_take(memory, size, sizeof(int32_t));
+    for (int k = 0; k < SPARE_LISTS; k++) s.net.tree.spare[k] = arena_take(memory, size, sizeof(int32_t));
+    s.spare_links = on_plane ? arena_take(memory, size, sizeof(tree_link)) : NULL;
+    return s;
 }
 
-/* Returns how many nodes that were. */
-INLINE int32_t unsettle_subtree(tree_link *links, const graph_axis *axes, int32_t top, int32_t *list, int ndim) {
-    int32_t count = 1;
-    list[0] = top;
-    for (int32_t i = 0; i < count; i++) {
-        const int32_t v = list[i];
-        neighbourhood near;
-        find_neighbours(axes, ndim, v, &near);
-        for (int k = 0; k < 2 * ndim; k++) {
-            const tree_link link = links[list[count] = near.node[k]];
-            count += (link.parent == v) & (link.depth != UNSETTLED);
-        }
-        links[v].depth = UNSETTLED;
+/* ---- Into whole numbers ---- */
+
+/* No path in a tree is longer than all edges together. */
+static int length_unit(const graph *g, double ground_length, int words) {
+    int exponent;
+    frexp(fmax(diameter_of(g), ground_length), &exponent);
+    double total = 2 * ldexp(ground_length, -exponent);
+    for (int k = 0; k < g->ndim; k++) {
+        const graph_axis *axis = &g->axes[k];
+        total += ldexp(span_of(axis), -exponent) * (axis->around ? 2 : 1) * (g->size / axis->size);
     }
-    return count;
+    return unit_for(total, exponent, words);
 }
 
-/* An edge's length less the difference of its ends' potentials: negative if it is violated. */
-INLINE void find_slack(word *slack, const word *first, const word *second, const word *length, int words) {
-    fixed_add(slack, first, second, true, words);
-    negate_if(slack, slack, is_negative(slack, words), words);
-    fixed_add(slack, length, slack, true, words);
-}
-
-/* The settled end of the most violated edge among the first `degree` of a node with this potential. */
-INLINE int32_t worst_neighbour(const simplex *s, const word *potential, const neighbourhood *near, int degree,
-                               int words) {
-    word slack[MAX_WORDS], least[MAX_WORDS];
-    int32_t worst = -1;
-    for (int k = 0; k < degree; k++) {
-        const int32_t other = near->node[k];
-        find_slack(slack, potential, AT(s->potentials, other), AT(s->lengths, near->edge[k]), words);
-        if (s->tree.links[other].depth == UNSETTLED || !is_negative(slack, words)) continue;
-        if (worst < 0 || is_below(slack, least, words)) fixed_copy(least, slack, words), worst = other;
+/* Rounds the nodes and not the lengths, so that errors do not add up along a line. */
+static bool round_axis(const graph_axis *axis, int unit, int words, word *lengths) {
+    word first[MAX_WORDS], last[MAX_WORDS], node[MAX_WORDS], closing[MAX_WORDS] = {0};
+    bool exact = to_fixed(first, axis->nodes[0], unit, words);
+    fixed_copy(last, first, words);
+    for (int32_t i = 1; i < axis->size; i++) {
+        exact &= to_fixed(node, axis->nodes[i], unit, words);
+        fixed_add(AT(lengths, i), node, last, true, words);
+        fixed_copy(last, node, words);
     }
-    return worst;
+    fixed_copy(lengths, closing, words);
+    fixed_copy(AT(lengths, axis->size), closing, words);
+    if (isinf(axis->period)) return exact;
+
+    exact &= to_fixed(closing, axis->period, unit, words);
+    fixed_add(closing, closing, last, true, words);
+    fixed_add(closing, closing, first, false, words);
+    if (is_negative(closing, words)) fixed_copy(closing, lengths, words);
+    if (axis->around) fixed_copy(lengths, closing, words);
+    fixed_copy(AT(lengths, axis->around ? axis->size : 1), closing, words);
+    return exact;
 }
 
-/* Queues each unsettled node whose parent is settled, once. */
-static void queue_frontier(simplex *s) {
-    const tree_link *links = s->tree.links;
-    s->waiting = s->served = s->following = 0;
-    for (int32_t v = 0; v < s->graph->size; v++)
-        if (links[v].depth == UNSETTLED && links[links[v].parent].depth != UNSETTLED) s->tree.order[s->waiting++] = v;
-}
-
-/* Serves the queue in `order`, and makes the next one in `spare[0]`. Either may hold nodes that are no longer due. */
-INLINE int64_t serve_queue(simplex *s, int64_t work, int ndim, int words) {
-    graph_axis axes[FINOM_MAX_AXES];
-    for (int k = 0; k < ndim; k++) axes[k] = s->graph->axes[k];
-    tree_link *const links = s->tree.links;
-    word *const potentials = s->potentials;
-    const word *const lengths = s->lengths, *const flows = s->flows;
-    const int32_t *const queue = s->tree.order, ground = s->graph->size, waiting = s->waiting;
-    const int64_t ground_edge = s->graph->length_count;
-    const bool open_ground = s->open_ground;
-    int32_t *const next_queue = s->tree.spare[0], served = s->served, following = s->following;
-
-    for (; served < waiting && following <= ground && work > 0; work--) {
-        const int32_t v = queue[served], parent = links[v].parent;
-        if (links[v].depth != UNSETTLED || links[parent].depth == UNSETTLED) {
-            served++;
-            continue;
-        }
-        neighbourhood near;
-        find_neighbours(axes, ndim, v, &near);
-        word potential[MAX_WORDS], slack[MAX_WORDS];
-        fixed_add(potential, AT(potentials, parent), AT(lengths, edge_to(&near, ndim, parent, ground_edge)),
-                  is_negative(AT(flows, v), words), words);
-
-        bool violated = false;
-        int32_t queued = following;
-        for (int k = 0; k < 2 * ndim; k++) {
-            const tree_link link = links[next_queue[queued] = near.node[k]];
-            queued += link.parent == v;
-            find_slack(slack, potential, AT(potentials, near.node[k]), AT(lengths, near.edge[k]), words);
-            violated |= is_negative(slack, words) & (link.depth != UNSETTLED);
-        }
-        if (open_ground) {
-            find_slack(slack, potential, AT(potentials, ground), AT(lengths, ground_edge), words);
-            violated |= is_negative(slack, words);
-        }
-        fixed_copy(AT(potentials, v), potential, words);
-        links[v].depth = links[parent].depth + 1;
-        if (__builtin_expect(!violated, true)) {
-            following = queued;
-            served++;
-            continue;
-        }
-
-        /* After the pivot, v is tried again. */
-        neighbourhood around;
-        find_neighbours(axes, ndim, v, &around);
-        around.node[2 * ndim] = ground;
-        around.edge[2 * ndim] = ground_edge;
-        const int32_t other = worst_neighbour(s, AT(potentials, v), &around, 2 * ndim + open_ground, words);
-        fixed_add(slack, potential, AT(potentials, other), true, words);
-        const bool inwards = is_negative(slack, words);
-        const int32_t top = pivot(s, inwards ? other : v, inwards ? v : other, &work, words);
-        work -= unsettle_subtree(links, axes, top, s->tree.spare[1], ndim);
-        links[v].depth = UNSETTLED;
-        s->pivots++;
+INLINE void round_flows(simplex *s, const double *supply, int words) {
+    const int32_t size = s->net.graph->size;
+    const int unit = s->mass_unit;
+    for (int32_t v = 0; v < size; v++) to_fixed(AT(s->net.flows, v), supply[v], unit, words);
+    to_fixed(AT(s->net.flows, size), 0, unit, words);
+    for (int32_t i = size - 1; i >= 0; i--) {
+        const int32_t v = s->net.tree.order[i];
+        word *above = AT(s->net.flows, s->net.tree.links[v].parent);
+        fixed_add(above, above, AT(s->net.flows, v), false, words);
     }
-    s->served = served;
-    s->following = following;
-    return work;
+}
+
+void start_simplex(simplex *s, const graph *g, const double *supply, double moved, double ground_length) {
+    const int words = s->net.words;
+    s->net.graph = g;
+    s->net.open_ground = isfinite(ground_length);
+    if (!s->net.open_ground) ground_length = 0;
+
+    s->length_unit = length_unit(g, ground_length, words);
+    int rounded = !to_fixed(AT(s->net.lengths, g->length_count), ground_length, s->length_unit, words);
+    for (const graph_axis *axis = g->axes; axis < g->axes + g->ndim; axis++)
+        rounded += !round_axis(axis, s->length_unit, words, AT(s->net.lengths, axis->first_edge));
+    s->distance_error = ldexp(rounded, s->length_unit);
+
+    s->mass_unit = unit_for(moved, 1, words);
+    if (words == 1)
+        round_flows(s, supply, 1);
+    else
+        round_flows(s, supply, words);
+
+    s->net.pivots = 0;
+    s->on_plane = words == 1 && !s->net.open_ground && s->spare_links && is_plane(g);
+    if (s->on_plane)
+        start_planar(&s->planar, g, s->net.lengths, s->net.tree, s->net.flows, (sized_tree){s->spare_links, s->net.potentials});
+    else
+        s->queues = start_settling(&s->net);
 }
 
 /* A counting sort. */
@@ -176,29 +109,69 @@ static void order_by_depth(spanning_tree *tree, int32_t size) {
     for (int32_t v = 0; v < size; v++) tree->order[starts[tree->links[v].depth - 1]++] = v;
 }
 
-void unsettle_all(simplex *s) {
-    const int32_t ground = s->graph->size;
-    for (int32_t v = 0; v < ground; v++) s->tree.links[v].depth = UNSETTLED;
-    s->tree.links[ground] = (tree_link){ground, 0};
-    memset(s->potentials, 0, (size_t)(ground + 1) * (size_t)s->words * sizeof(word));
-    s->pivots = 0;
-    queue_frontier(s);
-}
-
 bool run_simplex(simplex *s, int64_t *work) {
-    while (s->waiting > 0) {
-        if (*work <= 0) return false;
-        *work = SPECIALISED(s, serve_queue, s, *work);
-        if (s->following > s->graph->size) {
-            queue_frontier(s);
-        } else if (s->served == s->waiting) {
-            int32_t *const emptied = s->tree.order;
-            s->tree.order = s->tree.spare[0];
-            s->tree.spare[0] = emptied;
-            s->waiting = s->following;
-            s->served = s->following = 0;
-        }
-    }
-    order_by_depth(&s->tree, s->graph->size);
+    if (!(s->on_plane ? run_planar(&s->planar, work, &s->net.pivots) : run_settling(&s->net, &s->queues, work))) return false;
+    if (s->on_plane) finish_planar(&s->planar);
+    order_by_depth(&s->net.tree, s->net.graph->size);
     return true;
 }
+
+/* ---- Back to doubles ---- */
+
+INLINE tree_totals measure(const simplex *s, const double *supply, double *flows, int ndim, int words) {
+    const graph *g = s->net.graph;
+    const tree_link *links = s->net.tree.links;
+    const int32_t ground = g->size;
+    const int unit = s->mass_unit;
+
+    /* What rounding took from the supplies goes along the tree too. */
+    for (int32_t v = 0; v < ground; v++) {
+        word rounded[MAX_WORDS];
+        to_fixed(rounded, supply[v], unit, words);
+        flows[v] = supply[v] - from_fixed(rounded, unit, words);
+    }
+    for (int32_t i = ground - 1; i >= 0; i--) {
+        const int32_t v = s->net.tree.order[i];
+        if (links[v].parent != ground) flows[links[v].parent] += flows[v];
+    }
+
+    tree_totals totals = {0};
+    exact_sum cost = {0}, grounded[2] = {{0}};
+    for (int32_t v = 0; v < ground; v++) {
+        const double flow = flows[v] += from_fixed(AT(s->net.flows, v), unit, words);
+        const bool downwards = is_negative(AT(s->net.flows, v), words), misdirected = (flow < 0) != downwards;
+        if (links[v].parent == ground) {
+            add_term(&grounded[flow < 0], fabs(flow));
+            if (misdirected) totals.misdirected_mass += fabs(flow);
+            continue;
+        }
+        neighbourhood near;
+        find_neighbours(g->axes, ndim, v, &near);
+        const double edge_cost = fabs(flow) * g->lengths[edge_to(&near, ndim, links[v].parent, 0)];
+        add_term(&cost, edge_cost);
+        if (misdirected) totals.misdirected_cost += edge_cost;
+    }
+    totals.cost = total_of(cost);
+    for (int way = 0; way < 2; way++) totals.grounded[way] = total_of(grounded[way]);
+    return totals;
+}
+
+tree_totals measure_tree(const simplex *s, const double *supply, double *flows) {
+    return SPECIALISED(&s->net, measure, s, supply, flows);
+}
+
+INLINE void find_potentials(const network *net, int unit, double *potentials, int ndim, int words) {
+    const graph *g = net->graph;
+    const int32_t first = net->tree.order[0];
+    negate_if(AT(net->potentials, g->size), AT(net->lengths, g->length_count), !is_negative(AT(net->flows, first), words), words);
+    for (int32_t i = 0; i < g->size; i++) {
+        const int32_t v = net->tree.order[i], parent = net->tree.links[v].parent;
+        neighbourhood near;
+        find_neighbours(g->axes, ndim, v, &near);
+        fixed_add(AT(net->potentials, v), AT(net->potentials, parent), AT(net->lengths, edge_to(&near, ndim, parent, g->length_count)),
+                  is_negative(AT(net->flows, v), words), words);
+    }
+    for (int32_t v = 0; v < g->size; v++) potentials[v] = from_fixed(AT(net->potentials, v), unit, words);
+}
+
+void read_potentials(simplex *s, double *potentials) { SPECIALISED(&s->net, find_potentials, &s->net, s->length_unit, potentials); }

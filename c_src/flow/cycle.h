@@ -1,0 +1,55 @@
+/* The steps of a pivot, for any tree whose nodes hold a number for the edge to their parent. */
+#pragma once
+
+#include "flow/fixed.h"
+#include "flow/tree.h"
+
+/* The paths from an entering edge's two ends up to, and without, the node where they meet. What is sent along that
+   edge, from end 0 to end 1, goes up path 1 and comes down path 0. */
+typedef struct {
+    int32_t ends[2];
+    int32_t *paths[2];
+    int32_t counts[2];
+} cycle;
+
+/* The edge above the node `paths[side][place]`. */
+typedef struct {
+    int side;
+    int32_t place;
+} cycle_edge;
+
+/* The edge that runs dry first, and after what amount. Of several, the last that the mass meets from the top. */
+INLINE cycle_edge leaving_edge(const cycle *c, const word *flows, word *amount, int words) {
+    for (int k = 0; k < words; k++) amount[k] = ~(word)0 >> (k == words - 1);
+    int32_t down = -1, up = -1;
+    for (int32_t i = 0; i < c->counts[0]; i++) {
+        const word *flow = AT(flows, c->paths[0][i]);
+        if (is_below(flow, amount, words)) fixed_copy(amount, flow, words), down = i;
+    }
+    for (int32_t i = 0; i < c->counts[1]; i++) {
+        const word *flow = AT(flows, c->paths[1][i]);
+        word one_less[MAX_WORDS]; /* than the flow downwards */
+        for (int k = 0; k < words; k++) one_less[k] = ~flow[k];
+        if (is_below(one_less, amount, words)) negate_if(amount, flow, true, words), up = i;
+    }
+    return up >= 0 ? (cycle_edge){1, up} : (cycle_edge){0, down};
+}
+
+INLINE void send_round(const cycle *c, word *numbers, const word *amount, int words) {
+    for (int side = 0; side < 2; side++) {
+        const int32_t *path = c->paths[side], count = c->counts[side];
+        for (int32_t i = 0; i < count; i++) fixed_add(AT(numbers, path[i]), AT(numbers, path[i]), amount, !side, words);
+    }
+}
+
+/* Swaps the leaving edge for the entering one, which holds `entering`. The path between the two turns over. */
+INLINE void exchange(const cycle *c, cycle_edge leaving, tree_link *links, word *numbers, const word *entering,
+                     int words) {
+    const int32_t *path = c->paths[leaving.side];
+    for (int32_t i = leaving.place; i > 0; i--) {
+        links[path[i]].parent = path[i - 1];
+        negate_if(AT(numbers, path[i]), AT(numbers, path[i - 1]), true, words);
+    }
+    links[path[0]].parent = c->ends[!leaving.side];
+    negate_if(AT(numbers, path[0]), entering, leaving.side, words);
+}
