@@ -6,6 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 CORE := $(sort $(shell find c_src -name '*.c'))
 CORE_HEADERS := $(sort $(shell find c_src -name '*.h'))
 NATIVE_CHECK := tests/native/check_core.c tests/native/problem.h
+FLOW_CHECK := tests/native/check_flow.c
 
 .PHONY: help demo test lint format bench bench-check report examples all-extras wheel-check oldest-check \
 	native-check warnings-check sanitize thread-check arm-check clean
@@ -42,12 +43,12 @@ lint: .venv/with-lint ## check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK)
+	$(BIN)/clang-format --dry-run --Werror $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK)
 
 format: .venv/with-lint ## mend the style
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
-	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK)
+	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK)
 
 examples: .venv/with-examples .venv/built ## draw the manual's pictures again; one needs PyTorch
 	for name in spectra image_flow stretched_barycenter fit_distribution; do \
@@ -99,9 +100,13 @@ build/check-%: $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK)
 	@mkdir -p build
 	$(COMPILE) $(C_FLAGS) $(CORE) $(filter %.c,$(NATIVE_CHECK)) -lm -o $@
 
-build/check-address: COMPILE = $(SANITIZER_CC) -O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
-build/check-thread: COMPILE = $(SANITIZER_CC) -O1 -fsanitize=thread
-build/check-arm: COMPILE = aarch64-linux-gnu-gcc -O3 -static
+build/flow-%: $(CORE) $(CORE_HEADERS) $(FLOW_CHECK)
+	@mkdir -p build
+	$(COMPILE) $(C_FLAGS) $(filter c_src/flow/% c_src/support/%,$(CORE)) $(FLOW_CHECK) -lm -o $@
+
+build/%-address: COMPILE = $(SANITIZER_CC) -O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+build/%-thread: COMPILE = $(SANITIZER_CC) -O1 -fsanitize=thread
+build/%-arm: COMPILE = aarch64-linux-gnu-gcc -O3 -static
 
 native-check: warnings-check sanitize thread-check arm-check ## all four below
 
@@ -109,14 +114,17 @@ warnings-check: ## compile the core with gcc and clang, with warnings as errors
 	for compiler in gcc clang; do for file in $(CORE); do \
 		$$compiler -O3 $(C_FLAGS) -Wconversion -c $$file -o /dev/null || exit 1; done; done
 
-sanitize: build/check-address ## check the core under AddressSanitizer and UBSan
+sanitize: build/check-address build/flow-address ## check the core under AddressSanitizer and UBSan
 	$(FIXED_ADDRESSES) $<
+	$(FIXED_ADDRESSES) build/flow-address
 
-thread-check: build/check-thread ## check the thread pool under ThreadSanitizer
+thread-check: build/check-thread build/flow-thread ## check the thread pool under ThreadSanitizer
 	$(FIXED_ADDRESSES) $< pool
+	$(FIXED_ADDRESSES) build/flow-thread
 
-arm-check: build/check-arm ## check the core on aarch64, under qemu
+arm-check: build/check-arm build/flow-arm ## check the core on aarch64, under qemu
 	qemu-aarch64 $<
+	qemu-aarch64 build/flow-arm
 
 # Older sanitizers cannot map their shadow memory under a new kernel's address randomisation.
 FIXED_ADDRESSES = $(shell setarch -R true 2>/dev/null && echo setarch -R)

@@ -42,7 +42,7 @@ typedef struct {
     int64_t strides[2];       /* between rows; 0 where one row serves all */
     const int64_t *rows;      /* (pairs, 2): each pair's row on either side. NULL: pair k has rows k */
     int64_t pairs;
-    double prices[2]; /* of destroying and of creating a unit of mass. Both infinite: b is scaled to the mass of a */
+    double price; /* of creating or destroying a unit of mass. If it is infinite, b is scaled to the mass of a */
     int threads;
 
     double *values, *costs; /* out, (pairs): the optimum, and the part of it that is transport */

@@ -22,12 +22,9 @@ bool start_multiscale(multiscale *m) {
     return use_words(m, 1);
 }
 
-/* The net mass that is destroyed is fixed, so the tree depends on the mean of the prices alone. Beyond the diameter,
-   it does not depend on that either. */
-static double mean_price(const multiscale *m) { return m->job->prices[0] / 2 + m->job->prices[1] / 2; }
-
+/* Beyond the diameter, the price changes the value but not the tree. */
 static double ground_length(const multiscale *m) {
-    return is_balanced(m->job) ? INFINITY : fmin(mean_price(m), diameter_of(&m->levels[0].graph));
+    return is_balanced(m->job) ? INFINITY : fmin(m->job->price, diameter_of(&m->levels[0].graph));
 }
 
 static void start_level(multiscale *m) {
@@ -44,16 +41,13 @@ static void start_level(multiscale *m) {
     start_simplex(&m->simplex, &here->graph, supply, m->pair.moved, ground_length(m));
 }
 
-static double charge(double price, double mass) { return mass > 0 ? price * mass : 0; }
-
-/* What the prices make the potential of the tree's first node. */
+/* The potential of the tree's first node, which hangs from the ground. */
 static double first_potential(const multiscale *m, tree_totals totals) {
-    const double *prices = m->job->prices, diameter = diameter_of(&m->levels[0].graph);
-    const simplex *s = &m->simplex;
-    if (is_balanced(m->job)) return 0;
-    if (is_negative(s->net.flows + (int64_t)s->net.tree.order[0] * s->net.words, s->net.words)) return -prices[1];
-    /* With equal masses and prices that nobody pays, a smaller potential serves too, and keeps more digits. */
-    return totals.grounded[0] == 0 && mean_price(m) > diameter ? fmin(prices[0], diameter) : prices[0];
+    const network *net = &m->simplex.net;
+    if (!net->open_ground) return 0;
+    /* If nobody pays the price, the ground's length serves too, and may keep more digits. */
+    const double size = totals.grounded > 0 ? m->job->price : ground_length(m);
+    return is_negative(net->flows + (int64_t)net->tree.order[0] * net->words, net->words) ? -size : size;
 }
 
 /* Writes the results, unless the numbers were too narrow for them. */
@@ -61,11 +55,9 @@ static bool finish_pair(multiscale *m) {
     simplex *s = &m->simplex;
     const flow_pair *pair = &m->pair;
     const tree_totals totals = measure_tree(s, pair->supply, pair->flows ? pair->flows : pair->scratch);
-    double value = totals.cost, gap = 2 * totals.misdirected_cost + 2 * pair->moved * s->distance_error;
-    if (s->net.open_ground) {
-        for (int way = 0; way < 2; way++) value += charge(m->job->prices[way], totals.grounded[way]);
-        gap += 2 * charge(mean_price(m), totals.misdirected_mass);
-    }
+    const double price = s->net.open_ground ? m->job->price : 0, value = totals.cost + price * totals.grounded;
+    const double gap =
+        2 * (totals.misdirected_cost + price * totals.misdirected_mass + pair->moved * s->distance_error);
     if (gap > LARGEST_GAP * value && s->net.words < MAX_WORDS) return false;
 
     *pair->value = value;

@@ -14,7 +14,7 @@ typedef struct {
     double *flows, *potentials;
 } flow_pair;
 
-static inline bool is_balanced(const finom_flow_job *job) { return isinf(job->prices[0]) && isinf(job->prices[1]); }
+static inline bool is_balanced(const finom_flow_job *job) { return isinf(job->price); }
 
 /* Makes `pair`, whose supply and scratch have room for `size` nodes, the one with this index in the job. */
 void load_pair(flow_pair *pair, const finom_flow_job *job, int32_t size, int64_t index);

@@ -39,13 +39,11 @@ static void stack_all_violated(planar_simplex *s) {
         if (is_violated(s, square)) put_on_stack(s, square);
 }
 
-/* Of those from `path[place]` on, in steps of `step`. Its pivot mends most of the others, or else meets them again. */
-static inline void stack_first_violated(planar_simplex *s, const int32_t *path, int32_t place, int32_t end, int step) {
-    for (; place != end; place += step)
-        if (is_violated(s, path[place])) {
-            put_on_stack(s, path[place]);
-            return;
-        }
+/* On a stretch of a path. That square's pivot mends most of the others, or else meets them again. */
+static inline void stack_first_violated(planar_simplex *s, const int32_t *path, int32_t first, int32_t end, int step) {
+    int32_t i = first;
+    while (i != end && !is_violated(s, path[i])) i += step;
+    if (i != end) put_on_stack(s, path[i]);
 }
 
 /* ---- Building the two trees ---- */
@@ -75,7 +73,8 @@ static void open_squares(planar_simplex *s, uint8_t *open_sides) {
             unsigned open = 0;
 #pragma GCC unroll 4
             for (int side = 0; side < SIDES; side++) {
-                const int32_t from = node_at(&p, corner_of(square, side)), to = node_at(&p, corner_of(square, side + 1));
+                const int32_t from = node_at(&p, corner_of(square, side)),
+                              to = node_at(&p, corner_of(square, side + 1));
                 const bool forwards = nodes.links[from].parent == to, backwards = nodes.links[to].parent == from;
                 word fall = length_of(s, border_of(&p, square, side)) * (forwards | backwards);
                 negate_if(&fall, &fall, is_negative(&nodes.numbers[forwards ? from : to], 1) != backwards, 1);
@@ -111,8 +110,13 @@ static void link_squares(planar_simplex *s, uint8_t *open_sides) {
 
 void start_planar(planar_simplex *s, const graph *g, const word *lengths, spanning_tree tree, word *flows,
                   sized_tree spare) {
-    *s = (planar_simplex){.plane = plane_of(g), .lengths = lengths, .nodes = spare, .squares = {tree.links, flows},
-                          .borders = (uint32_t *)tree.spare[0], .paths = {tree.spare[1], tree.spare[2]}, .next = tree.order};
+    *s = (planar_simplex){.plane = plane_of(g),
+                          .lengths = lengths,
+                          .nodes = spare,
+                          .squares = {tree.links, flows},
+                          .borders = (uint32_t *)tree.spare[0],
+                          .paths = {tree.spare[1], tree.spare[2]},
+                          .next = tree.order};
     for (int32_t v = 0; v <= g->size; v++) tree.links[v].size = 1;
     for (int32_t i = g->size - 1; i >= 0; i--)
         tree.links[tree.links[tree.order[i]].parent].size += tree.links[tree.order[i]].size;
@@ -164,7 +168,8 @@ INLINE cycle find_cycle(const planar_simplex *s, const tree_link *links, int32_t
 
 INLINE void update_sizes(const cycle *c, cycle_edge leaving, tree_link *links) {
     const int32_t *path = c->paths[leaving.side], *other = c->paths[!leaving.side];
-    const int32_t moved = links[path[leaving.place]].size, count = c->counts[leaving.side], others = c->counts[!leaving.side];
+    const int32_t moved = links[path[leaving.place]].size, count = c->counts[leaving.side],
+                  others = c->counts[!leaving.side];
     for (int32_t i = 0; i < others; i++) links[other[i]].size += moved;
     for (int32_t i = leaving.place + 1; i < count; i++) links[path[i]].size -= moved;
     for (int32_t i = leaving.place; i > 0; i--) links[path[i]].size = moved - links[path[i - 1]].size;

@@ -30,7 +30,10 @@ static inline plane plane_of(const graph *g) {
     const int32_t rows = g->axes[0].size, columns = g->axes[1].size;
     /* An odd number of cache lines, or else the nodes of a column would compete for a few of the cache's sets. */
     const int32_t band_size = ((columns + 1) / 2 | 1) * 2 * BAND;
-    return (plane){rows, columns, band_size, (int32_t)divide_up(rows, BAND) * band_size,
+    return (plane){rows,
+                   columns,
+                   band_size,
+                   (int32_t)divide_up(rows, BAND) * band_size,
                    {(int32_t)g->axes[0].first_edge + 1, (int32_t)g->axes[1].first_edge + 1}};
 }
 

@@ -82,7 +82,8 @@ INLINE int64_t pivot(network *net, int32_t node, int ndim, int words) {
     const cycle_edge dry = leaving_edge(&c, net->flows, amount, words);
     send_round(&c, net->flows, amount, words);
     exchange(&c, dry, net->tree.links, net->flows, amount, words);
-    const int64_t moved = unsettle_subtree(net->tree.links, net->graph->axes, c.ends[dry.side], net->tree.spare[1], ndim);
+    const int64_t moved =
+        unsettle_subtree(net->tree.links, net->graph->axes, c.ends[dry.side], net->tree.spare[1], ndim);
     net->tree.links[node].depth = UNSETTLED;
     net->pivots++;
     return moved + c.counts[0] + c.counts[1];
@@ -116,7 +117,8 @@ INLINE bool settle(const network *net, settling_queues *queues, int32_t end, int
             const tree_link link = links[next_queue[queued] = near.node[k]];
             queued += link.parent == v;
             /* An unsettled neighbour's depth masks the sign. */
-            sign |= slack_sign(potential, AT(potentials, near.node[k]), AT(lengths, near.edge[k]), words) & ~(int64_t)link.depth;
+            sign |= slack_sign(potential, AT(potentials, near.node[k]), AT(lengths, near.edge[k]), words) &
+                    ~(int64_t)link.depth;
         }
         fixed_copy(AT(potentials, v), potential, words);
         links[v].depth = links[parent].depth + 1;
@@ -133,7 +135,9 @@ static __attribute__((noinline)) bool settle_until(const network *net, settling_
     return SPECIALISED(net, settle, net, queues, end);
 }
 
-static __attribute__((noinline)) int64_t pivot_at(network *net, int32_t node) { return SPECIALISED(net, pivot, net, node); }
+static __attribute__((noinline)) int64_t pivot_at(network *net, int32_t node) {
+    return SPECIALISED(net, pivot, net, node);
+}
 
 /* Each unsettled node whose parent is settled, once. */
 static settling_queues queue_frontier(network *net) {

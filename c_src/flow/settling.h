@@ -17,11 +17,11 @@ typedef struct {
 } network;
 
 /* Calls a function with its last two arguments, the axes and the words, as constants in the usual cases. */
-#define SPECIALISED(net, function, ...) \
-    ((net)->words > 1          ? function(__VA_ARGS__, (net)->graph->ndim, (net)->words) \
-     : (net)->graph->ndim == 2 ? function(__VA_ARGS__, 2, 1) \
-     : (net)->graph->ndim == 3 ? function(__VA_ARGS__, 3, 1) \
-                             : function(__VA_ARGS__, (net)->graph->ndim, 1))
+#define SPECIALISED(net, function, ...)                                                                                \
+    ((net)->words > 1          ? function(__VA_ARGS__, (net)->graph->ndim, (net)->words)                               \
+     : (net)->graph->ndim == 2 ? function(__VA_ARGS__, 2, 1)                                                           \
+     : (net)->graph->ndim == 3 ? function(__VA_ARGS__, 3, 1)                                                           \
+                               : function(__VA_ARGS__, (net)->graph->ndim, 1))
 
 /* Nodes are served from the tree's `order`, while the next queue grows in its first spare list. */
 typedef struct {

@@ -94,7 +94,8 @@ void start_simplex(simplex *s, const graph *g, const double *supply, double move
     s->net.pivots = 0;
     s->on_plane = words == 1 && !s->net.open_ground && s->spare_links && is_plane(g);
     if (s->on_plane)
-        start_planar(&s->planar, g, s->net.lengths, s->net.tree, s->net.flows, (sized_tree){s->spare_links, s->net.potentials});
+        start_planar(&s->planar, g, s->net.lengths, s->net.tree, s->net.flows,
+                     (sized_tree){s->spare_links, s->net.potentials});
     else
         s->queues = start_settling(&s->net);
 }
@@ -110,7 +111,8 @@ static void order_by_depth(spanning_tree *tree, int32_t size) {
 }
 
 bool run_simplex(simplex *s, int64_t *work) {
-    if (!(s->on_plane ? run_planar(&s->planar, work, &s->net.pivots) : run_settling(&s->net, &s->queues, work))) return false;
+    if (!(s->on_plane ? run_planar(&s->planar, work, &s->net.pivots) : run_settling(&s->net, &s->queues, work)))
+        return false;
     if (s->on_plane) finish_planar(&s->planar);
     order_by_depth(&s->net.tree, s->net.graph->size);
     return true;
@@ -136,12 +138,12 @@ INLINE tree_totals measure(const simplex *s, const double *supply, double *flows
     }
 
     tree_totals totals = {0};
-    exact_sum cost = {0}, grounded[2] = {{0}};
+    exact_sum cost = {0}, grounded = {0};
     for (int32_t v = 0; v < ground; v++) {
         const double flow = flows[v] += from_fixed(AT(s->net.flows, v), unit, words);
         const bool downwards = is_negative(AT(s->net.flows, v), words), misdirected = (flow < 0) != downwards;
         if (links[v].parent == ground) {
-            add_term(&grounded[flow < 0], fabs(flow));
+            add_term(&grounded, fabs(flow));
             if (misdirected) totals.misdirected_mass += fabs(flow);
             continue;
         }
@@ -152,7 +154,7 @@ INLINE tree_totals measure(const simplex *s, const double *supply, double *flows
         if (misdirected) totals.misdirected_cost += edge_cost;
     }
     totals.cost = total_of(cost);
-    for (int way = 0; way < 2; way++) totals.grounded[way] = total_of(grounded[way]);
+    totals.grounded = total_of(grounded);
     return totals;
 }
 
@@ -163,15 +165,19 @@ tree_totals measure_tree(const simplex *s, const double *supply, double *flows) 
 INLINE void find_potentials(const network *net, int unit, double *potentials, int ndim, int words) {
     const graph *g = net->graph;
     const int32_t first = net->tree.order[0];
-    negate_if(AT(net->potentials, g->size), AT(net->lengths, g->length_count), !is_negative(AT(net->flows, first), words), words);
+    negate_if(AT(net->potentials, g->size), AT(net->lengths, g->length_count),
+              !is_negative(AT(net->flows, first), words), words);
     for (int32_t i = 0; i < g->size; i++) {
         const int32_t v = net->tree.order[i], parent = net->tree.links[v].parent;
         neighbourhood near;
         find_neighbours(g->axes, ndim, v, &near);
-        fixed_add(AT(net->potentials, v), AT(net->potentials, parent), AT(net->lengths, edge_to(&near, ndim, parent, g->length_count)),
+        fixed_add(AT(net->potentials, v), AT(net->potentials, parent),
+                  AT(net->lengths, edge_to(&near, ndim, parent, g->length_count)),
                   is_negative(AT(net->flows, v), words), words);
     }
     for (int32_t v = 0; v < g->size; v++) potentials[v] = from_fixed(AT(net->potentials, v), unit, words);
 }
 
-void read_potentials(simplex *s, double *potentials) { SPECIALISED(&s->net, find_potentials, &s->net, s->length_unit, potentials); }
+void read_potentials(simplex *s, double *potentials) {
+    SPECIALISED(&s->net, find_potentials, &s->net, s->length_unit, potentials);
+}

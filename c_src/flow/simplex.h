@@ -27,7 +27,7 @@ bool run_simplex(simplex *s, int64_t *work);
 
 typedef struct {
     double cost;
-    double grounded[2];                        /* the mass that is destroyed, and the mass that is created */
+    double grounded;                           /* the mass that is created or destroyed */
     double misdirected_cost, misdirected_mass; /* of the edges, and the ground's edges, whose flow rounding reversed */
 } tree_totals;
 

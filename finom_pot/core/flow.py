@@ -99,7 +99,7 @@ class FlowGrid:
     def solve(
         self,
         weights: tuple[FloatArray, FloatArray],
-        prices: tuple[float, float],
+        price: float,
         threads: int,
         rows: IntArray | None = None,
         with_trees: bool = False,
@@ -107,14 +107,14 @@ class FlowGrid:
     ) -> tuple[FloatArray, FloatArray, Trees | None]:
         """Each pair's optimum, the part of it that is transport, and its tree if that is asked for.
 
-        Pair k has row k of each side's `weights`, or else the two `rows[k]`. `prices` are those of destroying and of
-        creating a unit of mass.
+        Pair k has row k of each side's `weights`, or else the two `rows[k]`. Creating or destroying a unit of mass
+        costs `price`; if that is infinite, b is scaled to the mass of a.
         """
         pairs = len(weights[0] if rows is None else rows)
         if pairs > 1 or with_trees:
             self.require_room(self.shape, min(threads, pairs), pairs * with_trees)
         job = ffi.new(_JOB)
-        job.grid, job.pairs, job.prices, job.threads = self._grid, pairs, prices, threads
+        job.grid, job.pairs, job.price, job.threads = self._grid, pairs, price, threads
         stacks = []  # which must outlive the job
         for side, (stack, count) in enumerate(zip(weights, self.counts, strict=True)):
             stored = len(stack) if rows is not None else pairs

@@ -1,11 +1,11 @@
 """Exact transport as a flow (Ling and Okada, 2007).
 
-Minimises <P, M> over plans P between a and b. With finite penalties, which here price total variation, it minimises
+Minimises <P, M> over plans P between a and b. With a finite penalty λ on total variation, it minimises
 
-    <P, M> + λ₁ |a - P1|₁ + λ₂ |b - P'1|₁
+    <P, M> + λ |a - P1|₁ + λ |b - P'1|₁
 
-Either is the cheapest flow with supplies a - b along the lines of the union grid, where a ground node takes mass at the
-price λ₁ and gives it at λ₂. An optimal flow lies on a spanning tree, from which the plan and all derivatives follow.
+Either is the cheapest flow with supplies a - b along the lines of the union grid, where a ground node lies at the
+distance λ from all. An optimal flow lies on a spanning tree, from which the plan and all derivatives follow.
 """
 
 from __future__ import annotations
@@ -26,15 +26,17 @@ from finom_pot.solvers.problem import Problem
 _ROUNDING = 8 * float(np.finfo(float).eps)  # of a total mass
 
 
-def _prices(problem: Problem) -> tuple[float, float]:
-    """The penalties in the units of the nodes."""
-    scale = problem.geometry.scale
-    return problem.penalties[SOURCE] / scale, problem.penalties[TARGET] / scale
+def _price(problem: Problem) -> float:
+    """λ in the units of the nodes."""
+    price, other = problem.penalties
+    if price != other:
+        raise ValueError(f"exact transport takes one penalty for both sides, not {price} and {other}")
+    return price / problem.geometry.scale
 
 
 def exact_values(problem: Problem) -> FloatArray:
     """Each pair's optimum, and nothing else."""
-    values, _, _ = union_grid(problem.geometry).solve(problem.weights, _prices(problem), problem.threads)
+    values, _, _ = union_grid(problem.geometry).solve(problem.weights, _price(problem), problem.threads)
     return values * problem.geometry.scale
 
 
@@ -43,7 +45,7 @@ def exact_values_between(
 ) -> FloatArray:
     """The balanced optimum between `sources[i]` and `targets[j]`, for each row (i, j) of `pairs`."""
     rows = np.ascontiguousarray(pairs, np.int64)
-    values, _, _ = union_grid(geometry).solve((sources, targets), (math.inf, math.inf), threads, rows)
+    values, _, _ = union_grid(geometry).solve((sources, targets), math.inf, threads, rows)
     return values * geometry.scale
 
 
@@ -51,7 +53,7 @@ def solve_exact(problem: Problem, watch: Callable[[Level], None] | None = None) 
     """`watch` is told of each level of each pair in turn. A closed form is one level without pivots."""
     union, scale = union_grid(problem.geometry), problem.geometry.scale
     report = watch and (lambda level: watch(level._replace(cost=level.cost * scale)))
-    values, costs, trees = union.solve(problem.weights, _prices(problem), problem.threads, None, True, report)
+    values, costs, trees = union.solve(problem.weights, _price(problem), problem.threads, None, True, report)
     assert trees is not None
     return ExactSolution(problem, values * scale, costs * scale, union, trees)
 
@@ -132,15 +134,14 @@ class ExactSolution:
         """The same for the transport cost. Extra mass ends at the root of its subtree, where the rest is a penalty."""
         if self.problem.balanced:
             return self.weight_slopes()
-        roots, slopes = self._roots(slice(None)), []
+        roots, price, slopes = self._roots(slice(None)), _price(self.problem), []
         for side in SIDES:
             potential, partners = self._potential(side), self._occupied(1 - side)
-            price, other_price = (_prices(self.problem)[own] for own in (side, 1 - side))
             at_root = np.take_along_axis(potential, roots, axis=1)
-            in_excess = at_root > -other_price
+            in_excess = at_root > 0
             adding = np.minimum(self._envelope(potential, partners & in_excess), price)
             saving = self._envelope(potential, partners & ~in_excess)
-            when_empty = np.where(adding <= saving, adding - price, saving + other_price)
+            when_empty = np.where(adding <= saving, adding - price, saving + price)
             slopes.append(self._at_points(side, np.where(self._occupied(side), potential - at_root, when_empty)))
         return slopes[SOURCE], slopes[TARGET]
 
@@ -191,7 +192,7 @@ class ExactSolution:
         if self.problem.weights[side].all():
             return potential
         largest = self._envelope(potential if theirs is None else -theirs, partners)
-        largest = np.minimum(largest, _prices(self.problem)[side], out=largest)
+        largest = np.minimum(largest, _price(self.problem), out=largest)
         return np.where(self._occupied(side) | np.isinf(largest), potential, largest)
 
     def _roots(self, pairs: slice) -> IntArray:
