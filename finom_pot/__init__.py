@@ -1,9 +1,12 @@
-"""Sinkhorn in linear time for L1 costs on meshes and grids: a plugin for POT."""
+"""The earth mover's distance (W1) on meshes and grids, exact or by Sinkhorn in linear time: a plugin for POT."""
 
 from finom_pot.core import version as _version
 from finom_pot.core.config import show_config
 from finom_pot.frontend.barycenter import barycenter_debiased_w1_grid, barycenter_w1_grid
+from finom_pot.frontend.batch import solve_batch_w1_grid
+from finom_pot.frontend.distance import w1_distance
 from finom_pot.frontend.divergence import sinkhorn_divergence_w1_grid
+from finom_pot.frontend.exact import emd2_w1_grid, emd_w1_grid
 from finom_pot.frontend.pairwise import pairwise_w1_grid
 from finom_pot.frontend.sinkhorn import sinkhorn2_w1_grid, sinkhorn_w1_grid
 from finom_pot.frontend.solve import solve_w1_grid
@@ -19,6 +22,8 @@ __all__ = [
     "GridPlan",
     "barycenter_debiased_w1_grid",
     "barycenter_w1_grid",
+    "emd2_w1_grid",
+    "emd_w1_grid",
     "pairwise_w1_grid",
     "patch_pot",
     "show_config",
@@ -27,6 +32,8 @@ __all__ = [
     "sinkhorn_unbalanced2_w1_grid",
     "sinkhorn_unbalanced_w1_grid",
     "sinkhorn_w1_grid",
+    "solve_batch_w1_grid",
     "solve_w1_grid",
     "unpatch_pot",
+    "w1_distance",
 ]

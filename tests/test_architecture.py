@@ -1,4 +1,5 @@
 import ast
+import inspect
 import re
 from pathlib import Path
 
@@ -42,8 +43,17 @@ def test_the_mathematics_knows_nothing_of_pot():
 
 def test_the_public_names():
     solvers = ["sinkhorn", "sinkhorn2", "solve", "sinkhorn_unbalanced", "sinkhorn_unbalanced2", "barycenter"]
-    solvers += ["barycenter_debiased", "sinkhorn_divergence", "pairwise"]
-    others = ["patch_pot", "unpatch_pot", "GridCost", "GridPlan", "show_config"]
+    solvers += ["barycenter_debiased", "sinkhorn_divergence", "pairwise", "emd", "emd2", "solve_batch"]
+    others = ["patch_pot", "unpatch_pot", "GridCost", "GridPlan", "show_config", "w1_distance"]
     assert sorted(fp.__all__) == sorted([f"{name}_w1_grid" for name in solvers] + others)
     assert {name for name in vars(fp) if not name.startswith("_")} == {*fp.__all__, *LAYERS}
     assert (PACKAGE / "py.typed").exists()
+
+
+@pytest.mark.parametrize("name", [name for name in fp.__all__ if "w1_" in name])
+def test_a_solvers_docstring_is_full(name):
+    function = getattr(fp, name)
+    text = inspect.getdoc(function)
+    assert re.findall(r"(?m)^(.+)\n-+$", text) == ["Parameters", "Returns", "Raises", "See Also", "Examples"]
+    described = ", ".join(re.findall(r"(?m)^(\w+(?:, \w+)*) : ", text.partition("\nReturns\n")[0])).split(", ")
+    assert set(described) - {"warn"} == {*inspect.signature(function).parameters, "n_threads"} - {"kwargs", "warn"}

@@ -8,11 +8,19 @@ import finom_pot as fp
 from finom_pot.autodiff import rules
 from finom_pot.grid.cost import read_cost
 from finom_pot.solvers.divergence import divergence
+from finom_pot.solvers.exact import solve_exact
 from finom_pot.solvers.newton import newton
 from finom_pot.solvers.problem import Problem, Stopping
 
 FIXED = np.inf, np.inf
-KINDS = {"divergence": (rules.DIVERGENCE, FIXED, False)}
+KINDS = {
+    "divergence": (rules.DIVERGENCE, FIXED, False),
+    "its cost": (rules.CROSS_COST, FIXED, False),
+    "exact value": (rules.EXACT_VALUE, FIXED, False),
+    "exact distance": (rules.DISTANCE, FIXED, False),
+    "exact value under TV": (rules.EXACT_VALUE, (0.2, 0.2), False),
+    "exact cost under TV": (rules.EXACT_COST, (0.2, 0.2), False),
+}
 for entropy in (False, True):
     KINDS[f"balanced value, {entropy=}"] = rules.BALANCED_VALUE, FIXED, entropy
     for penalties in (FIXED, (0.5, 2.0), (np.inf, 1.0)):
@@ -23,14 +31,16 @@ for entropy in (False, True):
 def solved(kind, a, b, X, Y):
     rule, penalties, entropy = KINDS[kind]
     geometry = read_cost(fp.GridCost.from_points(X, Y) * 1.5).geometry
-    problem = Problem(geometry, (a, b), 0.2, 1, penalties, entropy)
+    problem = Problem(geometry, (a, b), 0 if "exact" in kind else 0.2, 1, penalties, entropy)
 
-    def solve(problem, starts):
-        return newton(problem, Stopping(100, 1e-14), starts or [None] * len(problem))
+    stopping = Stopping(100, 1e-14)
 
-    if rule is rules.DIVERGENCE:
-        return divergence(problem, [geometry.between(side, side) for side in (0, 1)], solve)
-    return solve(problem, None)
+    def solve(problem):
+        return newton(problem, stopping, [None] * len(problem)) if problem.reg else solve_exact(problem)
+
+    if rule in (rules.DIVERGENCE, rules.CROSS_COST):
+        return divergence(problem, [geometry.between(side, side) for side in (0, 1)], solve, stopping)
+    return solve(problem)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -39,6 +49,7 @@ def solved(kind, a, b, X, Y):
 def test_every_rule_on_a_stack_of_pairs(kind, shapes):
     case, rule, rng, step = random_case(*shapes), KINDS[kind][0], np.random.default_rng(0), 1e-6
     a, b = (np.stack([2 * weights, 3 * weights[::-1]]) for weights in (case.a, case.b))
+    b = 1.1 * b if "TV" in kind else b  # or else no mass would be left over, which is a kink
     inputs = [a, b, points_of(case.x), points_of(case.y)]
     gradient = rule.gradient(solved(kind, *inputs), True)
     # Whole grid lines move, since a distance has a kink where two points share a coordinate.

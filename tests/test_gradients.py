@@ -146,9 +146,15 @@ UNSUPPORTED = {
     "potentials": lambda a, b, M: fp.solve_w1_grid(M, a, b, 0.5).potential_a.sum().backward(),
     "an operand": lambda a, b, M: fp.sinkhorn_w1_grid(b, b, M, 0.5) @ a,
     "a barycenter": lambda a, b, M: fp.barycenter_w1_grid(torch.stack([a, b], dim=1), M, 0.5),
-    "all pairs": lambda a, b, M: fp.pairwise_w1_grid(torch.stack([a, b], dim=1), M, 0.5),
+    "an exact plan": lambda a, b, M: fp.emd_w1_grid(a, b, M),
     "nodes of a plan": lambda a, b, M: fp.sinkhorn_w1_grid(b, b, fp.GridCost(a), 0.5),
-    "torch.func": lambda a, b, M: torch.func.grad(lambda a: fp.sinkhorn2_w1_grid(a, b, M, 0.5))(a),
+    "a plan under torch.func": lambda a, b, M: torch.func.grad(lambda a: fp.sinkhorn_w1_grid(a, b, M, 0.5).cost())(a),
+    "a log under torch.func": lambda a, b, M: torch.func.vmap(
+        lambda a: fp.sinkhorn2_w1_grid(a, b, M, 0.5, log=True)[0]
+    )(a[None]),
+    "forward mode": lambda a, b, M: torch.func.jvp(lambda a: fp.sinkhorn2_w1_grid(a, b, M, 0.5), (a.detach(),), (b,)),
+    "a Hessian": lambda a, b, M: torch.func.jacrev(torch.func.grad(lambda a: fp.sinkhorn2_w1_grid(a, b, M, 0.5)))(a),
+    "a list of tensors": lambda a, b, M: fp.sinkhorn2_w1_grid(list(a), b, M, 0.5),
     "second order": lambda a, b, M: (
         torch.autograd.grad(fp.sinkhorn2_w1_grid(a, b, M, 0.5), a, create_graph=True)[0].sum().backward()
     ),
@@ -160,9 +166,3 @@ def test_no_gradient_is_dropped_in_silence(call):
     case = three_nodes()
     with pytest.raises(ValueError, match="no gradient"):
         call(*leaves(case.a), torch.tensor(case.b), case.M)
-
-
-def test_jax_tracing_is_refused():
-    jax, case = optional("jax"), three_nodes()
-    with pytest.raises(ValueError, match=r"jax\.grad"):
-        jax.grad(lambda a: fp.sinkhorn2_w1_grid(a, [], case.M, 0.5))(jax.numpy.asarray(case.a))

@@ -66,7 +66,10 @@ LONG_RUNS = {
     "unbalanced": "fp.sinkhorn_unbalanced_w1_grid(a, a.T, M, 0.1, 100, numItermax=10**9, stopThr=0)",
     "barycenter": "fp.barycenter_debiased_w1_grid(np.dstack([a, a.T]), M, 0.1, stopThr=0)",
     "pairs on threads": "fp.pairwise_w1_grid(np.dstack([a, a.T] * 3), M, 0.1, method='sinkhorn', numItermax=10**9)",
-    "pairs in processes": "fp.pairwise_w1_grid(a / a.sum(axis=0), fp.GridCost(range(400)), 0.1)",
+    "pairs in lanes": "fp.pairwise_w1_grid(a / a.sum(axis=0), fp.GridCost(range(400)), 0.1)",
+    "a batch": "fp.solve_batch_w1_grid(fp.GridCost.from_shape((20, 20)), 0.1, a, a[:, ::-1], 10**9, 0, 'sinkhorn')",
+    "exact": "fp.w1_distance(*np.random.default_rng(0).random((2, 2000, 2000)))",
+    "exact pairs": "fp.pairwise_w1_grid(np.dstack([np.roll(a, k) for k in range(50)]), M)",
 }
 
 

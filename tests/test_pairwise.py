@@ -2,16 +2,17 @@ import os
 import signal
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 
 import numpy as np
 import ot
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import optional, output_of, over_shapes, random_case
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
 
 import finom_pot as fp
-from finom_pot.core.config import thread_count
 
 
 def histograms(size, count, seed=0):
@@ -58,15 +59,46 @@ def test_pairs_that_did_not_converge_are_reported():
     assert log == {"converged": False, "unconverged": [(0, 0), (0, 1), (1, 0), (1, 1)]}
 
 
-def test_a_long_run_goes_to_processes_from_a_script_without_a_main_guard(tmp_path):
-    (tmp_path / "script.py").write_text(
-        "import resource, numpy as np, finom_pot as fp\n"
-        "print('started')\n"
-        "costs = fp.pairwise_w1_grid(np.eye(60), fp.GridCost(range(60)), 10.0)\n"
-        "print(np.allclose(costs, fp.GridCost(range(60))[:]))\n"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime > 0.3)"
-    )
-    assert output_of(None, tmp_path / "script.py").split() == ["started", "True", str(thread_count() > 1)]
+@pytest.mark.parametrize("reg", [None, 1.0])
+def test_an_executor_whose_futures_are_cancelled(reg):
+    class Cancelling(ThreadPoolExecutor):
+        def submit(self, *_):
+            future = Future()
+            threading.Timer(0.01, future.cancel).start()
+            return future
+
+    with Cancelling() as executor, pytest.raises(CancelledError):
+        fp.pairwise_w1_grid(histograms(5, 4), fp.GridCost.from_shape(5), reg, executor=executor)
+
+
+def test_a_thread_that_outlives_the_main_one():
+    source = """
+        import threading, numpy as np, finom_pot as fp
+        def late():
+            threading.main_thread().join()
+            M = fp.GridCost(range(60))
+            print([fp.pairwise_w1_grid(np.eye(60), M, reg)[0, 59].round(6).item() for reg in (0, 9)])
+        threading.Thread(target=late).start()
+    """
+    assert output_of(source) == "[59.0, 59.0]"
+
+
+@over_shapes
+def test_exact_distances_are_the_default(shapes):
+    case = random_case(*shapes)
+    A, B = histograms(len(case.a), 4), histograms(len(case.b), 9, seed=1)
+    expected = [ot.emd2(np.ascontiguousarray(a), B, case.dense) for a in A.T]
+    for M in (case.M, case.dense):
+        assert_allclose(fp.pairwise_w1_grid(A, M, B=B), expected, rtol=1e-12)
+
+
+def test_exact_distances_suit_clustering():
+    rows = np.arange(12.0)[:, None, None]
+    A = np.exp(-((rows - np.repeat([2, 9], 150)) ** 2)) * (1 + histograms(12 * 5, 300).reshape(12, 5, 300))
+    distances = fp.pairwise_w1_grid((A / A.sum(axis=(0, 1))).astype("f4"), fp.GridCost.from_shape((12, 5)))
+    assert fcluster(linkage(squareform(distances)), 2, "maxclust").tolist() == [1] * 150 + [2] * 150
+    clustering = optional("sklearn.cluster").DBSCAN(1, metric="precomputed")
+    assert clustering.fit_predict(distances).tolist() == [0] * 150 + [1] * 150
 
 
 def test_the_progress_bar(capsys):
@@ -88,6 +120,9 @@ def test_a_dask_cluster_that_loses_a_worker(cluster_client):
     A, M = histograms(400, 30), random_case((400,)).M
     expected = fp.pairwise_w1_grid(A, M, 1e-3)
     assert_array_equal(fp.pairwise_w1_grid(A, M, 1e-3, executor=cluster_client.get_executor()), expected)
+    images, grid = A.reshape(20, 20, 30), fp.GridCost.from_shape((20, 20))
+    exact = fp.pairwise_w1_grid(images, grid, executor=cluster_client.get_executor())
+    assert_array_equal(exact, fp.pairwise_w1_grid(images, grid))
     with pytest.raises(TypeError, match="get_executor"):
         fp.pairwise_w1_grid(A, M, 1e-3, executor=cluster_client)
 

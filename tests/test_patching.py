@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import ot
 import pytest
+import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from ot import sinkhorn as imported_early
 from reference import optional, output_of, points_of, random_case, run_script, three_nodes
@@ -25,6 +26,11 @@ def lazy_empirical():
 SERVED = {
     "sinkhorn": lambda: imported_early(a, b, M, 0.3),
     "sinkhorn2": lambda: ot.sinkhorn2(a=a, b=b, M=M, reg=0.3, method="sinkhorn_log"),
+    "emd": lambda: ot.emd(a, b, M) @ np.ones(12),
+    "emd on a line": lambda: ot.emd(a[:4], a[3::-1], ot.dist(LINES[0] + 2, LINES[0], "cityblock")).sum(axis=0),
+    "emd2": lambda: np.float64(ot.emd2(a, b, M)),
+    "exact solve": lambda: np.float64(ot.solve(M, a, b).value),
+    "exact solve_sample": lambda: np.float64(ot.solve_sample(X, Y, a, b, "cityblock").value),
     "solve": lambda: ot.solve(M, a, b, reg=0.3).plan,
     "solve_sample": lambda: ot.solve_sample(X, Y, a, b, "cityblock", reg=0.3).value,
     "solve_sample in 1D": lambda: ot.solve_sample(*LINES, metric="euclidean", reg=0.3).plan,
@@ -42,7 +48,8 @@ SERVED = {
 LEFT_TO_POT = {
     "not an L1 cost": lambda: ot.sinkhorn(a, b, M**2, 0.3),
     "masses differ": lambda: ot.sinkhorn(a, 2 * b, M, 0.3, warn=False),
-    "exact transport": lambda: ot.solve(M, a, b).plan,
+    "`unbalanced_type`": lambda: ot.solve(M, a, b, unbalanced=1.0).plan,
+    "sparse": lambda: ot.emd2(a, b, scipy.sparse.coo_array(M)),
     "L2": lambda: ot.solve(M, a, b, 0.3, reg_type="L2").plan,
     "reference measure": lambda: ot.sinkhorn_unbalanced(a, b, M, 0.3, 1.0, c=1 + M),
     "is not L1": lambda: ot.solve_sample(X, Y, reg=0.3).plan,

@@ -5,6 +5,7 @@ infinite, through log(weight), which is then taken as 0. A relaxed marginal can 
 """
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ from finom_pot.core.arithmetic import finite_log, inner
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.solvers.adjoint import adjoints
 from finom_pot.solvers.divergence import Divergence
+from finom_pot.solvers.exact import ExactSolution
 from finom_pot.solvers.marginal import Marginal
 from finom_pot.solvers.problem import Problem, Solution
-from finom_pot.solvers.values import balanced_value, objective, potential
+from finom_pot.solvers.values import balanced_value, cost, objective, potential
 
 _LARGEST_LOG_SLOPE = 40.0  # at a zero weight; it leaves room even in float32
 
@@ -107,7 +109,41 @@ def _divergence_gradient(found: Divergence, with_points: bool) -> Gradient:
     return gradient
 
 
-COST = Rule(lambda solution: solution.coupling.cost(), _cost_gradient)
+def _exact_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
+    """The potentials, and the pull of the plan. Where the optimum has a kink, they are one of its subgradients."""
+    by_weights = _through_rescaling(solution.problem, *solution.weight_slopes())
+    return Gradient(by_weights, list(solution.point_slopes()) if with_points else [])
+
+
+def _exact_cost_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
+    """Under a TV penalty. An optimal plan stays put as the points move a little."""
+    return Gradient(list(solution.cost_slopes()), list(solution.point_slopes()) if with_points else [])
+
+
+def _distances(solution: ExactSolution) -> FloatArray:
+    """Between the weights at mass 1. b is scaled to the mass of a, and the value grows in proportion to that."""
+    return solution.values / solution.problem.masses[SOURCE][:, 0]
+
+
+def _distance_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
+    ((by_a, by_b), by_points), mass = _exact_gradient(solution, with_points), solution.problem.masses[SOURCE]
+    by_a = by_a - _distances(solution)[:, None]
+    return Gradient([by_a / mass, by_b / mass], [each / mass[..., None] for each in by_points])
+
+
+def _cross_cost_gradient(found: Divergence, with_points: bool) -> Gradient:
+    return _cost_gradient(found.plans(), with_points)
+
+
+def _cross_cost(found: Divergence) -> FloatArray:
+    return cost(found.plans())
+
+
+COST = Rule(cost, _cost_gradient)
 BALANCED_VALUE = Rule(balanced_value, _balanced_gradient)
 OBJECTIVE = Rule(objective, _objective_gradient)
 DIVERGENCE = Rule(Divergence.values, _divergence_gradient)
+CROSS_COST = Rule(_cross_cost, _cross_cost_gradient)
+EXACT_VALUE = Rule(attrgetter("values"), _exact_gradient)
+EXACT_COST = Rule(attrgetter("costs"), _exact_cost_gradient)
+DISTANCE = Rule(_distances, _distance_gradient)

@@ -9,7 +9,6 @@ import numpy as np
 from finom_pot.core.config import instruction_set
 from finom_pot.core.memory import require_memory
 from finom_pot.core.native import axis, doubles, ffi, lib, rate_for
-from finom_pot.core.pacing import notice_interruption
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import Wide
 
@@ -94,7 +93,7 @@ class NativeGrids:
         batch = ffi.new(_BATCH, (*problem, *limits, errors, outcomes))
         try:
             while (status := lib.finom_solve_batch(batch)) == lib.FINOM_BATCH_PAUSED:
-                notice_interruption()
+                pass  # Python notices Ctrl-C between the calls
         finally:
             lib.finom_abandon_batch(batch)
         if status == lib.FINOM_BATCH_NO_MEMORY:

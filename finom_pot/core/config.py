@@ -1,11 +1,10 @@
 """Which instruction set, and how many threads, the core uses."""
 
 import itertools
-import math
 import os
 from functools import cache
-from pathlib import Path
 
+from finom_pot.core.cgroups import core_limit
 from finom_pot.core.native import ffi, lib
 from finom_pot.core.version import VERSION
 
@@ -29,14 +28,7 @@ def instruction_set() -> int:
     return INSTRUCTION_SETS[forced]
 
 
-@cache
-def _container_cores() -> int:
-    """A container sees all of its host's cores, and is throttled if it uses more than its quota."""
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return math.ceil(int(quota) / int(period))
-    except (OSError, ValueError):
-        return lib.FINOM_MAX_THREADS
+_core_limit = cache(core_limit)
 
 
 def thread_count(wanted: int | None = None) -> int:
@@ -45,13 +37,26 @@ def thread_count(wanted: int | None = None) -> int:
     if wanted is None:
         setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
         wanted = int(setting) if setting.isdecimal() else 0
-    return min(wanted or cores, cores, _container_cores(), lib.FINOM_MAX_THREADS)
+    return int(min(wanted or cores, cores, _core_limit(), lib.FINOM_MAX_THREADS))
 
 
 def show_config() -> None:
     """Print the version, and the instruction set and thread count in use.
 
-    The environment variables `FINOM_POT_SIMD` and `OMP_NUM_THREADS` change the last two.
+    The environment variable `FINOM_POT_SIMD` forces "portable", "avx2" or "avx512", and `OMP_NUM_THREADS` sets the
+    default thread count. That never exceeds the cores, or the CPU quota, that this process has.
+
+    Raises
+    ------
+    ValueError
+        If `FINOM_POT_SIMD` names an instruction set that this CPU lacks.
+
+    Examples
+    --------
+    >>> show_config()  # doctest: +ELLIPSIS
+    finom_pot ...
+    instruction set: ...
+    threads: ...
     """
     print(f"finom_pot {VERSION}")
     print(f"instruction set: {_NAMES[instruction_set()]} (this CPU has {', '.join(INSTRUCTION_SETS)})")

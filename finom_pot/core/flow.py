@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from finom_pot.core import native
 from finom_pot.core.memory import require_memory
 from finom_pot.core.native import doubles, ffi, lib
-from finom_pot.core.pacing import notice_interruption
 from finom_pot.core.types import FloatArray, IntArray
 
 Entries = tuple[IntArray, IntArray, FloatArray]  # the rows, columns and masses of a sparse plan
@@ -144,7 +143,6 @@ class FlowGrid:
             while (status := lib.finom_flow_advance(job)) != lib.FINOM_FLOW_DONE:
                 if status == lib.FINOM_FLOW_NO_MEMORY:
                     raise MemoryError(f"no memory is left for exact transport on a grid of shape {self.shape}")
-                notice_interruption()
                 if watch and status == lib.FINOM_FLOW_LEVEL_DONE:
                     watch(Level(tuple(level.shape[0 : len(self.shape)]), level.pivots, level.cost))
         except BaseException:

@@ -1,12 +1,12 @@
 """Refuses at once what could only end with the process being killed for want of memory."""
 
 import os
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
+from finom_pot.core.cgroups import memory_limit
+from finom_pot.core.errors import TooLargeError
 from finom_pot.core.native import doubles, ffi
 from finom_pot.core.types import FloatArray
 
@@ -15,12 +15,8 @@ _LEAST_ALIGNED_SIZE = 512  # below it, aligning takes longer than it saves
 
 
 @cache
-def _machine_bytes() -> int:
-    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for container_limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            total = min(total, int(Path(container_limit).read_text()))
-    return total
+def _machine_bytes() -> float:
+    return min(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), memory_limit())
 
 
 def _readable(size: float) -> str:
@@ -33,7 +29,7 @@ def _readable(size: float) -> str:
 
 def require_memory(size: int, purpose: str, cure: str = "Use a coarser grid.") -> None:
     if size > _machine_bytes():
-        raise MemoryError(
+        raise TooLargeError(
             f"{purpose} needs {_readable(size)}, and this machine has {_readable(_machine_bytes())}. {cure}"
         )
 

@@ -1,26 +1,9 @@
 """Cuts long C loops into calls that are short enough for Ctrl-C to be noticed between them."""
 
-import threading
 import time
 
 _SECONDS_PER_CALL = 0.4  # each call starts its product afresh, which shows on the largest grids
 _SLOWEST_SECONDS_PER_SLOT = 5e-8  # of one step, for the first call, when nothing has been timed
-
-
-_this_thread = threading.local()
-
-
-class Interruption(threading.Event):
-    """Passes Ctrl-C on to threads that Python does not deliver it to."""
-
-    def watch_this_thread(self) -> None:
-        _this_thread.interruption = self
-
-
-def notice_interruption() -> None:
-    interruption = getattr(_this_thread, "interruption", None)
-    if interruption is not None and interruption.is_set():
-        raise KeyboardInterrupt
 
 
 class Pace:
@@ -31,7 +14,6 @@ class Pace:
         self._started = time.perf_counter()
 
     def record(self, steps_made: int) -> None:
-        notice_interruption()
         now = time.perf_counter()
         self.steps = max(1, int(steps_made * _SECONDS_PER_CALL / max(now - self._started, 1e-6)))
         self._started = now

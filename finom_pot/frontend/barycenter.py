@@ -4,17 +4,22 @@ from typing import Any
 
 import numpy as np
 
+from finom_pot.core.errors import BadValueError
 from finom_pot.core.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
+from finom_pot.frontend.alignment import require_aligned, require_same_order
 from finom_pot.frontend.options import Options, read_options
-from finom_pot.frontend.parameters import read_reg
+from finom_pot.frontend.parameters import fit_to_reg
 from finom_pot.frontend.reporting import shortfall
-from finom_pot.frontend.request import read_setting
+from finom_pot.frontend.request import require_fit
 from finom_pot.frontend.stopping import run_barycenter
-from finom_pot.frontend.weights import MASS_TOLERANCE, read_histograms, require_equal_mass
-from finom_pot.inputs import scalars
-from finom_pot.inputs.arrays import finite_array
+from finom_pot.frontend.weights import checked_masses, mass_tolerance, read_histograms, require_equal_mass
+from finom_pot.grid.cost import read_cost
+from finom_pot.grid.reading import within
+from finom_pot.inputs import scalars, tracing
+from finom_pot.inputs.arrays import finite_array, real_array
 from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
+from finom_pot.inputs.style import Style
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.barycenter import projections
 from finom_pot.solvers.problem import History
@@ -23,41 +28,52 @@ _METHODS = ("sinkhorn", "sinkhorn_log", "sinkhorn_stabilized", "auto")  # all ru
 _BYTES_PER_CELL_AND_HISTOGRAM = 24
 
 
-def _read_shares(weights: Any, count: int) -> FloatArray:
+def _read_shares(weights: Any, A: Any, count: int) -> FloatArray:
     if weights is None:
         return np.full(count, 1 / count)
     shares = finite_array(weights, "weights")
     if shares.shape != (count,):
-        raise ValueError(f"`weights` has shape {shares.shape}, but `A` holds {count} histograms. Give one each.")
-    if shares.min() < 0 or abs(shares.sum() - 1) > MASS_TOLERANCE:
-        raise ValueError(
+        raise BadValueError(f"`weights` has shape {shares.shape}, but `A` holds {count} histograms. Give one each.")
+    if shares.min() < 0 or abs(shares.sum() - 1) > mass_tolerance(weights, real_array(weights, "weights"), count):
+        raise BadValueError(
             f"`weights` must be shares, not negative and of sum 1, but the least is {shares.min():g} and they "
             f"sum to {shares.sum():.8g}. Normalise them, as in weights / weights.sum()."
         )
+    require_same_order(weights, "weights", A, "A")
     return shares / shares.sum()
 
 
 @quiet_arithmetic
 def _average(A: Any, M: Any, reg: Any, weights: Any, method: Any, options: Options, *, debiased: bool) -> Any:
     is_stabilized = scalars.choice(method, "method", _METHODS) == "sinkhorn_stabilized"
-    cost, style = read_setting(M, (A,), differentiable=False)
-    geometry, reg = cost.geometry, read_reg(reg, cost.geometry)
-    histograms = read_histograms(A, cost, SOURCE, "A")
-    require_equal_mass({"A": histograms})
-    shares = _read_shares(weights, len(histograms))
+    cost, reg = require_fit(read_cost(M)), scalars.positive_number(reg, "reg")
+    for name, array in (("A", A), *(("M", nodes.array) for nodes in cost.tracked)):
+        tracing.require_untracked(array, name)
+    for nodes in cost.tracked:
+        nodes.require_unmoved()
+    given, style = read_histograms(A, cost, SOURCE, "A"), Style.common(Style.of([A]), cost.style)
+    require_aligned(cost, given)
+    histograms, masses = given.rows, checked_masses(given, given.rows)[:, None]
+    require_equal_mass((given, given), (masses, masses.T), "")
+    on_one_grid = cost.geometry.grids[SOURCE].same_as(cost.geometry.grids[TARGET])  # or else any node may get mass
+    geometry = fit_to_reg(cost.geometry, reg, [histograms] * 2 if on_one_grid else None)
+    shares = _read_shares(weights, A, len(histograms))
     size = _BYTES_PER_CELL_AND_HISTOGRAM * geometry.cell_count * len(histograms)
     require_memory(size, f"A barycenter of {len(histograms)} histograms at shape {geometry.shape}")
     options.warn_of_keywords(("tau",) if is_stabilized else ())
 
-    masses = histograms.sum(axis=1, keepdims=True)
     history = History(options.stopping, mass=float(shares @ masses[:, 0]))
-    within = Kernel(cost.within(TARGET), reg, options.threads) if debiased else None
-    states = projections(Kernel(geometry, reg, options.threads), histograms / masses, shares, within)
+    own = Kernel(within(geometry, TARGET), reg, options.threads) if debiased else None
+    states = projections(Kernel(geometry, reg, options.threads), histograms / masses, shares, own)
     state, error = run_barycenter(states, history, debiased=debiased)
-    if options.warn and not history.converged:
+    if options.warn is not False and not history.converged:
         warn_caller(shortfall(history, error, options.names, suggest_auto=False))
     is_flat = np.shape(A)[:-1] == (geometry.shape[SOURCE],) or np.ndim(A) == 1
-    result = style((np.exp(state.log_b) * history.mass).reshape(-1 if is_flat else geometry.grids[TARGET].shape))
+    result = style(
+        (np.exp(state.log_b) * history.mass).reshape(
+            -1 if is_flat else geometry.grids[TARGET].block_shape or geometry.grids[TARGET].shape
+        )
+    )
     if not options.log:
         return result
     log_u, log_v = style(np.stack(state.log_u, axis=-1) + np.log(history.mass)), style(np.stack(state.log_v, axis=-1))
@@ -82,24 +98,51 @@ def barycenter_w1_grid(
 ) -> Any:
     """The entropic barycenter for an L1 cost on a grid: `ot.bregman.barycenter` in linear time.
 
-    An L1 barycenter is a median, not a morph: of two histograms, it stays near the one with more weight.
+    Minimises `sum(w[k] OT(A[..., k], b))` over `b`, where OT is the entropic value. An L1 barycenter is a median, not
+    a morph: of two histograms, it stays near the one with more weight.
 
     Parameters
     ----------
-    A : array of shape (n, k), or of the source grid's shape plus (k,)
+    A : array_like of shape (n, k), or of the source grid's shape plus (k,)
         The histograms, of equal mass.
-    M : GridCost, or a dense L1 cost between grids
-        The barycenter lies on the target grid.
-    weights : array of shape (k,), optional
-        Shares that sum to 1. The default is equal ones.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. The barycenter lies on its target grid.
+    reg : float
+        The regularisation ε, a length in the units of `M`.
+    weights : array_like of shape (k,), optional
+        The shares w, which sum to 1. The default is equal ones.
     method : str
-        Every name follows POT's "sinkhorn_log", iterate for iterate.
-    reg, numItermax, stopThr, verbose, log, warn, n_threads
-        As in `sinkhorn_w1_grid`. The error is POT's: how much the k plans disagree on the barycenter.
+        POT's names all follow its "sinkhorn_log", iterate for iterate. "auto" seeks the same solution.
+    numItermax : int
+        The most iterations.
+    stopThr : float
+        Stop when the k plans disagree on the barycenter by less than this.
+    verbose : bool
+        Print the error as it falls.
+    log : bool
+        Also return POT's dictionary, with `log_u`, `log_v` and `converged` added.
+    warn : bool
+        Warn if the run stops before it converges.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
 
     Returns
     -------
-    array of shape (m,), or of the target grid's shape where `A` was not flat
+    barycenter : array of shape (m,), or of the target grid's shape where `A` was not flat
+        Of the histograms' mass.
+    log : dict
+        Only if `log` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    barycenter_debiased_w1_grid : Without the blur that `reg` adds.
 
     Examples
     --------
@@ -127,7 +170,51 @@ def barycenter_debiased_w1_grid(
 ) -> Any:
     """The barycenter of the Sinkhorn divergence: `ot.bregman.barycenter_debiased` in linear time.
 
-    It lacks the blur that `reg` adds to `barycenter_w1_grid`, whose arguments it takes.
+    Minimises `sum(w[k] OT(A[..., k], b)) - OT(b, b) / 2` over `b`, where OT is the entropic value. The last term takes
+    away the blur that `reg` adds.
+
+    Parameters
+    ----------
+    A : array_like of shape (n, k), or of the source grid's shape plus (k,)
+        The histograms, of equal mass.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. The barycenter lies on its target grid.
+    reg : float
+        The regularisation ε, a length in the units of `M`.
+    weights : array_like of shape (k,), optional
+        The shares w, which sum to 1. The default is equal ones.
+    method : str
+        POT's names all follow its "sinkhorn_log", iterate for iterate. "auto" seeks the same solution.
+    numItermax : int
+        The most iterations.
+    stopThr : float
+        Stop when the k plans disagree on the barycenter by less than this.
+    verbose : bool
+        Print the error as it falls.
+    log : bool
+        Also return POT's dictionary, with `log_u`, `log_v` and `converged` added.
+    warn : bool
+        Warn if the run stops before it converges.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    barycenter : array of shape (m,), or of the target grid's shape where `A` was not flat
+        Of the histograms' mass.
+    log : dict
+        Only if `log` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    barycenter_w1_grid : The plain one, which is quicker.
 
     Examples
     --------

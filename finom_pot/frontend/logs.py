@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from finom_pot.autodiff.rules import COST, OBJECTIVE
+from finom_pot.core.arithmetic import inner
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.frontend.gradients import differentiable
 from finom_pot.frontend.request import Request
+from finom_pot.solvers.exact import ExactSolution
 from finom_pot.solvers.problem import History, Solution
 from finom_pot.solvers.values import potential
 
@@ -44,8 +44,25 @@ def make_log(request: Request, solution: Solution, keys: Sequence[str]) -> dict[
         "alpha": lambda: shown(problem.reg * log_u),
         "beta": lambda: shown(problem.reg * log_v),
         "warmstart": lambda: (entries["alpha"](), entries["beta"]()),
-        "cost": lambda: differentiable(request, COST, solution),
-        "total_cost": lambda: differentiable(request, OBJECTIVE, solution),
     }
     ours = {"log_u": shown(log_u), "log_v": shown(log_v), "converged": solution.converged}
     return {key: entries[key]() for key in keys} | ours
+
+
+def exact_potentials(solution: ExactSolution, *, centred: bool) -> tuple[FloatArray, FloatArray]:
+    """POT centres them by making both sides' shares of the cost equal. A penalty leaves no constant free."""
+    (u, v), (a, b) = solution.potentials(), solution.problem.weights
+    if not (centred and solution.problem.balanced):
+        return u, v
+    shift = (inner(b, v) - inner(a, u))[:, None] / sum(solution.problem.masses)
+    return u + shift, v - shift
+
+
+def exact_logs(request: Request, solution: ExactSolution, *, centred: bool) -> list[dict[str, Any]]:
+    """For each pair, POT's keys and the flow."""
+    style, (u, v) = request.style, exact_potentials(solution, centred=centred)
+    shared = {"warning": None, "result_code": 1, "flow_nodes": list(solution.flow_nodes)}
+    return [
+        {"cost": cost, "u": style(u[k]), "v": style(v[k]), **shared, "flow": [style(each) for each in solution.flow(k)]}
+        for k, cost in enumerate(solution.costs)
+    ]

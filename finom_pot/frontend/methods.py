@@ -5,20 +5,19 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from finom_pot.core.arithmetic import norm
-from finom_pot.core.types import SIDES, SOURCE, FloatArray
+from finom_pot.core.types import SOURCE, TARGET
 from finom_pot.frontend.options import Options
-from finom_pot.frontend.reporting import shortfall
+from finom_pot.frontend.outcome import Outcome
+from finom_pot.frontend.reporting import warn_if_short
+from finom_pot.frontend.request import Request
 from finom_pot.frontend.stopping import CHECK_PERIOD, run_unbalanced
+from finom_pot.frontend.weights import LAST
 from finom_pot.inputs import scalars
-from finom_pot.inputs.errors import warn_caller
 from finom_pot.kernel.coupling import Coupling
+from finom_pot.solvers.batch import solve_pairs
 from finom_pot.solvers.newton import newton
 from finom_pot.solvers.problem import Problem, Solution, Start, Stopping
 from finom_pot.solvers.sinkhorn import sinkhorn
-from finom_pot.solvers.values import marginal_gap
 
 Starts = Sequence[Start | None]
 
@@ -36,32 +35,42 @@ def _one_by_one(problem: Problem, stopping: Stopping, starts: Starts) -> Solutio
     return Solution(problem, Coupling.stack([one.coupling[0] for one in each]), [one.histories[0] for one in each])
 
 
-def marginal_errors(solution: Solution) -> FloatArray:
-    """For each pair, the larger L2 gap of its two marginals; or -1 if it has converged."""
-    errors = 0.0 if solution.converged else np.maximum(*(norm(marginal_gap(solution, side)) for side in SIDES))
-    return np.where([history.converged for history in solution.histories], -1.0, errors)
-
-
 class Method(NamedTuple):
     solve: Callable[[Problem, Stopping, Starts], Solution]
     log_keys: tuple[str, ...]
     in_cost_units: bool = False  # its warm start is reg times the log-scalings
     keywords: tuple[str, ...] = ()
 
-    def warn(self, solution: Solution, options: Options) -> None:
-        """Once, about the worst of a batch."""
-        if not solution.converged:
-            errors = marginal_errors(solution)
-            k = int(errors.argmax())
-            message = shortfall(solution.histories[k], errors[k], options.names, suggest_auto=self.solve is not newton)
-            warn_caller(message + (f" That is for histogram {k}, the worst of the batch." if len(errors) > 1 else ""))
+    def run(self, problem: Problem, options: Options, starts: Starts = (), *, apart: bool = False) -> Solution:
+        """`apart` says that the pairs of a batch need not stop together.
+
+        The batched core is quickest, but it takes no start and keeps no record of its errors.
+        """
+        is_newton, is_watched = self.solve is newton, options.log or options.stopping.watch
+        follows_alone = self.solve is _one_by_one or (self.solve is in_step and (apart or len(problem) == 1))
+        if problem.balanced and not is_watched and not any(starts) and (is_newton or follows_alone):
+            return solve_pairs(problem, options.stopping, accelerated=is_newton)
+        return self.solve(problem, options.stopping, starts or [None] * len(problem))
+
+    def outcome(self, request: Request, options: Options, starts: Starts = ()) -> Outcome[Solution]:
+        """Of a run that warns if it stops short."""
+        apart = request.is_traced or request.weights[TARGET].batch_axis != LAST or request.weights[SOURCE].is_batch
+
+        def solve(problem: Problem) -> Solution:
+            solution = self.run(
+                problem, options._replace(log=False) if request.is_traced else options, starts, apart=apart
+            )
+            warn_if_short(solution, options, suggest_auto=self.solve is not newton, for_gradient=bool(request.inputs))
+            return solution
+
+        return Outcome(request, solve)
 
 
 _USUAL_KEYS = ("err", "niter", "u", "v")
 _POTENTIAL_KEYS = ("err", "alpha", "beta", "warmstart")
 _STABILISED_KEYWORDS = ("tau", "print_period")
 _SCALING_KEYWORDS = (*_STABILISED_KEYWORDS, "epsilon0", "numInnerItermax")
-_UNBALANCED_KEYS = ("err", "logu", "logv", "cost", "total_cost")
+_UNBALANCED_KEYS = ("err", "logu", "logv")
 
 METHODS = {
     "sinkhorn": Method(in_step, _USUAL_KEYS),

@@ -4,45 +4,63 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from finom_pot.core.errors import BadValueError, UnsupportedError
+from finom_pot.core.types import FloatArray
 from finom_pot.grid.geometry import Geometry
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import float_array
-from finom_pot.inputs.errors import UnsupportedError
+
+FIXED = math.inf, math.inf  # the marginal penalties of a balanced problem
 
 _MOST_COST_PER_REG = 1e14  # keeps the kernel's exponents within the whole numbers that float64 holds
+_OUT_OF_REACH = 1e6  # in regs: no mass goes so far for nothing
 
 
-def read_reg(value: Any, geometry: Geometry) -> float:
-    reg = scalars.positive_number(value, "reg")
-    if geometry.diameter / reg > _MOST_COST_PER_REG or reg / geometry.scale < 1e-300:
-        raise ValueError(
-            f"`reg` is {reg:g}, which float64 cannot resolve against costs of up to {geometry.diameter:g}. "
-            f"Use at least {max(geometry.diameter / _MOST_COST_PER_REG, 1e-300 * geometry.scale):.1e}."
-        )
+def read_reg(value: Any) -> float:
+    """For the functions that also solve exact transport, which None and 0 ask for."""
+    return 0.0 if value is None or scalars.real_number(value, "reg") == 0 else scalars.positive_number(value, "reg")
+
+
+def fit_to_reg(geometry: Geometry, reg: float, weights: Sequence[FloatArray] | None) -> Geometry:
+    """The geometry to solve on. Given each side's `weights`, far nodes without mass may be brought nearer."""
     if geometry.fit and not geometry.fit.is_close(reg / geometry.scale):
-        raise ValueError(
+        raise BadValueError(
             f"`M` is an L1 cost on a grid only to within {geometry.fit.largest_gap * geometry.scale:.2g}, which is "
             f"too coarse for its small entries and `reg` = {reg:g}. If it is meant to be one, pass the nodes "
             "themselves, as GridCost(x, y). Otherwise use POT's own solver."
         )
-    return reg
+    if not reg:
+        return geometry
+    if geometry.wraps:
+        raise UnsupportedError(
+            "`M` has a `period`, which the entropic solvers cannot serve. The exact ones do: use emd2_w1_grid or "
+            "w1_distance, or leave `reg` out of solve_w1_grid, solve_batch_w1_grid or pairwise_w1_grid."
+        )
+    if geometry.diameter / reg > _MOST_COST_PER_REG and weights:
+        box = geometry.box(weights)
+        geometry = geometry.clipped(box + np.array([-1, 1]) * _OUT_OF_REACH * reg / geometry.scale)
+    if geometry.diameter / reg > _MOST_COST_PER_REG or reg / geometry.scale < 1e-300:
+        raise BadValueError(
+            f"`reg` is {reg:g}, which float64 cannot resolve against costs of up to {geometry.diameter:g}. "
+            f"Use at least {max(geometry.diameter / _MOST_COST_PER_REG, 1e-300 * geometry.scale):.1e}."
+        )
+    return geometry
 
 
-def check_penalties(penalties: Sequence[float], reg: float) -> None:
-    for penalty in penalties:
-        if penalty < math.inf and not 1 / _MOST_COST_PER_REG <= penalty / reg <= _MOST_COST_PER_REG:
-            raise ValueError(
-                f"The marginal penalty is {penalty:g}, which float64 cannot resolve against `reg` = {reg:g}. "
-                f"Keep them within a factor of {_MOST_COST_PER_REG:g}, or use inf to fix a marginal."
-            )
-
-
-def read_penalties(value: Any, name: str) -> tuple[float, float]:
+def read_penalties(value: Any, name: str, reg: float) -> tuple[float, float]:
     """One number for both marginals, or one for each."""
     array = float_array(value, name)
     if array.shape not in ((), (1,), (2,)) or not (array > 0).all():
         found = array.tolist() if array.size <= 2 else f"of shape {array.shape}"
-        raise ValueError(f"`{name}` must be a positive number, or a pair of them, but is {found}. inf is allowed.")
+        raise BadValueError(f"`{name}` must be a positive number, or a pair of them, but is {found}. inf is allowed.")
+    for penalty in array.flat:
+        if reg and penalty < math.inf and not 1 / _MOST_COST_PER_REG <= penalty / reg <= _MOST_COST_PER_REG:
+            raise BadValueError(
+                f"The marginal penalty is {penalty:g}, which float64 cannot resolve against `reg` = {reg:g}. "
+                f"Keep them within a factor of {_MOST_COST_PER_REG:g}, or use inf to fix a marginal."
+            )
     return array.flat[0].item(), array.flat[-1].item()
 
 

@@ -1,34 +1,28 @@
-"""What a run prints, and what it says when it stops short."""
+"""What a run says when its result is less certain than it looks."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
+
+from finom_pot.core.arithmetic import norm
+from finom_pot.core.types import SIDES, FloatArray
+from finom_pot.frontend.options import Options
+from finom_pot.frontend.request import Request
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.solvers.problem import Check, History, Problem
+from finom_pot.solvers.problem import History, Solution
+from finom_pot.solvers.values import marginal_gap
 
-_ROWS_PER_HEADER = 20
+_NOTABLE_SHARE = 0.01  # of a cost
 _MOST_REG_PER_COST = 1e10
+_PAIRS_NAMED = 5
 
 
-def table_printer() -> Callable[[Check], None]:
-    rows = 0
-
-    def print_row(check: Check) -> None:
-        nonlocal rows
-        header, row = f"{'It.':5s}|{'Err':12s}", f"{check.step:5d}|{check.error:8e}|"
-        if check.stage:
-            header, row = (
-                f"Stage|{'reg':9s}|{'Step':5s}|{'Err':12s}",
-                f"{check.stage:5d}|{check.reg:9.3e}|{row}",
-            )
-        if rows % _ROWS_PER_HEADER == 0:
-            print(header, "-" * (len(header) + 1), sep="\n")
-        print(row, flush=True)
-        rows += 1
-
-    return print_row
+def listed(pairs: Sequence[Any]) -> str:
+    return ", ".join(map(str, pairs[:_PAIRS_NAMED])) + (", ..." if len(pairs) > _PAIRS_NAMED else "")
 
 
-def shortfall(history: History, error: float, names: tuple[str, str], *, suggest_auto: bool) -> str:
+def shortfall(history: History, error: float, names: tuple[str, str], *, suggest_auto: bool, doubt: str = "") -> str:
     """Starts with POT's words, so that filters written for its warning catch this one."""
     threshold, (steps_name, threshold_name) = history.stopping.threshold, names
     reached = f"The marginal error is {error:.2e} after {history.last_step + 1} iterations, " + (
@@ -38,20 +32,54 @@ def shortfall(history: History, error: float, names: tuple[str, str], *, suggest
     )
     if history.stalled:
         return (
-            f"Sinkhorn did not converge. {reached} It has stopped falling, as it does at the limit that "
+            f"Sinkhorn did not converge. {reached}{doubt} It has stopped falling, as it does at the limit that "
             f"rounding sets: raise the threshold `{threshold_name}`, or `reg`."
         )
     return (
         f"Sinkhorn did not converge. You might want to increase the number of iterations `{steps_name}` or the "
-        f"regularization parameter `reg`. {reached}"
+        f"regularization parameter `reg`. {reached}{doubt}"
         + (' method="auto" reaches the same solution in far fewer steps.' if suggest_auto else "")
     )
 
 
-def warn_if_value_is_noise(problem: Problem) -> None:
+def shortfalls(solution: Solution) -> tuple[FloatArray, FloatArray]:
+    """For each pair, the larger L2 gap of its marginals, and how far off its cost may be; -1 if it has converged.
+
+    The misplaced mass may still have to cross the box that holds all mass.
+    """
+    problem, converged = solution.problem, np.array([history.converged for history in solution.histories])
+    if converged.all():
+        return np.full(len(converged), -1.0), np.full(len(converged), -1.0)
+    gaps = [marginal_gap(solution, side) for side in SIDES]
+    extent = np.ptp(problem.geometry.box(problem.weights), axis=1).sum()
+    misplaced = np.add(*(np.abs(gap).sum(axis=1) for gap in gaps)) / 2 * problem.mass_unit[:, 0]
+    doubts = misplaced * extent * problem.geometry.scale
+    return np.where(converged, -1.0, np.maximum(*map(norm, gaps))), np.where(converged, -1.0, doubts)
+
+
+def warn_if_short(solution: Solution, options: Options, *, suggest_auto: bool, for_gradient: bool = False) -> None:
+    """Once for a whole batch. A gradient is that of the solution, so any shortfall is notable there."""
+    if options.warn is False or solution.converged or (options.warn is None and options.stopping.threshold <= 0):
+        return
+    (errors, doubts), costs = shortfalls(solution), solution.coupling.cost()
+    is_harmless = (doubts <= _NOTABLE_SHARE * costs) & (options.warn is None and not for_gradient)
+    short = np.flatnonzero(~(errors < 0) & ~is_harmless)
+    if not short.size:
+        return
+    k = short[errors[short].argmax()]
+    doubt = f" The cost is {costs[k]:.4g}, and may be off by up to about {doubts[k]:.2g}." * solution.problem.balanced
+    message = shortfall(solution.histories[k], errors[k], options.names, suggest_auto=suggest_auto, doubt=doubt)
+    if len(errors) > 1:
+        rows = f"Of the batch of {len(errors)}, these rows are short: {listed(short.tolist())}."
+        message += f" {rows} The figures are for row {k}, the worst."
+    warn_caller(message)
+
+
+def warn_if_value_is_noise(request: Request) -> None:
     """The KL value is reg times logarithms that are rounded, and that all but cancel when reg is huge."""
-    if not problem.entropy and problem.reg > _MOST_REG_PER_COST * problem.geometry.diameter > 0:
+    reg, diameter = request.terms.reg, request.cost.geometry.diameter
+    if not (request.terms.entropy or request.cost.is_traced) and reg > _MOST_REG_PER_COST * diameter > 0:
         warn_caller(
-            f"`reg` is {problem.reg:g} against costs of at most {problem.geometry.diameter:g}, so rounding "
-            f"leaves the regularised value uncertain by about {problem.reg * 1e-15:.0e}. Lower `reg`."
+            f"`reg` is {reg:g} against costs of at most {diameter:g}, so rounding leaves the regularised value "
+            f"uncertain by about {reg * 1e-15:.0e}. Lower `reg`."
         )

@@ -4,32 +4,35 @@ from functools import partial
 from typing import Any
 
 from finom_pot.autodiff.rules import COST
-from finom_pot.frontend.gradients import differentiable
 from finom_pot.frontend.logs import make_log
 from finom_pot.frontend.methods import METHODS, in_step, read_method
 from finom_pot.frontend.options import Options, read_options
-from finom_pot.frontend.request import read_request
+from finom_pot.frontend.plans import entropic_plan
+from finom_pot.frontend.request import Terms, read_request
 from finom_pot.frontend.warmstart import read_warmstart
+from finom_pot.frontend.weights import LAST
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import quiet_arithmetic
+
+_MASS_CURE = ", or use the unbalanced solver, sinkhorn_unbalanced_w1_grid"
 
 
 @quiet_arithmetic
 def _transport(a: Any, b: Any, M: Any, reg: Any, method: Any, warmstart: Any, options: Options, *, plan: bool) -> Any:
-    chosen = read_method(method)
-    if chosen is METHODS["sinkhorn_stabilized"] and "print_period" in options.keywords:
+    chosen, reg = read_method(method), scalars.positive_number(reg, "reg")
+    if "print_period" in options.keywords and chosen is METHODS["sinkhorn_stabilized"]:
         period = scalars.positive_count(options.keywords["print_period"], "print_period")
         chosen = chosen._replace(solve=partial(in_step, period=period))
-    request = read_request(a, b, M, reg, options.threads, differentiable=not plan, entropy=True)
-    starts = read_warmstart(warmstart, request, request.problem.reg if chosen.in_cost_units else 1.0)
+    request = read_request(a, b, M, Terms(reg, options.threads, entropy=True, mass_cure=_MASS_CURE), LAST)
+    plan = plan and not request.is_batch
+    if plan:
+        request.require_untracked("a plan")
+    starts = read_warmstart(warmstart, request, reg if chosen.in_cost_units else 1.0)
+    outcome = chosen.outcome(request, options, starts)
     options.warn_of_keywords(chosen.keywords)
-
-    solution = chosen.solve(request.problem, options.stopping, starts)
-    if options.warn or request.style.tracked:  # a gradient is that of the solution, so it assumes convergence
-        chosen.warn(solution, options)
-    result = request.plan(solution) if plan and not request.is_batch else differentiable(request, COST, solution)
+    result = entropic_plan(request, outcome.solution) if plan else outcome.value(COST)
     keys = ("u", "v") if request.is_batch and chosen is METHODS["sinkhorn_log"] else chosen.log_keys  # as in POT
-    return (result, make_log(request, solution, keys)) if options.log else result
+    return (result, make_log(request, outcome.solution, keys)) if options.log else result
 
 
 def sinkhorn_w1_grid(
@@ -48,20 +51,21 @@ def sinkhorn_w1_grid(
 ) -> Any:
     """The entropic transport plan for an L1 cost on a grid: `ot.sinkhorn`, in O(n + m) per iteration.
 
-    Minimises `<P, M> + reg * sum(P * log(P))` over plans `P` with row sums `a` and column sums `b`.
+    Minimises `<P, M> + ε sum(P log P)` over plans `P` with row sums `a` and column sums `b`.
 
     Parameters
     ----------
-    a, b : arrays of shape (n,) and (m,), or of their grids' shapes
-        Weights of equal total mass. Empty means uniform. One more, last axis on `b` makes a batch.
-    M : GridCost, or a dense (n, m) L1 cost between grids
+    a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
+        Weights of equal total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
     reg : float
-        The regularisation, in the units of `M`.
+        The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
     method : str
-        "sinkhorn" and "sinkhorn_log" follow POT iterate for iterate, and stay right at any `reg`. "auto"
-        reaches the same solution by Newton's method, in tens of steps. POT's other names are accepted.
+        "sinkhorn" and "sinkhorn_log" follow POT iterate for iterate, and never overflow. "auto" reaches the same
+        solution in tens of steps, also where those need millions. POT's other names are accepted.
     numItermax : int
-        The most iterations, or outer steps of "auto".
+        The most iterations, or steps of "auto".
     stopThr : float
         Stop when the L2 norm of the column error, over the total mass, is below this.
     verbose : bool
@@ -70,15 +74,29 @@ def sinkhorn_w1_grid(
         Also return POT's dictionary, with `log_u`, `log_v` and `converged` added.
     warn : bool
         Warn if the run stops before it converges.
-    warmstart : pair of arrays, optional
+    warmstart : pair of arrays of shapes (n,) and (m,), optional
         Log-scalings to start from, such as `(log["log_u"], log["log_v"])`.
     n_threads : int, optional
         The default is `OMP_NUM_THREADS`, or else all cores.
 
     Returns
     -------
-    GridPlan, or an (n, m) array where `M` is dense
-        For a batch, the transport cost of each histogram instead, as in POT.
+    plan : GridPlan, or array of shape (n, m) where `M` is dense
+        For a batch, the k transport costs instead, as in POT.
+    log : dict
+        Only if `log` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    sinkhorn2_w1_grid : Its cost.
+    emd_w1_grid : The exact plan, with no `reg` to choose.
 
     Examples
     --------
@@ -101,20 +119,67 @@ def sinkhorn2_w1_grid(
     stopThr: float = 1e-9,
     verbose: bool = False,
     log: bool = False,
-    warn: bool = False,
+    warn: bool | None = None,
     warmstart: Any = None,
     **kwargs: Any,
 ) -> Any:
-    """The transport cost `<P, M>` of the entropic plan: `ot.sinkhorn2`, in O(n + m) per iteration.
+    """The transport cost of the entropic plan: `ot.sinkhorn2`, in O(n + m) per iteration.
 
-    Takes the arguments of `sinkhorn_w1_grid`. As in POT, `warn` is off by default: turn it on, or read
-    `log["converged"]`. PyTorch gradients reach `a`, `b` and the nodes of a GridCost.
+    It is `<P, M>`, for the plan `P` between `a` and `b` that minimises `<P, M> + ε sum(P log P)`. PyTorch and JAX can
+    differentiate it in the weights, and in the nodes of a GridCost.
+
+    Parameters
+    ----------
+    a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
+        Weights of equal total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+    reg : float
+        The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
+    method : str
+        "sinkhorn" and "sinkhorn_log" follow POT iterate for iterate, and never overflow. "auto" reaches the same
+        solution in tens of steps, also where those need millions. POT's other names are accepted.
+    numItermax : int
+        The most iterations, or steps of "auto".
+    stopThr : float
+        Stop when the L2 norm of the column error, over the total mass, is below this.
+    verbose : bool
+        Print the error as it falls.
+    log : bool
+        Also return POT's dictionary, with `log_u`, `log_v` and `converged` added.
+    warn : bool, optional
+        Whether to warn if the run stops before it converges. By default it does if the cost may be over 1 % off, or
+        wants a gradient; but not with `stopThr=0`, which asks for a fixed number of iterations.
+    warmstart : pair of arrays of shapes (n,) and (m,), optional
+        Log-scalings to start from, such as `(log["log_u"], log["log_v"])`.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    cost : scalar, or array of shape (k,) for a batch
+        In the units of `M`, times those of the weights.
+    log : dict
+        Only if `log` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    sinkhorn_w1_grid : The plan.
+    emd2_w1_grid : The exact cost, with no `reg` to choose.
+    sinkhorn_divergence_w1_grid : A value that is 0 between equal inputs.
 
     Examples
     --------
     >>> import finom_pot as fp
-    >>> cost = fp.sinkhorn2_w1_grid([0.5, 0.3, 0.2], [0.1, 0.3, 0.6], fp.GridCost([0, 1, 3]), 0.5)
-    >>> round(float(cost), 6)
+    >>> a, b, M = [0.5, 0.3, 0.2], [0.1, 0.3, 0.6], fp.GridCost([0, 1, 3])
+    >>> round(float(fp.sinkhorn2_w1_grid(a, b, M, 0.5)), 6)
     1.202894
     """
     options = read_options(numItermax, stopThr, verbose=verbose, log=log, warn=warn, keywords=kwargs)

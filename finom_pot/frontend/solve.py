@@ -1,61 +1,35 @@
 """The mirror of `ot.solve`."""
 
+from functools import partial
 from typing import Any
 
-from ot.backend import get_backend
 from ot.utils import OTResult
 
-from finom_pot.autodiff.rules import BALANCED_VALUE, COST, OBJECTIVE
-from finom_pot.frontend.gradients import differentiable
-from finom_pot.frontend.logs import make_log
+from finom_pot.autodiff.rules import BALANCED_VALUE, COST, EXACT_COST, EXACT_VALUE, OBJECTIVE
+from finom_pot.core.errors import UnsupportedError
 from finom_pot.frontend.methods import METHODS, UNBALANCED_METHODS, Method, read_method
-from finom_pot.frontend.options import read_options
-from finom_pot.frontend.parameters import read_penalties, refuse_reference
+from finom_pot.frontend.options import read_solve_options
+from finom_pot.frontend.outcome import Outcome
+from finom_pot.frontend.parameters import FIXED, read_penalties, read_reg, refuse_reference
+from finom_pot.frontend.progress import LevelTable
 from finom_pot.frontend.reporting import warn_if_value_is_noise
-from finom_pot.frontend.request import read_request
+from finom_pot.frontend.request import Terms, read_request
+from finom_pot.frontend.results import EntropicResult, ExactResult
 from finom_pot.frontend.warmstart import read_relative_warmstart, read_warmstart
-from finom_pot.inputs import autograd, scalars
-from finom_pot.inputs.errors import UnsupportedError, quiet_arithmetic
-from finom_pot.kernel.plan import GridPlan
-
-_GRADIENT_MODES = ("autodiff", "envelope", "last_step", "detach")
+from finom_pot.inputs import scalars, tracing
+from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.solvers.exact import solve_exact
 
 
-class _GridResult(OTResult):
-    """Answers from the lazy plan, in linear time, all that needs no dense one."""
-
-    _plan: Any
-
-    @property
-    def plan(self) -> Any:
-        if self._plan is None:
-            self._plan = self._lazy_plan[:]
-        return self._plan
-
-    @property
-    def sparse_plan(self) -> Any:
-        return self._backend.tocsr(self.plan)
-
-    @property
-    def marginal_a(self) -> Any:
-        return self._lazy_plan.sum(axis=1)
-
-    @property
-    def marginal_b(self) -> Any:
-        return self._lazy_plan.sum(axis=0)
-
-    @property
-    def marginals(self) -> tuple[Any, Any]:
-        return self.marginal_a, self.marginal_b
+def read_is_detached(grad: Any) -> bool:
+    return scalars.choice(grad, "grad", ("autodiff", "envelope", "last_step", "detach")) == "detach"
 
 
 def _refuse(option: str, instead: str) -> UnsupportedError:
     return UnsupportedError(f"solve_w1_grid cannot serve {option}. Use ot.solve, or {instead}.")
 
 
-def _read_is_entropy(reg: Any, reg_type: Any) -> bool:
-    if reg is None or scalars.real_number(reg, "reg") == 0:
-        raise _refuse(f"exact transport, which `reg` = {reg} asks for", "ot.emd, or give a small positive `reg`")
+def _read_is_entropy(reg_type: Any) -> bool:
     if isinstance(reg_type, tuple):
         raise _refuse("a custom `reg_type`", "ot.optim.cg")
     name = scalars.choice(reg_type, "reg_type", ("kl", "entropy", "l2"))
@@ -64,12 +38,18 @@ def _read_is_entropy(reg: Any, reg_type: Any) -> bool:
     return name == "entropy"
 
 
-def _read_penalties(unbalanced: Any, unbalanced_type: Any) -> tuple[float, float] | None:
+def _read_penalties(unbalanced: Any, unbalanced_type: Any, reg: float) -> tuple[float, float]:
+    """They price the KL divergence with `reg`, and total variation without it."""
     if unbalanced is None:
-        return None
-    if scalars.choice(unbalanced_type, "unbalanced_type", ("kl", "l2", "tv")) != "kl":
-        raise _refuse(f"`unbalanced_type` = {unbalanced_type!r}", "ot.unbalanced.lbfgsb_unbalanced")
-    return read_penalties(unbalanced, "unbalanced")
+        return FIXED
+    if scalars.choice(unbalanced_type, "unbalanced_type", ("kl", "l2", "tv")) != ("kl" if reg else "tv"):
+        raise _refuse(
+            f"`unbalanced_type` = {unbalanced_type!r} at `reg` = {reg:g}", 'take "KL" with `reg`, or "TV" without'
+        )
+    penalties = read_penalties(unbalanced, "unbalanced", reg)
+    if not reg and penalties[0] != penalties[1]:
+        raise _refuse("a TV penalty that differs between the sides", "give one number")
+    return penalties
 
 
 def _read_method(method: Any, is_unbalanced: bool) -> Method:
@@ -97,71 +77,93 @@ def solve_w1_grid(
     verbose: bool = False,
     grad: str = "autodiff",
 ) -> OTResult:
-    """Regularised transport for an L1 cost on a grid: `ot.solve` in linear time and memory.
+    """Exact, entropic or unbalanced transport for an L1 cost on a grid: `ot.solve`, in linear memory.
+
+    Minimises `<P, M> + ε sum(P log(P / R)) + ρ₁ D(P 1, a) + ρ₂ D(P' 1, b)`. Without `unbalanced`, the marginals of `P`
+    are `a` and `b`. PyTorch and JAX can differentiate `value` and `value_linear` in the weights and the nodes.
 
     Parameters
     ----------
-    M : GridCost, or a dense (n, m) L1 cost between grids
-    a, b : arrays, flat or of their grids' shapes, optional
-        The default is uniform.
-    reg : float
-        Positive. Exact transport is left to `ot.emd`.
-    reg_type : "KL" or "entropy"
-        Whether `value` adds `reg KL(P | outer(a, b))` or `reg sum(P log P)` to the transport cost.
-    unbalanced : float or pair, optional
-        The price of straying from the marginals, by the KL divergence.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+    a, b : array_like of shapes (n,) and (m,), or of their grids' shapes, optional
+        Weights. The default is uniform.
+    reg : float, optional
+        The regularisation ε, a length in the units of `M`. None or 0 asks for exact transport.
+    c : None
+        No reference measure is served but those of `reg_type`.
+    reg_type : {"KL", "entropy"}
+        Whether R is `outer(a, b)` or all ones.
+    unbalanced : float, optional
+        The marginal penalty ρ, in the units of `M`. With `reg` it may be a pair, and inf fixes that marginal.
+    unbalanced_type : {"KL", "TV"}
+        D is the KL divergence, which needs `reg`; or without `reg` the L1 distance, so that creating or destroying a
+        unit of mass costs ρ.
     method : str, optional
         As in `sinkhorn_w1_grid`. The default is "auto".
     n_threads : int or None
         1 by default, as in POT. None means all cores.
-    max_iter, tol : optional
-        The defaults are 1000 and 1e-9.
-    potentials_init : pair of arrays, optional
-        The `potentials` of an earlier result.
-    grad : str
-        "detach" gives no gradients. POT's other modes all give the exact gradient at the solution.
-    c, plan_init : None
-        They are not served.
+    max_iter : int, optional
+        The most iterations, or steps of "auto". The default is 1000. Exact transport has no limit.
+    plan_init : None
+        It is not served.
+    potentials_init : pair of arrays of shapes (n,) and (m,), optional
+        The `potentials` of an earlier result at the same `reg`. Exact transport needs none.
+    tol : float, optional
+        For the L2 norm of the column error, over the total mass. The default is 1e-9.
+    verbose : bool
+        Print the error as it falls, or each level of the exact solver.
+    grad : {"autodiff", "envelope", "last_step", "detach"}
+        "detach" gives no gradients. The others all give the exact gradient at the solution.
 
     Returns
     -------
     ot.utils.OTResult
-        `value`, `value_linear`, `potentials`, the marginals and `lazy_plan` take O(n + m). `plan` is made
-        dense when it is first read. `log["converged"]` and `status` say how the run ended.
+        Each part is worked out when it is read. `value`, `value_linear`, `potentials` and `marginals` take linear
+        memory, as do `lazy_plan` with `reg`, and `sparse_plan` without. `plan` is dense. `status` says how the run
+        ended. Without `reg`, `log` is that of `emd_w1_grid`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    solve_batch_w1_grid : Many pairs at once.
+    w1_distance : The exact distance, with nothing to choose.
 
     Examples
     --------
     >>> import finom_pot as fp
-    >>> result = fp.solve_w1_grid(fp.GridCost([0, 1, 3]), [0.5, 0.3, 0.2], [0.1, 0.3, 0.6], reg=0.5)
+    >>> a, b, M = [0.5, 0.3, 0.2], [0.1, 0.3, 0.6], fp.GridCost([0, 1, 3])
+    >>> result = fp.solve_w1_grid(M, a, b, reg=0.5)
     >>> round(float(result.value_linear), 6), round(float(result.value), 6)
     (1.202894, 1.284149)
+    >>> round(float(fp.solve_w1_grid(M, a, [0.2, 0.6, 1.2], unbalanced=1, unbalanced_type="TV").value), 6)
+    1.3
     """
-    is_unbalanced = unbalanced is not None
-    entropy, penalties = _read_is_entropy(reg, reg_type), _read_penalties(unbalanced, unbalanced_type)
+    is_unbalanced, detach = unbalanced is not None, read_is_detached(grad)
     refuse_reference(c, "ot.solve")
     if plan_init is not None:
         raise _refuse("`plan_init`", "give `potentials_init`")
-    chosen = _read_method(method, is_unbalanced)
-    limits = 1000 if max_iter is None else max_iter, 1e-9 if tol is None else tol
-    keywords, names = {"n_threads": n_threads}, ("max_iter", "tol")
-    options = read_options(*limits, verbose=verbose, log=True, warn=True, keywords=keywords, names=names)
-    with autograd.detached(scalars.choice(grad, "grad", _GRADIENT_MODES) == "detach"):
-        request = read_request(
-            a, b, M, reg, options.threads, batch=False, differentiable=True, penalties=penalties, entropy=entropy
-        )
-        starts = (read_relative_warmstart if is_unbalanced else read_warmstart)(
-            potentials_init, request, name="potentials_init"
-        )
-        warn_if_value_is_noise(request.problem)
-        solution = chosen.solve(request.problem, options.stopping, starts)
-        chosen.warn(solution, options)
-        log = make_log(request, solution, ("err", "niter", *(("logu", "logv") if is_unbalanced else ())))
-        return _GridResult(
-            potentials=(log["logu"], log["logv"]) if is_unbalanced else (log["log_u"], log["log_v"]),
-            value=differentiable(request, OBJECTIVE if is_unbalanced else BALANCED_VALUE, solution),
-            value_linear=differentiable(request, COST, solution),
-            lazy_plan=GridPlan(solution.coupling[0], request.style),
-            status="Converged" if log["converged"] else "Not converged",
-            log=log,
-            backend=get_backend(request.style.like),
-        )
+    chosen, limits = (
+        _read_method(method, is_unbalanced),
+        (1000 if max_iter is None else max_iter, 1e-9 if tol is None else tol),
+    )
+    options = read_solve_options(*limits, verbose=verbose, log=True, n_threads=n_threads)
+    with tracing.detached(detach):
+        reg = read_reg(reg)
+        penalties, entropy = _read_penalties(unbalanced, unbalanced_type, reg), bool(reg) and _read_is_entropy(reg_type)
+        cure = ", or give `unbalanced`" + ("" if reg else ' and unbalanced_type="TV"')
+        request = read_request(a, b, M, Terms(reg, options.threads, penalties, entropy, cure))
+    request.copy_weights()
+    if not reg:
+        exact = Outcome(request, partial(solve_exact, watch=LevelTable() if options.stopping.watch else None))
+        return ExactResult(exact, (EXACT_VALUE, EXACT_VALUE if penalties == FIXED else EXACT_COST), detach=detach)
+    read_starts = read_relative_warmstart if is_unbalanced else read_warmstart
+    outcome = chosen.outcome(request, options, read_starts(potentials_init, request, name="potentials_init"))
+    warn_if_value_is_noise(request)
+    return EntropicResult(outcome, (OBJECTIVE if is_unbalanced else BALANCED_VALUE, COST), detach=detach)

@@ -1,17 +1,17 @@
 """The mirrors of `ot.sinkhorn_unbalanced` and `ot.sinkhorn_unbalanced2`."""
 
-from dataclasses import replace
 from typing import Any
 
 from finom_pot.autodiff.rules import COST, OBJECTIVE, Rule
-from finom_pot.frontend.gradients import differentiable
 from finom_pot.frontend.logs import make_log
 from finom_pot.frontend.methods import UNBALANCED_METHODS, read_method
 from finom_pot.frontend.options import Options, read_options
 from finom_pot.frontend.parameters import read_penalties, refuse_reference
+from finom_pot.frontend.plans import entropic_plan
 from finom_pot.frontend.reporting import warn_if_value_is_noise
-from finom_pot.frontend.request import Request, read_request
+from finom_pot.frontend.request import Request, Terms, read_request
 from finom_pot.frontend.warmstart import read_relative_warmstart
+from finom_pot.frontend.weights import LAST
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
 
@@ -19,31 +19,36 @@ _COSTS = {"linear": COST, "total": OBJECTIVE}
 
 
 @quiet_arithmetic
-def _read(a: Any, b: Any, M: Any, reg: Any, reg_m: Any, reg_type: Any, c: Any, threads: int, *, plan: bool) -> Request:
-    entropy = scalars.choice(reg_type, "reg_type", ("kl", "entropy")) == "entropy"
+def _read(a: Any, b: Any, M: Any, reg: Any, reg_m: Any, reg_type: Any, c: Any, threads: int) -> Request:
+    reg, entropy = (
+        scalars.positive_number(reg, "reg"),
+        scalars.choice(reg_type, "reg_type", ("kl", "entropy")) == "entropy",
+    )
     refuse_reference(c, "ot.sinkhorn_unbalanced")
-    penalties = read_penalties(reg_m, "reg_m")
-    return read_request(a, b, M, reg, threads, differentiable=not plan, penalties=penalties, entropy=entropy)
+    terms = Terms(reg, threads, read_penalties(reg_m, "reg_m", reg), entropy, ", or make a marginal penalty finite")
+    return read_request(a, b, M, terms, LAST)
 
 
 @quiet_arithmetic
-def _transport(given: Request, method: Any, warmstart: Any, options: Options, rule: Rule | None) -> Any:
+def _transport(request: Request, method: Any, warmstart: Any, options: Options, rule: Rule | None) -> Any:
     """Without a `rule`, the plan."""
-    chosen = read_method(method, UNBALANCED_METHODS)
-    request = given._replace(problem=replace(given.problem, entropy=True)) if given.is_batch else given
-    starts = read_relative_warmstart(warmstart, request)
+    chosen, asked = read_method(method, UNBALANCED_METHODS), request.terms
+    if request.is_batch:
+        request.terms, rule = asked._replace(entropy=True), rule or COST
+    if rule is None:
+        request.require_untracked("a plan")
+    outcome = chosen.outcome(request, options, read_relative_warmstart(warmstart, request))
     options.warn_of_keywords(("warn", *chosen.keywords))
-    if request.problem.entropy != given.problem.entropy:
+    if request.terms != asked:
         warn_caller('Reg_type not implemented yet. Use entropy. As in POT, a batch takes reg_type="entropy".')
     if rule is OBJECTIVE or options.log:
-        warn_if_value_is_noise(request.problem)
-
-    solution = chosen.solve(request.problem, options.stopping, starts)
-    if options.warn or request.style.tracked:
-        chosen.warn(solution, options)
-    result = differentiable(request, rule or COST, solution) if rule or request.is_batch else request.plan(solution)
-    keys = ("err", "logu", "logv") if request.is_batch else chosen.log_keys  # as in POT
-    return (result, make_log(request, solution, keys)) if options.log else result
+        warn_if_value_is_noise(request)
+    result = outcome.value(rule) if rule else entropic_plan(request, outcome.solution)
+    if not options.log:
+        return result
+    totals = {} if request.is_batch else {"cost": COST, "total_cost": OBJECTIVE}  # as in POT
+    values = {key: result if each is rule else outcome.value(each) for key, each in totals.items()}
+    return result, make_log(request, outcome.solution, chosen.log_keys) | values
 
 
 def sinkhorn_unbalanced_w1_grid(
@@ -62,33 +67,59 @@ def sinkhorn_unbalanced_w1_grid(
     log: bool = False,
     **kwargs: Any,
 ) -> Any:
-    """The plan with soft marginals, for an L1 cost on a grid: `ot.sinkhorn_unbalanced` in linear time.
+    """The plan with relaxed marginals, for an L1 cost on a grid: `ot.sinkhorn_unbalanced` in linear time.
 
-    Minimises `<P, M> + reg KL(P | c) + reg_m[0] KL(P 1 | a) + reg_m[1] KL(Pᵀ 1 | b)`.
+    Minimises `<P, M> + ε KL(P | R) + ρ₁ KL(P 1 | a) + ρ₂ KL(P' 1 | b)`.
 
     Parameters
     ----------
-    a, b, M, reg, numItermax, verbose, log, n_threads
-        As in `sinkhorn_w1_grid`, but the masses may differ.
+    a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
+        Weights, of any total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+    reg : float
+        The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
     reg_m : float, or a pair
-        The price of straying from each marginal, in the units of `M`. inf fixes that marginal.
+        ρ₁ and ρ₂: the price of straying from each marginal, in the units of `M`. inf fixes that marginal.
     method : str
         "sinkhorn" follows POT iterate for iterate. "auto" takes tens of Newton steps, also for a large `reg_m`.
-    reg_type : "kl" or "entropy"
-        Whether `c` is `outer(a, b)` or all ones.
+    reg_type : {"kl", "entropy"}
+        Whether the reference measure R is `outer(a, b)` or all ones. As in POT, a batch takes "entropy".
     c : None
         No other reference measure is served.
-    warmstart : pair of arrays, optional
+    warmstart : pair of arrays of shapes (n,) and (m,), optional
         Such as `(log["logu"], log["logv"])`.
+    numItermax : int
+        The most iterations, or steps of "auto".
     stopThr : float
         Stop when the scalings change by less than this, and the marginals bear that out.
+    verbose : bool
+        Print the error as it falls.
+    log : bool
+        Also return POT's dictionary, with `log_u`, `log_v` and `converged` added.
     warn : bool
         Warn if the run stops before it converges. The default is True.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
 
     Returns
     -------
-    GridPlan, or an (n, m) array where `M` is dense
-        For a batch, the transport cost of each histogram instead, as in POT.
+    plan : GridPlan, or array of shape (n, m) where `M` is dense
+        For a batch, the k transport costs instead, as in POT.
+    log : dict
+        Only if `log` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    sinkhorn_unbalanced2_w1_grid : Its cost.
+    solve_w1_grid : Exact transport between masses that differ.
 
     Examples
     --------
@@ -100,7 +131,7 @@ def sinkhorn_unbalanced_w1_grid(
     options = read_options(
         numItermax, stopThr, verbose=verbose, log=log, warn=kwargs.get("warn", True), keywords=kwargs
     )
-    request = _read(a, b, M, reg, reg_m, reg_type, c, options.threads, plan=True)
+    request = _read(a, b, M, reg, reg_m, reg_type, c, options.threads)
     return _transport(request, method, warmstart, options, None)
 
 
@@ -121,10 +152,62 @@ def sinkhorn_unbalanced2_w1_grid(
     log: bool = False,
     **kwargs: Any,
 ) -> Any:
-    """The cost of the plan with soft marginals: `ot.sinkhorn_unbalanced2` in linear time.
+    """The cost of the plan with relaxed marginals: `ot.sinkhorn_unbalanced2` in linear time.
 
-    Takes the arguments of `sinkhorn_unbalanced_w1_grid`. `returnCost` is "linear" for `<P, M>`, or "total"
-    for the whole objective, with the mass terms of its divergences. Both have PyTorch gradients.
+    The plan minimises `<P, M> + ε KL(P | R) + ρ₁ KL(P 1 | a) + ρ₂ KL(P' 1 | b)`. PyTorch and JAX can
+    differentiate the result in the weights, and in the nodes of a GridCost.
+
+    Parameters
+    ----------
+    a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
+        Weights, of any total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+    reg : float
+        The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
+    reg_m : float, or a pair
+        ρ₁ and ρ₂: the price of straying from each marginal, in the units of `M`. inf fixes that marginal.
+    method : str
+        "sinkhorn" follows POT iterate for iterate. "auto" takes tens of Newton steps, also for a large `reg_m`.
+    reg_type : {"kl", "entropy"}
+        Whether the reference measure R is `outer(a, b)` or all ones. As in POT, a batch takes "entropy".
+    c : None
+        No other reference measure is served.
+    warmstart : pair of arrays of shapes (n,) and (m,), optional
+        Such as `(log["logu"], log["logv"])`.
+    returnCost : {"linear", "total"}
+        `<P, M>`, or the whole objective, with the mass terms of its divergences.
+    numItermax : int
+        The most iterations, or steps of "auto".
+    stopThr : float
+        Stop when the scalings change by less than this, and the marginals bear that out.
+    verbose : bool
+        Print the error as it falls.
+    log : bool
+        Also return POT's dictionary, with `log_u`, `log_v` and `converged` added.
+    warn : bool
+        Warn if the run stops before it converges. The default is True.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    cost : scalar, or array of shape (k,) for a batch
+        In the units of `M`, times those of the weights.
+    log : dict
+        Only if `log` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    sinkhorn_unbalanced_w1_grid : The plan.
+    solve_w1_grid : Exact transport between masses that differ.
 
     Examples
     --------
@@ -136,5 +219,5 @@ def sinkhorn_unbalanced2_w1_grid(
     options = read_options(
         numItermax, stopThr, verbose=verbose, log=log, warn=kwargs.get("warn", True), keywords=kwargs
     )
-    request = _read(a, b, M, reg, reg_m, reg_type, c, options.threads, plan=False)
+    request = _read(a, b, M, reg, reg_m, reg_type, c, options.threads)
     return _transport(request, method, warmstart, options, _COSTS[scalars.choice(returnCost, "returnCost", _COSTS)])

@@ -1,81 +1,160 @@
-"""Checks weights, and lays them out as one flat row for each histogram."""
+"""Lays weights out as one flat row for each histogram, and checks them."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import FloatArray
 from finom_pot.grid.reading import Cost
-from finom_pot.inputs.arrays import describe_first, float_array
+from finom_pot.inputs import tracing
+from finom_pot.inputs.arrays import describe_first, epsilon_of, library_of, real_array
+from finom_pot.inputs.labels import Dimension, dimensions_of
 
-MASS_TOLERANCE = 1e-5
+FIRST, LAST = 0, -1  # where a batch axis may be
+
+_LEAST_MASS_TOLERANCE, _MOST_MASS_TOLERANCE = 1e-5, 0.02
+_IF_NAN = "If it stands for no mass, use np.nan_to_num, or .fillna(0) on a labelled array."
 
 
-def _shape_error(shape: tuple[int, ...], cost: Cost, side: int, name: str, batch: bool) -> ValueError:
+class Weights(NamedTuple):
+    name: str
+    rows: FloatArray  # the points run along the last axis; stand-ins where the weights are traced
+    shape: tuple[int, ...] = ()  # as given
+    batch_axis: int | None = None
+    tolerance: float = _LEAST_MASS_TOLERANCE  # of its total masses
+    tracked: Any = None  # the rows in the caller's library, where results must be tied to them
+    dimensions: tuple[Dimension, ...] = ()  # all but the batch's
+    batch: Dimension | None = None
+    is_own: bool = False  # the rows share no memory with the caller
+    if_negative: str = "Clip it at 0."
+
+    @property
+    def is_batch(self) -> bool:
+        return self.batch_axis is not None
+
+    def name_of(self, row: int) -> str:
+        kind = "histogram" if self.batch_axis == LAST else "row"
+        return f"{kind} {row} of `{self.name}`" if self.is_batch or row else f"`{self.name}`"
+
+
+def mass_tolerance(value: Any, as_read: Any, count: int) -> float:
+    """What rounding may do to a sum of `count` numbers in the dtype of `value`, which NumPy may lack."""
+    epsilon = epsilon_of(value if value is not as_read and library_of(value) in ("torch", "jax") else as_read)
+    return max(_LEAST_MASS_TOLERANCE, min(count * epsilon, _MOST_MASS_TOLERANCE))
+
+
+def _shape_error(shape: tuple[int, ...], cost: Cost, side: int, name: str, batch: int | None) -> BadValueError:
     grid = cost.geometry.grids[side]
-    layout = f" on a grid of shape {grid.shape}" if len(grid.shape) > 1 else ""
+    own, fitting = grid.block_shape or grid.shape, ((grid.size,), grid.shape, grid.block_shape or None)
     cure = "Give one weight for each node, flat or in the grid's shape"
-    cure += ", with any batch on one more, last axis." if batch else "."
-    if tuple(size + 1 for size in shape[: len(grid.shape)]) == grid.shape:
+    cure += "." if batch is None else f", with any batch on one more, {'last' if batch == LAST else 'first'} axis."
+    if tuple(size + 1 for size in (shape[-len(own) :] if batch == FIRST else shape[: len(own)])) == own:
         cure = "If the nodes are bin edges, pass the bin centres instead: (edges[1:] + edges[:-1]) / 2."
-    return ValueError(
+    elif batch is not None and (shape[1:] if batch == LAST else shape[:-1]) in fitting:
+        cure += f" Move the batch there, with np.moveaxis({name}, {-1 - batch}, {batch})."
+    elif batch == FIRST and shape[2:] in fitting:
+        cure += f" Merge channels into the batch, with {name}.reshape(-1, *{name}.shape[2:])."
+    layout = f" on a grid of shape {own}" if len(own) > 1 else ""
+    return BadValueError(
         f"`{name}` has shape {shape}, but `M` has {grid.size} {('source', 'target')[side]} nodes{layout}. {cure}"
     )
 
 
-def as_rows(array: FloatArray, cost: Cost, side: int, name: str, *, batch: bool) -> tuple[FloatArray, bool]:
-    """One flat row for each histogram, and whether `array` was a batch."""
+def find_batch(shape: tuple[int, ...], cost: Cost, side: int, name: str, batch: int | None) -> int | None:
+    """The batch axis of weights of this shape, which may be `batch` or none."""
     grid = cost.geometry.grids[side]
-    shapes = ((grid.size,), grid.shape)
-    as_in_pot = batch and cost.was_dense and array.shape[:-1] == (grid.size,)
-    if array.shape in shapes and not as_in_pot:
-        return array.reshape(1, grid.size), False
-    if batch and array.shape[:-1] in shapes and array.size:
-        return np.ascontiguousarray(array.reshape(grid.size, -1).T), True
-    raise _shape_error(array.shape, cost, side, name, batch)
+    fitting = (cost.geometry.shape[side],), grid.shape, grid.block_shape or None
+    as_in_pot = batch == LAST and cost.was_dense and shape[:-1] == fitting[0]
+    if shape in fitting and not as_in_pot:
+        return None
+    if batch is not None and (shape[:-1] if batch == LAST else shape[1:]) in fitting and shape[batch]:
+        return batch
+    raise _shape_error(shape, cost, side, name, batch)
 
 
-def read_weights(
-    value: Any, cost: Cost, side: int, name: str, *, batch: bool = False, differentiable: bool = False
-) -> tuple[FloatArray, bool]:
-    """As `as_rows`. None, or an empty list or vector, means uniform."""
-    array = float_array([] if value is None else value, name, differentiable=differentiable)
+def as_rows(array: Any, size: int, batch_axis: int | None) -> Any:
+    """Of an array of any library."""
+    return array.reshape(size, -1).T if batch_axis == LAST else array.reshape(-1, size)
+
+
+def read_weights(value: Any, cost: Cost, side: int, name: str, batch: int | None = None) -> Weights:
+    """None, or an empty list or vector, means uniform."""
+    is_tracked = type(value) is not np.ndarray and tracing.is_tracked(value)
+    is_traced = is_tracked and tracing.is_traced(value)
+    array = (
+        np.broadcast_to(1.0, value.shape)
+        if is_traced
+        else real_array(() if value is None else value, name, differentiable=True)
+    )
     size = cost.geometry.shape[side]
     if array.shape == (0,):
-        return np.full((1, size), 1 / size), False
-    rows, is_batch = as_rows(array, cost, side, name, batch=batch)
-    totals = rows.sum(axis=1).tolist()
-    if not (rows.min() >= 0 and max(totals) < math.inf):
-        is_bad = ~(np.isfinite(array) & (array >= 0))
-        if not is_bad.any():
-            raise ValueError(f"The sum of `{name}` overflows. Scale the weights down.")
-        found = describe_first(array, is_bad, name)
-        raise ValueError(f"{found}, but weights must be finite and not negative. Clip or replace it.")
+        return Weights(name, np.full((1, size), 1 / size))
+    batch_axis = find_batch(array.shape, cost, side, name, batch)
+    rows = as_rows(array, size, batch_axis)
+    rows = rows.astype(np.float64, order="C", copy=False) if not is_traced else rows
+    is_own = is_traced or array.dtype != np.float64
+    tolerance = mass_tolerance(value, array, size)
+    dimensions = list(dimensions_of(value))
+    of_batch = dimensions.pop(batch_axis) if dimensions and batch_axis is not None else None
+    tracked = tracing.snapshot(as_rows(value, size, batch_axis)) if is_tracked else None
+    return Weights(name, rows, array.shape, batch_axis, tolerance, tracked, tuple(dimensions), of_batch, is_own)
+
+
+def read_histograms(value: Any, cost: Cost, side: int, name: str) -> Weights:
+    """Side by side on the last axis. Here nothing stands for uniform."""
+    weights = read_weights(value, cost, side, name, LAST)
+    if not weights.shape:
+        raise BadValueError(f"`{name}` is empty. Give histograms, side by side on its last axis.")
+    return weights
+
+
+def _entry_error(weights: Weights, rows: FloatArray) -> BadValueError:
+    rows, is_as_given = rows.reshape(-1, rows.shape[-1]), rows.size == math.prod(weights.shape)
+    array = (rows.T if weights.batch_axis == LAST else rows).reshape(weights.shape) if is_as_given else rows
+    is_bad = ~(np.isfinite(array) & (array >= 0))
+    if not is_bad.any():
+        return BadValueError(f"The sum of `{weights.name}` overflows. Scale the weights down.")
+    where = (
+        f", in row {np.argwhere(is_bad)[0, 0]} of the batch" if weights.batch_axis == FIRST or not is_as_given else ""
+    )
+    value = array[is_bad][0]
+    cure = weights.if_negative if value < 0 else "Replace it." if value > 0 else _IF_NAN
+    found = describe_first(array, is_bad, weights.name)
+    return BadValueError(f"{found}{where}, but weights must be finite and not negative. {cure}")
+
+
+def checked_masses(weights: Weights, rows: FloatArray) -> FloatArray:
+    """The total of each of `rows`, which are those of `weights` or what a transformation brings for them."""
+    masses = np.add.reduce(rows, axis=-1)
+    totals = masses.ravel().tolist()
+    if not (np.minimum.reduce(rows, axis=None) >= 0 and max(totals) < math.inf):
+        raise _entry_error(weights, rows)
     if 0 in totals:
-        which = f"Histogram {totals.index(0)} of `{name}`" if is_batch else f"`{name}`"
-        raise ValueError(f"{which} has no mass: every weight is 0. Give it some, or leave it out.")
-    return rows, is_batch
-
-
-def read_histograms(value: Any, cost: Cost, side: int, name: str) -> FloatArray:
-    """One row for each histogram on the last axis. Here nothing stands for uniform."""
-    if value is None or float_array(value, name).size == 0:
-        raise ValueError(f"`{name}` is empty. Give histograms, side by side on its last axis.")
-    return read_weights(value, cost, side, name, batch=True)[0]
-
-
-def require_equal_mass(histograms: Mapping[str, FloatArray], other_cure: str = "") -> None:
-    """Each value has one row for each histogram."""
-    totals = [
-        (total, f"histogram {k} of `{name}`" if len(rows) > 1 else f"`{name}`")
-        for name, rows in histograms.items()
-        for k, total in enumerate(rows.sum(axis=1).tolist())
-    ]
-    (least, lightest), (most, heaviest) = min(totals), max(totals)
-    if most - least > MASS_TOLERANCE * most:
-        raise ValueError(
-            f"The total masses differ: {lightest} sums to {least:.8g} and {heaviest} to {most:.8g}. Normalise "
-            f"each, as in a / a.sum(){other_cure}."
+        which = weights.name_of(totals.index(0))
+        raise BadValueError(
+            f"{which[0].upper()}{which[1:]} has no mass: every weight is 0. Give it some, or leave it out."
         )
+    return masses
+
+
+def require_equal_mass(sides: tuple[Weights, Weights], masses: tuple[FloatArray, FloatArray], other_cure: str) -> None:
+    """Between the rows that meet when `masses` broadcast."""
+    least_ratio = 1 - max(sides[0].tolerance, sides[1].tolerance)
+    totals = [*masses[0].ravel().tolist(), *masses[1].ravel().tolist()]
+    if min(totals) >= least_ratio * max(totals):
+        return
+    ratios = np.minimum(*masses) / np.maximum(*masses)
+    if ratios.min() >= least_ratio:
+        return
+    rows = (
+        np.broadcast_to(np.arange(each.size).reshape(each.shape), ratios.shape).flat[ratios.argmin()] for each in masses
+    )
+    (least, lightest), (most, heaviest) = sorted(
+        (totals.flat[row], side.name_of(int(row))) for side, totals, row in zip(sides, masses, rows, strict=True)
+    )
+    raise BadValueError(
+        f"The total masses differ: {lightest} sums to {least:.8g} and {heaviest} to {most:.8g}. Normalise each, as in "
+        f"a / a.sum(){other_cure}."
+    )

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from finom_pot.core.errors import BadValueError
 from finom_pot.core.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
 from finom_pot.grid.reading import (
     Cost,
-    NodeTensor,
+    Nodes,
     checked,
     cost_between,
     grid_of_axes,
@@ -20,25 +21,48 @@ from finom_pot.grid.reading import (
     read_matrix,
     split_axes,
 )
-from finom_pot.inputs import scalars
-from finom_pot.inputs.arrays import Style, finite_array
+from finom_pot.inputs import scalars, tracing
+from finom_pot.inputs.arrays import finite_array
 from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.style import Style
+
+
+def cost_of_axes(x: Any, y: Any, period: Any) -> Cost:
+    axes = split_axes(x), split_axes(x if y is None else y)
+    source = grid_of_axes(axes[SOURCE], "x")
+    target = source if y is None else grid_of_axes(axes[TARGET], "y")
+    given = [Nodes(side, k, nodes) for side, some in enumerate(axes) for k, nodes in enumerate(some)]
+    return cost_between(source, target, given, period)
 
 
 def read_cost(M: Any) -> Cost:
     """From a GridCost or a dense matrix."""
-    return M._cost if isinstance(M, GridCost) else replace(read_matrix(M), was_dense=True)
+    return M._cost if isinstance(M, GridCost) else read_matrix(M)._replace(was_dense=True)
 
 
 class GridCost(LazyMatrix):
     """The L1 cost `M[i, j] = |x_i - y_j|₁` between two meshes or tensor-product grids, never stored.
 
+    It has `shape`, `T`, `max()`, indexing and `np.asarray(M)`. Multiplying or dividing by a positive number gives
+    another GridCost. Threads may share one. It reads its nodes once, so make it again after they have moved.
+
     Parameters
     ----------
-    x : array of shape (n,) or (n, 1), or a tuple or list of such axes
+    x : array_like of shape (n,) or (n, 1), or a tuple or list of such axes
         The source nodes, in any order. They may repeat. Flat indices are in C order, as `a.ravel()` gives.
     y : the same, optional
         The target nodes, with as many axes. The default is `x`.
+    period : float, or a sequence with a float or None for each axis, optional
+        The length after which an axis wraps, as hours and longitudes do. Only the exact solvers take such a cost.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If the nodes are not finite real numbers in that form.
+
+    See Also
+    --------
+    GridCost.from_shape, GridCost.from_points, GridCost.from_matrix : Other ways to make one.
 
     Examples
     --------
@@ -48,15 +72,11 @@ class GridCost(LazyMatrix):
     """
 
     @quiet_arithmetic
-    def __init__(self, x: Any, y: Any = None) -> None:
-        axes = split_axes(x), split_axes(x if y is None else y)
-        source = grid_of_axes(axes[SOURCE], "x")
-        target = source if y is None else grid_of_axes(axes[TARGET], "y")
-        given = [NodeTensor(side, k, nodes) for side, some in enumerate(axes) for k, nodes in enumerate(some)]
-        self._hold(cost_between(source, target, given))
+    def __init__(self, x: Any, y: Any = None, *, period: Any = None) -> None:
+        self._hold(cost_of_axes(x, y, period))
 
     def _hold(self, cost: Cost) -> None:
-        tracked = tuple(nodes.tensor for nodes in cost.node_tensors)
+        tracked = tuple(nodes.array for nodes in cost.tracked)
         super().__init__(cost.geometry.shape, (cost.style or Style()).tracking(tracked))
         self._cost = cost
 
@@ -68,32 +88,85 @@ class GridCost(LazyMatrix):
 
     @classmethod
     @quiet_arithmetic
-    def from_shape(cls, shape: Any, spacing: Any = 1.0) -> GridCost:
-        """The cost on a regular grid, such as an image's pixels. `spacing` is one number, or one per axis."""
+    def from_shape(cls, shape: Any, spacing: Any = 1.0, *, period: Any = None) -> GridCost:
+        """The cost on a regular grid, such as an image's pixels.
+
+        Parameters
+        ----------
+        shape : int or tuple of ints
+            The number of nodes on each axis.
+        spacing : float or tuple of floats
+            Between neighbours: one for all axes, or one for each.
+        period : float, or a sequence with a float or None for each axis, optional
+            The length after which an axis wraps, as hours and longitudes do. Only the exact solvers take such a cost.
+
+        Returns
+        -------
+        GridCost
+            From that grid to itself.
+
+        Raises
+        ------
+        ValueError
+            If a length is not a whole number, or a spacing not positive.
+
+        See Also
+        --------
+        GridCost : For uneven nodes.
+
+        Examples
+        --------
+        >>> float(GridCost.from_shape((3, 5), spacing=(2, 0.5)).max())
+        6.0
+        """
         extents, steps = finite_array(shape, "shape"), finite_array(spacing, "spacing")
         if extents.ndim > 1 or extents.size == 0:
-            raise ValueError(f"`shape` must be a length or a tuple of lengths, such as a.shape, not {shape!r}.")
+            raise BadValueError(f"`shape` must be a length or a tuple of lengths, such as a.shape, not {shape!r}.")
         if steps.shape not in ((), (1,), (extents.size,)):
-            raise ValueError(f"`spacing` has shape {steps.shape}. Give one number, or {extents.size}: one per axis.")
+            raise BadValueError(f"`spacing` has shape {steps.shape}. Give one number, or {extents.size}: one per axis.")
         sizes = [scalars.positive_count(extent, "shape") for extent in extents.ravel()]
         require_memory(24 * sum(sizes), f"The axes of a grid of shape {tuple(sizes)}")
         axes = [
             np.arange(size) * scalars.positive_number(step, "spacing")
             for size, step in zip(sizes, np.broadcast_to(steps, len(sizes)), strict=True)
         ]
-        return cls._of(Cost(cls(axes)._cost.geometry))
+        return cls._of(Cost(cost_of_axes(axes, None, period).geometry))
 
     @classmethod
     @quiet_arithmetic
     def from_points(cls, X: Any, Y: Any = None) -> GridCost:
-        """The cost between points of shape (n, d) and (m, d), in any order.
+        """The cost between points of a grid, which they need not fill, as the pixels of a masked image do not.
 
-        They need not fill their grid, as the pixels of a masked image do not. Time and memory follow the
-        enclosing grid, so scattered points are refused with a ValueError.
+        Parameters
+        ----------
+        X : array_like of shape (n, d)
+            The source points, in any order. If they fill their grid as `np.meshgrid` lists it, weights may have the
+            shape of its arrays.
+        Y : array_like of shape (m, d), optional
+            The target points. The default is `X`.
+
+        Returns
+        -------
+        GridCost
+            Time and memory follow the grid that encloses the points.
+
+        Raises
+        ------
+        ValueError
+            If the points are scattered: their grid has over 65,536 cells, and over 200 for each point.
+
+        See Also
+        --------
+        GridCost : From the axes.
+
+        Examples
+        --------
+        >>> GridCost.from_points([[0, 0], [1, 10]])[0].tolist()
+        [0.0, 11.0]
         """
         source = grid_of_points(X, "X")
         target = source if Y is None else grid_of_points(Y, "Y")
-        given = [NodeTensor(SOURCE, None, X), NodeTensor(TARGET, None, X if Y is None else Y)]
+        given = [Nodes(SOURCE, None, X), Nodes(TARGET, None, X if Y is None else Y)]
         return cls._of(cost_between(source, target, given))
 
     @classmethod
@@ -101,31 +174,55 @@ class GridCost(LazyMatrix):
     def from_matrix(cls, M: Any) -> GridCost:
         """Recover the grids behind a dense L1 cost, up to a shift and a reflection of each axis.
 
-        Every entry is checked. Any other matrix is refused with a ValueError.
+        Parameters
+        ----------
+        M : array_like of shape (n, m)
+            Every entry is checked, to the rounding of the largest.
+
+        Returns
+        -------
+        GridCost
+            It spares each later call that check.
+
+        Raises
+        ------
+        ValueError
+            For any other matrix.
+
+        See Also
+        --------
+        GridCost : From the nodes, which is exact and takes linear time.
+
+        Examples
+        --------
+        >>> GridCost.from_matrix([[0, 1, 3], [1, 0, 2]])
+        GridCost(from a grid of shape (2,) to one of shape (3,))
         """
         return M if isinstance(M, GridCost) else cls._of(read_matrix(M))
 
     def _entries(self, rows: IntArray, columns: IntArray) -> FloatArray:
+        if self._cost.is_traced:
+            tracing.refuse_gradient("or tracing through the entries of a GridCost")
         return self._cost.geometry.costs(rows, columns)
 
     @property
     def T(self) -> GridCost:
         """The cost from the target to the source."""
-        swapped = tuple(replace(nodes, side=1 - nodes.side) for nodes in self._cost.node_tensors)
+        swapped = tuple(nodes._replace(side=1 - nodes.side) for nodes in self._cost.tracked)
         geometry = self._cost.geometry.between(TARGET, SOURCE)
-        return self._of(replace(self._cost, geometry=geometry, node_tensors=swapped))
+        return self._of(self._cost._replace(geometry=geometry, tracked=swapped, labels=self._cost.labels[::-1]))
 
     @quiet_arithmetic
     def max(self, axis: None = None, out: None = None) -> Any:
         """The largest entry."""
         if axis is not None or out is not None:
-            raise ValueError("GridCost.max() takes no `axis` or `out`. Use np.asarray(M).max(...) for those.")
+            raise BadValueError("GridCost.max() takes no `axis` or `out`. Use np.asarray(M).max(...) for those.")
         return self._style(self._cost.geometry.largest_cost())
 
     @quiet_arithmetic
     def _scaled(self, factor: float) -> GridCost:
         geometry = checked(replace(self._cost.geometry, scale=self._cost.geometry.scale * factor))
-        return self._of(replace(self._cost, geometry=geometry))
+        return self._of(self._cost._replace(geometry=geometry))
 
     @quiet_arithmetic
     def __mul__(self, factor: Any) -> Any:

@@ -4,13 +4,27 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.grid.grid import Grid
+
+
+def _distance(x: FloatArray, y: FloatArray, period: float) -> Any:
+    gaps = np.abs(x - y)
+    return gaps if period == math.inf else np.minimum(gaps % period, period - gaps % period)
+
+
+def _farthest(x: FloatArray, y: FloatArray, period: float) -> float:
+    if period == math.inf:
+        return float(max(x[-1] - y[0], y[-1] - x[0]))
+    y = y[np.argsort(y % period)]
+    opposite = np.searchsorted(y % period, (x + period / 2) % period)
+    return float(max(_distance(x, y[(opposite - step) % y.size], period).max() for step in (0, 1)))
 
 
 @dataclass(frozen=True)
@@ -22,6 +36,8 @@ class Fit:
 
     def is_close(self, reg: float) -> bool:
         """Whether the gap is harmless: beside reg, and unless it is negligible there, beside the entries too."""
+        if not reg:
+            return self.largest_gap <= self.small_entry / 1000
         return self.largest_gap <= min(max(self.small_entry / 10, reg / 10_000), reg / 4)
 
 
@@ -34,29 +50,31 @@ class Geometry:
     fit: Fit | None = None  # where the nodes were recovered from a matrix
     periods: tuple[float, ...] = ()  # by axis, before scaling; inf where it does not wrap
     cache: dict[str, Any] = field(init=False, default_factory=dict)  # for what depends on the geometry alone
+    shape: tuple[int, int] = field(init=False)
+    cell_count: int = field(init=False)  # of both grids, filled or not: what time and memory grow with
     spans: list[float] = field(init=False)  # the sides of the box that holds both grids, before scaling
+    diameter: float = field(init=False)  # no cost is larger, between the grids or within either
     active_axes: list[int] = field(init=False)  # all but those with one shared node; at least one
 
     def __post_init__(self) -> None:
-        pairs = self._axis_pairs()
-        spans = [max(x[-1], y[-1]).item() - min(x[0], y[0]).item() for x, y in pairs]
-        active_axes = [k for k, (x, y) in enumerate(pairs) if spans[k] or x.size > 1 or y.size > 1]
-        object.__setattr__(self, "periods", self.periods or (math.inf,) * len(pairs))
-        object.__setattr__(self, "spans", spans)
-        object.__setattr__(self, "active_axes", active_axes or [0])
+        (source, target), pairs = self.grids, self._axis_pairs()
+        spans = [max(x.item(-1), y.item(-1)) - min(x.item(0), y.item(0)) for x, y in pairs]
+        vars(self).update(
+            periods=self.periods or (math.inf,) * len(pairs),
+            shape=(source.size, target.size),
+            cell_count=math.prod(map(len, source.axes)) + math.prod(map(len, target.axes)),
+            spans=spans,
+            diameter=self.scale * sum(spans),
+            active_axes=[k for k, (x, y) in enumerate(pairs) if spans[k] or x.size > 1 or y.size > 1] or [0],
+        )
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.grids[SOURCE].size, self.grids[TARGET].size
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The cache stays behind."""
+        return Geometry, (self.grids, self.scale, self.fit, self.periods)
 
     @property
     def ndim(self) -> int:
         return len(self.grids[SOURCE].axes)
-
-    @property
-    def cell_count(self) -> int:
-        """Of both grids, filled or not: what time and memory grow with."""
-        return sum(math.prod(grid.cell_shape) for grid in self.grids)
 
     def between(self, first: int, second: int) -> Geometry:
         """From one side's grid to another's, or to itself."""
@@ -66,9 +84,21 @@ class Geometry:
         return list(zip(self.grids[SOURCE].axes, self.grids[TARGET].axes, strict=True))
 
     @property
-    def diameter(self) -> float:
-        """No cost is larger, between the grids or within either."""
-        return self.scale * sum(self.spans)
+    def wraps(self) -> bool:
+        return min(self.periods) < math.inf
+
+    def box(self, weights: Sequence[FloatArray]) -> FloatArray:
+        """The lowest and the highest coordinate on each axis, of the points that have mass in any histogram."""
+        sides = [
+            (grid, rows.reshape(-1, grid.size).any(axis=0)) for grid, rows in zip(self.grids, weights, strict=True)
+        ]
+        held = (np.concatenate([grid.coordinate(k)[where] for grid, where in sides]) for k in range(self.ndim))
+        return np.array([(each.min(), each.max()) for each in held])
+
+    def clipped(self, box: FloatArray) -> Geometry:
+        """With the nodes outside the box moved onto it."""
+        source, target = (replace(grid, axes=tuple(map(np.clip, grid.axes, *box.T))) for grid in self.grids)
+        return replace(self, grids=(source, target))
 
     def has_blind_axis(self) -> bool:
         """Whether the grids do not overlap on some axis, so that costs hold only sums of their distances."""
@@ -80,14 +110,15 @@ class Geometry:
     def costs(self, rows: IntArray, columns: IntArray) -> FloatArray:
         """Between the points with these flat indices, which broadcast."""
         X, Y = self.grids[SOURCE].points(rows), self.grids[TARGET].points(columns)
-        distances = np.abs(X[..., 0] - Y[..., 0])
-        for axis in range(1, self.ndim):
-            distances += np.abs(X[..., axis] - Y[..., axis])
-        return distances * self.scale
+        return self.scale * np.asarray(
+            sum(_distance(X[..., k], Y[..., k], each) for k, each in enumerate(self.periods))
+        )
 
     def largest_cost(self) -> float:
         if not any(grid.scattered for grid in self.grids):
-            return self.scale * float(sum(max(x[-1] - y[0], y[-1] - x[0]) for x, y in self._axis_pairs()))
+            return self.scale * sum(
+                _farthest(*pair, period) for pair, period in zip(self._axis_pairs(), self.periods, strict=True)
+            )
         # |x - y|₁ is the largest of s·(x - y) over the sign vectors s.
         X, Y = (grid.points(np.arange(grid.size)) for grid in self.grids)
         X, Y = X - X[0], Y - X[0]

@@ -12,13 +12,16 @@ import numpy as np
 from finom_pot.core.types import FloatArray, IntArray
 
 
-def _ranks(nodes: FloatArray) -> IntArray | None:
-    """Each node's place in ascending order; None if that is where they are."""
-    if (nodes[1:] >= nodes[:-1]).all():
-        return None
-    ranks = np.empty(nodes.size, np.int64)
-    ranks[np.argsort(nodes, kind="stable")] = np.arange(nodes.size)
-    return ranks
+def _sorted(nodes: FloatArray) -> tuple[FloatArray, IntArray | None]:
+    """The nodes in ascending order, and each one's place among them; None if that is where they are."""
+    if not np.count_nonzero(nodes[1:] < nodes[:-1]):
+        return nodes.copy(), None
+    order, places = np.argsort(nodes), np.empty(nodes.size, np.int64)
+    ascending = nodes[order]
+    if (ascending[1:] == ascending[:-1]).any():  # the stable sort is several times slower, and only ties need it
+        order = np.argsort(nodes, kind="stable")
+    places[order] = np.arange(nodes.size)
+    return ascending, places
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +36,12 @@ class Grid:
     places: tuple[IntArray | None, ...]
     shape: tuple[int, ...]  # of the caller's weights
     scattered: bool = False
+    block_shape: tuple[int, ...] = ()  # another for the weights, where scattered points fill their grid
 
     @staticmethod
     def from_axes(axes: Sequence[FloatArray]) -> Grid:
-        places = tuple(map(_ranks, axes))
-        ascending = (
-            nodes.copy() if ranks is None else np.sort(nodes) for nodes, ranks in zip(axes, places, strict=True)
-        )
-        return Grid(tuple(ascending), places, tuple(nodes.size for nodes in axes))
+        ascending, places = zip(*map(_sorted, axes), strict=True)
+        return Grid(ascending, places, tuple(map(len, axes)))
 
     @property
     def size(self) -> int:
@@ -77,6 +78,10 @@ class Grid:
         cells = np.zeros((*values.shape[:-1], math.prod(self.cell_shape)))
         cells[..., self.cells()] = values
         return cells.reshape(*values.shape[:-1], *self.cell_shape)
+
+    def nodes(self, axis: int) -> FloatArray:
+        """Those of one axis in the caller's order; or if the points are scattered, that coordinate of each."""
+        return self.spread(axis, self.axes[axis]).ravel()
 
     def coordinate(self, axis: int) -> FloatArray:
         """Of every point."""

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from ot.utils import LazyTensor
 
+from finom_pot.core.errors import BadValueError
 from finom_pot.core.memory import require_memory
 from finom_pot.core.types import FloatArray, IntArray
-from finom_pot.inputs.arrays import Style, foreign_backend, real_array
+from finom_pot.inputs.arrays import library_of, real_array
 from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.style import Style
 
 _ENTRIES_PER_BATCH = 1 << 18  # bounds the temporaries of the entry-by-entry formula
 
@@ -81,10 +83,10 @@ class LazyMatrix(LazyTensor, ABC):
         """`other`, ready for arithmetic with the dense matrix, entry by entry."""
         if isinstance(other, LazyMatrix):
             other = other[:]
-        operand = other if foreign_backend(other) else real_array(other, "the operand")
+        operand = other if library_of(other) else real_array(other, "the operand")
         sizes = zip(reversed(operand.shape), reversed(self.shape), strict=False)
         if any(theirs != own and 1 not in (theirs, own) for theirs, own in sizes):
-            raise ValueError(f"An operand of shape {tuple(operand.shape)} does not broadcast against {self.shape}.")
+            raise BadValueError(f"An operand of shape {tuple(operand.shape)} does not broadcast against {self.shape}.")
         return operand
 
     @property
@@ -121,7 +123,7 @@ class LazyMatrix(LazyTensor, ABC):
     @quiet_arithmetic
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is False:
-            raise ValueError(f"A {type(self).__name__} is not stored, so it cannot become an array without a copy.")
+            raise BadValueError(f"A {type(self).__name__} is not stored, so it cannot become an array without a copy.")
         dtype = self.dtype if dtype is None else np.dtype(dtype)
         self._require_memory(self.size, dtype)
         return self._block(np.arange(self.shape[0]), np.arange(self.shape[1]), dtype).astype(dtype, copy=False)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import FloatArray, IntArray
 from finom_pot.grid.grid import Grid
 
@@ -29,6 +30,13 @@ def _filled_axes(points: FloatArray) -> list[FloatArray] | None:
     return [*axes, block[:, -1]]
 
 
+def _block_shape(points: FloatArray) -> tuple[int, ...]:
+    """That of the grid that the points fill with their axes in another order, as `np.meshgrid` gives by default."""
+    changes = (points != points[0]).argmax(axis=0)
+    filled = _filled_axes(points[:, np.argsort(-changes, kind="stable")])
+    return tuple(map(len, filled or ()))
+
+
 def _earlier_copies(cells: IntArray) -> IntArray:
     """For each point, how many before it lie on the same cell."""
     order = np.argsort(cells, kind="stable")
@@ -47,7 +55,7 @@ def _separate(axis: FloatArray, places: IntArray, copies: IntArray) -> tuple[Flo
 def _require_sensible(axes: list[FloatArray], count: int, name: str) -> None:
     cells = math.prod(axis.size for axis in axes)
     if cells > max(_ALWAYS_AFFORDABLE_CELLS, _MOST_CELLS_PER_POINT * count):
-        raise ValueError(
+        raise BadValueError(
             f"The {count} points of `{name}` do not lie on a grid: the smallest that holds them is "
             f"{' × '.join(str(axis.size) for axis in axes)}, with {cells // count} cells for each point. "
             "Round or bin the coordinates, or use POT's own solvers for scattered points."
@@ -65,4 +73,4 @@ def enclosing_grid(points: FloatArray, name: str) -> Grid:
     if copies.any():
         axes[0], places[0] = _separate(axes[0], places[0], copies)
         _require_sensible(axes, len(points), name)
-    return Grid(tuple(axes), tuple(places), (len(points),), scattered=True)
+    return Grid(tuple(axes), tuple(places), (len(points),), scattered=True, block_shape=_block_shape(points))

@@ -1,68 +1,88 @@
 """Reads nodes, points or a dense matrix into a checked cost."""
 
+from __future__ import annotations
+
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from finom_pot.core.config import MAX_AXES
+from finom_pot.core.errors import BadValueError
 from finom_pot.core.memory import require_memory
-from finom_pot.core.types import FloatArray
+from finom_pot.core.types import SIDES, FloatArray
 from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.grid import Grid
 from finom_pot.grid.lazy_matrix import is_array
 from finom_pot.grid.points import enclosing_grid
 from finom_pot.grid.recognition import recover_points
-from finom_pot.inputs import autograd
-from finom_pot.inputs.arrays import Style, finite_array, float_array, foreign_backend, is_floating, real_array
+from finom_pot.inputs import scalars, tracing
+from finom_pot.inputs.arrays import epsilon_of, finite_array, float_array, library_of, real_array
 from finom_pot.inputs.errors import warn_caller
+from finom_pot.inputs.labels import Dimension, dimensions_of
+from finom_pot.inputs.style import Style
 
 
-@dataclass(frozen=True)
-class NodeTensor:
-    """Coordinates that want a gradient: one axis of a grid, or (axis None) all of a side's points."""
+class Nodes(NamedTuple):
+    """Coordinates as the caller gave them: one axis of a grid, or (axis None) all of a side's points."""
 
     side: int
     axis: int | None
-    tensor: Any
-    as_read: FloatArray | None = None
-
-    def read(self) -> FloatArray:
-        return float_array(self.tensor, "M", differentiable=True)
+    array: Any
+    as_read: FloatArray | None = None  # of a tensor that wants a gradient
 
     def gradient(self, geometry: Geometry, by_points: FloatArray) -> FloatArray:
-        """A node of an axis moves all the points on its grid line."""
+        """From (pairs, n, d), flat for each pair. A node of an axis moves all the points on its grid line."""
         if self.axis is None:
-            return by_points
-        others = tuple(axis for axis in range(geometry.ndim) if axis != self.axis)
-        return by_points[:, self.axis].reshape(geometry.grids[self.side].shape).sum(axis=others)
+            return by_points.reshape(len(by_points), -1)
+        others = tuple(1 + axis for axis in range(geometry.ndim) if axis != self.axis)
+        return by_points[..., self.axis].reshape(-1, *geometry.grids[self.side].shape).sum(axis=others)
 
     def require_unmoved(self) -> None:
-        if self.as_read is not None and not np.array_equal(self.read(), self.as_read):
-            raise ValueError(
+        if self.as_read is not None and not np.array_equal(
+            float_array(self.array, "M", differentiable=True), self.as_read
+        ):
+            raise BadValueError(
                 "The nodes of `M` have changed since it was made, as in an optimiser's step. "
                 "Make the GridCost again for each step."
             )
 
 
-@dataclass(frozen=True)
-class Cost:
-    """What the other layers need of `M`. `style` is None where `M` has no say in the type of results."""
+class Cost(NamedTuple):
+    """What the other layers need of `M`. Where nodes are traced, `geometry` has stand-ins for them."""
 
     geometry: Geometry
-    style: Style | None = None
-    node_tensors: tuple[NodeTensor, ...] = ()
+    style: Style | None = None  # None where `M` has no say in the type of results
+    tracked: tuple[Nodes, ...] = ()
+    labels: tuple[tuple[Dimension, ...], ...] = ((), ())  # by side, of the arrays that the nodes came in
     was_dense: bool = False
 
-    def within(self, side: int) -> Geometry:
-        """From one side's grid to itself, which a matrix between the two sides does not always settle."""
-        if self.geometry.fit and self.geometry.has_blind_axis():
-            warn_caller(
-                "This needs the distances within a grid, and a dense `M` does not fix them where the two grids "
-                "do not overlap. Unless they are 1D meshes, the result may be off. Pass GridCost(x, y) instead."
-            )
-        return self.geometry.between(side, side)
+    @property
+    def is_traced(self) -> bool:
+        return any(nodes.as_read is None for nodes in self.tracked)
+
+    def moved(self, arrays: Sequence[FloatArray]) -> Geometry:
+        """With these flat coordinates for the `tracked` nodes."""
+        grids = list(self.geometry.grids)
+        for side, grid in enumerate(self.geometry.grids):
+            given = {nodes.axis: each for nodes, each in zip(self.tracked, arrays, strict=True) if nodes.side == side}
+            if None in given:
+                grids[side] = grid_of_points(given[None].reshape(grid.size, -1), "XY"[side])
+            elif given:
+                grids[side] = grid_of_axes([given.get(k, grid.nodes(k)) for k in range(len(grid.axes))], "xy"[side])
+        return checked(replace(self.geometry, grids=(grids[0], grids[1])))
+
+
+def within(geometry: Geometry, side: int) -> Geometry:
+    """From one side's grid to itself, which a matrix between the two sides does not always settle."""
+    if geometry.fit and geometry.has_blind_axis():
+        warn_caller(
+            "This needs the distances within a grid, and a dense `M` does not fix them where the two grids "
+            "do not overlap. Unless they are 1D meshes, the result may be off. Pass GridCost(x, y) instead."
+        )
+    return geometry if geometry.grids[0] is geometry.grids[1] else geometry.between(side, side)
 
 
 def split_axes(nodes: Any) -> list[Any]:
@@ -74,19 +94,21 @@ def split_axes(nodes: Any) -> list[Any]:
 
 
 def _coordinates(values: Any, name: str) -> FloatArray:
-    given = real_array(values, name, differentiable=True)
+    if type(values) is not np.ndarray and tracing.is_traced(values):
+        values = np.zeros(tuple(values.shape))
+    given = real_array(values, name, differentiable=True, if_masked="Drop those nodes, and their weights with them.")
     array = finite_array(given, name)
     if array.size == 0:
-        raise ValueError(f"`{name}` has no nodes. A grid needs at least one on each axis.")
+        raise BadValueError(f"`{name}` has no nodes. A grid needs at least one on each axis.")
     if given.dtype.kind in "iu" and not np.array_equal(array.astype(given.dtype), given):
-        raise ValueError(f"`{name}` has integers that float64 would round. Subtract one origin from all nodes.")
+        raise BadValueError(f"`{name}` has integers that float64 would round. Subtract one origin from all nodes.")
     return array
 
 
 def _read_axis(nodes: Any, name: str) -> FloatArray:
     axis = _coordinates(nodes, name)
     if axis.shape not in ((axis.size,), (axis.size, 1)):
-        raise ValueError(
+        raise BadValueError(
             f"`{name}` must be a mesh's nodes, of shape (n,) or (n, 1), but has shape {axis.shape}. "
             "Give a grid as a tuple of its axes, and a list of points to GridCost.from_points."
         )
@@ -101,14 +123,14 @@ def grid_of_axes(axes: list[Any], name: str) -> Grid:
 def grid_of_points(points: Any, name: str) -> Grid:
     array = _coordinates(points, name)
     if array.ndim not in (1, 2):
-        raise ValueError(f"`{name}` must be points of shape (n, d), but has shape {array.shape}. Reshape it.")
+        raise BadValueError(f"`{name}` must be points of shape (n, d), but has shape {array.shape}. Reshape it.")
     _check_dimension(array[0].size)
     return enclosing_grid(array.reshape(len(array), -1), name)
 
 
 def _check_dimension(ndim: int) -> None:
     if ndim >= MAX_AXES:  # one axis is kept for the columns of a product
-        raise ValueError(f"The grid has {ndim} axes, and at most {MAX_AXES - 1} are supported.")
+        raise BadValueError(f"The grid has {ndim} axes, and at most {MAX_AXES - 1} are supported.")
 
 
 def checked(geometry: Geometry) -> Geometry:
@@ -116,31 +138,55 @@ def checked(geometry: Geometry) -> Geometry:
     if max(geometry.shape) >= 2**62:
         require_memory(8 * max(geometry.shape), "One weight for each node")
     if not (geometry.scale > 1e-300 and math.isfinite(geometry.diameter)):
-        raise ValueError("The costs between these nodes leave the range of float64. Use other units.")
+        raise BadValueError("The costs between these nodes leave the range of float64. Use other units.")
     return geometry
 
 
-def cost_between(source: Grid, target: Grid, given: list[NodeTensor]) -> Cost:
+def _read_periods(period: Any, ndim: int) -> tuple[float, ...]:
+    each = list(period) if is_array(period) else [period] * ndim
+    if len(each) != ndim:
+        raise BadValueError(f"`period` has {len(each)} entries. Give one number, or {ndim}: one per axis, or None.")
+    return tuple(math.inf if length is None else scalars.positive_number(length, "period") for length in each)
+
+
+def cost_between(source: Grid, target: Grid, given: list[Nodes], period: Any = None) -> Cost:
     """`given` is every array that the grids were read from."""
     if len(source.axes) != len(target.axes):
-        raise ValueError(
+        raise BadValueError(
             f"The source grid has {len(source.axes)} axes and the target grid {len(target.axes)}. Give both as many."
         )
-    arrays = [nodes.tensor for nodes in given if is_floating(nodes.tensor)]
-    style = Style.of([array for array in arrays if foreign_backend(array)] or arrays)
+    periods = () if period is None else _read_periods(period, len(source.axes))
+    geometry = checked(Geometry((source, target), periods=periods))
+    others = [nodes for nodes in given if type(nodes.array) is not np.ndarray]
+    floats = [nodes.array for nodes in others if library_of(nodes.array) and "float" in str(nodes.array.dtype)]
+    style = Style.of(floats or [x for _, _, x, _ in given if isinstance(x, np.ndarray) and x.dtype.kind == "f"])
+    if not others:
+        return Cost(geometry, style)
     tracked = tuple(
-        replace(nodes, as_read=nodes.read().copy()) for nodes in given if autograd.needs_gradient(nodes.tensor)
+        nodes
+        if tracing.is_traced(nodes.array)
+        else nodes._replace(as_read=float_array(nodes.array, "M", differentiable=True).copy())
+        for nodes in others
+        if tracing.is_tracked(nodes.array)
     )
-    return Cost(checked(Geometry((source, target))), style, tracked)
+    return Cost(
+        geometry, style, tracked, tuple(_labels([x for own, _, x, _ in given if own == side]) for side in SIDES)
+    )
+
+
+def _labels(arrays: list[Any]) -> tuple[Dimension, ...]:
+    """An index has a name but no labels of its own."""
+    each = [dimensions_of(array)[:1] or (Dimension(getattr(array, "name", None), None),) for array in arrays]
+    return tuple(dimension for (dimension,) in each)
 
 
 def read_matrix(M: Any) -> Cost:
-    matrix = real_array(M, "M")
+    matrix = real_array(M, "M", if_masked="Drop those rows or columns, and their weights with them.")
     if matrix.ndim != 2 or matrix.size == 0:
-        raise ValueError(f"`M` must be a GridCost or a matrix with entries, but has shape {matrix.shape}.")
-    precision = float(np.finfo(matrix.dtype).eps) if matrix.dtype.kind == "f" else 0.0
+        raise BadValueError(f"`M` must be a GridCost or a matrix with entries, but has shape {matrix.shape}.")
+    precision = epsilon_of(matrix)
     if matrix.dtype not in (np.float32, np.float64):
         matrix = matrix.astype(np.float64)
     X, Y, fit = recover_points(matrix, precision)
     geometry = checked(Geometry((enclosing_grid(X, "M"), enclosing_grid(Y, "M")), fit=fit))
-    return Cost(geometry, Style.of([M]))
+    return Cost(geometry, Style.of([M]), labels=tuple((each,) for each in dimensions_of(M)) or ((), ()))

@@ -1,25 +1,28 @@
-"""Arrays of any library that POT knows come in as float64, and results go back as POT would give them."""
+"""Arrays of any library come in as NumPy's, with whatever mask they have."""
 
-from __future__ import annotations
-
-import functools
-import operator
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import sys
 from typing import Any
 
 import numpy as np
 import ot
 from numpy.typing import NDArray
 
+from finom_pot.core.errors import BadTypeError, BadValueError, UnsupportedError
 from finom_pot.core.types import FloatArray
-from finom_pot.inputs import autograd
-from finom_pot.inputs.errors import UnsupportedError
+from finom_pot.inputs import tracing
+
+_NUMBERS = frozenset((float, int, bool, np.float64, np.float32, np.int64))
+_NOT_FOREIGN = (np.ndarray, np.generic, list, tuple, range, float, int, type(None))
+_CURES = {
+    "c": "Take their real part or their size.",
+    "M": 'Count them in a unit from one origin, as in (t - t[0]) / np.timedelta64(1, "D").',
+    "m": 'Count them in a unit, as in t / np.timedelta64(1, "s").',
+}
 
 
 def foreign_backend(value: object) -> Any:
     """POT's backend for an array of a library other than NumPy, or else None."""
-    if isinstance(value, np.ndarray | np.generic) or not hasattr(value, "dtype"):
+    if isinstance(value, _NOT_FOREIGN) or not hasattr(value, "dtype"):
         return None
     try:
         backend = ot.backend.get_backend(value)
@@ -28,44 +31,110 @@ def foreign_backend(value: object) -> Any:
     return None if backend.__name__ == "numpy" else backend
 
 
-def is_floating(value: object) -> bool:
-    """Whether it is an array of floats, of any library."""
-    return value.dtype.kind == "f" if isinstance(value, np.ndarray) else "float" in str(getattr(value, "dtype", ""))
+def library_of(value: object) -> str:
+    """Such as "torch" or "jax". It is empty for NumPy's arrays, and for all that is read as one of them."""
+    if isinstance(value, _NOT_FOREIGN):
+        return ""
+    return (
+        "torch" if tracing.is_tensor(value) else "jax" if tracing.is_jax(value) else str(foreign_backend(value) or "")
+    )
 
 
-def _to_numpy(value: Any, name: str, differentiable: bool) -> NDArray[Any]:
-    if type(value) is np.ndarray:
-        return value
-    autograd.check_tracing(value, name, differentiable)
-    if np.ma.is_masked(value):
-        raise ValueError(f"`{name}` has masked entries. Fill them in, as with `{name}.filled(0)`.")
-    if hasattr(value, "toarray") or getattr(value, "is_sparse", False):
-        raise TypeError(f"`{name}` is a sparse array. Make it dense.")
-    backend = foreign_backend(value)
-    if backend is None:
-        if autograd.needs_gradient(value):
-            autograd.refuse_gradient(f"with respect to `{name}` while POT's PyTorch backend is disabled")
-        return np.asarray(value)
-    if backend.__name__ == "tf":
-        raise UnsupportedError(f"`{name}` is a TensorFlow tensor, whose tape would be lost. Pass its .numpy().")
-    if "bfloat16" in str(value.dtype):  # which NumPy lacks
-        value = value.float() if autograd.is_tensor(value) else value.astype("float32")
-    return np.asarray(value) if backend.__name__ == "jax" else backend.to_numpy(value)
+def is_pandas(value: object) -> bool:
+    return "pandas" in sys.modules and type(value).__module__.partition(".")[0] == "pandas"
 
 
-def real_array(value: Any, name: str, *, differentiable: bool = False) -> NDArray[Any]:
-    """`value` as a NumPy array of real numbers, in its own dtype, and not copied where that is possible."""
+def epsilon_of(value: Any) -> float:
+    """The precision that an array's numbers are held in; 0 for integers."""
+    dtype = value.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind != "V":
+        return {2: 2.0**-10, 4: 2.0**-23}.get(dtype.itemsize, 2.0**-52) if dtype.kind == "f" else 0.0
+    library = sys.modules["torch" if tracing.is_tensor(value) else "jax.numpy"]
+    return float(library.finfo(dtype).eps) if "float" in str(dtype) else 0.0
+
+
+def _from_tensor(tensor: Any, name: str) -> NDArray[Any]:
+    if tracing.is_recording():
+        raise UnsupportedError("PyTorch is tracing this call, which would freeze its result. Run it outside the trace.")
+    if tracing.has_tangent(tensor):
+        tracing.refuse_gradient(f"in forward mode, which `{name}` asks for")
+    if hasattr(tensor, "get_mask"):
+        return np.ma.array(_from_tensor(tensor.get_data(), name), mask=~tensor.get_mask().numpy(force=True))
+    if tensor.layout != sys.modules["torch"].strided or tensor.is_meta:
+        raise BadTypeError(f"`{name}` is a sparse tensor, or one without data. Make it dense.")
+    with tracing.outside_transforms():
+        tensor = tracing.stored(tensor)
+        return (tensor.detach().float() if tensor.dtype == sys.modules["torch"].bfloat16 else tensor).numpy(force=True)
+
+
+def _from_pandas(table: Any) -> NDArray[Any]:
+    """Nullable columns would come as objects. Their missing entries become NaN, as in any other column."""
+    dtypes = list(table.dtypes) if table.ndim == 2 else [table.dtype]
+    if dtypes and all(dtype.kind in "biuf" for dtype in dtypes):
+        common = np.result_type(*(getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype)) for dtype in dtypes))
+        has_gaps = np.asarray(table.isna()).any()
+        return table.to_numpy(np.result_type(common, "f4"), na_value=np.nan) if has_gaps else table.to_numpy(common)
+    return np.asarray(table, "M8[ns]" if dtypes and all(dtype.kind == "M" for dtype in dtypes) else None)
+
+
+def _from_sequence(items: Any, name: str) -> NDArray[Any]:
+    """NumPy would drop the masks of rows."""
     try:
-        array = _to_numpy(value, name, differentiable)
-    except (RuntimeError, ValueError) as error:
-        if not isinstance(value, list | tuple):
-            raise
-        raise ValueError(f"`{name}` must be one array or a regular list of numbers: {error}") from None
-    if array.dtype.kind not in "biuf":
-        found = f"values of dtype {array.dtype}" if array.ndim else type(value).__name__
-        cure = "Take their real part or their size." if array.dtype.kind == "c" else "Convert it to floats."
-        raise TypeError(f"`{name}` must hold real numbers, but found {found}. {cure}")
-    return array
+        if _NUMBERS.issuperset(map(type, items)):
+            return np.asarray(items)
+        for item in items:
+            tracing.require_untracked(item, name)
+        rows = [_to_numpy(item, name) for item in items]
+        return np.ma.stack(rows) if any(map(np.ma.is_masked, rows)) else np.asarray(rows)
+    except ValueError as error:
+        raise BadValueError(f"`{name}` must be one array or a regular list of numbers: {error}") from None
+
+
+def _to_numpy(value: Any, name: str) -> NDArray[Any]:
+    library = library_of(value)
+    if library == "torch":
+        return _from_tensor(value, name)
+    if hasattr(value, "toarray") or hasattr(value, "todense"):
+        raise BadTypeError(f"`{name}` is a sparse array. Make it dense.")
+    if library == "jax":
+        return np.asarray(value).astype(np.float32) if value.dtype.kind == "V" else np.asarray(value)
+    if library == "tf":
+        raise UnsupportedError(f"`{name}` is a TensorFlow tensor, whose tape would be lost. Pass its .numpy().")
+    if library:
+        return foreign_backend(value).to_numpy(value)
+    if isinstance(value, list | tuple):
+        return _from_sequence(value, name)
+    array = _from_pandas(value) if is_pandas(value) and hasattr(value, "isna") else np.asanyarray(value)
+    mask = getattr(array, "mask", False)  # a netCDF variable shows its own only now
+    return np.ma.array(np.asarray(array), mask=mask) if np.any(mask) else np.asarray(array)
+
+
+def masked_array(value: Any, name: str, *, differentiable: bool = False) -> NDArray[Any]:
+    """Real numbers, in their own dtype, not copied where that is possible. It is masked only if some entry is."""
+    if type(value) is not np.ndarray:
+        if not differentiable or tracing.is_traced(value):
+            tracing.require_untracked(value, name)
+        kind, value = type(value), _to_numpy(value, name)
+    else:
+        kind = np.ndarray
+    if value.dtype.kind not in "biuf":
+        found = f"values of dtype {value.dtype}" if value.ndim else kind.__name__
+        is_time = value.dtype == object and value.size and hasattr(value.flat[0], "year")
+        cure = _CURES.get("M" if is_time else value.dtype.kind, "Convert it to floats.")
+        cure = "Take the middle of each interval." if value.size and hasattr(value.flat[0], "mid") else cure
+        raise BadTypeError(f"`{name}` must hold real numbers, but found {found}. {cure}")
+    return value
+
+
+def real_array(value: Any, name: str, *, differentiable: bool = False, if_masked: str = "") -> NDArray[Any]:
+    """The same, but a mask is refused."""
+    array = masked_array(value, name, differentiable=differentiable)
+    if type(array) is np.ndarray:
+        return array
+    if np.ma.is_masked(array):
+        cure = if_masked or f"Fill them in, as with `np.ma.filled(np.ma.array({name}[:]), 0)`."
+        raise BadValueError(f"`{name}` has masked entries. {cure}")
+    return np.asarray(array)
 
 
 def float_array(value: Any, name: str, *, differentiable: bool = False) -> FloatArray:
@@ -79,65 +148,9 @@ def describe_first(array: FloatArray, is_bad: NDArray[np.bool_], name: str) -> s
     return f"`{name}{list(map(int, index)) if index else ''}` is {array[index]:g}"
 
 
-def finite_array(value: Any, name: str, *, differentiable: bool = False) -> FloatArray:
-    array = float_array(value, name, differentiable=differentiable)
+def finite_array(value: Any, name: str) -> FloatArray:
+    array = float_array(value, name)
     if not np.isfinite(array).all():
         found = describe_first(array, ~np.isfinite(array), name)
-        raise ValueError(f"{found}, but every value must be finite. Remove or replace it.")
+        raise BadValueError(f"{found}, but every value must be finite. Remove or replace it.")
     return array
-
-
-@dataclass(frozen=True)
-class Style:
-    """The library, dtype and device of results, held as an empty array of that kind.
-
-    `tracked` are input tensors that want gradients. A backward pass through a result that has none raises.
-    """
-
-    like: Any = field(default_factory=lambda: np.empty(0))
-    tracked: tuple[Any, ...] = ()
-
-    @staticmethod
-    def of(values: Iterable[Any]) -> Style | None:
-        """What arithmetic on the arrays among `values` gives. As in POT, lists have no say."""
-        arrays = [value for value in values if isinstance(value, np.ndarray) or foreign_backend(value)]
-        if not arrays:
-            return None
-        if all(isinstance(array, np.ndarray) for array in arrays):
-            return _numpy_style(max([array.itemsize if array.dtype.kind == "f" else 8 for array in arrays]))
-        libraries = {str(foreign_backend(array) or "numpy") for array in arrays}
-        if len(libraries) > 1:
-            raise ValueError(f"The arrays come from {' and '.join(sorted(libraries))}. Use one library for all.")
-        for array in arrays:
-            autograd.check_tracing(array, "an input", differentiable=True)
-        backend = foreign_backend(arrays[0])
-        empties = (backend.zeros((0,), type_as=array) for array in arrays)
-        return Style(functools.reduce(operator.add, empties) * 1.0)
-
-    def tracking(self, tensors: tuple[Any, ...]) -> Style:
-        return Style(self.like, tensors) if tensors else self
-
-    @property
-    def is_numpy(self) -> bool:
-        return isinstance(self.like, np.ndarray)
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        """Of results as NumPy arrays."""
-        if self.is_numpy:
-            return self.like.dtype
-        return np.dtype(np.float64 if "64" in str(self.like.dtype) else np.float32)
-
-    def convert(self, values: Any) -> Any:
-        """Scalars come back as the library's own."""
-        if self.is_numpy:
-            return np.asarray(values, self.like.dtype)[()]
-        return foreign_backend(self.like).from_numpy(np.asarray(values, order="C"), type_as=self.like)
-
-    def __call__(self, values: Any) -> Any:
-        return autograd.forbid_backward(self.convert(values), self.tracked, "through plans, marginals or logs")
-
-
-@functools.cache
-def _numpy_style(itemsize: int) -> Style:
-    return Style(np.empty(0, f"f{itemsize}"))

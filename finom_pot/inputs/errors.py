@@ -9,12 +9,10 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
+from finom_pot.inputs.tracing import is_compiling
+
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
-
-
-class UnsupportedError(ValueError, NotImplementedError):
-    """A sound request that this library cannot serve. POT's callers catch one base or the other."""
 
 
 def warn_caller(message: str) -> None:
@@ -29,9 +27,14 @@ def warn_caller(message: str) -> None:
 def quiet_arithmetic(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """For every way into the library: log(0) and underflow are routine here, whatever `np.seterr` says."""
 
-    @functools.wraps(function)
-    def wrapper(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
+    def quietly(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
         with np.errstate(all="ignore"):
             return function(*args, **kwargs)
+
+    @functools.wraps(function)
+    def wrapper(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
+        # torch.compile would rewrite our NumPy code as its own.
+        run = sys.modules["torch"].compiler.disable(quietly) if is_compiling() else quietly
+        return run(*args, **kwargs)
 
     return wrapper

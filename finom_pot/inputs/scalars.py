@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 from finom_pot.core.config import thread_count
+from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.inputs.arrays import float_array
 
 
@@ -13,41 +14,41 @@ def real_number(value: Any, name: str, *, differentiable: bool = False) -> float
         return value
     array = float_array(value, name, differentiable=differentiable)
     if array.size != 1:
-        raise ValueError(f"`{name}` must be one number, but has shape {array.shape}.")
+        raise BadValueError(f"`{name}` must be one number, but has shape {array.shape}.")
     return array.item()
 
 
 def positive_number(value: Any, name: str, *, differentiable: bool = False) -> float:
     number = real_number(value, name, differentiable=differentiable)
     if not 0 < number < math.inf:
-        raise ValueError(f"`{name}` must be positive and finite, but is {number:g}.")
+        raise BadValueError(f"`{name}` must be positive and finite, but is {number:g}.")
     return number
 
 
 def tolerance(value: Any, name: str) -> float:
     number = real_number(value, name)
     if math.isnan(number):
-        raise ValueError(f"`{name}` is nan. Give the error to stop at, or 0 never to stop early.")
+        raise BadValueError(f"`{name}` is nan. Give the error to stop at, or 0 never to stop early.")
     return number
 
 
 def positive_count(value: Any, name: str) -> int:
     number = float(min(value, 2**60)) if type(value) is int and value > 0 else real_number(value, name)
     if not (number >= 1 and number.is_integer()):
-        raise ValueError(f"`{name}` must be a whole number of at least 1, but is {number:g}.")
+        raise BadValueError(f"`{name}` must be a whole number of at least 1, but is {number:g}.")
     return min(int(number), 2**60)
 
 
 def choice(value: Any, name: str, options: Collection[str]) -> str:
     """Case is ignored, as in POT."""
     if not isinstance(value, str) or value.lower() not in options:
-        raise ValueError(f"Unknown {name} {value!r}. `{name}` is one of {', '.join(map(repr, options))}.")
+        raise BadValueError(f"Unknown {name} {value!r}. `{name}` is one of {', '.join(map(repr, options))}.")
     return value.lower()
 
 
 def flag(value: Any, name: str) -> bool:
-    if math.prod(getattr(value, "shape", ())) != 1:
-        raise TypeError(f"`{name}` must be True or False, but is an array of shape {tuple(value.shape)}.")
+    if type(value) is not bool and math.prod(getattr(value, "shape", ())) != 1:
+        raise BadTypeError(f"`{name}` must be True or False, but is an array of shape {tuple(value.shape)}.")
     return bool(value)
 
 

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.grid.cost import GridCost, read_cost
 from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
 from finom_pot.inputs import scalars
-from finom_pot.inputs.arrays import Style, finite_array
+from finom_pot.inputs.arrays import finite_array
 from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
+from finom_pot.inputs.style import Style
 from finom_pot.kernel.coupling import Coupling
 
 _FLOAT_TYPES = (float, np.float32, np.float64)
@@ -21,7 +23,7 @@ _FLOAT_TYPES = (float, np.float32, np.float64)
 def _summed_side(axis: Any, out: Any) -> int:
     """The side that is left after a sum over `axis`; the source for a sum over all."""
     if out is not None or not (axis is None or (isinstance(axis, int | np.integer) and -2 <= axis < 2)):
-        raise ValueError(f"`axis` must be None, 0 or 1, with no `out`, but is {axis!r}.")
+        raise BadValueError(f"`axis` must be None, 0 or 1, with no `out`, but is {axis!r}.")
     return TARGET if axis in (0, -2) else SOURCE
 
 
@@ -29,7 +31,15 @@ class GridPlan(LazyMatrix):
     """The plan `G[i, j] = u[i] v[j] exp(-M[i, j] / reg)` that a solver returns for a GridCost.
 
     Products, sums, the cost and the barycentric map take O(n + m), at any reg. Indexing and `np.asarray`
-    give entries. It serves as POT's `LazyTensor` and in `scipy.sparse.linalg.aslinearoperator`.
+    give entries. It serves as POT's `LazyTensor` and in `scipy.sparse.linalg.aslinearoperator`. `G @ v` and `u @ G`
+    take signed vectors or matrices. `G.T`, `G * 2`, `G / 2` and `G * M` stay lazy, and other arithmetic is dense.
+
+    Plans are made by the solvers. A pickle carries one between processes of one version. To store it, keep the
+    nodes, `reg`, and `log_u` and `log_v` from the solver's `log`.
+
+    See Also
+    --------
+    sinkhorn_w1_grid : Makes one.
 
     Examples
     --------
@@ -42,7 +52,7 @@ class GridPlan(LazyMatrix):
     def __init__(self, coupling: Coupling, style: Style) -> None:
         """Plans are made by the solvers."""
         if not isinstance(coupling, Coupling):
-            raise TypeError("A GridPlan is not made by hand. Pass a GridCost to sinkhorn_w1_grid to get one.")
+            raise BadTypeError("A GridPlan is not made by hand. Pass a GridCost to sinkhorn_w1_grid to get one.")
         super().__init__(coupling.geometry.shape, style)
         self._coupling = coupling
 
@@ -65,7 +75,7 @@ class GridPlan(LazyMatrix):
 
     def _summed(self, sums: FloatArray, axis: int | None, dtype: Any) -> Any:
         if not (dtype is None or any(dtype is each or dtype is np.dtype(each) for each in _FLOAT_TYPES)):
-            raise TypeError(f"`dtype` must be None, np.float32 or np.float64, but is {dtype!r}.")
+            raise BadTypeError(f"`dtype` must be None, np.float32 or np.float64, but is {dtype!r}.")
         style = self._style if dtype is None or not self._style.is_numpy else Style(np.empty(0, dtype))
         return style(sums.sum() if axis is None else sums)
 
@@ -95,7 +105,7 @@ class GridPlan(LazyMatrix):
         values = finite_array(operand, "the operand")
         values = values.T if from_left else values
         if values.ndim not in (1, 2) or len(values) != self.shape[1 - side]:
-            raise ValueError(
+            raise BadValueError(
                 f"A plan of shape {self.shape} cannot be multiplied with an operand of shape "
                 f"{np.shape(operand)}: it needs a flat vector, or a matrix, of length {self.shape[1 - side]}."
             )
@@ -109,7 +119,7 @@ class GridPlan(LazyMatrix):
             return own
         if own.is_numpy != theirs.is_numpy:
             return theirs
-        return Style.of([own.like, theirs.like]) or own
+        return own.joined(theirs)
 
     def __matmul__(self, operand: Any) -> Any:
         return self._times(SOURCE, operand)
@@ -129,7 +139,9 @@ class GridPlan(LazyMatrix):
         """Stays lazy with a positive number, and with the cost on the plan's own grids."""
         if isinstance(other, GridCost):
             geometry, own = read_cost(other).geometry, self._coupling.geometry
-            if all(first.same_as(second) for first, second in zip(geometry.grids, own.grids, strict=True)):
+            if not geometry.wraps and all(
+                first.same_as(second) for first, second in zip(geometry.grids, own.grids, strict=True)
+            ):
                 return _PlanTimesCost(self, other, geometry.scale / own.scale)
         if is_array(other):
             return self[:] * self._operand(other)

@@ -13,9 +13,11 @@ from typing import Any
 
 import ot
 
+from finom_pot.core.errors import RefusalError
 from finom_pot.grid.cost import GridCost
-from finom_pot.inputs.autograd import needs_gradient
-from finom_pot.inputs.errors import UnsupportedError, warn_caller
+from finom_pot.inputs.errors import warn_caller
+from finom_pot.inputs.tracing import is_compiling
+from finom_pot.patching.gradients import call_with_all_orders, require_served
 from finom_pot.patching.routes import STAND_INS
 
 _logger = logging.getLogger("finom_pot")
@@ -28,25 +30,20 @@ def _trampoline(*args: Any, _finom_pot_route: Callable[..., Any], **kwargs: Any)
     return _finom_pot_route(args, kwargs)
 
 
-def _keep_gradients_whole(name: str, given: dict[str, Any]) -> None:
-    """POT differentiates plans and logs too. We cannot tell whether the caller will, so those stay POT's."""
-    only_a_cost = name.endswith("2") and not (given.get("log") or given.get("isLazy"))
-    if not only_a_cost and given.get("grad") != "detach" and any(map(needs_gradient, given.values())):
-        raise UnsupportedError("An input wants a gradient, and the result holds more than a cost.")
-
-
 def _router(name: str, original: FunctionType) -> Callable[..., Any]:
-    stand_in, parameters = STAND_INS[name], list(inspect.signature(original).parameters)
+    stand_in, parameters = STAND_INS[name], original.__code__.co_varnames[: original.__code__.co_argcount]
 
     def route(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         given = dict(zip(parameters, args, strict=False)) | kwargs
         if isinstance(given.get("M"), GridCost):  # which POT cannot take, so our errors stand
             _logger.info("ot.%s runs in finom_pot: M is a GridCost.", name)
             return stand_in(*args, **kwargs)
+        if is_compiling() or len(given) < len(args) + len(kwargs):  # POT's own error says what is wrong
+            return original(*args, **kwargs)
         try:
-            _keep_gradients_whole(name, given)
-            result = stand_in(*args, **kwargs)
-        except (ValueError, TypeError) as refusal:
+            require_served(name, given)
+            result = call_with_all_orders(stand_in, original, given)
+        except RefusalError as refusal:
             _logger.info("ot.%s runs in POT: %s", name, str(refusal))
         else:
             _logger.info("ot.%s ran in finom_pot: the cost is L1 on a grid.", name)
@@ -57,7 +54,9 @@ def _router(name: str, original: FunctionType) -> Callable[..., Any]:
 
 
 def _parameters(function: Callable[..., Any]) -> list[tuple[Any, ...]]:
-    return [(each.name, each.kind, each.default) for each in inspect.signature(function).parameters.values()]
+    """Ours may add keyword-only ones, and have `warn` at None where POT has it off."""
+    parameters = (each for each in inspect.signature(function).parameters.values() if each.kind != each.KEYWORD_ONLY)
+    return [(each.name, each.kind, bool(each.default) if each.name == "warn" else each.default) for each in parameters]
 
 
 def _known_function(name: str) -> FunctionType | None:
@@ -81,11 +80,24 @@ def _redirect(name: str, function: FunctionType) -> None:
 def patch_pot() -> AbstractContextManager[Any]:
     """Route POT's calls here whenever their cost is L1 on a grid. All others reach POT untouched.
 
-    It covers `ot.sinkhorn`, `ot.sinkhorn2`, `ot.solve`, `ot.solve_sample`, `ot.sinkhorn_unbalanced(2)`, and
-    `ot.bregman`'s `empirical_sinkhorn(2)`, `barycenter` and `barycenter_debiased`, under whatever name they
-    were imported. The logger "finom_pot" says at level INFO which way each call went, and why.
+    It covers `ot.emd(2)`, `ot.sinkhorn(2)`, `ot.solve`, `ot.solve_sample`, `ot.sinkhorn_unbalanced(2)`, and
+    `ot.bregman`'s `empirical_sinkhorn(2)`, `barycenter` and `barycenter_debiased`, under whatever name they were
+    imported. An exact plan may be another optimal one than POT's. A call that is being traced, or that wants a
+    gradient which only POT gives, goes to POT. The logger "finom_pot" says at level INFO which way each call went.
 
-    The patch holds for the whole process until `unpatch_pot()`, or to the end of a `with` block.
+    Returns
+    -------
+    context manager
+        The patch holds for the whole process until `unpatch_pot()`, or to the end of a `with` block.
+
+    Warns
+    -----
+    UserWarning
+        If POT's signatures are not those that this version knows. POT is then left as it is.
+
+    See Also
+    --------
+    unpatch_pot : Undoes it.
 
     Examples
     --------
@@ -113,7 +125,20 @@ def patch_pot() -> AbstractContextManager[Any]:
 
 
 def unpatch_pot() -> None:
-    """Undo `patch_pot()`. Without a patch, it does nothing."""
+    """Undo `patch_pot()`. Without a patch, it does nothing.
+
+    See Also
+    --------
+    patch_pot : Routes POT's calls here.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> _ = fp.patch_pot()
+    >>> fp.unpatch_pot()
+    >>> ot.sinkhorn.__code__.co_name
+    'sinkhorn'
+    """
     with _lock:
         while _originals:
             function, original = _originals.popitem()

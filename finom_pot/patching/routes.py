@@ -1,20 +1,22 @@
 """For each patched function of POT, a stand-in with its signature that serves a call or refuses it."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
+from finom_pot.core.errors import UnsupportedError
 from finom_pot.frontend.barycenter import barycenter_debiased_w1_grid, barycenter_w1_grid
+from finom_pot.frontend.exact import emd2_w1_grid, emd_w1_grid
 from finom_pot.frontend.sinkhorn import sinkhorn2_w1_grid, sinkhorn_w1_grid
 from finom_pot.frontend.solve import solve_w1_grid
 from finom_pot.frontend.unbalanced import sinkhorn_unbalanced2_w1_grid, sinkhorn_unbalanced_w1_grid
 from finom_pot.grid.cost import GridCost, read_cost
-from finom_pot.inputs.errors import UnsupportedError
+from finom_pot.inputs.arrays import real_array
+from finom_pot.inputs.tracing import needs_gradient
 
 
 def _cost_between(X: Any, Y: Any, metric: Any) -> GridCost:
-    on_a_line = np.shape(X)[1:] == (1,)
+    on_a_line = real_array(X, "X", differentiable=True).shape[1:] == (1,)
     if not (
         isinstance(metric, str) and (metric == "cityblock" or (on_a_line and metric in ("euclidean", "minkowski")))
     ):
@@ -58,10 +60,12 @@ def _solve_sample(
 ) -> Any:
     if debias or scaler is not None:
         raise UnsupportedError("`debias` and `scaler` are POT's to apply.")
+    if method is not None and not reg:
+        raise UnsupportedError(f"The method {method!r} is POT's own.")
     M = _cost_between(X_a, X_b, metric)
     problem = a, b, reg, c, reg_type, unbalanced, unbalanced_type
     result = solve_w1_grid(M, *problem, method, n_threads, max_iter, plan_init, potentials_init, tol, verbose, grad)
-    if lazy or method is not None:  # the keys of POT's lazy solver
+    if reg and (lazy or method is not None):  # the keys of POT's lazy solver
         result.log.update(u=result.potential_a, v=result.potential_b, lazy_plan=result.lazy_plan)
     return result
 
@@ -109,8 +113,20 @@ def _lazily(a: Any, b: Any, M: GridCost, reg: Any, warmstart: Any, options: dict
     return f, g, log | {"u": f, "v": g, "log_u": f, "log_v": g, "lazy_plan": plan.T}
 
 
+@functools.wraps(emd2_w1_grid)
+def _emd2(a: Any, b: Any, *args: Any, **kwargs: Any) -> Any:
+    """POT's gradients sum to 0, so that a step along one keeps the mass."""
+    a, b = (
+        each - (each.mean() - each.mean().detach()) if needs_gradient(each) and each.numel() else each
+        for each in (a, b)
+    )
+    return emd2_w1_grid(a, b, *args, **kwargs)
+
+
 # By the path below `ot`.
 STAND_INS: dict[str, Callable[..., Any]] = {
+    "emd": emd_w1_grid,
+    "emd2": _emd2,
     "sinkhorn": sinkhorn_w1_grid,
     "sinkhorn2": sinkhorn2_w1_grid,
     "solve": solve_w1_grid,

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from finom_pot.core.pacing import notice_interruption
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.grid.geometry import Geometry
 from finom_pot.kernel.coupling import Coupling
@@ -87,7 +86,6 @@ class History:
 
     def record(self, check: Check, may_stop: Callable[[], bool] = lambda: True) -> bool:
         """Notes a relative error. Below the threshold it ends the run, if `may_stop` agrees."""
-        notice_interruption()
         self.errors.append(check.error * self.mass)
         self.last_step = check.step
         self.converged = bool(check.error < self.stopping.threshold and may_stop())

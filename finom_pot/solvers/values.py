@@ -37,6 +37,11 @@ def marginal_gap(solution: Solution, side: int) -> FloatArray:
     return np.exp(log_actual - log_mass) - np.exp(log_wanted - (log_sum(log_wanted) if problem.balanced else log_mass))
 
 
+def cost(solution: Solution) -> FloatArray:
+    """<P, M>."""
+    return solution.coupling.cost()
+
+
 def _regularised_cost(solution: Solution, marginals: list[FloatArray]) -> FloatArray:
     problem = solution.problem
     logs = (own_potential(solution, s) + (finite_log(problem.weights[s]) if problem.entropy else 0) for s in SIDES)

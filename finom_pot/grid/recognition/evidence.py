@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core.dense import compare
+from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import FloatArray
+from finom_pot.grid.recognition.other_costs import name_other_cost
 
 Points = tuple[FloatArray, FloatArray]
 
@@ -104,11 +106,12 @@ class Evidence:
             i, j = invalid
             entry = float(self.matrix[i, j])
             fault = "NaN" if math.isnan(entry) else "infinite" if math.isinf(entry) else f"negative ({entry:g})"
-            return ValueError(f"M[{i}, {j}] is {fault}, so M is not a cost on a grid. {_WHAT_WE_NEED}")
+            return BadValueError(f"M[{i}, {j}] is {fault}, so M is not a cost on a grid. {_WHAT_WE_NEED}")
         i, j, entry, distance, _ = max(self.misfits, key=lambda misfit: misfit.entries_passed)
-        return ValueError(
+        return BadValueError(
             f"M is not an L1 cost on a grid: M[{i}, {j}] is {entry:.9g}, but the grid that other entries "
-            f"suggest puts {distance:.9g} there (off by {abs(entry - distance):.2g}). {_WHAT_WE_NEED}"
+            f"suggest puts {distance:.9g} there (off by {abs(entry - distance):.2g}). "
+            f"{name_other_cost(self.matrix)}{_WHAT_WE_NEED}"
         )
 
     def _invalid_entry(self) -> tuple[int, int] | None:

@@ -1,0 +1,113 @@
+"""Ties an operation into PyTorch's autograd and torch.func. Import it only once the caller has brought tensors."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+
+from finom_pot.autodiff.operation import Operation
+from finom_pot.inputs.arrays import float_array
+from finom_pot.inputs.tracing import refuse_gradient
+
+
+class _Run:
+    """One use of an operation. It holds the solution from the forward pass to the backward one."""
+
+    def __init__(self, operation: Operation, like: Any) -> None:
+        self.operation, self.like = operation, like
+        self.solved: Any = None
+
+
+def _in_front(dimensions: Sequence[int | None], inputs: Sequence[Any]) -> list[Any]:
+    """The mapped axis becomes one more of the batch."""
+    return [each[None] if at is None else each.movedim(at, 0) for at, each in zip(dimensions, inputs, strict=True)]
+
+
+def _is_graph_kept() -> bool:
+    return getattr(torch._C._autograd, "_get_current_graph_task_keep_graph", lambda: True)()
+
+
+class _Values(torch.autograd.Function):
+    @staticmethod
+    def forward(run: _Run, *inputs: Any) -> Any:
+        run.solved = run.operation.solve([float_array(each, "an input") for each in inputs])
+        return torch.tensor(run.operation.values(run.solved), dtype=run.like.dtype, device=run.like.device)
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple[Any, ...], _: Any) -> None:
+        context.run = inputs[0]
+        context.set_materialize_grads(False)
+        context.save_for_backward(*inputs[1:])
+
+    @staticmethod
+    def vmap(_: Any, dimensions: Sequence[int | None], run: _Run, *inputs: Any) -> tuple[Any, int]:
+        return _Values.apply(run, *_in_front(dimensions[1:], inputs)), 0
+
+    @staticmethod
+    def backward(context: Any, upstream: Any) -> tuple[Any, ...]:
+        if upstream is None:
+            return (None,) * len(context.needs_input_grad)
+        inputs = context.saved_tensors
+        wanted = frozenset(k for k in range(len(inputs)) if context.needs_input_grad[1 + k])
+        slopes = dict(zip(sorted(wanted), _Slopes.apply(context.run, wanted, *inputs), strict=True))
+        if not _is_graph_kept():  # the context lives as long as the loss does
+            del context.run
+        return None, *(
+            (upstream[..., None] * slopes[k]).sum_to_size(each.shape) if k in wanted else None
+            for k, each in enumerate(inputs)
+        )
+
+    @staticmethod
+    def jvp(*_: Any) -> Any:
+        refuse_gradient("in forward mode")
+
+
+class _Slopes(torch.autograd.Function):
+    """Takes the inputs so that it is mapped as they are, and so that a second derivative finds it."""
+
+    @staticmethod
+    def forward(run: _Run, wanted: frozenset[int], *_: Any) -> tuple[Any, ...]:
+        dtype = torch.promote_types(run.like.dtype, torch.float32)
+        slopes = run.operation.slopes(run.solved, sorted(wanted))
+        return tuple(torch.tensor(each, dtype=dtype, device=run.like.device) for each in slopes)
+
+    @staticmethod
+    def setup_context(*_: Any) -> None:
+        """Nothing is needed for a backward pass that refuses."""
+
+    @staticmethod
+    def vmap(_: Any, dimensions: Sequence[int | None], run: _Run, wanted: frozenset[int], *inputs: Any) -> Any:
+        return _Slopes.apply(run, wanted, *_in_front(dimensions[2:], inputs)), (0,) * len(wanted)
+
+    @staticmethod
+    def backward(*_: Any) -> Any:
+        refuse_gradient("of second order")
+
+
+def apply(operation: Operation, inputs: Sequence[Any], like: Any) -> Any:
+    """The values, in the dtype and on the device of `like`."""
+    return _Values.apply(_Run(operation, like), *inputs)
+
+
+class _Repeatable(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, repeat: Callable[..., Any], result: Any, *arguments: Any) -> Any:
+        context.repeat = repeat
+        context.save_for_backward(*arguments)
+        return result.clone()
+
+    @staticmethod
+    def backward(context: Any, upstream: Any) -> tuple[Any, ...]:
+        wanted = context.needs_input_grad[2:]
+        if not torch.is_grad_enabled():
+            return None, upstream, *[None] * len(wanted)
+        arguments = [each.view_as(each) for each in context.saved_tensors]  # apart, even if one made another
+        moving = [each for each, is_wanted in zip(arguments, wanted, strict=True) if is_wanted]
+        repeated = context.repeat(*arguments).reshape(upstream.shape)
+        found = iter(torch.autograd.grad(repeated, moving, upstream, create_graph=True, allow_unused=True))
+        return None, None, *(next(found) if is_wanted else None for is_wanted in wanted)
+
+
+def with_higher_orders(result: Any, arguments: Sequence[Any], repeat: Callable[..., Any]) -> Any:
+    """Where the gradient of `result` is to be differentiated again, it comes from `repeat(*arguments)` instead."""
+    return _Repeatable.apply(repeat, result, *arguments)

@@ -1,0 +1,130 @@
+"""Weights are read by position. Where their labels show that this would be wrong, they are refused."""
+
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from finom_pot.core.errors import BadValueError
+from finom_pot.core.types import SOURCE, TARGET
+from finom_pot.frontend.weights import FIRST, Weights
+from finom_pot.grid.reading import Cost
+from finom_pot.inputs.labels import Dimension, compare, dimensions_of
+
+_OR_ELSE = "Or pass its .to_numpy(), which is read by position."
+
+
+def _refuse_order(name: str, dimension: Dimension, other: str) -> NoReturn:
+    along = "" if dimension.name is None else f" along {dimension.name!r}"
+    raise BadValueError(
+        f"The labels of `{name}`{along} are in another order than {other}. Put it in their order first, with "
+        f".loc[labels] or .reindex_like(other) in pandas, and .sel() or .reindex_like(other) in xarray. {_OR_ELSE}"
+    )
+
+
+def _refuse_dimensions(name: str, dimensions: Sequence[Dimension], other: str) -> NoReturn:
+    names = tuple(each.name for each in dimensions)
+    shown = f", {names}," if any(names) else ""
+    raise BadValueError(
+        f"The dimensions of `{name}`{shown} are in another order than {other}. Put them in that order first, with "
+        f".transpose(...), or .swaplevel() for a MultiIndex. {_OR_ELSE}"
+    )
+
+
+def _names(dimensions: Sequence[Dimension]) -> list[Any]:
+    """The levels of a stacked dimension count as dimensions."""
+    stacked = [getattr(each.labels, "nlevels", 1) > 1 for each in dimensions]
+    return [
+        name
+        for each, many in zip(dimensions, stacked, strict=True)
+        for name in (each.labels.names if many else [each.name])
+    ]
+
+
+def _is_transposed(own: Sequence[Dimension], theirs: Sequence[Dimension]) -> bool:
+    """Whether some dimension of `own` is one of `theirs` in another place: by name, or else by its labels."""
+    names, their_names = _names(own), _names(theirs)
+    if shared := [name for name in names if name is not None and name in their_names]:
+        return len(names) == len(their_names) and any(names.index(name) != their_names.index(name) for name in shared)
+    matches = [[_is_like(each, other) for other in theirs] for each in own if len(own) == len(theirs)]
+    return bool(matches) and all(map(any, matches)) and not all(row[k] for k, row in enumerate(matches))
+
+
+def _is_like(first: Dimension, second: Dimension) -> bool:
+    return first.is_labelled and second.labels is not None and compare(first.labels, second.labels) != "different"
+
+
+def _are_reordered(first: Dimension, second: Dimension) -> bool:
+    return (
+        first.labels is not None and second.labels is not None and compare(first.labels, second.labels) == "reordered"
+    )
+
+
+def _node_dimensions(cost: Cost, side: int, count: int) -> list[Dimension]:
+    """The nodes as labels for `count` dimensions: one for each axis, or one for all points."""
+    grid, given = cost.geometry.grids[side], cost.labels[side]
+    if cost.geometry.fit or cost.is_traced or (grid.scattered and count > 1):  # there are no axes to compare with
+        return list(given) if len(given) == count else []
+    if count != len(grid.shape) or grid.scattered:
+        return [Dimension(None, grid.points(np.arange(grid.size)))]
+    names = [each.name for each in given] if len(given) == count else [None] * count
+    return [Dimension(name, grid.nodes(k)[:, None]) for k, name in enumerate(names)]
+
+
+def _check_against_nodes(weights: Weights, cost: Cost, side: int, is_table: bool) -> list[bool]:
+    """For each dimension, whether it is known to be in the nodes' order."""
+    own, name, nodes = weights.dimensions, weights.name, _node_dimensions(cost, side, len(weights.dimensions))
+    if _is_transposed(own, nodes):
+        _refuse_dimensions(name, own, "the axes of `M`")
+    known = [False] * len(own)
+    for k, dimension in enumerate(own):
+        # Nodes that came as a column have row labels too.
+        references = [each[k].labels for each in (nodes, cost.labels[side]) if len(each) == len(own)]
+        found = {
+            compare(dimension.labels, each) for each in references if each is not None and dimension.labels is not None
+        }
+        known[k] = "equal" in found
+        if not known[k] and "reordered" in found and dimension.is_labelled and not (is_table and dimension.counts_rows):
+            _refuse_order(name, dimension, "the nodes of `M`")
+    return known
+
+
+def require_aligned(cost: Cost, source: Weights, target: Weights | None = None) -> None:
+    own, theirs = source.dimensions, target.dimensions if target else ()
+    if (
+        target
+        and source.batch
+        and target.batch
+        and source.batch_axis == FIRST
+        and _are_reordered(source.batch, target.batch)
+    ):
+        _refuse_order(target.name, target.batch, f"those of `{source.name}`")
+    if not (own or theirs):
+        return
+    pairs = list(zip(own, theirs, strict=True)) if len(own) == len(theirs) else []
+    # The columns of one table share their index.
+    is_table = source.is_batch or any(p.labels is not None and p.labels.is_(q.labels) for p, q in pairs)
+    known = _check_against_nodes(source, cost, SOURCE, is_table) if own else []
+    if not (target and theirs):
+        return
+    their_known = _check_against_nodes(target, cost, TARGET, is_table or target.is_batch)
+    if all(known) and all(their_known):
+        return
+    on_one_grid = cost.geometry.grids[SOURCE].same_as(cost.geometry.grids[TARGET])
+    # A dense M between two grids may have been made for any two orders.
+    if (on_one_grid or not cost.geometry.fit) and _is_transposed(theirs, own):
+        _refuse_dimensions(target.name, theirs, f"those of `{source.name}`")
+    for k, (first, second) in enumerate(pairs if on_one_grid else ()):
+        # Labels that agree with the nodes outrank a default index.
+        is_settled = all(
+            is_known or not each.is_labelled for each, is_known in ((first, known[k]), (second, their_known[k]))
+        )
+        if not is_settled and _are_reordered(first, second):
+            _refuse_order(target.name, second, f"those of `{source.name}`")
+
+
+def require_same_order(shares: Any, name: str, stack: Any, stack_name: str) -> None:
+    """For one number for each histogram on the last axis of `stack`."""
+    for own, theirs in zip(dimensions_of(shares), dimensions_of(stack)[-1:], strict=False):
+        if _are_reordered(own, theirs):
+            _refuse_order(name, own, f"those of `{stack_name}`")

@@ -1,0 +1,140 @@
+"""The mirror of `ot.solve_batch`."""
+
+from typing import Any
+
+import numpy as np
+from ot.utils import OTResult
+
+from finom_pot.autodiff.rules import BALANCED_VALUE, COST, CROSS_COST, DIVERGENCE, EXACT_VALUE
+from finom_pot.core.errors import BadValueError, UnsupportedError
+from finom_pot.frontend.divergence import divergence_outcome
+from finom_pot.frontend.exact import exact_outcome
+from finom_pot.frontend.methods import METHODS
+from finom_pot.frontend.options import read_solve_options
+from finom_pot.frontend.parameters import read_reg
+from finom_pot.frontend.reporting import warn_if_value_is_noise
+from finom_pot.frontend.request import Terms, read_request
+from finom_pot.frontend.results import EntropicResult, ExactResult
+from finom_pot.frontend.solve import read_is_detached
+from finom_pot.frontend.weights import FIRST
+from finom_pot.inputs import scalars, tracing
+from finom_pot.inputs.arrays import real_array
+from finom_pot.inputs.errors import quiet_arithmetic
+
+_METHODS = {"auto": "auto", "proximal": "auto", "sinkhorn": "sinkhorn", "log_sinkhorn": "sinkhorn"}
+
+
+def _one_cost(M: Any) -> tuple[Any, int]:
+    """POT takes a matrix for each pair. Returns the one that they all are, and how many there were."""
+    if len(getattr(M, "shape", ())) != 3 or not len(M):
+        return M, 1
+    matrices = real_array(M, "M")
+    other = next((k for k, each in enumerate(matrices) if not np.array_equal(each, matrices[0], equal_nan=True)), None)
+    if other:
+        raise UnsupportedError(
+            f"One cost serves the whole batch, but `M[{other}]` differs from `M[0]`. "
+            "Give one GridCost or one matrix; for a cost of each pair's own, use ot.solve_batch."
+        )
+    return M[0], len(matrices)
+
+
+@quiet_arithmetic
+def solve_batch_w1_grid(
+    M: Any,
+    reg: float | None = None,
+    a: Any = None,
+    b: Any = None,
+    max_iter: int = 1000,
+    tol: float = 1e-5,
+    method: str = "auto",
+    inner_iter: int = 1,
+    inner_reg: float = 1e-3,
+    reg_type: str = "entropy",
+    grad: str = "envelope",
+    *,
+    debias: bool = False,
+    n_threads: int | None = None,
+) -> OTResult:
+    """Transport between `a[k]` and `b[k]` for each k, on one grid: `ot.solve_batch`, and a loss for training.
+
+    Each pair minimises `<P, M> + ε sum(P log(P / R))`, and stops when it has converged. PyTorch and JAX can
+    differentiate `value` and `value_linear` in the weights, and in the nodes of a GridCost.
+
+    Parameters
+    ----------
+    M : GridCost, or array of shape (n, m)
+        The L1 cost of all pairs. POT's shape (k, n, m) is taken if its k matrices are equal.
+    reg : float, optional
+        The regularisation ε, a length in the units of `M`. None or 0 asks for exact transport.
+    a, b : array_like of shapes (k, n) and (k, m), or (k,) plus their grids' shapes, optional
+        Weights, of equal mass within each pair. A side without the first axis is shared by all pairs. None is uniform.
+    max_iter : int
+        The most iterations, or steps of "auto".
+    tol : float
+        A pair stops when the L2 norm of its column error, over its mass, is below this.
+    method : {"auto", "proximal", "sinkhorn", "log_sinkhorn"}
+        The first two take the quickest way to the solution. The others run Sinkhorn's iteration, and never overflow.
+    inner_iter, inner_reg : optional
+        Have no effect.
+    reg_type : {"entropy", "kl"}
+        Whether R is all ones or `outer(a[k], b[k])`.
+    grad : {"envelope", "autodiff", "last_step", "detach"}
+        "detach" gives no gradients. The others all give the exact gradient at the solution.
+    debias : bool
+        Make `value` the Sinkhorn divergence, which is 0 between equal inputs. `reg_type` then has no effect.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    ot.utils.OTResult
+        `value`, `value_linear`, the `potentials` and the `marginals` have a row for each pair. Each is worked out when
+        it is read, as are the dense `plan` of shape (k, n, m), and the lists `lazy_plan` (with `reg`) and
+        `sparse_plan`. Pairs that did not converge are named in a warning, and in `log["unconverged"]`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    solve_w1_grid : One pair, also with masses that differ.
+    pairwise_w1_grid : Each histogram against each other one.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> a, b, M = [0.5, 0.3, 0.2], [0.1, 0.3, 0.6], fp.GridCost([0, 1, 3])
+    >>> fp.solve_batch_w1_grid(M, None, [a, b], b).value.round(6).tolist()
+    [1.2, 0.0]
+    >>> fp.solve_batch_w1_grid(M, 0.5, [a, b], b, debias=True).value.round(6).tolist()
+    [0.844058, 0.0]
+    """
+    name, detach = _METHODS[scalars.choice(method, "method", _METHODS)], read_is_detached(grad)
+    debias, entropy = (
+        scalars.flag(debias, "debias"),
+        scalars.choice(reg_type, "reg_type", ("kl", "entropy")) == "entropy",
+    )
+    options = read_solve_options(max_iter, tol, verbose=False, log=False, n_threads=n_threads)
+    options = options._replace(warn=options.stopping.threshold > 0)  # or else a fixed number of steps is asked for
+    with tracing.detached(detach):
+        reg, (cost, count) = read_reg(reg), _one_cost(M)
+        request = read_request(a, b, cost, Terms(reg, options.threads, entropy=entropy and not debias), FIRST)
+    request.copy_weights()
+    if count > 1 and request.shape not in ((1,), (count,)):
+        raise BadValueError(f"`M` holds {count} matrices, for a batch of {request.shape[0]}. Give one.")
+    request.shape, request.is_batch = max(request.shape, (count,)), True
+    if not reg:
+        if name == "sinkhorn":
+            raise BadValueError(f"`method` = {method!r} needs a positive `reg`. Give one, or leave `method` out.")
+        return ExactResult(exact_outcome(request, in_full=True), (EXACT_VALUE, EXACT_VALUE), detach=detach)
+    if debias:
+        return EntropicResult(
+            divergence_outcome(request, METHODS[name], options), (DIVERGENCE, CROSS_COST), detach=detach
+        )
+    outcome = METHODS[name].outcome(request, options)
+    warn_if_value_is_noise(request)
+    return EntropicResult(outcome, (BALANCED_VALUE, COST), detach=detach)

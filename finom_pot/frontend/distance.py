@@ -1,0 +1,132 @@
+"""`w1_distance`: the exact distance, for data as it comes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from finom_pot.autodiff.rules import DISTANCE
+from finom_pot.core.errors import BadValueError
+from finom_pot.core.types import SOURCE, TARGET
+from finom_pot.frontend.exact import exact_outcome
+from finom_pot.frontend.request import Request, Terms, require_fit
+from finom_pot.frontend.weights import Weights, read_weights
+from finom_pot.grid.cost import cost_of_axes
+from finom_pot.inputs import scalars
+from finom_pot.inputs.arrays import library_of, masked_array
+from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.labels import Dimension, coordinates_of, dimensions_of, is_labelled, with_dimensions_of
+from finom_pot.inputs.style import Style
+
+_FOR_SAMPLES = "If `a` and `b` are samples and not weights, call w1_distance(None, None, a, b)."
+
+
+def _numbers(value: Any, name: str) -> Any:
+    """With 0 for what is masked, or missing from a labelled object. Tensors stay as they are, for their gradients."""
+    if value is None or (library_of(value) and not hasattr(value, "get_mask")):
+        return value
+    array = masked_array(value, name)
+    array = array if type(array) is np.ndarray else np.ma.filled(array, 0)
+    if is_labelled(value) and np.isnan(array).any():
+        array = np.where(np.isnan(array), 0, array)
+    if array.ndim == 0 or array.size == 0:
+        raise BadValueError(f"`{name}` has shape {array.shape}. Give an array of weights, or None for uniform ones.")
+    return array
+
+
+def _nodes(values: tuple[Any, Any], arrays: list[Any], x: Any, y: Any) -> tuple[Any, Any]:
+    """Those that were given, or else the labels, or else a spacing of 1."""
+    if x is not None:
+        return x, y
+    own = [coordinates_of(value, name) for value, name in zip(values, "ab", strict=True)]
+    if y is None and not (own[SOURCE] and own[TARGET]):
+        if arrays[SOURCE] is None and arrays[TARGET] is None:
+            raise BadValueError("There is nothing to compare. Give weights `a` and `b`, or samples as `x` and `y`.")
+        shapes = [tuple(array.shape) for array in arrays if array is not None]
+        if shapes[0] != shapes[-1]:
+            raise BadValueError(
+                f"`a` has shape {shapes[0]} and `b` {shapes[1]}, so they lie on different grids. Give their nodes as "
+                f"`x` and `y`. {_FOR_SAMPLES}"
+            )
+        return own[SOURCE] or own[TARGET] or tuple(np.arange(float(size)) for size in shapes[0]), None
+    if arrays[SOURCE] is None:
+        raise BadValueError("With `a` uniform, there are no source nodes. Give them as `x`.")
+    return own[SOURCE] or tuple(np.arange(float(size)) for size in arrays[SOURCE].shape), own[
+        TARGET
+    ] if y is None else y
+
+
+def _periods(period: Any, dimensions: tuple[Dimension, ...]) -> Any:
+    if not isinstance(period, Mapping):
+        return period
+    names = [each.name for each in dimensions]
+    if unknown := [name for name in period if name not in names]:
+        raise BadValueError(f"`period` names {unknown[0]!r}, but the dimensions are {names}. Name one of those.")
+    return [period.get(name) for name in names]
+
+
+@quiet_arithmetic
+def w1_distance(
+    a: Any, b: Any, x: Any = None, y: Any = None, *, period: Any = None, n_threads: int | None = None
+) -> Any:
+    """The exact earth mover's (1-Wasserstein) distance between two histograms, images, fields or samples.
+
+    Both are scaled to mass 1. The result is the least mean distance that mass must travel to turn `a` into `b`, where
+    a distance is the sum of those along the axes (L1). PyTorch and JAX can differentiate it in all four arrays.
+
+    Parameters
+    ----------
+    a, b : array_like, pandas.Series, pandas.DataFrame, xarray.DataArray or None
+        Weights, in their grids' shapes, or flat if the nodes are given. None means uniform. Masked entries hold no
+        mass, and nor does NaN in a labelled object.
+    x, y : array_like of shapes (n,) and (m,), or tuples of such axes, optional
+        The nodes of `a` and of `b`, in any order. `y` defaults to `x`. Without `x`, a labelled object brings its own,
+        with dimensions matched by name, and a plain array has a spacing of 1.
+    period : float, sequence or dict, optional
+        The length after which an axis wraps, such as 24 for hours: one for all axes, one or None for each, or by the
+        name of a dimension.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    scalar
+        In the units of the nodes, and in the library of the inputs.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    emd_w1_grid : The plan and the flow.
+    pairwise_w1_grid : All distances within a stack.
+    solve_batch_w1_grid : Many pairs, as a training loss.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> round(float(fp.w1_distance([3, 5, 2, 0], [1, 4, 9, 6])), 6)
+    1.1
+    >>> round(float(fp.w1_distance(None, None, [3, 0, 1], [5, 6, 8])), 6)  # two samples
+    5.0
+    >>> float(fp.w1_distance(None, None, [23], [1], period=24))
+    2.0
+    """
+    values = a, with_dimensions_of(a, b) if y is None else b
+    arrays = [_numbers(values[SOURCE], "a"), _numbers(values[TARGET], "b")]
+    cost = cost_of_axes(*_nodes(values, arrays, x, y), _periods(period, dimensions_of(a) or dimensions_of(b)))
+    require_fit(cost)
+
+    def weights(side: int, is_placed: bool) -> Weights:
+        """Labels that gave the nodes cannot be out of their order."""
+        own = read_weights(arrays[side], cost, side, "ab"[side])._replace(if_negative=_FOR_SAMPLES)
+        return own._replace(dimensions=dimensions_of(values[side])) if is_placed else own
+
+    sides = weights(SOURCE, x is not None), weights(TARGET, x is not None or y is not None)
+    return exact_outcome(
+        Request(cost, Style.of(values), sides, Terms(0.0, scalars.threads(n_threads), mass_cure=None))
+    ).value(DISTANCE)

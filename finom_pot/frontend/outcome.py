@@ -1,0 +1,88 @@
+"""A request and its solution, whose values are tied to the arrays that they depend on."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib import import_module
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from finom_pot.autodiff.operation import Operation
+from finom_pot.autodiff.rules import Rule
+from finom_pot.core.types import SIDES, FloatArray
+from finom_pot.frontend.request import Request
+from finom_pot.inputs import tracing
+from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.solvers.problem import Problem
+
+_Solution = TypeVar("_Solution")
+_ADAPTERS = {"torch": "finom_pot.autodiff.pytorch", "jax": "finom_pot.autodiff.jax"}
+
+
+class _Solved(NamedTuple):
+    shape: tuple[int, ...]  # of the batch
+    solutions: list[Any]  # that together hold its pairs, in C order
+
+
+class Outcome(Generic[_Solution]):
+    """Solves at once. But where the inputs are traced, each value solves when its numbers arrive."""
+
+    def __init__(self, request: Request, solve: Callable[[Problem], _Solution]) -> None:
+        self.request = request
+        self._solve = solve if request.is_traced else None
+        self._solutions = [] if request.is_traced else [solve(request.problem)]
+
+    @property
+    def solution(self) -> _Solution:
+        self.request.require_numbers()
+        return self._solutions[0]
+
+    def value(self, rule: Rule) -> Any:
+        """In the caller's kind of array: one number, or one for each pair of a batch."""
+        request, style = self.request, self.request.style
+        if not request.inputs:
+            values = rule.values(self._solutions[0])
+            return style.convert(values.reshape(request.shape) if request.is_batch else values[0])
+        operation = Operation(self._solved, partial(_values, rule), partial(self._slopes, rule), request.shape)
+        with tracing.following(style.library):  # a result may be read later, where gradients are off
+            values = import_module(_ADAPTERS[style.library]).apply(operation, request.inputs, style.like)
+            return values if request.is_batch else values[0]
+
+    @quiet_arithmetic
+    def _solved(self, inputs: list[FloatArray]) -> _Solved:
+        request, solve = self.request, self._solve
+        shape = np.broadcast_shapes(request.shape, *(each.shape[:-1] for each in inputs))
+        if solve is None:
+            return _Solved(shape, self._solutions)
+        given = iter(inputs)
+        a, b = (weights.rows if weights.tracked is None else next(given) for weights in request.weights)
+        nodes = list(given)
+
+        def rows(array: FloatArray) -> FloatArray:
+            return np.broadcast_to(array, (*shape, array.shape[-1]))
+
+        if all(each.size == each.shape[-1] for each in nodes):
+            return _Solved(shape, [solve(request.pose(request.cost.moved([x.ravel() for x in nodes]), a, b, shape))])
+        # Mapped nodes give each pair a geometry of its own.
+        geometries = ((k, request.cost.moved([rows(x)[k] for x in nodes])) for k in np.ndindex(shape))
+        return _Solved(
+            shape, [solve(request.pose(own, rows(a)[k][None], rows(b)[k][None], (1,))) for k, own in geometries]
+        )
+
+    @quiet_arithmetic
+    def _slopes(self, rule: Rule, solved: _Solved, wanted: Sequence[int]) -> list[FloatArray]:
+        cost, sides = self.request.cost, [side for side in SIDES if self.request.weights[side].tracked is not None]
+        gradients = [rule.gradient(each, max(wanted) >= len(sides)) for each in solved.solutions]
+
+        def slopes(k: int) -> FloatArray:
+            if k < len(sides):
+                return np.concatenate([each.weights[sides[k]] for each in gradients])
+            nodes = cost.tracked[k - len(sides)]
+            return np.concatenate([nodes.gradient(cost.geometry, each.points[nodes.side]) for each in gradients])
+
+        return [slopes(k).reshape(*solved.shape, -1) for k in wanted]
+
+
+@quiet_arithmetic
+def _values(rule: Rule, solved: _Solved) -> FloatArray:
+    return np.concatenate([rule.values(each) for each in solved.solutions]).reshape(solved.shape)

@@ -1,0 +1,165 @@
+"""POT's OTResult, with each part worked out when it is first read."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from ot.backend import get_backend
+from ot.utils import OTResult
+
+from finom_pot.autodiff import rules
+from finom_pot.core.types import SIDES, SOURCE, TARGET
+from finom_pot.frontend.logs import exact_logs, exact_potentials, make_log
+from finom_pot.frontend.outcome import Outcome
+from finom_pot.frontend.plans import require_dense_memory, sparse_plan
+from finom_pot.inputs import tracing
+from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.kernel.plan import GridPlan
+from finom_pot.solvers.divergence import Divergence
+from finom_pot.solvers.exact import ExactSolution
+from finom_pot.solvers.problem import Solution
+
+
+def _once(compute: Callable[[Any], Any]) -> Any:
+    """A property that is worked out once."""
+
+    @quiet_arithmetic
+    def read(self: Any) -> Any:
+        if compute.__name__ not in self._known:
+            self._known[compute.__name__] = compute(self)
+        return self._known[compute.__name__]
+
+    return property(read, doc=getattr(OTResult, compute.__name__).__doc__)
+
+
+class _Result(OTResult):
+    """`value_rules` are those of `value` and `value_linear`."""
+
+    def __init__(self, outcome: Outcome[Any], value_rules: tuple[rules.Rule, rules.Rule], *, detach: bool) -> None:
+        super().__init__()
+        self._outcome, self._request, self._rules, self._detach = outcome, outcome.request, value_rules, detach
+        self._known: dict[str, Any] = {}
+
+    def _evaluate(self, rule: rules.Rule) -> Any:
+        return tracing.detach(self._outcome.value(rule)) if self._detach else self._outcome.value(rule)
+
+    def _each(self, make: Callable[[int], Any]) -> Any:
+        """One object, or a list of them for a batch."""
+        return [make(k) for k in range(self._request.shape[0])] if self._request.is_batch else make(0)
+
+    def _shown(self, by_pair: Any) -> Any:
+        return self._request.style(self._request.laid_out(by_pair))
+
+    def _dense(self, make: Callable[[int], Any], instead: str) -> Any:
+        (count,), style = self._request.shape, self._request.style
+        require_dense_memory((count,) * self._request.is_batch + self._request.cost.geometry.shape, style, instead)
+        return style(np.stack([make(k) for k in range(count)]) if self._request.is_batch else make(0))
+
+    @_once
+    def value(self) -> Any:
+        return self._evaluate(self._rules[0])
+
+    @_once
+    def value_linear(self) -> Any:
+        return self.value if self._rules[0] == self._rules[1] else self._evaluate(self._rules[1])
+
+    potential_a = property(lambda self: self.potentials[SOURCE], doc=OTResult.potential_a.__doc__)
+    potential_b = property(lambda self: self.potentials[TARGET], doc=OTResult.potential_b.__doc__)
+    marginal_a = property(lambda self: self.marginals[SOURCE], doc=OTResult.marginal_a.__doc__)
+    marginal_b = property(lambda self: self.marginals[TARGET], doc=OTResult.marginal_b.__doc__)
+
+    def __repr__(self) -> str:
+        if self._request.is_traced:
+            return "OTResult(traced)"
+        kind = "sparse_plan=coo_array" if isinstance(self, ExactResult) else "lazy_plan=GridPlan"
+        shape = self._request.cost.geometry.shape
+        return f"OTResult(value={self.value},value_linear={self.value_linear},{kind}(shape={shape}))"
+
+
+class EntropicResult(_Result):
+    """All but `plan` and `sparse_plan` take linear time and memory."""
+
+    @property
+    def _solution(self) -> Solution:
+        found = self._outcome.solution
+        return found.plans() if isinstance(found, Divergence) else found
+
+    @_once
+    def potentials(self) -> tuple[Any, Any]:
+        keys = ("logu", "logv") if "logu" in self.log else ("log_u", "log_v")
+        return self.log[keys[SOURCE]], self.log[keys[TARGET]]
+
+    @_once
+    def log(self) -> dict[str, Any]:
+        keys = ["n_iter"] if self._request.is_batch else ["err", "niter"]
+        keys += ["logu", "logv"] if self._rules[0] == rules.OBJECTIVE else []
+        found = make_log(self._request, self._solution, keys) | {"converged": self._outcome.solution.converged}
+        short = [k for k, history in enumerate(self._solution.histories) if not history.converged]
+        return found | {"unconverged": short} if self._request.is_batch else found
+
+    @_once
+    def status(self) -> str:
+        return "Converged" if self._outcome.solution.converged else "Not converged"
+
+    @_once
+    def lazy_plan(self) -> Any:
+        plans = self._solution.coupling
+        return self._each(lambda k: GridPlan(plans[k], self._request.style))
+
+    @_once
+    def plan(self) -> Any:
+        plans = self.lazy_plan if self._request.is_batch else [self.lazy_plan]
+        return self._dense(lambda k: np.asarray(plans[k]), "`lazy_plan`")
+
+    @_once
+    def sparse_plan(self) -> Any:
+        backend = get_backend(self.plan)
+        return self._each(lambda k: backend.tocsr(self.plan[k] if self._request.is_batch else self.plan))
+
+    @_once
+    def marginals(self) -> tuple[Any, ...]:
+        return tuple(self._shown(self._solution.coupling.product(side)) for side in SIDES)
+
+
+class ExactResult(_Result):
+    """All but `plan` take linear time and memory."""
+
+    @property
+    def _solution(self) -> ExactSolution:
+        return self._outcome.solution
+
+    @_once
+    def potentials(self) -> tuple[Any, ...]:
+        return tuple(map(self._shown, exact_potentials(self._solution, centred=True)))
+
+    @_once
+    def log(self) -> dict[str, Any]:
+        logs = exact_logs(self._request, self._solution, centred=True)
+        if not self._request.is_batch:
+            return logs[0]
+        return {
+            "n_iter": 0,
+            "converged": True,
+            "flow_nodes": logs[0]["flow_nodes"],
+            "flow": [each["flow"] for each in logs],
+        }
+
+    @_once
+    def status(self) -> str:
+        return "Converged"
+
+    @_once
+    def sparse_plan(self) -> Any:
+        return self._each(lambda k: sparse_plan(self._solution, k, self._request.style))
+
+    @_once
+    def plan(self) -> Any:
+        return self._dense(lambda k: sparse_plan(self._solution, k, self._request.style).toarray(), "`sparse_plan`")
+
+    @_once
+    def marginals(self) -> tuple[Any, ...]:
+        plans, sizes = (
+            [self._solution.plan(k) for k in range(self._request.shape[0])],
+            self._request.cost.geometry.shape,
+        )
+        return tuple(self._shown(np.array([np.bincount(each[s], each[2], sizes[s]) for each in plans])) for s in SIDES)

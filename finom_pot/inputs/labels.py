@@ -1,0 +1,107 @@
+"""The labels of pandas and xarray objects. Neither library is imported unless the caller has done so."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from finom_pot.core.errors import BadValueError
+from finom_pot.inputs.arrays import is_pandas
+
+
+class Dimension(NamedTuple):
+    """One dimension of a labelled array: its name if it has one, and its pandas index if it has one."""
+
+    name: Any
+    labels: Any
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whether its labels may be no more than the row numbers of a table that was sorted or filtered."""
+        return self.name is None and self.labels is not None and self.labels.dtype.kind in "iu"
+
+    @property
+    def is_labelled(self) -> bool:
+        """A default index, which counts from 0 in order, says nothing."""
+        return self.labels is not None and not (self.counts_rows and (self.labels == np.arange(len(self.labels))).all())
+
+
+def is_xarray(value: object) -> bool:
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(value, xarray.DataArray | xarray.Variable)
+
+
+def dimensions_of(value: Any) -> tuple[Dimension, ...]:
+    """Empty for an array without labels."""
+    if type(value) is np.ndarray:
+        return ()
+    if is_xarray(value):
+        return tuple(Dimension(name, getattr(value, "indexes", {}).get(name)) for name in value.dims)
+    if is_pandas(value):
+        return tuple(Dimension(labels.name, labels) for labels in getattr(value, "axes", ()))
+    return tuple(Dimension(name, None) for name in getattr(value, "dimensions", ()))  # a netCDF variable
+
+
+def is_labelled(value: object) -> bool:
+    return type(value) is not np.ndarray and (is_xarray(value) or is_pandas(value))
+
+
+def with_dimensions_of(model: Any, value: Any) -> Any:
+    """`value`, with its named dimensions in the order that `model` has them."""
+    if not (is_labelled(model) and is_labelled(value)):
+        return value
+    wanted, names = ([each.name for each in dimensions_of(array)] for array in (model, value))
+    if is_xarray(model) and is_xarray(value) and set(names) != set(wanted):
+        raise BadValueError(
+            f"`a` has the dimensions {wanted} and `b` {names}. Give them the same names, with .rename()."
+        )
+    if names == wanted or set(names) != set(wanted):
+        return value
+    return value.transpose(*wanted) if is_xarray(value) else value.T
+
+
+def coordinates_of(value: Any, name: str) -> tuple[Any, ...]:
+    """The labels of each dimension, as nodes. One without labels counts from 0. Empty for a plain array."""
+    if not is_labelled(value):
+        return ()
+    dimensions = dimensions_of(value)
+    for dimension in dimensions:
+        if getattr(dimension.labels, "nlevels", 1) > 1:
+            raise BadValueError(f"`{name}` has a MultiIndex. Spread it into a grid first, with .unstack().")
+        others = [key for key, each in getattr(value, "coords", {}).items() if dimension.name in each.dims]
+        if dimension.labels is None and others:
+            raise BadValueError(
+                f"`{name}` has no coordinate named {dimension.name!r}, though {others[0]!r} lies along that dimension. "
+                "Make that its index with .swap_dims(), give the nodes as `x`, or pass .to_numpy() for a spacing of 1."
+            )
+    sizes = zip(dimensions, value.shape, strict=True)
+    return tuple(np.arange(size) if each.labels is None else each.labels for each, size in sizes)
+
+
+def as_points(labels: Any) -> Any:
+    """A row of numbers for each label, or else None."""
+    levels = [np.asarray(labels.get_level_values(level)) for level in range(labels.nlevels)]
+    return np.stack(levels, axis=1).astype(float) if all(level.dtype.kind in "iuf" for level in levels) else None
+
+
+def _are_close(first: Any, second: Any) -> bool:
+    """The same coordinates are often stored in float32 by one file and in float64 by another."""
+    return bool((np.abs(first - second) <= 2.0**-22 * np.abs(first)).all())
+
+
+def compare(first: Any, second: Any) -> str:
+    """Whether two indexes, or arrays of points, are "equal", "reordered" or "different"."""
+    if len(first) != len(second):
+        return "different"
+    p, q = (each if isinstance(each, np.ndarray) else as_points(each) for each in (first, second))
+    if p is None or q is None:
+        if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+            return "different"
+        return "equal" if first.equals(second) else "reordered" if set(first) == set(second) else "different"
+    if p.shape != q.shape:
+        return "different"
+    if _are_close(p, q):
+        return "equal"
+    return "reordered" if _are_close(p[np.lexsort(p.T)], q[np.lexsort(q.T)]) else "different"

@@ -1,0 +1,120 @@
+"""Tells whether PyTorch or JAX is following an array. Neither is imported unless the caller has done so."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any, NoReturn
+
+from finom_pot.core.errors import UnsupportedError
+
+
+def is_tensor(value: object) -> bool:
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(value, torch.Tensor)
+
+
+def is_jax(value: object) -> bool:
+    jax = sys.modules.get("jax")
+    return jax is not None and isinstance(value, jax.Array | jax.core.Tracer)
+
+
+def stored(tensor: Any) -> Any:
+    """The plain tensor under the wrappers of torch.func; None if one of them maps or differentiates it."""
+    functorch = sys.modules["torch"]._C._functorch
+    while functorch.is_functorch_wrapped_tensor(tensor):
+        if tensor.requires_grad or functorch.is_batchedtensor(tensor):
+            return None
+        tensor = functorch.get_unwrapped(tensor)
+    return tensor
+
+
+def is_traced(value: Any) -> bool:
+    """Whether a transformation hides its numbers, so that only its shape can be read."""
+    if is_tensor(value):
+        return stored(value) is None
+    return is_jax(value) and isinstance(value, sys.modules["jax"].core.Tracer)
+
+
+def needs_gradient(value: Any) -> bool:
+    if not (is_tensor(value) and sys.modules["torch"].is_grad_enabled()):
+        return False
+    return value.requires_grad or getattr(stored(value), "requires_grad", False)
+
+
+def is_tracked(value: Any) -> bool:
+    """Whether results must be tied to it."""
+    return is_traced(value) or needs_gradient(value)
+
+
+def has_tangent(tensor: Any) -> bool:
+    return sys.modules["torch"].autograd.forward_ad.unpack_dual(tensor).tangent is not None
+
+
+def is_compiling() -> bool:
+    torch = sys.modules.get("torch")
+    return torch is not None and torch.compiler.is_compiling()
+
+
+def is_recording() -> bool:
+    """Whether PyTorch is writing down a program, in which our result would stand as a constant."""
+    torch, proxies = sys.modules.get("torch"), sys.modules.get("torch.fx.experimental.proxy_tensor")
+    return bool(torch and (torch.jit.is_tracing() or (proxies and proxies.get_proxy_mode())))
+
+
+def outside_transforms() -> AbstractContextManager[Any]:
+    """Inside the block, torch.func wraps no new tensor."""
+    return sys.modules["torch"]._C._DisableFuncTorch()
+
+
+def detached(active: bool) -> AbstractContextManager[Any]:
+    """If `active`, no tensor wants a gradient inside the block."""
+    return sys.modules["torch"].no_grad() if active and "torch" in sys.modules else nullcontext()
+
+
+def following(library: str) -> AbstractContextManager[Any]:
+    """Gradients are on inside the block."""
+    return sys.modules["torch"].enable_grad() if library == "torch" else nullcontext()
+
+
+def detach(value: Any) -> Any:
+    return (
+        value.detach() if is_tensor(value) else sys.modules["jax"].lax.stop_gradient(value) if is_jax(value) else value
+    )
+
+
+def snapshot(value: Any) -> Any:
+    """Of a tracked array, which its owner may write to before the backward pass."""
+    return value.clone() if is_tensor(value) else value
+
+
+def refuse_gradient(subject: str) -> NoReturn:
+    raise UnsupportedError(
+        f"There is no gradient {subject}, and it will not be dropped in silence. Costs and values have first "
+        "derivatives in the weights and in the nodes of a GridCost. Detach the input, or use POT's own function."
+    )
+
+
+def require_untracked(value: Any, name: str) -> None:
+    if is_traced(value):
+        refuse_gradient(f"or tracing with respect to `{name}` here, as under jax.grad, jax.jit or torch.func")
+    if needs_gradient(value):
+        refuse_gradient(f"with respect to `{name}` here")
+
+
+@cache
+def _barrier() -> Any:
+    import torch
+
+    class Barrier(torch.autograd.Function):
+        generate_vmap_rule = True
+        forward = staticmethod(lambda result, *_: result.clone())
+        setup_context = staticmethod(lambda *_: None)
+        backward = staticmethod(lambda *_: refuse_gradient("through plans, marginals, potentials or logs"))
+
+    return Barrier
+
+
+def forbid_backward(result: Any, inputs: Sequence[Any]) -> Any:
+    """`result` can be read, but a backward pass through it to the tensors `inputs` raises."""
+    return _barrier().apply(result, *inputs) if inputs else result
