@@ -41,9 +41,25 @@ void finom_kernel_free(finom_kernel *kernel);
 int64_t finom_packed_size(const finom_kernel *kernel, int side);
 void finom_slot_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets /* axis size */);
 
-/* out = log(2^absorbed[side] K 2^absorbed[other side] exp(in)) on `side`; 0 where that sum is empty. The absorbed
-   potentials are whole numbers, which keep large logarithms from costing digits. Wide kernels only. */
-void finom_log_product(finom_kernel *kernel, int side, double *const *absorbed, const double *in, double *out);
+/* A plain kernel that stands for the wide `original` at nearly the plain cost: 2^absorbed[source] K
+   2^absorbed[target], for whole numbers that keep all entries below about 1. It borrows `original`, with its scratch
+   space, and the two packed arrays. NULL when memory runs out. */
+finom_kernel *finom_absorbed_new(const finom_kernel *original, double *const *absorbed);
+
+/* Chooses what `kernel` absorbs, before its first use and whenever that no longer serves: afterwards the wide
+   `scaling` on `side`, over 2^absorbed[side], is below 2, and its product is at least about 1 at every node. */
+void finom_absorb(finom_kernel *original, finom_kernel *kernel, int side, finom_vector scaling);
+
+/* One side of a product between logarithms, which are in the caller's order. */
+typedef struct {
+    double *logs;
+    const int64_t *points;   /* by slot: the index into `logs`, or -1 */
+    const double *exponents; /* by slot, or NULL: whole numbers, which keep large logarithms from costing digits */
+} finom_logs;
+
+/* out = log(2^exponents K 2^exponents exp(in)) on `side`; 0 where that sum is empty. A kernel that is not wide returns
+   false, and spoils `out`, if its range does not suffice. Otherwise all kernels give the same bits. */
+bool finom_log_product(finom_kernel *kernel, int side, finom_logs in, finom_logs out);
 
 /* ---- Sinkhorn's iteration ---- */
 
@@ -51,7 +67,7 @@ typedef struct {
     const double *mass[2];   /* by side, each of total 1 */
     finom_vector scaling[2]; /* by side; the one that was updated last is valid on entry and on return */
     int64_t half_steps;      /* made so far; the even ones update the target's scaling */
-    double limit;            /* the largest scaling that plain arithmetic may meet */
+    double limit;            /* the largest sum of scalings that plain arithmetic may meet */
     int64_t period;          /* the error is checked after iterations 0, period, 2 period and so on */
     double threshold;        /* stop at an error below this */
     double *errors;          /* out: the column error at each check of this call */
@@ -60,7 +76,9 @@ typedef struct {
 
 enum { FINOM_PAUSED, FINOM_CONVERGED, FINOM_OUT_OF_RANGE };
 
-/* Runs until `iterations` are done in all. Splitting a run into calls does not change its result. */
+/* Runs until `iterations` are done in all. The scalings are plain for a plain kernel, and wide for a wide or an
+   absorbed one. Any kernel can take over from one that is out of range. Powers of two are exact, so all give the
+   same bits, however a run is split into calls. */
 int finom_sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t iterations);
 
 /* ---- Newton's linear system ---- */

@@ -12,6 +12,7 @@ from scipy.special import logsumexp
 import finom_pot as fp
 from finom_pot.core.arithmetic import exp, wide_exp
 from finom_pot.core.axis_product import Weighting, axis_product
+from finom_pot.core.kernel import Layout
 from finom_pot.core.types import SIDES, SOURCE, TARGET
 from finom_pot.core.wide import Wide
 from finom_pot.grid.cost import read_cost
@@ -119,8 +120,9 @@ def test_exp_against_mpmath(instruction_set):
 
 
 WRONG_BUFFERS = {
-    "a short vector": lambda native, full: native.log_product(SOURCE, [full, full], full[:-1]),
-    "another dtype": lambda native, full: native.log_product(SOURCE, [full, full.astype("f4")], full),
+    "a short vector": lambda native, full: native.absorbing(SOURCE, Wide(full, full[:-1])),
+    "another dtype": lambda native, full: native.absorbing(SOURCE, Wide(full, full.astype("f4"))),
+    "another layout": lambda native, full: native.log_product(SOURCE, [Layout(3, np.arange(3))] * 2, [None] * 2, full),
     "no exponents": lambda native, full: native.solve_line([Wide(full)] * 2, [full] * 2, [full] * 2),
     "too few nodes": lambda *_: axis_product(Wide(np.ones(3)), 0, np.arange(4.0), np.arange(4.0), 1, Weighting.NONE, 1),
 }

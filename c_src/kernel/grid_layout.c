@@ -73,6 +73,9 @@ void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_ax
             build_staircase(&kernel->memory, target[axis], source[axis], rate, kernel->is_wide);
         grid->toward[axis][FINOM_TARGET] =
             build_staircase(&kernel->memory, source[axis], target[axis], rate, kernel->is_wide);
+        grid->same_nodes[axis] =
+            source[axis].size == target[axis].size &&
+            !memcmp(source[axis].nodes, target[axis].nodes, (size_t)source[axis].size * sizeof(double));
         grid->stages[0].extent[axis] = source[axis].size;
         grid->longest = larger(grid->longest, larger(source[axis].size, target[axis].size));
     }
@@ -87,15 +90,31 @@ void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_ax
         list_panels(kernel, &grid->stages[swept], grid->order[swept]);
     }
 
-    kernel->tasks = 1;
+    kernel->workers = 1;
     for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++) {
         const int axis = end_axis(kernel, side);
         const int64_t panels = grid->panels[axis];
         kernel->packed_size[side] = panels * end_stage(kernel, side)->extent[axis] * GRID_LANES;
-        kernel->tasks = (int)larger(kernel->tasks, count_tasks(threads, panels, kernel->packed_size[side]));
+        kernel->workers = (int)larger(kernel->workers, count_tasks(threads, panels, kernel->packed_size[side]));
     }
-    grid->scratch = arena_take(&kernel->memory, (grid->longest + 1) * GRID_LANES * SCRATCH_PANELS * kernel->tasks,
+    const int64_t most_panels = larger(grid->panels[grid->order[0]], grid->panels[grid->order[ndim - 1]]);
+    kernel->sums = arena_take(&kernel->memory, most_panels, sizeof(double));
+    grid->scratch = arena_take(&kernel->memory, (grid->longest + 1) * GRID_LANES * SCRATCH_PANELS * kernel->workers,
                                number_size(kernel));
+}
+
+/* The stages are its own, since their padding must stay 0 in either arithmetic. */
+void lay_out_absorbed_grid(finom_kernel *kernel) {
+    grid_layout *grid = &kernel->grid;
+    const stage *originals = grid->stages;
+    grid->stages = arena_take(&kernel->memory, kernel->ndim + 1, sizeof *grid->stages);
+    if (!grid->stages) return;
+    memcpy(grid->stages, originals, (size_t)(kernel->ndim + 1) * sizeof *originals);
+    for (int swept = 1; swept < kernel->ndim; swept++) allocate_stage(kernel, &grid->stages[swept]);
+    for (int axis = 0; axis < kernel->ndim; axis++)
+        for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++)
+            grid->shifts[axis][side] =
+                arena_take(&kernel->memory, grid->panels[axis] * shift_rows(grid, axis) * GRID_LANES, sizeof(uint64_t));
 }
 
 void grid_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets) {

@@ -4,6 +4,12 @@
 
 #include <stdlib.h>
 
+static finom_kernel *unless_failed(finom_kernel *kernel) {
+    if (!kernel->memory.failed) return kernel;
+    finom_kernel_free(kernel);
+    return NULL;
+}
+
 finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_axis *target, double rate, bool is_wide,
                                int isa, int threads) {
     finom_kernel *kernel = malloc(sizeof *kernel);
@@ -14,9 +20,18 @@ finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_a
         lay_out_line(kernel, *source, *target, rate, threads);
     else
         lay_out_grid(kernel, source, target, rate, threads);
-    if (!kernel->memory.failed) return kernel;
-    finom_kernel_free(kernel);
-    return NULL;
+    return unless_failed(kernel);
+}
+
+finom_kernel *finom_absorbed_new(const finom_kernel *original, double *const *absorbed) {
+    finom_kernel *kernel = malloc(sizeof *kernel);
+    if (!kernel) return NULL;
+    *kernel = *original;
+    kernel->is_wide = false;
+    kernel->memory = (arena){0};
+    memcpy(kernel->absorbed, absorbed, sizeof kernel->absorbed);
+    kernel->ndim == 1 ? lay_out_absorbed_line(kernel) : lay_out_absorbed_grid(kernel);
+    return unless_failed(kernel);
 }
 
 void finom_kernel_free(finom_kernel *kernel) {

@@ -12,18 +12,23 @@
    Each position on the line holds a source node, a target node or one of each, so the product is two plain
    recurrences with nothing to gather. The line is cut into chunks of `steps` positions, and `lanes` chunks
    are interleaved into a block, one per SIMD lane. */
-enum { MOST_STEPS = 64, LINE_PARTS = 2 /* vectors in a row: with both directions, four chains in flight */ };
+enum { MOST_STEPS = 64, LINE_PARTS = 2 /* vectors in a row */ };
 
 typedef struct {
     int64_t blocks, steps, lanes;
-    uint8_t *members;            /* by position: bit `side` is set where that side has a node */
-    finom_vector ratio;          /* (blocks, steps + 1, lanes): the decay from the position before */
-    finom_vector chunk_decay[2]; /* by direction and chunk: the decay of a sum that passes through the chunk */
-    finom_vector carry[2];       /* by direction and chunk: its own total, and then the sum that enters it */
-    void *operand;               /* (blocks, steps, lanes) numbers: the vector whose product is under way */
+    uint8_t *members;               /* by position: bit `side` is set where that side has a node */
+    finom_vector ratio[2];          /* (blocks, steps + 1, lanes): the decay across the gap before a position */
+    finom_vector chunk_decay[2][2]; /* by side, direction and chunk: the decay of a sum that passes through */
+    finom_vector carry[2];          /* by direction and chunk: its own total, and then the sum that enters it */
+    void *operand;                  /* (blocks, steps, lanes) numbers: the vector whose product is under way */
 } line_layout;
 
 enum { FORWARD, BACKWARD };
+
+/* Of a product toward `side`. The two arrays differ only under absorption, where transposing K swaps them. */
+static inline finom_vector line_ratio(const line_layout *line, int side, int direction) {
+    return line->ratio[side ^ direction];
+}
 
 static inline int64_t line_slot(const line_layout *line, int64_t chunk, int64_t step) {
     return (chunk / line->lanes * line->steps + step) * line->lanes + chunk % line->lanes;
@@ -44,23 +49,27 @@ typedef struct {
 } stage;
 
 typedef struct {
-    int order[FINOM_MAX_AXES];      /* axis order[s] is swept between stages s and s + 1 */
-    int minor_axis;                 /* contiguous in memory; sweeping along it takes transposes */
-    int row_axis;                   /* whose lines fill the lanes when the minor axis is swept */
-    staircase (*toward)[2];         /* by axis, and by the side that the product goes to */
-    int64_t panels[FINOM_MAX_AXES]; /* how many a sweep along each axis takes */
+    int order[FINOM_MAX_AXES];           /* axis order[s] is swept between stages s and s + 1 */
+    int minor_axis;                      /* contiguous in memory; sweeping along it takes transposes */
+    int row_axis;                        /* whose lines fill the lanes when the minor axis is swept */
+    staircase (*toward)[2];              /* by axis, and by the side that the product goes to */
+    bool same_nodes[FINOM_MAX_AXES];     /* source and target agree on this axis */
+    uint64_t *shifts[FINOM_MAX_AXES][2]; /* like `toward`, under absorption: (panels, shift_rows, lanes) */
+    int64_t panels[FINOM_MAX_AXES];      /* how many a sweep along each axis takes */
     stage *stages;
     int64_t longest; /* nodes on the longest axis, padded */
-    void *scratch;   /* (tasks, SCRATCH_PANELS, longest + 1, lanes) numbers */
+    void *scratch;   /* (workers, SCRATCH_PANELS, longest + 1, lanes) numbers */
 } grid_layout;
 
 /* A cache line of lanes. Twice as many push a wide panel out of the first-level cache. */
 enum { GRID_LANES = 8, SCRATCH_PANELS = 3 };
 
 struct finom_kernel {
-    int isa, ndim, tasks;
+    int isa, ndim, workers;
     bool is_wide;
     int64_t packed_size[2];
+    double *absorbed[2]; /* by side and slot; NULL without absorption */
+    double *sums;        /* by block or panel: summed in order, so that who ran each does not matter */
     arena memory;
     union {
         line_layout line;
@@ -84,7 +93,20 @@ static inline const stage *end_stage(const finom_kernel *kernel, int side) {
     return &kernel->grid.stages[side == FINOM_SOURCE ? 0 : kernel->ndim];
 }
 
+/* An absorbed coefficient is the staircase's mantissa times a power of two that differs from lane to lane. A word
+   holds four such shifts, 16 bits each, in the order in which a sweep uses them. */
+static inline int64_t shift_rows(const grid_layout *grid, int axis) {
+    const staircase *stairs = grid->toward[axis];
+    return grid->same_nodes[axis] ? divide_up(stairs->inputs, 2) : larger(stairs->inputs, stairs->outputs);
+}
+
+static inline void share_pass(const finom_kernel *kernel, range_function *function, void *context, int64_t items) {
+    run_pass(function, context, items, larger(kernel->packed_size[0], kernel->packed_size[1]), kernel->workers);
+}
+
 void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, double rate, int threads);
 void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate, int threads);
+void lay_out_absorbed_line(finom_kernel *kernel);
+void lay_out_absorbed_grid(finom_kernel *kernel);
 void line_offsets(const finom_kernel *kernel, int side, int64_t *offsets);
 void grid_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets);

@@ -35,26 +35,40 @@ static void fill_decays(void *context, int task, int64_t begin, int64_t end) {
     for (int64_t chunk = begin * line->lanes; chunk < end * line->lanes; chunk++) {
         const int64_t first = chunk * line->steps, slot = line_ratio_slot(line, chunk, 0);
         for (int64_t step = 0; step <= line->steps; step++)
-            wide_put(line->ratio, slot + step * line->lanes, decay_between(job, first + step - 1, first + step));
-        wide_put(line->chunk_decay[FORWARD], chunk, decay_between(job, first - 1, first + line->steps - 1));
-        wide_put(line->chunk_decay[BACKWARD], chunk, decay_between(job, first, first + line->steps));
+            wide_put(line->ratio[0], slot + step * line->lanes, decay_between(job, first + step - 1, first + step));
+        wide_put(line->chunk_decay[0][FORWARD], chunk, decay_between(job, first - 1, first + line->steps - 1));
+        wide_put(line->chunk_decay[0][BACKWARD], chunk, decay_between(job, first, first + line->steps));
     }
+}
+
+static void allocate_side(finom_kernel *kernel, int side) {
+    line_layout *line = &kernel->line;
+    const int64_t chunks = line->blocks * line->lanes;
+    line->ratio[side] = arena_vector(&kernel->memory, chunks * (line->steps + 1), kernel->is_wide);
+    for (int direction = FORWARD; direction <= BACKWARD; direction++)
+        line->chunk_decay[side][direction] = arena_vector(&kernel->memory, chunks, kernel->is_wide);
 }
 
 static void cut_into_chunks(finom_kernel *kernel, int64_t positions, int threads) {
     line_layout *line = &kernel->line;
     line->lanes = LINE_PARTS * isa_width(kernel->isa);
     line->blocks = divide_up(positions, line->lanes * MOST_STEPS);
-    line->steps = round_up(divide_up(positions, line->lanes * line->blocks), 2); /* sweeps meet half-way */
+    line->steps = divide_up(positions, line->lanes * line->blocks);
     const int64_t chunks = line->blocks * line->lanes, slots = chunks * line->steps;
     kernel->packed_size[FINOM_SOURCE] = kernel->packed_size[FINOM_TARGET] = slots;
-    kernel->tasks = count_tasks(threads, line->blocks, slots);
-    line->ratio = arena_vector(&kernel->memory, slots + chunks, kernel->is_wide);
-    for (int direction = FORWARD; direction <= BACKWARD; direction++) {
-        line->chunk_decay[direction] = arena_vector(&kernel->memory, chunks, kernel->is_wide);
+    kernel->workers = count_tasks(threads, line->blocks, slots);
+    kernel->sums = arena_take(&kernel->memory, line->blocks, sizeof(double));
+    allocate_side(kernel, FINOM_SOURCE);
+    line->ratio[FINOM_TARGET] = line->ratio[FINOM_SOURCE];
+    memcpy(line->chunk_decay[FINOM_TARGET], line->chunk_decay[FINOM_SOURCE], sizeof *line->chunk_decay);
+    for (int direction = FORWARD; direction <= BACKWARD; direction++)
         line->carry[direction] = arena_vector(&kernel->memory, chunks, kernel->is_wide);
-    }
     line->operand = arena_take(&kernel->memory, slots, number_size(kernel));
+}
+
+void lay_out_absorbed_line(finom_kernel *kernel) {
+    allocate_side(kernel, FINOM_SOURCE);
+    allocate_side(kernel, FINOM_TARGET);
 }
 
 void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, double rate, int threads) {
@@ -69,7 +83,7 @@ void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, do
                          axis_kernel_for(source, target, rate)};
         line->members[job.count] = 0;
         cut_into_chunks(kernel, job.count, threads);
-        if (!kernel->memory.failed) run_tasks(fill_decays, &job, line->blocks, kernel->tasks);
+        if (!kernel->memory.failed) run_tasks(fill_decays, &job, line->blocks, kernel->workers);
     }
     arena_release(&temporary);
 }

@@ -32,7 +32,7 @@ static int64_t list_nodes(const line_layout *line, const finom_vector *scaling, 
                 next->edge[!side] = wide_value(wide_times(own, later[!side]));
                 later[side] = all;
             }
-            const wide ratio = wide_at(line->ratio, first_ratio + offset);
+            const wide ratio = wide_at(line->ratio[0], first_ratio + offset);
             later[0] = wide_times(later[0], ratio), later[1] = wide_times(later[1], ratio);
         }
     }

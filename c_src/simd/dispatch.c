@@ -30,9 +30,14 @@ void finom_exp(int64_t count, const double *logs, finom_vector out, int isa) {
     tables[isa][true]->exp_array(count, logs, out);
 }
 
-void finom_log_product(finom_kernel *kernel, int side, double *const *absorbed, const double *in, double *out) {
+void finom_absorb(finom_kernel *original, finom_kernel *kernel, int side, finom_vector scaling) {
     USE_CORE_FLOAT_MODE;
-    tables[kernel->isa][kernel->is_wide]->log_product(kernel, side, absorbed, in, out);
+    tables[kernel->isa][true]->absorb(original, kernel, side, scaling);
+}
+
+bool finom_log_product(finom_kernel *kernel, int side, finom_logs in, finom_logs out) {
+    USE_CORE_FLOAT_MODE;
+    return tables[kernel->isa][kernel->is_wide]->log_product(kernel, side, in, out);
 }
 
 int finom_sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t iterations) {

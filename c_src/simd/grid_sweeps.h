@@ -1,53 +1,20 @@
 /* The product on a grid. The two directions take the axes in opposite orders, so the last sweep toward a
    side and the first one away from it run along the same axis, and a half step does both on a panel in cache. */
-#include "simd/pointwise.h"
+#pragma once
 
-enum { GRID_PARTS = GRID_LANES / WIDTH };
-
-/* GRID_LANES lines side by side. */
-typedef struct {
-    num *nodes;
-    int64_t stride; /* in nums, from a node to the next */
-} panel;
+#include "simd/panel_sweeps.h"
 
 typedef struct {
     num *left, *right, *values;
-    int64_t end; /* of the task's panels */
+    int64_t end; /* of the panels in hand */
 } workspace;
-
-/* The recurrences wait on their own results, which leaves time to fetch the `next` panel from memory. */
-INLINE void sweep_panel(const staircase *toward, panel in, panel out, panel next, num *restrict left,
-                        num *restrict right) {
-    const staircase stairs = *toward;
-    num forward[GRID_PARTS], backward[GRID_PARTS];
-    EACH_PART (part, GRID_PARTS) {
-        left[part] = forward[part] = num_all(SCALAR_ZERO);
-        right[stairs.inputs * GRID_PARTS + part] = backward[part] = num_all(SCALAR_ZERO);
-    }
-    UNROLL
-    for (int64_t j = 0, k = stairs.inputs - 1; k >= 0; j++, k--) {
-        const num ahead = num_all(scalar_at(stairs.ratio, j)), back = num_all(scalar_at(stairs.ratio, k + 1));
-        for (size_t byte = 0; next.nodes && byte < GRID_PARTS * sizeof(num); byte += CACHE_LINE)
-            __builtin_prefetch((char *)(next.nodes + j * next.stride) + byte, 0, 2);
-        EACH_PART (part, GRID_PARTS) {
-            forward[part] = num_fma(ahead, forward[part], in.nodes[j * in.stride + part]);
-            backward[part] = num_fma(back, backward[part], in.nodes[k * in.stride + part]);
-            left[(j + 1) * GRID_PARTS + part] = forward[part];
-            right[k * GRID_PARTS + part] = backward[part];
-        }
-    }
-    UNROLL
-    for (int64_t i = 0; i < stairs.outputs; i++) {
-        const num lower = num_all(scalar_at(stairs.lower, i)), upper = num_all(scalar_at(stairs.upper, i));
-        const int64_t split = stairs.split[i] * GRID_PARTS;
-        EACH_PART (part, GRID_PARTS)
-            out.nodes[i * out.stride + part] =
-                num_fma(lower, left[split + part], num_times(upper, right[split + part]));
-    }
-}
 
 INLINE num *panel_origin(const stage *array, int axis, int64_t index) {
     return (num *)array->numbers + array->panel_starts[axis][index] / WIDTH;
+}
+
+INLINE bits *panel_shifts(const grid_layout *grid, int axis, int side, int64_t index) {
+    return (bits *)grid->shifts[axis][side] + index * shift_rows(grid, axis) * GRID_PARTS;
 }
 
 /* Moves a panel along the minor axis between its rows in `array` and `values`, where its lines are lanes. */
@@ -66,8 +33,8 @@ INLINE void transpose_panel(const grid_layout *grid, const stage *array, num *ro
 }
 
 /* Sweeps panel `index` along `axis`, toward `side`. A NULL stage stands for the workspace's values. */
-static void sweep(const finom_kernel *kernel, int axis, int side, int64_t index, const stage *from, const stage *to,
-                  workspace space) {
+static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, const stage *from, const stage *to,
+                 const double *mass, workspace space) {
     const grid_layout *grid = &kernel->grid;
     const staircase *stairs = &grid->toward[axis][side];
     const bool transposed = axis == grid->minor_axis;
@@ -80,34 +47,39 @@ static void sweep(const finom_kernel *kernel, int axis, int side, int64_t index,
     panel next = {0};
     if (from && index + 1 < space.end)
         next = (panel){panel_origin(from, axis, index + 1), transposed ? GRID_PARTS : in.stride};
-    sweep_panel(stairs, in, out, next, space.left, space.right);
+    const bits *shifts = kernel->absorbed[side] ? panel_shifts(grid, axis, side, index) : NULL;
+    const vec sum = sweep_panel(&(panel_sweep){*stairs, in, out, next, space.left, space.right}, grid->same_nodes[axis],
+                                shifts, mass);
     if (to && transposed) {
         for (int64_t k = stairs->outputs * GRID_PARTS; k < round_up(stairs->outputs, WIDTH) * GRID_PARTS; k++)
             space.values[k] = num_all(SCALAR_ZERO); /* the last tile's padding */
         transpose_panel(grid, to, to_origin, space.values, false);
     }
+    return sum;
 }
 
-INLINE workspace workspace_for(const grid_layout *grid, int task, int64_t end) {
+INLINE workspace workspace_for(const grid_layout *grid, int worker, int64_t end) {
     const int64_t size = (grid->longest + 1) * GRID_PARTS;
-    num *first = (num *)grid->scratch + task * size * SCRATCH_PANELS;
+    num *first = (num *)grid->scratch + worker * size * SCRATCH_PANELS;
     return (workspace){first, first + size, first + 2 * size, end};
 }
 
-static void half_step_panels(void *context, int task, int64_t begin, int64_t end) {
+static void half_step_panels(void *context, int worker, int64_t begin, int64_t end) {
     const half_step_job *job = context;
     const finom_kernel *kernel = job->kernel;
     const int axis = end_axis(kernel, job->side);
     const stage *next = &kernel->grid.stages[job->side == FINOM_SOURCE ? 1 : kernel->ndim - 1];
     const int64_t count = end_stage(kernel, job->side)->extent[axis] * GRID_PARTS;
-    const workspace space = workspace_for(&kernel->grid, task, end);
-    vec sum = {0};
+    const workspace space = workspace_for(&kernel->grid, worker, end);
     for (int64_t index = begin; index < end; index++) {
-        if (job->phases & FINISH_PRODUCT) sweep(kernel, axis, job->side, index, next, NULL, space);
-        sum += job->map(job->context, index * count * WIDTH, count, space.values);
-        if (job->phases & START_PRODUCT) sweep(kernel, axis, !job->side, index, NULL, next, space);
+        const int64_t slot = index * count * WIDTH;
+        const double *mass = job->mass ? job->mass + slot : NULL;
+        vec sum = {0};
+        if (job->phases & FINISH_PRODUCT) sum = sweep(kernel, axis, job->side, index, next, NULL, mass, space);
+        if (job->map) sum += job->map(job->context, slot, count, space.values);
+        if (job->phases & START_PRODUCT) sweep(kernel, axis, !job->side, index, NULL, next, NULL, space);
+        kernel->sums[index] = vec_sum(sum);
     }
-    job->sums[task] = sum;
 }
 
 /* A sweep between two inner stages, in three or more dimensions. */
@@ -117,21 +89,24 @@ typedef struct {
     const stage *from, *to;
 } inner_sweep;
 
-static void sweep_panels(void *context, int task, int64_t begin, int64_t end) {
+static void sweep_panels(void *context, int worker, int64_t begin, int64_t end) {
     const inner_sweep *job = context;
-    const workspace space = workspace_for(&job->kernel->grid, task, end);
+    const workspace space = workspace_for(&job->kernel->grid, worker, end);
     for (int64_t index = begin; index < end; index++)
-        sweep(job->kernel, job->axis, job->side, index, job->from, job->to, space);
+        sweep(job->kernel, job->axis, job->side, index, job->from, job->to, NULL, space);
 }
 
-static void half_step_on_grid(half_step_job *job) {
+/* Returns the number of sums. */
+static int64_t half_step_on_grid(half_step_job *job) {
     const finom_kernel *kernel = job->kernel;
-    run_tasks(half_step_panels, job, kernel->grid.panels[end_axis(kernel, job->side)], kernel->tasks);
+    const int64_t panels = kernel->grid.panels[end_axis(kernel, job->side)];
+    share_pass(kernel, half_step_panels, job, panels);
     for (int swept = 1; job->phases & START_PRODUCT && swept < kernel->ndim - 1; swept++) {
         const bool outward = job->side == FINOM_SOURCE;
         const int place = outward ? swept : kernel->ndim - 1 - swept;
         const stage *pair = &kernel->grid.stages[place];
         inner_sweep inner = {kernel, kernel->grid.order[place], !job->side, &pair[!outward], &pair[outward]};
-        run_tasks(sweep_panels, &inner, kernel->grid.panels[inner.axis], kernel->tasks);
+        share_pass(kernel, sweep_panels, &inner, kernel->grid.panels[inner.axis]);
     }
+    return panels;
 }

@@ -4,10 +4,13 @@
 #include "simd/grid_sweeps.h"
 #include "simd/line_sweeps.h"
 
+static double run_half_step(half_step_job job) {
+    const int64_t sums = job.kernel->ndim == 1 ? half_step_on_line(&job) : half_step_on_grid(&job);
+    double sum = 0;
+    for (int64_t k = 0; k < sums; k++) sum += job.kernel->sums[k];
+    return sum;
+}
+
 static double half_step(finom_kernel *kernel, int side, int phases, pointwise_map *map, const void *context) {
-    vec sums[FINOM_MAX_THREADS];
-    half_step_job job = {kernel, side, phases, map, context, sums};
-    kernel->ndim == 1 ? half_step_on_line(&job) : half_step_on_grid(&job);
-    for (int task = 1; task < kernel->tasks; task++) sums[0] += sums[task];
-    return vec_sum(sums[0]);
+    return run_half_step((half_step_job){kernel, side, phases, map, context, NULL});
 }

@@ -5,10 +5,11 @@
 #if HAS_TARGET
 BEGIN_TARGET
 #include "simd/conjugate_gradients.h"
+#include "simd/log_product.h"
 #include "simd/sinkhorn.h"
 #if WIDE
+#include "simd/absorption.h"
 #include "simd/dense.h"
-#include "simd/log_product.h"
 #endif
 END_TARGET
 
@@ -16,9 +17,10 @@ const routines JOIN(JOIN(routines, WIDTH), WIDE) = {
     .sinkhorn = sinkhorn,
     .conjugate_gradients = conjugate_gradients,
     .round_trip = round_trip,
+    .log_product = log_product,
 #if WIDE
     .exp_array = exp_array,
-    .log_product = log_product,
+    .absorb = absorb,
     .write_plan = write_plan,
     .first_misfit = first_misfit,
 #endif

@@ -4,93 +4,110 @@
 
 enum { LINE_LANES = LINE_PARTS * WIDTH };
 
-/* Row `step` of a block, as an index of nums and as an offset of slots. */
+/* Row `step` of a block, as an index of nums. */
 #define ROW(step) ((step) * LINE_PARTS + part)
-#define RATIO(step) num_load(ratio, first_ratio + ROW(step) * WIDTH)
+#define RATIO(ratio, step) num_load(ratio, (block * (steps + 1) * LINE_PARTS + ROW(step)) * WIDTH)
+#define CHUNKS (block * LINE_LANES + part * WIDTH)
 
-INLINE void sweep_block(const line_layout *line, int64_t block, const num *restrict in, num *restrict out) {
-    const finom_vector ratio = line->ratio;
-    const int64_t steps = line->steps, first_ratio = block * (steps + 1) * LINE_LANES;
-    num left[LINE_PARTS], right[LINE_PARTS];
-    EACH_PART (part, LINE_PARTS) {
-        left[part] = num_load(line->carry[FORWARD], block * LINE_LANES + part * WIDTH);
-        right[part] = num_load(line->carry[BACKWARD], block * LINE_LANES + part * WIDTH);
-    }
-    /* Each direction writes until the two meet, and then adds to what the other wrote. */
+/* What reaches each position from those after it. */
+INLINE void sweep_backward(const line_layout *line, int side, int64_t block, const num *restrict in,
+                           num *restrict out) {
+    const finom_vector ratio = line_ratio(line, side, BACKWARD);
+    const int64_t steps = line->steps;
+    num right[LINE_PARTS];
+    EACH_PART (part, LINE_PARTS) right[part] = num_load(line->carry[BACKWARD], CHUNKS);
     UNROLL
-    for (int64_t j = 0, k = steps - 1; j < k; j++, k--) {
+    for (int64_t k = steps - 1; k >= 0; k--) {
         EACH_PART (part, LINE_PARTS) {
-            out[ROW(j)] = left[part] = num_fma(RATIO(j), left[part], in[ROW(j)]);
-            const num back = RATIO(k + 1);
-            out[ROW(k)] = num_times(back, right[part]);
-            right[part] = num_fma(back, right[part], in[ROW(k)]);
-        }
-    }
-    UNROLL
-    for (int64_t j = steps / 2, k = j - 1; j < steps; j++, k--) {
-        EACH_PART (part, LINE_PARTS) {
-            left[part] = num_fma(RATIO(j), left[part], in[ROW(j)]);
-            out[ROW(j)] = num_plus(left[part], out[ROW(j)]);
-            const num back = RATIO(k + 1);
-            out[ROW(k)] = num_fma(back, right[part], out[ROW(k)]);
-            right[part] = num_fma(back, right[part], in[ROW(k)]);
+            out[ROW(k)] = num_times(RATIO(ratio, k + 1), right[part]);
+            right[part] = num_fma(RATIO(ratio, k + 1), right[part], in[ROW(k)]);
         }
     }
 }
 
-INLINE void total_block(const line_layout *line, int64_t block, const num *restrict in, num *restrict copy) {
-    const finom_vector ratio = line->ratio;
-    const int64_t steps = line->steps, first_ratio = block * (steps + 1) * LINE_LANES;
-    num left[LINE_PARTS], right[LINE_PARTS];
-    EACH_PART (part, LINE_PARTS) left[part] = right[part] = num_all(SCALAR_ZERO);
-    UNROLL
-    for (int64_t j = 0, k = steps - 1; j < steps; j++, k--) {
+/* Finishing adds to `values` what reaches each position from itself and those before it. Starting makes `values` the
+   operand, and totals it toward both ends of each chunk. With both, the result goes to the operand alone. */
+INLINE vec sweep_forward(const line_layout *line, int side, int phases, const double *mass, int64_t block,
+                         num *restrict operand, num *restrict values) {
+    const finom_vector toward = line_ratio(line, side, FORWARD), away = line_ratio(line, !side, FORWARD);
+    const int64_t steps = line->steps;
+    num left[LINE_PARTS], at_last[LINE_PARTS], at_first[LINE_PARTS], to_first[LINE_PARTS];
+    vec sum = {0};
+    EACH_PART (part, LINE_PARTS) {
+        if (phases & FINISH_PRODUCT) left[part] = num_load(line->carry[FORWARD], CHUNKS);
+        at_last[part] = at_first[part] = num_all(SCALAR_ZERO);
+        to_first[part] = num_from_wide((wide_vec){vec_all(1), vec_all(0)});
+    }
+    for (int64_t j = 0; j < steps; j++) {
         EACH_PART (part, LINE_PARTS) {
-            copy[ROW(j)] = in[ROW(j)];
-            left[part] = num_fma(RATIO(j), left[part], in[ROW(j)]);
-            right[part] = num_fma(RATIO(k + 1), right[part], in[ROW(k)]);
+            num value = values[ROW(j)];
+            if (phases & FINISH_PRODUCT) {
+                left[part] = num_fma(RATIO(toward, j), left[part], operand[ROW(j)]);
+                value = divide_if(mass, ROW(j), num_plus(left[part], value), &sum);
+            }
+            (phases & START_PRODUCT ? operand : values)[ROW(j)] = value;
+            if (phases & START_PRODUCT) {
+                at_last[part] = num_fma(RATIO(away, j), at_last[part], value);
+                at_first[part] = num_fma(to_first[part], value, at_first[part]);
+                to_first[part] = num_times(to_first[part], RATIO(toward, j + 1)); /* also the way back from `side` */
+            }
         }
     }
-    EACH_PART (part, LINE_PARTS) {
-        num_store(line->carry[FORWARD], block * LINE_LANES + part * WIDTH, left[part]);
-        num_store(line->carry[BACKWARD], block * LINE_LANES + part * WIDTH, right[part]);
+    for (int part = 0; phases & START_PRODUCT && part < LINE_PARTS; part++) {
+        num_store(line->carry[FORWARD], CHUNKS, at_last[part]);
+        num_store(line->carry[BACKWARD], CHUNKS, at_first[part]);
     }
+    return sum;
 }
 
 #undef ROW
 #undef RATIO
+#undef CHUNKS
 
 /* Replaces a chunk's total by the sum that enters it, and returns the sum that leaves. */
-INLINE scalar carry_through(const line_layout *line, int direction, int64_t chunk, scalar entering) {
+INLINE scalar carry_through(const line_layout *line, int side, int direction, int64_t chunk, scalar entering) {
     const scalar total = scalar_at(line->carry[direction], chunk);
     scalar_put(line->carry[direction], chunk, entering);
-    return scalar_fma(scalar_at(line->chunk_decay[direction], chunk), entering, total);
+    return scalar_fma(scalar_at(line->chunk_decay[side][direction], chunk), entering, total);
 }
 
-static void carry_totals(const line_layout *line) {
+static void carry_totals(const line_layout *line, int side) {
     scalar left = SCALAR_ZERO, right = SCALAR_ZERO;
     for (int64_t j = 0, k = line->blocks * LINE_LANES - 1; k >= 0; j++, k--) {
-        left = carry_through(line, FORWARD, j, left);
-        right = carry_through(line, BACKWARD, k, right);
+        left = carry_through(line, side, FORWARD, j, left);
+        right = carry_through(line, side, BACKWARD, k, right);
     }
 }
 
-static void half_step_blocks(void *context, int task, int64_t begin, int64_t end) {
-    const half_step_job *job = context;
-    const line_layout *line = &job->kernel->line;
+static void half_step_blocks(void *context, int worker, int64_t begin, int64_t end) {
+    (void)worker;
+    const half_step_job job = *(const half_step_job *)context;
+    const line_layout *line = &job.kernel->line;
     const int64_t count = line->steps * LINE_PARTS;
     num values[MOST_STEPS * LINE_PARTS];
-    vec sum = {0};
     for (int64_t block = begin; block < end; block++) {
         num *operand = (num *)line->operand + block * count;
-        if (job->phases & FINISH_PRODUCT) sweep_block(line, block, operand, values);
-        sum += job->map(job->context, block * count * WIDTH, count, values);
-        if (job->phases & START_PRODUCT) total_block(line, block, values, operand);
+        const int64_t slot = block * count * WIDTH;
+        vec sum = {0};
+        if (job.phases & FINISH_PRODUCT) sweep_backward(line, job.side, block, operand, values);
+        if (job.mass) {
+            sum =
+                sweep_forward(line, job.side, FINISH_PRODUCT | START_PRODUCT, job.mass + slot, block, operand, values);
+            if (job.map) job.map(job.context, slot, count, operand);
+        } else {
+            if (job.phases & FINISH_PRODUCT)
+                sweep_forward(line, job.side, FINISH_PRODUCT, NULL, block, operand, values);
+            sum = job.map(job.context, slot, count, values);
+            if (job.phases & START_PRODUCT) sweep_forward(line, job.side, START_PRODUCT, NULL, block, operand, values);
+        }
+        job.kernel->sums[block] = vec_sum(sum);
     }
-    job->sums[task] = sum;
 }
 
-static void half_step_on_line(half_step_job *job) {
-    run_tasks(half_step_blocks, job, job->kernel->line.blocks, job->kernel->tasks);
-    if (job->phases & START_PRODUCT) carry_totals(&job->kernel->line);
+/* Returns the number of sums. */
+static int64_t half_step_on_line(half_step_job *job) {
+    const line_layout *line = &job->kernel->line;
+    share_pass(job->kernel, half_step_blocks, job, line->blocks);
+    if (job->phases & START_PRODUCT) carry_totals(line, !job->side);
+    return line->blocks;
 }

@@ -1,29 +1,61 @@
-/* The product between logarithms. One exp and one log a node lead into and out of wide arithmetic. */
+/* The product between logarithms. One exp and one log a node lead into and out of the kernel's arithmetic. */
 #include "simd/exp_log.h"
 #include "simd/half_step.h"
 
 typedef struct {
-    const double *absorbed, *in;
-    double *out;
+    finom_logs vector;
+    const double *absorbed;
+    double least; /* the smallest plain sum that underflow cannot have changed */
 } logarithms;
 
-INLINE num shifted(num x, const double *absorbed) { return (num){x.mantissa, x.exponent + vec_load(absorbed)}; }
+INLINE wide_vec shifted(wide_vec x, logarithms side, int64_t slot) {
+    vec shift = side.vector.exponents ? vec_load(side.vector.exponents + slot) : vec_all(0);
+    if (side.absorbed) shift -= vec_load(side.absorbed + slot);
+    return (wide_vec){x.mantissa, x.exponent + shift};
+}
+
+/* Gathering and scattering have loops of their own, in which many cache misses overlap. */
 
 static vec read_logarithms(const void *context, int64_t slot, int64_t count, num *values) {
-    const logarithms logs = *(const logarithms *)context;
-    for (int64_t k = 0; k < count; k++, slot += WIDTH)
-        values[k] = shifted(num_exp(vec_load(logs.in + slot)), logs.absorbed + slot);
-    return vec_all(0);
+    const logarithms side = *(const logarithms *)context;
+    static const double no_mass = -INFINITY;
+    vec *logs = (vec *)values, size = {0};
+    for (int64_t k = 0; k < count; k++) {
+        const int64_t *points = side.vector.points + slot + k * WIDTH;
+#define LOG_IN(lane, unused) *(points[lane] < 0 ? &no_mass : side.vector.logs + points[lane])
+        logs[k * VECS_PER_NUM] = (vec){EACH_LANE(LOG_IN, 0)};
+    }
+    for (int64_t k = 0; k < count; k++)
+        size += num_size(values[k] = num_from_wide(shifted(num_exp(logs[k * VECS_PER_NUM]), side, slot + k * WIDTH)));
+    return size;
 }
 
+/* Counts the points whose sums are too small to trust. */
 static vec write_logarithms(const void *context, int64_t slot, int64_t count, num *values) {
-    const logarithms logs = *(const logarithms *)context;
-    for (int64_t k = 0; k < count; k++, slot += WIDTH)
-        vec_store(logs.out + slot, num_log(shifted(values[k], logs.absorbed + slot)));
-    return vec_all(0);
+    const logarithms side = *(const logarithms *)context;
+    const int64_t *points = side.vector.points + slot;
+    vec *logs = (vec *)values, doubtful = {0};
+    for (int64_t k = 0; k < count; k++) {
+        bits point;
+        memcpy(&point, points + k * WIDTH, sizeof point);
+        if (!WIDE)
+            doubtful += VEC_CHOOSE((bits)(num_size(values[k]) < side.least) & (bits)(point != UINT64_MAX), vec_all(1),
+                                   vec_all(0));
+        logs[k] = num_log(shifted(num_to_wide(values[k]), side, slot + k * WIDTH));
+    }
+    double unused;
+    for (int64_t k = 0; k < count; k++, points += WIDTH)
+        for (int lane = 0; lane < WIDTH; lane++)
+            *(points[lane] < 0 ? &unused : side.vector.logs + points[lane]) = logs[k][lane];
+    return doubtful;
 }
 
-static void log_product(finom_kernel *kernel, int side, double *const *absorbed, const double *in, double *out) {
-    half_step(kernel, !side, START_PRODUCT, read_logarithms, &(logarithms){absorbed[!side], .in = in});
-    half_step(kernel, side, FINISH_PRODUCT, write_logarithms, &(logarithms){absorbed[side], .out = out});
+static bool log_product(finom_kernel *kernel, int side, finom_logs in, finom_logs out) {
+    const double size =
+        half_step(kernel, !side, START_PRODUCT, read_logarithms, &(logarithms){in, kernel->absorbed[!side], 0});
+    if (!(size < 0x1p900)) return false;
+    /* Underflow costs each input, and each of its coefficients, 2^-1020. That is to stay below 2^-90 of a sum. */
+    const double least = 0x1p-930 * (size + 1) * (double)kernel->packed_size[!side];
+    return half_step(kernel, side, FINISH_PRODUCT, write_logarithms,
+                     &(logarithms){out, kernel->absorbed[side], least}) == 0;
 }

@@ -13,9 +13,17 @@ enum { FINISH_PRODUCT = 1, START_PRODUCT = 2 };
 typedef struct {
     finom_kernel *kernel;
     int side, phases;
-    pointwise_map *map;
+    pointwise_map *map; /* may be NULL */
     const void *context;
-    vec *sums; /* by task */
+    const double *mass; /* if any, it is divided by the product before the map, and the quotients' sizes are summed */
 } half_step_job;
+
+/* The divider is slow, so the sweeps divide as they go and do the rest of their work in its shadow. */
+INLINE num divide_if(const double *mass, int64_t index, num product, vec *sum) {
+    if (!mass) return product;
+    const num quotient = num_divide(vec_load(mass + index * WIDTH), product);
+    *sum += num_size(quotient);
+    return quotient;
+}
 
 #define EACH_PART(part, parts) for (int part = 0; part < (parts); part++)

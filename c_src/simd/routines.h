@@ -7,9 +7,10 @@ typedef struct {
     int (*sinkhorn)(finom_kernel *, finom_sinkhorn_state *, int64_t);
     int64_t (*conjugate_gradients)(finom_kernel *, finom_cg_state *, int64_t);
     void (*round_trip)(finom_kernel *, finom_vector, finom_vector, const double *, double *);
+    bool (*log_product)(finom_kernel *, int, finom_logs, finom_logs);
     /* The rest need wide arithmetic, and are NULL in a plain table. */
     void (*exp_array)(int64_t, const double *, finom_vector);
-    void (*log_product)(finom_kernel *, int, double *const *, const double *, double *);
+    void (*absorb)(finom_kernel *, finom_kernel *, int, finom_vector);
     bool (*write_plan)(int, finom_points, finom_points, finom_vector, finom_vector, double, finom_matrix, int);
     int64_t (*first_misfit)(int, finom_points, finom_points, finom_matrix, double, double, double *, int);
 } routines;

@@ -2,68 +2,76 @@
 #include "simd/half_step.h"
 
 typedef struct {
-    const double *mass;
+    const double *mass, *absorbed;
     finom_vector scaling;
-    double limit;
 } marginal;
 
-/* 1 in the lanes that are out of range, and 0 in the others. */
-INLINE vec beyond(vec peak, double limit) { return VEC_CHOOSE(peak > limit, vec_all(1), vec_all(0)); }
+/* A scaling as the kernel sees it: less what that has absorbed. */
+INLINE num read_scaling(marginal side, int64_t slot) {
+    if (!side.absorbed) return num_tidy(num_load(side.scaling, slot));
+    const vec exponent = vec_load(side.scaling.exponent + slot) - vec_load(side.absorbed + slot);
+    return num_from_wide(wide_vec_tidy((wide_vec){vec_load(side.scaling.mantissa + slot), exponent}));
+}
 
 static vec load_scaling(const void *context, int64_t slot, int64_t count, num *values) {
     const marginal side = *(const marginal *)context;
-    vec peak = {0};
-    for (int64_t k = 0; k < count; k++) {
-        values[k] = num_tidy(num_load(side.scaling, slot + k * WIDTH));
-        peak = num_peak(values[k], peak);
-    }
-    return beyond(peak, side.limit);
+    vec sum = {0};
+    for (int64_t k = 0; k < count; k++) sum += num_size(values[k] = read_scaling(side, slot + k * WIDTH));
+    return sum;
 }
 
-/* The scaling is written out only where it has somewhere to go. */
-static vec fit_marginal(const void *context, int64_t slot, int64_t count, num *values) {
+static vec store_scaling(const void *context, int64_t slot, int64_t count, num *values) {
     const marginal side = *(const marginal *)context;
-    vec peak = {0};
-    UNROLL
-    for (int64_t k = 0; k < count; k++) {
-        values[k] = num_divide(vec_load(side.mass + slot + k * WIDTH), values[k]);
-        peak = num_peak(values[k], peak);
+    for (int64_t k = 0; k < count; k++, slot += WIDTH) {
+        if (side.absorbed) {
+            const wide_vec whole =
+                wide_vec_tidy((wide_vec){num_to_wide(values[k]).mantissa, vec_load(side.absorbed + slot)});
+            vec_store(side.scaling.mantissa + slot, whole.mantissa),
+                vec_store(side.scaling.exponent + slot, whole.exponent);
+        } else {
+            num_store(side.scaling, slot, values[k]);
+        }
     }
-    for (int64_t k = 0; side.scaling.mantissa && k < count; k++) num_store(side.scaling, slot + k * WIDTH, values[k]);
-    return beyond(peak, side.limit);
+    return vec_all(0);
 }
 
 static vec measure_marginal(const void *context, int64_t slot, int64_t count, num *values) {
     const marginal side = *(const marginal *)context;
     vec sum = {0};
     for (int64_t k = 0; k < count; k++, slot += WIDTH) {
-        const vec gap = num_value(num_times(num_load(side.scaling, slot), values[k])) - vec_load(side.mass + slot);
+        const vec gap = num_value(num_times(read_scaling(side, slot), values[k])) - vec_load(side.mass + slot);
         sum = vec_fma(gap, gap, sum);
     }
     return sum;
 }
 
+/* Scalings are written out only now and then. A run that passes its limit goes back to the last such time, so one that
+   comes this near to it stops of its own accord. */
+#define NEAR_LIMIT 0x1p-48
+
 static int sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t iterations) {
-    const marginal sides[2] = {{state->mass[0], state->scaling[0], state->limit},
-                               {state->mass[1], state->scaling[1], state->limit}};
+    const marginal sides[2] = {{state->mass[0], kernel->absorbed[0], state->scaling[0]},
+                               {state->mass[1], kernel->absorbed[1], state->scaling[1]}};
     int side = state->half_steps % 2 ? FINOM_TARGET : FINOM_SOURCE;
     state->checks = 0;
-    if (half_step(kernel, side, START_PRODUCT, load_scaling, &sides[side]) > 0) return FINOM_OUT_OF_RANGE;
+    const double limit = WIDE ? INFINITY : state->limit;
+    double size = half_step(kernel, side, START_PRODUCT, load_scaling, &sides[side]);
 
-    for (int64_t step = state->half_steps; step < 2 * iterations; step++) {
+    for (int64_t step = state->half_steps; step < 2 * iterations && size <= limit; step++) {
         const int64_t iteration = step / 2;
-        const bool checked = iteration % state->period == 0, kept = checked || iteration == iterations - 1;
+        const bool is_last = size > NEAR_LIMIT * limit, checked = iteration % state->period == 0;
+        const bool kept = is_last || checked || iteration == iterations - 1;
         side = !side;
-        const marginal fitted = kept ? sides[side] : (marginal){sides[side].mass, .limit = state->limit};
-        /* A failed half step spoils at most its own side's scaling: a wide kernel resumes from the other's. */
-        if (half_step(kernel, side, FINISH_PRODUCT | START_PRODUCT, fit_marginal, &fitted) > 0)
-            return FINOM_OUT_OF_RANGE;
+        size = run_half_step((half_step_job){kernel, side, FINISH_PRODUCT | START_PRODUCT, kept ? store_scaling : NULL,
+                                             &sides[side], sides[side].mass});
+        if (!(size <= limit)) break; /* which spoils at most this side's scaling */
         if (kept) state->half_steps = step + 1;
         if (checked && side == FINOM_SOURCE) {
             const double error = sqrt(half_step(kernel, !side, FINISH_PRODUCT, measure_marginal, &sides[!side]));
             state->errors[state->checks++] = error;
             if (error < state->threshold) return FINOM_CONVERGED;
         }
+        if (is_last) break;
     }
-    return FINOM_PAUSED;
+    return state->half_steps < 2 * iterations ? FINOM_OUT_OF_RANGE : FINOM_PAUSED;
 }

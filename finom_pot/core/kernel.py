@@ -3,7 +3,11 @@
 Vectors here are *packed*: in the order that the sweeps read, with empty slots as padding. Pairs go by side.
 """
 
+from __future__ import annotations
+
+import copy
 from collections.abc import Sequence
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -17,6 +21,30 @@ from finom_pot.core.types import SIDES, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import Wide
 
 
+class Status(IntEnum):
+    PAUSED = lib.FINOM_PAUSED
+    CONVERGED = lib.FINOM_CONVERGED
+    OUT_OF_RANGE = lib.FINOM_OUT_OF_RANGE
+
+
+class Layout:
+    """Where one side's points lie in a packed vector of `size` slots."""
+
+    def __init__(self, size: int, slots: IntArray) -> None:
+        self.size, self.slots = size, slots
+        self._points: IntArray | None = None  # by slot
+
+    def describe(self, size: int, logs: FloatArray, exponents: FloatArray | None) -> tuple[Any, Any, Any]:
+        """Logarithms in the points' order, for a C kernel that has `size` slots."""
+        if size != self.size:
+            raise BufferError(f"the C core expects a layout of {size} slots, not {self.size}")
+        if self._points is None:
+            self._points = np.full(size, -1, np.int64)
+            self._points[self.slots] = np.arange(self.slots.size)
+        points = ffi.from_buffer("int64_t[]", self._points)
+        return doubles(logs, self.slots.size), points, ffi.NULL if exponents is None else doubles(exponents, size)
+
+
 class NativeKernel:
     """Holds scratch space, so it belongs to one call on one thread. `axes[side]` ascend."""
 
@@ -24,16 +52,37 @@ class NativeKernel:
         source, target = zip(*((axis(x), axis(y)) for x, y in zip(*axes, strict=True)), strict=True)
         self.shapes = [tuple(nodes.size for nodes in side) for side in axes]
         handle = lib.finom_kernel_new(len(source), source, target, rate_for(reg), wide, isa, threads)
+        self._handle, self._wide = self._own(handle), wide
+        self._original: NativeKernel | None = None
+        self.absorbed: list[FloatArray] = []  # by side, if any: this is 2^absorbed K 2^absorbed
+        self.sizes: list[int] = [lib.finom_packed_size(handle, side) for side in SIDES]
+
+    def _own(self, handle: Any) -> Any:
         if not handle:
             raise MemoryError(f"no memory is left for the kernel between grids of shapes {self.shapes}")
-        self._handle, self._wide = ffi.gc(handle, lib.finom_kernel_free), wide
-        self.sizes: list[int] = [lib.finom_packed_size(handle, side) for side in SIDES]
+        return ffi.gc(handle, lib.finom_kernel_free)
+
+    def absorbing(self, side: int, scaling: Wide) -> NativeKernel:
+        """A kernel of plain floats, to which `scaling` on `side` is below 2, and its product at least about 1.
+
+        A wide kernel makes a new one. One that has absorbed before is changed in place.
+        """
+        original, kernel = self._original or self, self
+        buffer = vector(scaling, self.sizes[side])
+        if not original._wide:
+            raise BufferError("the C core expects a wide kernel to absorb into")
+        if self is original:
+            kernel = copy.copy(self)
+            kernel._original, kernel._wide, kernel.absorbed = self, False, [*map(aligned_zeros, self.sizes)]
+            kernel._handle = self._own(lib.finom_absorbed_new(self._handle, self._doubles(kernel.absorbed)))
+        lib.finom_absorb(original._handle, kernel._handle, side, buffer)
+        return kernel
 
     def _doubles(self, pair: Sequence[FloatArray]) -> list[Any]:
         return [doubles(pair[side], self.sizes[side]) for side in SIDES]
 
-    def _vectors(self, pair: Sequence[Wide]) -> list[Any]:
-        return [vector(pair[side], self.sizes[side], self._wide) for side in SIDES]
+    def _vectors(self, pair: Sequence[Wide], wide: bool = False) -> list[Any]:
+        return [vector(pair[side], self.sizes[side], wide or self._wide) for side in SIDES]
 
     def slot_offsets(self, side: int, axis: int) -> IntArray:
         """A node's slot is the sum of these over the axes."""
@@ -41,25 +90,32 @@ class NativeKernel:
         lib.finom_slot_offsets(self._handle, side, axis, ffi.from_buffer("int64_t[]", offsets))
         return offsets
 
-    def log_product(self, side: int, exponents: Sequence[FloatArray], logs: FloatArray) -> FloatArray:
-        """log(2^exponents K 2^exponents exp(logs)) on `side`, finite in every slot. Needs a wide kernel."""
-        result = np.empty(self.sizes[side])
-        buffers = self._doubles(exponents), doubles(logs, self.sizes[1 - side]), doubles(result, self.sizes[side])
-        lib.finom_log_product(self._handle, side, *buffers)
-        return result
+    def log_product(
+        self, side: int, layouts: Sequence[Layout], exponents: Sequence[FloatArray | None], logs: FloatArray
+    ) -> FloatArray | None:
+        """log(2^exponents K 2^exponents exp(logs)) on `side`, from and to the points' order.
+
+        None if that is beyond the range of a kernel that is not wide.
+        """
+        result = np.empty(layouts[side].slots.size)
+        ends = [
+            layouts[k].describe(self.sizes[k], each, exponents[k]) for k, each in ((1 - side, logs), (side, result))
+        ]
+        return result if lib.finom_log_product(self._handle, side, *ends) else None
 
     def sinkhorn(
         self, masses: Sequence[FloatArray], scalings: Sequence[Wide], half_steps: range, *checks: float
-    ) -> tuple[int, list[float], bool]:
+    ) -> tuple[int, list[float], Status]:
         """Makes `half_steps` on `scalings` in place. `checks` are their limit, and the error's period and threshold.
 
-        Returns how many half steps are made in all, the errors, and whether the scalings kept within the limit.
+        Returns how many half steps are made in all, the errors, and why it stopped. The scalings stay wide under
+        absorption.
         """
         errors = np.empty(len(half_steps) // 2 // int(checks[1]) + 2)
-        fields = self._doubles(masses), self._vectors(scalings), half_steps.start, *checks
+        fields = self._doubles(masses), self._vectors(scalings, bool(self.absorbed)), half_steps.start, *checks
         state = ffi.new("finom_sinkhorn_state *", (*fields, doubles(errors, errors.size)))
         status = lib.finom_sinkhorn(self._handle, state, half_steps.stop // 2)
-        return state.half_steps, errors[: state.checks].tolist(), status != lib.FINOM_OUT_OF_RANGE
+        return state.half_steps, errors[: state.checks].tolist(), Status(status)
 
     def round_trip(self, diagonals: Sequence[Wide], values: FloatArray) -> FloatArray:
         """T K' S K T values, for the `diagonals` S and T."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from finom_pot.core.arithmetic import exp, wide_exp
+from finom_pot.core.arithmetic import exp
 from finom_pot.core.multigrid import Multigrid
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.core.wide import Wide
@@ -14,8 +14,6 @@ from finom_pot.kernel.kernel import Kernel
 
 LEAST_DAMPING = 1e-14  # of the columns; it pins the constant of each cluster that exchanges no mass with the rest
 
-# Underflow costs an entry of the scaled plan at most 1e-308 times the largest scalings of both sides.
-_PLAIN_LOG_RANGE = 600.0
 _MULTIGRID_FROM = 2000  # nodes; on fewer, it takes longer to set up than it saves
 
 
@@ -48,17 +46,12 @@ class Hessian:
         return GridSystem(self, damping, preconditioner or Preconditioner())
 
 
-def _wide(kernel: Kernel, side: int, logs: FloatArray, absorbed_times: int = 1) -> Wide:
-    exponents = absorbed_times * kernel.exponents[side]
-    return wide_exp(kernel.pack(side, logs, -np.inf), exponents)
-
-
 class LineSystem:
     """Solved exactly, by elimination."""
 
     def __init__(self, hessian: Hessian, damping: FloatArray) -> None:
         kernel = self._kernel = hessian.kernel
-        self._scalings = _wide(kernel, SOURCE, hessian.log_u), _wide(kernel, TARGET, hessian.log_v)
+        self._scalings = kernel.packed_scaling(SOURCE, hessian.log_u), kernel.packed_scaling(TARGET, hessian.log_v)
         on_rows = hessian.relaxation and hessian.relaxation * exp(hessian.log_rows)
         self._damping = kernel.pack(SOURCE, on_rows), kernel.pack(TARGET, damping)
 
@@ -74,28 +67,15 @@ class GridSystem:
     def __init__(self, hessian: Hessian, damping: FloatArray, preconditioner: Preconditioner) -> None:
         kernel = self._kernel = hessian.kernel
         root = np.sqrt(np.maximum(hessian.columns + damping, 1e-290))
-        self._diagonals = self._find_diagonals(hessian, root)
-        self._native = kernel.native(wide=self._diagonals[0].exponent is not None)
+        log_outer = np.fmax(hessian.log_u - (hessian.log_rows + np.log1p(hessian.relaxation)) / 2, -np.inf)
+        self._native, outer, inner = kernel.in_plain_floats(log_outer, hessian.log_v - np.log(root))
+        self._diagonals = Wide(outer * outer), Wide(inner)
         self._root = kernel.pack(TARGET, root, 1e-145)
         if kernel.geometry.shape[TARGET] >= _MULTIGRID_FROM:
             coupled = hessian.columns / (1 + hessian.relaxation)
             preconditioner.multigrid = preconditioner.multigrid or self._new_multigrid(kernel.pack(TARGET, coupled))
             preconditioner.multigrid.factorise(kernel.pack(TARGET, damping + hessian.relaxation * coupled))
         self._multigrid = preconditioner.multigrid
-
-    @staticmethod
-    def _find_diagonals(hessian: Hessian, root: FloatArray) -> tuple[Wide, Wide]:
-        """S and T: in plain floats, where those are as good."""
-        kernel = hessian.kernel
-        log_inner = hessian.log_v - np.log(root)
-        log_outer = np.fmax(2 * hessian.log_u - hessian.log_rows - np.log1p(hessian.relaxation), -np.inf)
-        whole_outer, whole_inner = log_outer + 2 * kernel.absorbed(SOURCE), log_inner + kernel.absorbed(TARGET)
-        outer_top, inner_top = whole_outer.max() / 2, whole_inner.max()
-        if not abs(inner_top) + abs(outer_top) < _PLAIN_LOG_RANGE:
-            return _wide(kernel, SOURCE, log_outer, 2), _wide(kernel, TARGET, log_inner)
-        shift = (outer_top - inner_top) / 2
-        outer, inner = exp(whole_outer - 2 * shift), exp(whole_inner + shift)
-        return Wide(kernel.pack(SOURCE, outer)), Wide(kernel.pack(TARGET, inner))
 
     def _new_multigrid(self, coupled: FloatArray) -> Multigrid:
         """From the spreads Σ W[j, k] (y[k] - y[j])² / 2, for W = R T K' S K T R, whose row sums are `coupled`.

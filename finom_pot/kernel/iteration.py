@@ -5,15 +5,19 @@ import math
 import numpy as np
 
 from finom_pot.core.arithmetic import wide_exp
+from finom_pot.core.kernel import NativeKernel, Status
 from finom_pot.core.memory import aligned_zeros
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.core.wide import Wide
+from finom_pot.kernel.absorption import Absorption
 from finom_pot.kernel.coupling import Coupling
 from finom_pot.kernel.kernel import Kernel
 
+_LEAST_LIMIT = 1e30  # weights so light that they set a lower one leave the scalings no room to drift
+
 
 def _plain_limit(a: FloatArray, b: FloatArray) -> float:
-    """The largest scaling at which plain floats are as good as wide ones.
+    """The largest sum of scalings at which plain floats are as good as wide ones.
 
     Underflow loses less than 1e-308 · nodes · limit of a sum, and a sum that matters is a mass over its
     scaling, so at least lightest / limit. This keeps the first below 1e-28 of the second.
@@ -22,37 +26,61 @@ def _plain_limit(a: FloatArray, b: FloatArray) -> float:
     return math.sqrt(1e280 * lightest / max(a.size, b.size))
 
 
+def _fits_plain_floats(logs: FloatArray | float) -> bool:
+    return abs(logs) < 700 if isinstance(logs, float) else bool(((np.abs(logs) < 700) | (logs == -np.inf)).all())
+
+
 class Iteration:
     """v ← b / (K'u) and u ← a / (Kv), for weights of mass 1, from a given log u.
 
-    The scalings are plain floats until one passes the limit, and wide from then on.
+    The scalings are plain floats until one passes the limit, and wide from then on, with the kernel absorbing them.
     """
 
     def __init__(self, kernel: Kernel, a: FloatArray, b: FloatArray, log_u: FloatArray | float) -> None:
         self._kernel, self._limit, self._half_steps = kernel, _plain_limit(a, b), 0
         v = Wide(aligned_zeros(kernel.native(wide=False).sizes[TARGET]))
         self._masses = [kernel.pack(SOURCE, a), kernel.pack(TARGET, b)]
-        if self._limit > 1 and np.max(log_u) < math.log(self._limit):
+        if self._limit > _LEAST_LIMIT and _fits_plain_floats(log_u):
             self._scalings = [Wide(kernel.pack(SOURCE, np.exp(log_u))), v]
         else:
-            self._scalings, self._limit = [wide_exp(kernel.pack(SOURCE, log_u, -np.inf)), v.widened()], math.inf
+            self._scalings = [wide_exp(kernel.pack(SOURCE, log_u, -np.inf)), v.widened()]
+        self._absorption = Absorption(wide_products=2)
+
+    def _next_kernel(self, stop: int) -> tuple[NativeKernel, int]:
+        """The kernel to go on with, and the half step to which it should."""
+        if self._scalings[SOURCE].exponent is None:
+            return self._kernel.native(wide=False), stop
+        absorption, wide, latest = self._absorption, self._kernel.native(wide=True), self._half_steps % 2
+        if self._limit <= _LEAST_LIMIT:
+            return wide, stop
+        if absorption.wide_products:
+            return wide, min(stop, (self._half_steps + absorption.wide_products + 1) // 2 * 2)
+        if absorption.in_range and absorption.kernel:
+            return absorption.kernel, stop
+        return absorption.renew(absorption.kernel or wide, latest, self._scalings[latest]), stop
 
     def advance(self, until: int, period: int, threshold: float) -> list[float]:
         """Goes on until `until` iterations are made in all, or to an error below `threshold`.
 
         Returns the L2 column errors after those of the iterations 0, period, 2 period, ... that it made.
         """
-        native, half_steps = self._kernel.native(wide=self._limit == math.inf), range(self._half_steps, 2 * until)
-        progress = native.sinkhorn(self._masses, self._scalings, half_steps, self._limit, period, threshold)
-        self._half_steps, errors, in_range = progress
-        if in_range:
-            return errors
-        self._scalings, self._limit = [scaling.widened() for scaling in self._scalings], math.inf
-        return errors + self.advance(until, period, threshold)
+        errors, status = [], Status.PAUSED
+        while self._half_steps < 2 * until and status != Status.CONVERGED:
+            native, stop = self._next_kernel(2 * until)
+            half_steps = range(self._half_steps, stop)
+            progress = native.sinkhorn(self._masses, self._scalings, half_steps, self._limit, period, threshold)
+            self._half_steps, found, status = progress
+            errors += found
+            if self._scalings[SOURCE].exponent is not None:
+                self._absorption.record(self._half_steps - half_steps.start, in_range=status != Status.OUT_OF_RANGE)
+            elif status == Status.OUT_OF_RANGE:
+                self._scalings = [scaling.widened() for scaling in self._scalings]
+        return errors
 
     def finish(self) -> Coupling:
         """Gives up all working memory as it goes, which lowers the peak."""
         kernel = self._kernel = self._kernel.at(self._kernel.reg)
         self._masses.clear()
+        del self._absorption
         u, v = (self._scalings.pop(0).map(lambda part, side=side: kernel.unpack(side, part)) for side in SIDES)
         return Coupling(kernel.geometry, kernel.reg, (u, v), kernel.threads)

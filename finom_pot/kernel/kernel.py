@@ -6,14 +6,19 @@ import copy
 
 import numpy as np
 
-from finom_pot.core.arithmetic import wide_exp
+from finom_pot.core.arithmetic import exp, wide_exp
 from finom_pot.core.config import instruction_set
-from finom_pot.core.kernel import NativeKernel
+from finom_pot.core.kernel import Layout, NativeKernel
 from finom_pot.core.memory import aligned_zeros
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
-from finom_pot.core.wide import LN2
+from finom_pot.core.wide import LN2, Wide
 from finom_pot.grid.geometry import Geometry
+from finom_pot.kernel.absorption import Absorption
 from finom_pot.kernel.coupling import Coupling
+
+# Underflow costs an entry of a matrix diag(u) K diag(v) at most 1e-308 times the largest scalings of both sides.
+_PLAIN_LOG_RANGE = 600.0
+_FIRST_WIDE_PRODUCTS = 6  # so that a few products pay for no absorption
 
 
 class Kernel:
@@ -29,19 +34,31 @@ class Kernel:
     def __init__(self, geometry: Geometry, reg: float, threads: int) -> None:
         self.geometry, self.reg, self.threads = geometry, reg, threads
         self._natives: dict[bool, NativeKernel] = {}
-        self._layout: list[tuple[int, IntArray]] = []  # by side, the packed size and each point's slot
+        self._layout: list[Layout] = []
         self._exponents: list[FloatArray] = []
+        self._absorption = Absorption(_FIRST_WIDE_PRODUCTS)
 
     def at(self, reg: float) -> Kernel:
         """On the same layout, with nothing absorbed."""
+        other = self.fork()
+        other.reg, other._natives = reg, {}
+        return other
+
+    def fork(self) -> Kernel:
+        """With nothing absorbed. Products are fastest when each kernel sees arguments that change little."""
         other = copy.copy(self)
-        other.reg, other._natives, other._exponents = reg, {}, []
+        other._exponents, other._absorption = [], Absorption(_FIRST_WIDE_PRODUCTS)
         return other
 
     def log_product(self, side: int, logs: FloatArray) -> FloatArray:
         """log(K exp(logs)) on `side`, from the other side's `logs`. It is finite at any reg."""
-        native = self.native(wide=True)
-        return self.unpack(side, native.log_product(side, self.exponents, self.pack(1 - side, logs, -np.inf)))
+        wide, absorption = self.native(wide=True), self._absorption
+        product = side, self._layout, self._exponents or (None, None), np.ascontiguousarray(logs)
+        if not absorption.in_range and not absorption.wide_products:
+            absorption.renew(wide, 1 - side, self.packed_scaling(1 - side, logs))
+        result = (absorption.kernel if absorption.in_range and absorption.kernel else wide).log_product(*product)
+        absorption.record(1, in_range=result is not None)
+        return self.log_product(side, logs) if result is None else result
 
     def absorb(self, side: int, logs: FloatArray) -> FloatArray:
         """Takes the bulk of the finite `logs` into the kernel, and returns the rest."""
@@ -72,7 +89,7 @@ class Kernel:
             axes = [[grid.axes[k] for k in geometry.active_axes] for grid in geometry.grids]
             native = NativeKernel(axes, self.reg / geometry.scale, wide=wide, isa=isa, threads=self.threads)
             self._natives[wide] = native
-            self._layout[:] = self._layout or [(native.sizes[side], self._slots(native, side)) for side in SIDES]
+            self._layout[:] = self._layout or [Layout(native.sizes[side], self._slots(native, side)) for side in SIDES]
         return self._natives[wide]
 
     def _slots(self, native: NativeKernel, side: int) -> IntArray:
@@ -89,12 +106,32 @@ class Kernel:
 
     def pack(self, side: int, values: FloatArray | float, padding: float = 0.0) -> FloatArray:
         """Into the order that the sweeps read, once there is a native kernel. Padding must hold no mass."""
-        size, slots = self._layout[side]
-        packed = aligned_zeros(size)
+        packed = aligned_zeros(self._layout[side].size)
         if padding:
             packed.fill(padding)
-        packed[slots] = values
+        packed[self._layout[side].slots] = values
         return packed
 
+    def packed_scaling(self, side: int, logs: FloatArray) -> Wide:
+        """exp(logs), with the absorbed potential put back."""
+        return wide_exp(self.pack(side, logs, -np.inf), self.exponents[side])
+
+    def in_plain_floats(self, log_u: FloatArray, log_v: FloatArray) -> tuple[NativeKernel, FloatArray, FloatArray]:
+        """The three factors of a matrix diag(u) K diag(v) with no large entry: a C kernel, and u and v, packed."""
+        packed = self.pack(SOURCE, log_u, -np.inf), self.pack(TARGET, log_v, -np.inf)
+
+        def as_seen_by(native: NativeKernel) -> list[FloatArray]:
+            absorbed = native.absorbed or (0.0, 0.0)
+            return [packed[side] + (self.exponents[side] - absorbed[side]) * LN2 for side in SIDES]
+
+        log_u, log_v = as_seen_by(native := self._absorption.kernel or self.native(wide=False))
+        if not abs(log_u.max()) + abs(log_v.max()) < _PLAIN_LOG_RANGE:
+            native = self._absorption.renew(
+                self.native(wide=True), TARGET, wide_exp(packed[TARGET], self.exponents[TARGET])
+            )
+            log_u, log_v = as_seen_by(native)  # v is below 2, and u is about the largest entry of its row
+        shift = (log_u.max() - log_v.max()) / 2
+        return native, exp(log_u - shift), exp(log_v + shift)
+
     def unpack(self, side: int, packed: FloatArray) -> FloatArray:
-        return packed.take(self._layout[side][1])
+        return packed.take(self._layout[side].slots)

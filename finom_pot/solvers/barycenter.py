@@ -36,9 +36,10 @@ def projections(kernel: Kernel, histograms: FloatArray, w: FloatArray, within: K
     """
     log_a, log_d = np.log(histograms), np.zeros(kernel.geometry.shape[TARGET])
     log_v = [log_d] * len(w)
+    kernels = [kernel.fork() for _ in w]
     while True:
-        log_u = [a - kernel.log_product(SOURCE, v) for a, v in zip(log_a, log_v, strict=True)]
-        log_reached = [kernel.log_product(TARGET, u) for u in log_u]
+        log_u = [a - K.log_product(SOURCE, v) for K, a, v in zip(kernels, log_a, log_v, strict=True)]
+        log_reached = [K.log_product(TARGET, u) for K, u in zip(kernels, log_u, strict=True)]
         log_b = sum((share * reached for share, reached in zip(w, log_reached, strict=True)), log_d)
         yield Projection(log_b, log_u, log_v, log_reached)
         log_v = [log_b - reached for reached in log_reached]

@@ -2,6 +2,7 @@
    Sizes lie around every vector, tile, chunk and thread boundary. With an argument, only the pool is tried. */
 #define _DEFAULT_SOURCE /* drand48 */
 #include "problem.h"
+#include "support/pool.h"
 
 #include <pthread.h>
 
@@ -41,14 +42,55 @@ static void check_sinkhorn(const problem *p) {
     expect_near(p, "error", errors[1], sqrtl(squares), 1);
 }
 
+static finom_logs logs_on(const problem *p, int side, const double *values, double exponent) {
+    const int64_t slots = finom_packed_size(p->kernel, side);
+    int64_t *points = take(slots, sizeof *points);
+    double *logs = take(p->size[side], sizeof *logs);
+    for (int64_t slot = 0; slot < slots; slot++) points[slot] = -1;
+    for (int64_t k = 0; k < p->size[side]; k++) points[p->slot[side][k]] = k, logs[k] = log(values[k]);
+    return (finom_logs){logs, points, exponent ? packed(p, side, NULL, exponent) : NULL};
+}
+
 static void check_log_product(const problem *p, int side) {
-    double *logs = packed(p, !side, p->mass[!side], 0), *out = packed(p, side, NULL, 0);
-    double *absorbed[2] = {packed(p, 0, NULL, 3), packed(p, 1, NULL, -1)};
-    for (int64_t slot = 0; slot < finom_packed_size(p->kernel, !side); slot++) logs[slot] = log(logs[slot]);
-    finom_log_product(p->kernel, side, absorbed, logs, out);
+    const finom_logs out = logs_on(p, side, p->mass[side], 0);
+    expect_near(p, "range", finom_log_product(p->kernel, side, logs_on(p, !side, p->mass[!side], 2), out), true, 0);
     const long double *expected = dense_product(p, side, lengthened(p, !side, p->mass[!side]));
-    for (int64_t k = 0; k < p->size[side]; k++)
-        expect_near(p, "log product", out[p->slot[side][k]], logl(4 * expected[k]), 1);
+    for (int64_t k = 0; k < p->size[side]; k++) expect_near(p, "log product", out.logs[k], logl(4 * expected[k]), 1);
+}
+
+static finom_sinkhorn_state wide_start(const problem *p, double *errors) {
+    finom_sinkhorn_state state = {.limit = 1e130, .period = 2, .errors = errors};
+    for (int side = 0; side < 2; side++)
+        state.mass[side] = packed(p, side, p->mass[side], 0),
+        state.scaling[side] = packed_vector(p, side, p->mass[side]);
+    return state;
+}
+
+/* At a rate that no plain kernel serves, one that has absorbed gives the bits of a wide one on one thread. */
+static void check_absorption(const problem *p) {
+    finom_kernel *original = finom_kernel_new(p->ndim, p->axes[0], p->axes[1], 1e5, true, p->isa, p->threads);
+    finom_kernel *serial = finom_kernel_new(p->ndim, p->axes[0], p->axes[1], 1e5, true, p->isa, 1);
+    finom_kernel *absorbed = finom_absorbed_new(original, (double *[]){packed(p, 0, NULL, 0), packed(p, 1, NULL, 0)});
+    double errors[2][2];
+    finom_sinkhorn_state expected = wide_start(p, errors[0]), found = wide_start(p, errors[1]);
+    finom_sinkhorn(serial, &expected, 3);
+    finom_sinkhorn(original, &found, 1);
+    finom_absorb(original, absorbed, FINOM_SOURCE, found.scaling[FINOM_SOURCE]);
+    expect_near(p, "absorbed status", finom_sinkhorn(absorbed, &found, 3), FINOM_PAUSED, 0);
+    expect_near(p, "absorbed error", errors[1][0], errors[0][1], 0);
+    for (int side = 0; side < 2; side++) {
+        for (int64_t slot = 0; slot < finom_packed_size(original, side); slot++) {
+            expect_near(p, "mantissa", found.scaling[side].mantissa[slot], expected.scaling[side].mantissa[slot], 0);
+            expect_near(p, "exponent", found.scaling[side].exponent[slot], expected.scaling[side].exponent[slot], 0);
+        }
+        const finom_logs in = logs_on(p, !side, p->mass[!side], 0);
+        const finom_logs out = logs_on(p, side, p->mass[side], 0), wide_out = logs_on(p, side, p->mass[side], 0);
+        finom_absorb(original, absorbed, !side, packed_vector(p, !side, p->mass[!side]));
+        finom_log_product(serial, side, in, wide_out);
+        expect_near(p, "absorbed range", finom_log_product(absorbed, side, in, out), true, 0);
+        for (int64_t k = 0; k < p->size[side]; k++) expect_near(p, "absorbed log", out.logs[k], wide_out.logs[k], 0);
+    }
+    finom_kernel_free(absorbed), finom_kernel_free(serial), finom_kernel_free(original);
 }
 
 /* With the masses as both diagonals, the system's eigenvalues lie in (0, 1]. */
@@ -120,7 +162,8 @@ static void check_everything(int ndim, const int64_t *source, const int64_t *tar
             make_kernel(&p);
             check_sinkhorn(&p);
             check_conjugate_gradients(&p);
-            if (p.is_wide) check_log_product(&p, FINOM_SOURCE), check_log_product(&p, FINOM_TARGET), check_dense(&p);
+            check_log_product(&p, FINOM_SOURCE), check_log_product(&p, FINOM_TARGET);
+            if (p.is_wide) check_absorption(&p), check_dense(&p);
             if (p.is_wide && ndim == 1) check_line_solve(&p), check_axis_product(&p);
             finom_kernel_free(p.kernel);
         }
@@ -140,10 +183,11 @@ static void check_boundaries(void) {
     for (int i = 0; i < SIDES; i++) {
         for (int j = 0; j < SIDES; j++) {
             const int64_t shape[] = {side[i], side[j], 2}, other[] = {side[(i + j) % SIDES], side[(i + 3) % SIDES], 3};
-            check_everything(2, shape, i == j ? NULL : other);
+            check_everything(2, shape, (i + j) % 3 == 0 ? NULL : other);
             if ((i + j) % 4 == 0) check_everything(3, shape, (int64_t[]){other[2], other[1], 2});
         }
     }
+    check_everything(3, (int64_t[]){5, 9, 2}, NULL);
     check_everything(4, (int64_t[]){2, 9, 3, 2}, (int64_t[]){3, 2, 2, 9});
 }
 
@@ -153,6 +197,19 @@ static void *check_shared_sizes(void *unused) {
     check_everything(2, (int64_t[]){2, 3}, (int64_t[]){97, 101});
     check_everything(3, (int64_t[]){23, 17, 25}, (int64_t[]){2, 1, 2});
     return unused;
+}
+
+static void count_visits(void *visits, int worker, int64_t begin, int64_t end) {
+    for (int64_t k = begin; k < end; k++) ((int *)visits)[k] += 1 + 1000 * (worker >= ((int *)visits)[200]);
+}
+
+/* Passes of every width and grain, hard on each other's heels, visit each item once and name no worker too many. */
+static void check_passes(void) {
+    int visits[201] = {0};
+    for (int pass = 1; pass <= 3000; pass++) {
+        run_pass(count_visits, visits, 200, pass % 7 * 100000, visits[200] = 1 + pass % 5);
+        for (int k = 0; k < 200; k++) expect_near(&(problem){0}, "visits", visits[k], pass, 0);
+    }
 }
 
 /* Only the sizes are read: none of this memory is touched. */
@@ -172,6 +229,7 @@ static void check_huge_sizes(void) {
 int main(int count, char **arguments) {
     (void)arguments;
     if (count == 1) check_boundaries(), check_huge_sizes();
+    check_passes();
     check_shared_sizes(NULL);
     pthread_t rival; /* two callers at once, who compete for the pool */
     pthread_create(&rival, NULL, check_shared_sizes, NULL);

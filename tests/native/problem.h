@@ -18,7 +18,7 @@ typedef struct {
     finom_kernel *kernel;
 } problem;
 
-static _Thread_local void *taken[4096];
+static _Thread_local void *taken[8192];
 static _Thread_local int taken_count;
 static _Thread_local unsigned short seed[3];
 

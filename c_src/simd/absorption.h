@@ -1,0 +1,153 @@
+/* Absorption: K(x, y) becomes 2^p(x) K(x, y) 2^-p(y), with one potential p for both sides (Schmitzer, 2019, has two).
+
+   If p changes between any two points by no more than K decays, every coefficient of every sweep stays below about 1,
+   and so plain arithmetic is as safe as it is without absorption. Under an L1 cost such a p always exists: it is the
+   c-transform of a log-scaling. A wide product works that out in its exponents, which add along a path and take the
+   larger in a sum. A first product gives p on the far side, and the product back gives it at every stage between. */
+#include "simd/half_step.h"
+
+static vec load_exponents(const void *context, int64_t slot, int64_t count, num *values) {
+    for (int64_t k = 0; k < count; k++)
+        values[k] = num_tidy(num_load(*(const finom_vector *)context, slot + k * WIDTH));
+    return vec_all(0);
+}
+
+/* Stores the negated exponents, and sends them back. */
+static vec negate_exponents(const void *context, int64_t slot, int64_t count, num *values) {
+    double *absorbed = *(double *const *)context + slot;
+    for (int64_t k = 0; k < count; k++) {
+        const bits reached = (bits)(values[k].exponent > ZERO_EXPONENT / 2);
+        vec_store(absorbed + k * WIDTH, VEC_CHOOSE(reached, -values[k].exponent, vec_all(0)));
+        values[k] = (num){VEC_CHOOSE(reached, vec_all(1), vec_all(0)),
+                          VEC_CHOOSE(reached, -values[k].exponent, vec_all(ZERO_EXPONENT))};
+    }
+    return vec_all(0);
+}
+
+typedef struct {
+    const finom_kernel *original, *kernel;
+    int place;         /* on a grid, the sweep is between stages `place` and `place` + 1 */
+    double inner_sign; /* p over the exponents of the inner stages */
+} absorption;
+
+/* ---- On a line ---- */
+
+/* Positions past either end repeat the end. */
+INLINE double potential_at(const finom_kernel *kernel, int64_t chunk, int64_t step) {
+    const line_layout *line = &kernel->line;
+    if (step < 0) step = chunk ? (chunk--, line->steps - 1) : 0;
+    if (step == line->steps) step = chunk + 1 < line->blocks * LINE_LANES ? (chunk++, 0) : step - 1;
+    return kernel->absorbed[FINOM_SOURCE][(chunk / LINE_LANES * line->steps + step) * LINE_LANES + chunk % LINE_LANES];
+}
+
+/* p rises by `rise` along the decay's way: a product toward the source gains that, and the other loses it. */
+INLINE void absorb_decay(finom_vector from, int64_t k, double rise, finom_vector to_source, finom_vector to_target) {
+    to_source.mantissa[k] = wide_value((wide){from.mantissa[k], from.exponent[k] + rise});
+    to_target.mantissa[k] = wide_value((wide){from.mantissa[k], from.exponent[k] - rise});
+}
+
+static void absorb_blocks(void *context, int worker, int64_t begin, int64_t end) {
+    (void)worker;
+    const finom_kernel *kernel = ((const absorption *)context)->kernel;
+    const line_layout *from = &((const absorption *)context)->original->line, line = kernel->line;
+    for (int64_t block = begin; block < end; block++) {
+        const double *p = kernel->absorbed[FINOM_SOURCE] + block * line.steps * LINE_LANES;
+        const int64_t first = block * (line.steps + 1) * LINE_LANES;
+        for (int64_t k = LINE_LANES; k < line.steps * LINE_LANES; k += WIDTH) {
+            const num ratio = num_load(from->ratio[0], first + k);
+            const vec rise = vec_load(p + k) - vec_load(p + k - LINE_LANES);
+            vec_store(line.ratio[FINOM_SOURCE].mantissa + first + k,
+                      num_value((num){ratio.mantissa, ratio.exponent + rise}));
+            vec_store(line.ratio[FINOM_TARGET].mantissa + first + k,
+                      num_value((num){ratio.mantissa, ratio.exponent - rise}));
+        }
+        for (int64_t lane = 0, chunk = block * LINE_LANES; lane < LINE_LANES; lane++, chunk++) {
+            const double before = potential_at(kernel, chunk, -1), after = potential_at(kernel, chunk, line.steps);
+            const double start = p[lane], last = p[(line.steps - 1) * LINE_LANES + lane];
+            absorb_decay(from->ratio[0], first + lane, start - before, line.ratio[0], line.ratio[1]);
+            absorb_decay(from->ratio[0], first + line.steps * LINE_LANES + lane, after - last, line.ratio[0],
+                         line.ratio[1]);
+            for (int way = FORWARD; way <= BACKWARD; way++)
+                absorb_decay(from->chunk_decay[0][way], chunk, way == FORWARD ? last - before : start - after,
+                             line.chunk_decay[0][way], line.chunk_decay[1][way]);
+        }
+    }
+}
+
+/* ---- On a grid ---- */
+
+/* p on panel `index` of stage `place`. `space` has room for a wide panel, and is overwritten. */
+static const vec *panel_potential(const absorption *job, int place, int axis, int64_t index, num *space) {
+    const grid_layout *grid = &job->original->grid;
+    const stage *array = &grid->stages[place];
+    const int64_t nodes = array->extent[axis];
+    vec *p = (vec *)space;
+    if (!array->numbers) {
+        const double *packed = job->kernel->absorbed[place ? FINOM_TARGET : FINOM_SOURCE] + index * nodes * GRID_LANES;
+        for (int64_t k = 0; k < nodes * GRID_PARTS; k++) p[k] = vec_load(packed + k * WIDTH) * (place ? -1.0 : 1.0);
+        return p;
+    }
+    panel in = {panel_origin(array, axis, index), array->stride[axis] / WIDTH};
+    if (axis == grid->minor_axis) transpose_panel(grid, array, in.nodes, space, true), in = (panel){space, GRID_PARTS};
+    for (int64_t k = 0; k < nodes; k++)
+        EACH_PART (part, GRID_PARTS)
+            p[k * GRID_PARTS + part] = in.nodes[k * in.stride + part].exponent * job->inner_sign;
+    return p;
+}
+
+/* By how many halvings entry k of `decay` falls short of its mantissa, placed for `coefficient` to subtract. It stops
+   at the bottom of the range, which errs no more than underflow would. */
+INLINE bits shift_field(finom_vector decay, int64_t k, vec gain, int field) {
+    if (decay.mantissa[k] == 0) return (bits){0};
+    const vec halvings = vec_max(-vec_max(gain + decay.exponent[k], vec_all(-1021)), vec_all(0));
+    return ((bits)(halvings + 0x1p52) & 0xfff) << (4 + 16 * field);
+}
+
+/* A product toward the source gains what p rises on the way, and one toward the target loses it. */
+INLINE void write_shifts(const grid_layout *grid, int axis, int side, const vec *in, const vec *out, bits *words) {
+    const staircase s = grid->toward[axis][side];
+    const int64_t rows = shift_rows(grid, axis), last = s.inputs - 1;
+    const bool same_nodes = grid->same_nodes[axis];
+#define P(array, k) array[larger(0, (k)) * GRID_PARTS + part]
+#define GAIN(to, from) (side == FINOM_SOURCE ? (to) - (from) : (from) - (to))
+#define RECURRENCES(j, field)                                                                                          \
+    (shift_field(s.ratio, j, GAIN(P(in, j), P(in, (j) - 1)), field) |                                                  \
+     shift_field(s.ratio, last - (j) + 1, GAIN(P(in, last - (j)), P(in, smaller(last, last - (j) + 1))), (field) + 1))
+    for (int64_t row = 0; row < rows; row++) {
+        EACH_PART (part, GRID_PARTS) {
+            bits word = {0};
+            if (row <= last) word = RECURRENCES(row, 0);
+            if (same_nodes && rows + row <= last) word |= RECURRENCES(rows + row, 2);
+            if (!same_nodes && row < s.outputs)
+                word |= shift_field(s.lower, row, GAIN(P(out, row), P(in, s.split[row] - 1)), 2) |
+                        shift_field(s.upper, row, GAIN(P(out, row), P(in, smaller(last, s.split[row]))), 3);
+            words[row * GRID_PARTS + part] = word;
+        }
+    }
+#undef P
+#undef GAIN
+#undef RECURRENCES
+}
+
+static void absorb_panels(void *context, int worker, int64_t begin, int64_t end) {
+    const absorption *job = context;
+    const grid_layout *grid = &job->kernel->grid;
+    const int axis = grid->order[job->place];
+    const workspace space = workspace_for(grid, worker, end);
+    for (int64_t index = begin; index < end; index++) {
+        const vec *near = panel_potential(job, job->place, axis, index, space.left);
+        const vec *far = panel_potential(job, job->place + 1, axis, index, space.right);
+        write_shifts(grid, axis, FINOM_TARGET, near, far, panel_shifts(grid, axis, FINOM_TARGET, index));
+        write_shifts(grid, axis, FINOM_SOURCE, far, near, panel_shifts(grid, axis, FINOM_SOURCE, index));
+    }
+}
+
+static void absorb(finom_kernel *original, finom_kernel *kernel, int side, finom_vector scaling) {
+    half_step(original, side, START_PRODUCT, load_exponents, &scaling);
+    half_step(original, !side, FINISH_PRODUCT | START_PRODUCT, negate_exponents, &kernel->absorbed[!side]);
+    half_step(original, side, FINISH_PRODUCT, negate_exponents, &kernel->absorbed[side]);
+    absorption job = {original, kernel, .inner_sign = side == FINOM_TARGET ? 1 : -1};
+    if (kernel->ndim == 1) share_pass(kernel, absorb_blocks, &job, kernel->line.blocks);
+    for (; kernel->ndim > 1 && job.place < kernel->ndim; job.place++)
+        share_pass(kernel, absorb_panels, &job, kernel->grid.panels[kernel->grid.order[job.place]]);
+}
