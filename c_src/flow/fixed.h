@@ -19,6 +19,10 @@ INLINE void fixed_copy(word *out, const word *x, int words) {
     for (int k = 0; k < words; k++) out[k] = x[k];
 }
 
+INLINE void fixed_clear(word *out, int words) {
+    for (int k = 0; k < words; k++) out[k] = 0;
+}
+
 INLINE bool is_negative(const word *x, int words) { return x[words - 1] >> (WORD_BITS - 1); }
 
 /* out = x + y, or x - y. */

@@ -1,10 +1,10 @@
-/* The network simplex for a plane, a closed ground and numbers of one word. */
+/* The network simplex for a plane whose ground is closed. */
 #pragma once
 
+#include "flow/network.h"
 #include "flow/plane.h"
-#include "flow/tree.h"
 
-enum { RANKS = 32 };
+enum { RANKS = 32, END = -1, NOT_WAITING = -2 };
 
 /* A tree with a number on the edge above each node, and with the sizes of its subtrees. */
 typedef struct {
@@ -13,6 +13,7 @@ typedef struct {
 } sized_tree;
 
 typedef struct {
+    network *net;
     plane plane;
     const word *lengths;
     sized_tree nodes;   /* with flows */
@@ -25,12 +26,21 @@ typedef struct {
     uint32_t ranks_waiting;
 } planar_simplex;
 
-/* Takes over a tree and its flows. Their arrays, like the two spare ones, need room for the plane's last number. */
-void start_planar(planar_simplex *s, const graph *g, const word *lengths, spanning_tree tree, word *flows,
-                  sized_tree spare);
+/* Calls a function with its last argument, the words, as a constant in the usual cases. */
+#define WITH_WORDS(s, function, ...)                                                                                   \
+    ((s)->net->words == 1   ? function(__VA_ARGS__, 1)                                                                 \
+     : (s)->net->words == 2 ? function(__VA_ARGS__, 2)                                                                 \
+                            : function(__VA_ARGS__, (s)->net->words))
+
+INLINE const word *length_of(const planar_simplex *s, uint32_t border, int words) {
+    return AT(s->lengths, border / SIDES);
+}
+
+/* Takes over all the network's arrays, which need room for the plane's last number. */
+void start_planar(planar_simplex *s, network *net);
 
 /* Pivots until the tree is optimal, or until `*work` is spent. Returns whether it is optimal. */
-bool run_planar(planar_simplex *s, int64_t *work, int64_t *pivots);
+bool run_planar(planar_simplex *s, int64_t *work);
 
-/* Gives the tree back in the arrays that it came in, with depths that rise along each path, but not in steps of 1. */
+/* Gives the network its tree and flows back, with depths that rise along each path, but not in steps of 1. */
 void finish_planar(const planar_simplex *s);

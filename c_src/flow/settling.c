@@ -8,20 +8,10 @@
 
 enum { UNSETTLED = -1 }; /* as a depth */
 
-/* Negative if the edge is violated. */
-INLINE void find_slack(word *slack, const word *first, const word *second, const word *length, int words) {
-    fixed_add(slack, first, second, true, words);
-    negate_if(slack, slack, is_negative(slack, words), words);
-    fixed_add(slack, length, slack, true, words);
-}
-
-/* The same sign, more quickly. */
-INLINE int64_t slack_sign(const word *first, const word *second, const word *length, int words) {
-    word fall[MAX_WORDS], forwards[MAX_WORDS], backwards[MAX_WORDS];
-    fixed_add(fall, first, second, true, words);
-    fixed_add(forwards, length, fall, true, words);
-    fixed_add(backwards, length, fall, false, words);
-    return (int64_t)(forwards[words - 1] | backwards[words - 1]);
+INLINE int64_t slack_between(const word *first, const word *second, const word *length, int words) {
+    word tension[MAX_WORDS];
+    fixed_add(tension, first, second, true, words);
+    return slack_sign(tension, length, words);
 }
 
 /* The other end of the most violated edge that joins a node to a settled one. */
@@ -34,7 +24,9 @@ INLINE int32_t worst_neighbour(const network *net, int32_t node, int ndim, int w
     int32_t worst = -1;
     for (int k = 0; k < 2 * ndim + net->open_ground; k++) {
         const int32_t other = near.node[k];
-        find_slack(slack, AT(net->potentials, node), AT(net->potentials, other), AT(net->lengths, near.edge[k]), words);
+        fixed_add(slack, AT(net->potentials, node), AT(net->potentials, other), true, words);
+        negate_if(slack, slack, is_negative(slack, words), words);
+        fixed_add(slack, AT(net->lengths, near.edge[k]), slack, true, words);
         if (net->tree.links[other].depth == UNSETTLED || !is_negative(slack, words)) continue;
         if (worst < 0 || is_below(slack, least, words)) fixed_copy(least, slack, words), worst = other;
     }
@@ -112,12 +104,12 @@ INLINE bool settle(const network *net, settling_queues *queues, int32_t end, int
                   is_negative(AT(flows, v), words), words);
 
         int64_t queued = following;
-        sign = open_ground ? slack_sign(potential, AT(potentials, ground), AT(lengths, ground_edge), words) : 0;
+        sign = open_ground ? slack_between(potential, AT(potentials, ground), AT(lengths, ground_edge), words) : 0;
         for (int k = 0; k < 2 * ndim; k++) {
             const tree_link link = links[next_queue[queued] = near.node[k]];
             queued += link.parent == v;
             /* An unsettled neighbour's depth masks the sign. */
-            sign |= slack_sign(potential, AT(potentials, near.node[k]), AT(lengths, near.edge[k]), words) &
+            sign |= slack_between(potential, AT(potentials, near.node[k]), AT(lengths, near.edge[k]), words) &
                     ~(int64_t)link.depth;
         }
         fixed_copy(AT(potentials, v), potential, words);

@@ -1,27 +1,7 @@
-/* The network simplex for any graph, ground and width of numbers. */
+/* The network simplex for any graph, with or without an open ground. */
 #pragma once
 
-#include "flow/graph.h"
-#include "flow/tree.h"
-
-/* A flow problem in whole numbers, with a tree for it. */
-typedef struct {
-    const graph *graph;
-    bool open_ground; /* whether every node has an edge to the ground, or only the root */
-    int words;        /* in each number */
-    word *lengths;    /* the graph's table, and then the length of an edge to the ground */
-    spanning_tree tree;
-    word *flows;      /* from each node to its parent */
-    word *potentials; /* room for each node's, and the ground's */
-    int64_t pivots;
-} network;
-
-/* Calls a function with its last two arguments, the axes and the words, as constants in the usual cases. */
-#define SPECIALISED(net, function, ...)                                                                                \
-    ((net)->words > 1          ? function(__VA_ARGS__, (net)->graph->ndim, (net)->words)                               \
-     : (net)->graph->ndim == 2 ? function(__VA_ARGS__, 2, 1)                                                           \
-     : (net)->graph->ndim == 3 ? function(__VA_ARGS__, 3, 1)                                                           \
-                               : function(__VA_ARGS__, (net)->graph->ndim, 1))
+#include "flow/network.h"
 
 /* Nodes are served from the tree's `order`, while the next queue grows in its first spare list. */
 typedef struct {

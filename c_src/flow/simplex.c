@@ -20,7 +20,7 @@ simplex new_simplex(const graph *finest, int words, arena *memory) {
     s.net.tree.links = arena_take(memory, size, sizeof(tree_link));
     s.net.tree.order = arena_take(memory, size, sizeof(int32_t));
     for (int k = 0; k < SPARE_LISTS; k++) s.net.tree.spare[k] = arena_take(memory, size, sizeof(int32_t));
-    s.spare_links = on_plane ? arena_take(memory, size, sizeof(tree_link)) : NULL;
+    s.net.spare_links = on_plane ? arena_take(memory, size, sizeof(tree_link)) : NULL;
     return s;
 }
 
@@ -92,10 +92,9 @@ void start_simplex(simplex *s, const graph *g, const double *supply, double move
         round_flows(s, supply, words);
 
     s->net.pivots = 0;
-    s->on_plane = words == 1 && !s->net.open_ground && s->spare_links && is_plane(g);
+    s->on_plane = s->net.spare_links && !s->net.open_ground && is_plane(g);
     if (s->on_plane)
-        start_planar(&s->planar, g, s->net.lengths, s->net.tree, s->net.flows,
-                     (sized_tree){s->spare_links, s->net.potentials});
+        start_planar(&s->planar, &s->net);
     else
         s->queues = start_settling(&s->net);
 }
@@ -111,8 +110,7 @@ static void order_by_depth(spanning_tree *tree, int32_t size) {
 }
 
 bool run_simplex(simplex *s, int64_t *work) {
-    if (!(s->on_plane ? run_planar(&s->planar, work, &s->net.pivots) : run_settling(&s->net, &s->queues, work)))
-        return false;
+    if (!(s->on_plane ? run_planar(&s->planar, work) : run_settling(&s->net, &s->queues, work))) return false;
     if (s->on_plane) finish_planar(&s->planar);
     order_by_depth(&s->net.tree, s->net.graph->size);
     return true;

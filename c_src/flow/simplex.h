@@ -12,7 +12,6 @@ typedef struct {
     bool on_plane; /* which of the two ways to find pivots is in use */
     planar_simplex planar;
     settling_queues queues;
-    tree_link *spare_links;
 } simplex;
 
 /* Room for this graph and any coarser one. Check `memory` for failure. */
