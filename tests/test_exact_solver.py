@@ -2,8 +2,8 @@
 
 import math
 import pickle
-import threading
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import ot
@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import linprog
 
-from finom_pot.core import pacing
+from finom_pot.core import flow as core
 from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.grid import Grid
 from finom_pot.solvers.exact import exact_values, exact_values_between, solve_exact
@@ -320,14 +320,19 @@ def test_each_level_is_reported():
     assert levels == [((24,), 0, solution.costs[0])]
 
 
-def test_an_interruption_is_noticed_within_one_solve(monkeypatch):
-    monkeypatch.setattr(pacing, "_this_thread", threading.local())
-    interruption = pacing.Interruption()
-    interruption.watch_this_thread()
-    interruption.set()
+def test_one_solve_pauses_for_ctrl_c_and_then_frees_its_memory(monkeypatch):
+    lib, jobs = core.lib, []
+
+    def interrupted(job):
+        jobs.append(job)
+        assert lib.finom_flow_advance(job) == lib.FINOM_FLOW_PAUSED
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(core, "lib", SimpleNamespace(**vars(lib) | {"finom_flow_advance": interrupted}))
     a, b = np.random.default_rng(0).dirichlet(np.ones(400**2), 2)
     with pytest.raises(KeyboardInterrupt):
         exact_values(problem_of(geometry_of([range(400)] * 2), a, b))
+    assert jobs[0].progress == core.ffi.NULL
 
 
 def test_a_union_grid_that_cannot_fit_is_refused():
