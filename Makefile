@@ -6,6 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 CORE := $(sort $(shell find c_src -name '*.c'))
 CORE_HEADERS := $(sort $(shell find c_src -name '*.h'))
 NATIVE_CHECK := tests/native/check_core.c tests/native/problem.h
+MULTIGRID_CHECK := tests/native/check_multigrid.c
 FLOW_CHECK := tests/native/check_flow.c
 
 .PHONY: help demo test lint format bench bench-check report examples all-extras wheel-check oldest-check \
@@ -43,12 +44,12 @@ lint: .venv/with-lint ## check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK)
+	$(BIN)/clang-format --dry-run --Werror $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK) $(MULTIGRID_CHECK)
 
 format: .venv/with-lint ## mend the style
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
-	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK)
+	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK) $(MULTIGRID_CHECK)
 
 examples: .venv/with-examples .venv/built ## draw the manual's pictures again; one needs PyTorch
 	for name in spectra image_flow stretched_barycenter fit_distribution; do \
@@ -104,6 +105,10 @@ build/flow-%: $(CORE) $(CORE_HEADERS) $(FLOW_CHECK)
 	@mkdir -p build
 	$(COMPILE) $(C_FLAGS) $(filter c_src/flow/% c_src/support/%,$(CORE)) $(FLOW_CHECK) -lm -o $@
 
+build/multigrid-%: $(CORE) $(CORE_HEADERS) $(MULTIGRID_CHECK)
+	@mkdir -p build
+	$(COMPILE) $(C_FLAGS) $(filter c_src/multigrid/% c_src/support/%,$(CORE)) $(MULTIGRID_CHECK) -lm -o $@
+
 build/%-address: COMPILE = $(SANITIZER_CC) -O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 build/%-thread: COMPILE = $(SANITIZER_CC) -O1 -fsanitize=thread
 build/%-arm: COMPILE = aarch64-linux-gnu-gcc -O3 -static
@@ -114,17 +119,19 @@ warnings-check: ## compile the core with gcc and clang, with warnings as errors
 	for compiler in gcc clang; do for file in $(CORE); do \
 		$$compiler -O3 $(C_FLAGS) -Wconversion -c $$file -o /dev/null || exit 1; done; done
 
-sanitize: build/check-address build/flow-address ## check the core under AddressSanitizer and UBSan
+sanitize: build/check-address build/flow-address build/multigrid-address ## check the core under AddressSanitizer and UBSan
 	$(FIXED_ADDRESSES) $<
 	$(FIXED_ADDRESSES) build/flow-address
+	$(FIXED_ADDRESSES) build/multigrid-address
 
 thread-check: build/check-thread build/flow-thread ## check the thread pool under ThreadSanitizer
 	$(FIXED_ADDRESSES) $< pool
 	$(FIXED_ADDRESSES) build/flow-thread
 
-arm-check: build/check-arm build/flow-arm ## check the core on aarch64, under qemu
+arm-check: build/check-arm build/flow-arm build/multigrid-arm ## check the core on aarch64, under qemu
 	qemu-aarch64 $<
 	qemu-aarch64 build/flow-arm
+	qemu-aarch64 build/multigrid-arm
 
 # Older sanitizers cannot map their shadow memory under a new kernel's address randomisation.
 FIXED_ADDRESSES = $(shell setarch -R true 2>/dev/null && echo setarch -R)

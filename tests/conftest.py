@@ -19,6 +19,18 @@ def instruction_set(request, monkeypatch):
     return request.param
 
 
+@pytest.fixture(scope="module", params=["as_they_are", "as_if_large"])
+def at_both_sizes(request):
+    """Runs a module's tests twice: the second time, with the means that "auto" keeps for large grids and small reg."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "as_if_large":
+            patch.setattr("finom_pot.kernel.hessian._MULTIGRID_FROM", 0)
+            patch.setattr("finom_pot.solvers.stages._COARSEN_FROM", 0)
+            patch.setattr("finom_pot.solvers.head_start._LEAST_ITERATIONS", float("inf"))
+            patch.setattr("finom_pot.solvers.batch._suits_lanes", lambda *_: False)
+        yield
+
+
 @pytest.fixture
 def patched():
     with fp.patch_pot():

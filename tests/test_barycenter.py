@@ -1,8 +1,10 @@
 import numpy as np
 import ot
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from reference import normalised, random_case
+from reference import hostile_cases, normalised, random_case
 
 import finom_pot as fp
 
@@ -68,6 +70,36 @@ def test_debiasing_gives_like_histograms_back():
 def test_a_debiased_run_does_not_stop_while_mass_is_missing():
     found = fp.barycenter_debiased_w1_grid(np.eye(5)[:, [0, 4]], fp.GridCost(range(5)), 1e-4)
     assert_allclose(found, 0.2, atol=0.005)
+
+
+@pytest.mark.usefixtures("at_both_sizes")
+@pytest.mark.parametrize("shape", [(23,), (5, 6), (3, 4, 2)], ids=str)
+@pytest.mark.parametrize("weights", [[0.6, 0.1, 0.3], [0.5, 0.5, 0], [0, 1, 0]], ids=str)
+def test_auto_reaches_pots_solution(shape, weights):
+    case, A = histograms(shape)
+    expected = ot.bregman.barycenter(A, case.dense, 0.15, np.array(weights), "sinkhorn_log", stopThr=1e-12)
+    found, log = fp.barycenter_w1_grid(5 * A, case.M, 0.15, weights, "auto", stopThr=1e-12, log=True)
+    assert_allclose(found, 5 * expected, atol=1e-10)
+    assert log["niter"] < 20
+
+
+@pytest.mark.usefixtures("at_both_sizes")
+@given(hostile_cases(), st.floats(-5, 1), st.sampled_from([0, 1e-7, 0.2, 0.5]))
+def test_auto_meets_the_conditions_of_an_optimum_on_hostile_grids(case, power, share):
+    reg, w = case.extent * 10**power, np.array([share, 0.4, 0.6 - share])
+    A = np.stack([case.a, case.a[::-1], normalised(np.roll(case.a, 1) ** 2)], axis=1)
+    found, log = fp.barycenter_w1_grid(A, case.M, reg, w, "auto", numItermax=150, stopThr=1e-8, log=True)
+    plans = np.exp(log["log_u"][:, None] + log["log_v"] - case.dense[..., None] / reg)
+    assert abs(plans.sum(axis=1) - A).sum() < 1e-8
+    assert abs(plans.sum(axis=0) - found[:, None]).sum(axis=0).max() < 1e-7
+    assert_allclose(log["log_v"] @ w, 0, atol=1e-8)
+
+
+def test_auto_makes_do_with_projections_where_memory_is_short(monkeypatch):
+    case, A = histograms((5, 6))
+    expected = fp.barycenter_w1_grid(A, case.M, 0.1)
+    monkeypatch.setattr("finom_pot.core.memory._machine_bytes", lambda: 60 * 2 * A.size)
+    assert (fp.barycenter_w1_grid(A, case.M, 0.1, method="auto") == expected).all()
 
 
 def test_stopping_short_warns():

@@ -9,21 +9,24 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from reference import Case, hostile_cases, log_of, normalised, over_shapes, plan_from, random_case, three_nodes
+from reference import (
+    Case,
+    dense_unbalanced,
+    hostile_cases,
+    log_of,
+    normalised,
+    over_shapes,
+    plan_from,
+    random_case,
+    three_nodes,
+)
 from scipy.special import logsumexp
 
 import finom_pot as fp
 from finom_pot.kernel import hessian
 from finom_pot.kernel.kernel import Kernel
 
-
-@pytest.fixture(scope="module", autouse=True, params=["as_they_are", "as_if_large"])
-def sizes(request):
-    """Every test runs twice: the second time, with the means that are kept for large grids."""
-    with pytest.MonkeyPatch.context() as patch:
-        if request.param == "as_if_large":
-            patch.setattr(hessian, "_MULTIGRID_FROM", 0)
-        yield
+pytestmark = pytest.mark.usefixtures("at_both_sizes")
 
 
 def auto(case, reg, **options):
@@ -59,6 +62,16 @@ def test_the_linear_solve_against_a_dense_one(instruction_set, shapes, relaxatio
     expected = np.linalg.solve(matrix[np.ix_(used, used)], right_side[used])
     # The damping keeps the condition number below 100.
     assert_allclose(solution[used], expected, rtol=0, atol=100 * 1e-12 * abs(expected).max())
+
+
+@over_shapes
+@pytest.mark.parametrize("reg_type", ["kl", "entropy"])
+@pytest.mark.parametrize("penalties", [(0.3, 0.3), (np.inf, 0.1)], ids=str)
+def test_it_reaches_the_unbalanced_solution(shapes, reg_type, penalties):
+    case = random_case(*shapes, zeros=0.2)
+    expected = dense_unbalanced(case.a, 2 * case.b, case.dense, 0.03, penalties, reg_type == "entropy", 400)
+    plan = fp.sinkhorn_unbalanced_w1_grid(case.a, 2 * case.b, case.M, 0.03, penalties, "auto", reg_type, stopThr=1e-13)
+    assert_allclose(plan[:], expected, atol=1e-11)
 
 
 @given(hostile_cases(dimensions=(1,)), st.floats(-8, 1))
@@ -159,10 +172,10 @@ def test_warm_starts(shapes):
 
 
 def test_verbose_shows_stage_step_and_error(capsys):
-    _, log = auto(three_nodes(), 0.01, verbose=True)
+    _, log = auto(three_nodes(), 0.001, verbose=True)
     header, _, *lines = capsys.readouterr().out.splitlines()
     rows = [line.split("|") for line in lines if re.match(r" +\d", line)]
     assert header.replace(" ", "") == "Stage|reg|Step|Err"
     assert int(rows[0][0]) == 1 < int(rows[-1][0])
-    assert (float(rows[-1][1]), int(rows[-1][2])) == (0.01, log["niter"])
+    assert (float(rows[-1][1]), int(rows[-1][2])) == (0.001, log["niter"])
     assert_allclose([float(row[3]) for row in rows], log["err"], rtol=1e-6)

@@ -22,9 +22,10 @@ from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
 from finom_pot.inputs.style import Style
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.barycenter import projections
+from finom_pot.solvers.barycenter_dual import newton_barycenter, newton_fits_in_memory
 from finom_pot.solvers.problem import History
 
-_METHODS = ("sinkhorn", "sinkhorn_log", "sinkhorn_stabilized", "auto")  # all run the one stable iteration
+_METHODS = ("sinkhorn", "sinkhorn_log", "sinkhorn_stabilized", "auto")
 _BYTES_PER_CELL_AND_HISTOGRAM = 24
 
 
@@ -63,11 +64,14 @@ def _average(A: Any, M: Any, reg: Any, weights: Any, method: Any, options: Optio
     options.warn_of_keywords(("tau",) if is_stabilized else ())
 
     history = History(options.stopping, mass=float(shares @ masses[:, 0]))
-    own = Kernel(within(geometry, TARGET), reg, options.threads) if debiased else None
-    states = projections(Kernel(geometry, reg, options.threads), histograms / masses, shares, own)
-    state, error = run_barycenter(states, history, debiased=debiased)
+    kernel = Kernel(geometry, reg, options.threads)
+    if method == "auto" and not debiased and newton_fits_in_memory(geometry, len(shares)):
+        state, error = newton_barycenter(kernel, histograms / masses, shares, history)
+    else:
+        own = Kernel(within(geometry, TARGET), reg, options.threads) if debiased else None
+        state, error = run_barycenter(projections(kernel, histograms / masses, shares, own), history, debiased=debiased)
     if options.warn is not False and not history.converged:
-        warn_caller(shortfall(history, error, options.names, suggest_auto=False))
+        warn_caller(shortfall(history, error, options.names, suggest_auto=method != "auto" and not debiased))
     is_flat = np.shape(A)[:-1] == (geometry.shape[SOURCE],) or np.ndim(A) == 1
     result = style(
         (np.exp(state.log_b) * history.mass).reshape(
@@ -112,7 +116,8 @@ def barycenter_w1_grid(
     weights : array_like of shape (k,), optional
         The shares w, which sum to 1. The default is equal ones.
     method : str
-        POT's names all follow its "sinkhorn_log", iterate for iterate. "auto" seeks the same solution.
+        POT's names all follow its "sinkhorn_log", iterate for iterate. "auto" reaches the same solution by
+        Newton's method, in tens of steps at any `reg`; for the debiased barycenter it is one more such name.
     numItermax : int
         The most iterations.
     stopThr : float
@@ -184,7 +189,8 @@ def barycenter_debiased_w1_grid(
     weights : array_like of shape (k,), optional
         The shares w, which sum to 1. The default is equal ones.
     method : str
-        POT's names all follow its "sinkhorn_log", iterate for iterate. "auto" seeks the same solution.
+        POT's names all follow its "sinkhorn_log", iterate for iterate. "auto" reaches the same solution by
+        Newton's method, in tens of steps at any `reg`; for the debiased barycenter it is one more such name.
     numItermax : int
         The most iterations.
     stopThr : float

@@ -22,6 +22,7 @@ class Preconditioner:
     """Keeps what one Hessian has learnt of its smooth modes, for later ones of nearby plans on the same kernel."""
 
     multigrid: Multigrid | None = None
+    at_any_size: bool = False  # for a caller whose products have a high fixed cost
 
 
 @dataclass(frozen=True)
@@ -65,13 +66,13 @@ class GridSystem:
     """Solved by conjugate gradients, in the form R (I - T K' S K T) R with diagonal R, S and T."""
 
     def __init__(self, hessian: Hessian, damping: FloatArray, preconditioner: Preconditioner) -> None:
-        kernel = self._kernel = hessian.kernel
+        kernel = self.kernel = hessian.kernel
         root = np.sqrt(np.maximum(hessian.columns + damping, 1e-290))
         log_outer = np.fmax(hessian.log_u - (hessian.log_rows + np.log1p(hessian.relaxation)) / 2, -np.inf)
         self._native, outer, inner = kernel.in_plain_floats(log_outer, hessian.log_v - np.log(root))
         self._diagonals = Wide(outer * outer), Wide(inner)
-        self._root = kernel.pack(TARGET, root, 1e-145)
-        if kernel.geometry.shape[TARGET] >= _MULTIGRID_FROM:
+        self.root = kernel.pack(TARGET, root, 1e-145)
+        if preconditioner.at_any_size or kernel.geometry.shape[TARGET] >= _MULTIGRID_FROM:
             coupled = hessian.columns / (1 + hessian.relaxation)
             preconditioner.multigrid = preconditioner.multigrid or self._new_multigrid(kernel.pack(TARGET, coupled))
             preconditioner.multigrid.factorise(kernel.pack(TARGET, damping + hessian.relaxation * coupled))
@@ -82,29 +83,28 @@ class GridSystem:
 
         Along each axis y counts nodes, which serves any spacing.
         """
-        kernel, root = self._kernel, self._root
+        kernel, root = self.kernel, self.root
         grid, axes = kernel.geometry.grids[TARGET], kernel.geometry.active_axes
         shape, positions, spreads = [grid.cell_shape[axis] for axis in axes], [], []
         for axis, extent in zip(axes, shape, strict=True):
             y = kernel.pack(TARGET, np.broadcast_to(grid.spread(axis, np.arange(float(extent))), grid.shape).ravel())
-            first, second = (root * self._native.round_trip(self._diagonals, root * power) for power in (y, y * y))
+            first, second = (root * self.round_trip(root * power) for power in (y, y * y))
             positions.append(y)
             spreads.append(np.maximum(second / 2 + y * (y * coupled / 2 - first), 0))
         return Multigrid(shape, positions, coupled, spreads)
 
-    def times(self, values: FloatArray) -> FloatArray:
-        scaled = self._kernel.pack(TARGET, values) * self._root
-        return self._kernel.unpack(TARGET, (scaled - self._native.round_trip(self._diagonals, scaled)) * self._root)
+    def round_trip(self, packed: FloatArray) -> FloatArray:
+        """Times T K' S K T."""
+        return self._native.round_trip(self._diagonals, packed)
 
-    def rough_solve(self, right_side: FloatArray) -> FloatArray:
-        scaled = self._kernel.pack(TARGET, right_side) / self._root
-        scaled = self._multigrid.precondition(self._root, scaled) if self._multigrid else scaled
-        return self._kernel.unpack(TARGET, scaled / self._root)
+    def precondition(self, packed: FloatArray) -> FloatArray:
+        """Times a rough inverse of I - T K' S K T."""
+        return self._multigrid.precondition(self.root, packed) if self._multigrid else packed
 
     def solve(self, right_side: FloatArray, tolerance: float, most_products: int) -> tuple[FloatArray, bool]:
         """The solution, and whether it meets the relative tolerance."""
-        scaled = self._kernel.pack(TARGET, right_side) / self._root
-        preconditioner = (self._multigrid, self._root) if self._multigrid else None
+        scaled = self.kernel.pack(TARGET, right_side) / self.root
+        preconditioner = (self._multigrid, self.root) if self._multigrid else None
         arguments = scaled, tolerance, most_products, preconditioner
         solution, solved = self._native.conjugate_gradients(self._diagonals, *arguments)
-        return self._kernel.unpack(TARGET, solution / self._root), solved
+        return self.kernel.unpack(TARGET, solution / self.root), solved

@@ -18,36 +18,27 @@ import numpy as np
 
 from finom_pot.core.arithmetic import exp, inner, log_sum, norm
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.kernel.hessian import Hessian, Preconditioner
+from finom_pot.kernel.hessian import LEAST_DAMPING, Hessian, Preconditioner
 from finom_pot.kernel.kernel import Kernel
+from finom_pot.solvers.ascent import MOST_PRODUCTS, Point
 from finom_pot.solvers.marginal import Marginal
 
-_LOG_OF_A_WEIGHT = 16.0  # its usual size: it is part of every logarithm that is rounded
 _ABSORB_ABOVE = 30.0  # the mean size of the potentials
 
 
 @dataclass(frozen=True)
-class Point:
-    """A target potential, and the source potential that is best for it. Masses are in units of the plan's."""
+class PairPoint(Point):
+    """The error is the gradient's L2 norm. The potentials are less what the kernel has absorbed."""
 
-    potentials: tuple[FloatArray, FloatArray]  # less what the kernel has absorbed
+    f: FloatArray
     log_reached: FloatArray  # K'(a exp f)
     log_mass: float
     wanted: tuple[FloatArray, FloatArray]  # the marginals that the potentials call for; the rows have theirs
     columns: FloatArray  # P'1
-    gradient: FloatArray
-    error: float  # the gradient's L2 norm
-    size: float  # of the potentials, on average
 
     @property
-    def misplaced(self) -> float:
-        """The gradient's L1 norm."""
-        return float(np.abs(self.gradient).sum())
-
-    @property
-    def rounding(self) -> float:
-        """The relative error of a mass, and the absolute one of the objective."""
-        return math.ulp(1.0) * (self.size + _LOG_OF_A_WEIGHT)
+    def potentials(self) -> tuple[FloatArray, FloatArray]:
+        return self.f, self.g
 
 
 class SemiDual:
@@ -55,7 +46,7 @@ class SemiDual:
         self.kernel, self._preconditioner = kernel, Preconditioner()
         self._as_given = self._marginals = marginals
 
-    def at(self, g: FloatArray) -> Point:
+    def at(self, g: FloatArray) -> PairPoint:
         source, target = self._marginals
         f = source.best_potential(self.kernel.log_product(SOURCE, target.log_weights + g))
         log_mass, wanted = 0.0, (source.weights, target.weights)
@@ -68,7 +59,7 @@ class SemiDual:
         columns = exp(target.log_weights + g + log_reached - log_mass)
         gradient = wanted[TARGET] - columns
         size = inner(wanted[SOURCE], np.abs(f)) + inner(wanted[TARGET], np.abs(g))
-        return Point((f, g), log_reached, log_mass, wanted, columns, gradient, norm(gradient), size)
+        return PairPoint(g, gradient, norm(gradient), size, f, log_reached, log_mass, wanted, columns)
 
     def _equalise_masses(self, f: FloatArray, g: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Adds the best constant to g. Sinkhorn would take ρ / ε steps to find it."""
@@ -77,11 +68,11 @@ class SemiDual:
         shift = gap / (target.relaxation + source.relaxation / (1 + source.relaxation))
         return f - shift / (1 + source.relaxation), g + shift
 
-    def sinkhorn_step(self, point: Point) -> Point:
+    def sinkhorn_step(self, point: PairPoint) -> PairPoint:
         """It never lowers the objective. It may absorb the potentials, which voids all earlier points."""
         g = self._marginals[TARGET].best_potential(point.log_reached)
         if point.size > _ABSORB_ABOVE:
-            self.kernel.absorb(SOURCE, point.potentials[SOURCE])
+            self.kernel.absorb(SOURCE, point.f)
             g = self.kernel.absorb(TARGET, g)
             self._marginals = [
                 replace(each, log_density=each.log_density + self.kernel.absorbed(side)) if each.relaxation else each
@@ -89,7 +80,7 @@ class SemiDual:
             ]
         return self.at(g)
 
-    def gain(self, old: Point, new: Point) -> float:
+    def gain(self, old: PairPoint, new: PairPoint) -> float:
         """F(new) - F(old), over the old mass. Summing differences keeps small gains."""
         total = 0.0
         for side, marginal in enumerate(self._marginals):
@@ -99,17 +90,19 @@ class SemiDual:
             total += inner(old.wanted[side], change) * (1 + r if side == SOURCE else 1)
         return total if math.isfinite(total + new.error) else -math.inf
 
-    def direction(self, point: Point, damping: FloatArray, tolerance: float, most_products: int) -> FloatArray:
-        """Newton's, with `damping` added to the diagonal."""
+    def direction(self, point: PairPoint, radius: float, tolerance: float) -> FloatArray:
         (source, target), (log_u, log_v) = self._marginals, self.log_scalings(point)
-        log_rows = source.log_wanted(point.potentials[SOURCE]) - point.log_mass
+        log_rows = source.log_wanted(point.f) - point.log_mass
         hessian = Hessian(self.kernel, log_u - point.log_mass, log_v, log_rows, point.columns, source.relaxation)
-        damping = damping + target.relaxation * point.wanted[TARGET]
-        return hessian.damped(damping, self._preconditioner).solve(point.gradient, tolerance, most_products)[0]
+        damping = np.abs(point.gradient) / radius + LEAST_DAMPING * point.columns
+        if target.relaxation:
+            damping += target.relaxation * point.wanted[TARGET]
+        direction, _ = hessian.damped(damping, self._preconditioner).solve(point.gradient, tolerance, MOST_PRODUCTS)
+        # Conjugate gradients hardly see light nodes, and can leave theirs far outside the radius.
+        return direction.clip(-radius, radius, out=direction)
 
-    def log_scalings(self, point: Point) -> list[FloatArray]:
+    def log_scalings(self, point: PairPoint) -> list[FloatArray]:
         return [self._marginals[side].log_weights + point.potentials[side] for side in SIDES]
 
-    def in_cost_units(self, point: Point) -> FloatArray:
-        """ε g, which changes little with ε."""
-        return self.kernel.reg * (point.potentials[TARGET] + self.kernel.absorbed(TARGET))
+    def in_cost_units(self, point: PairPoint) -> FloatArray:
+        return self.kernel.reg * (point.g + self.kernel.absorbed(TARGET))

@@ -1,0 +1,58 @@
+"""Coarser grids, on which a problem with a large reg has nearly the same potentials."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from finom_pot.core.types import FloatArray, IntArray
+from finom_pot.grid.geometry import Geometry
+from finom_pot.grid.grid import Grid
+
+
+def _bin_starts(nodes: FloatArray, width: float) -> IntArray:
+    """The index of each bin's first node. The offset keeps evenly spaced nodes off the bins' borders."""
+    bins = np.floor((nodes - nodes[0]) / width + 1e-6)
+    return np.flatnonzero(np.diff(bins, prepend=-1))
+
+
+class Coarsening:
+    """Merges the nodes of each axis into bins no wider than `width`, in the units of the cost."""
+
+    def __init__(self, fine: Geometry, width: float) -> None:
+        self._fine = fine
+        self._starts = [[_bin_starts(nodes, width / fine.scale) for nodes in grid.axes] for grid in fine.grids]
+        self.cell_count = sum(math.prod(map(len, starts)) for starts in self._starts)
+
+    def geometry(self) -> Geometry:
+        """Each bin has one node, midway between its ends."""
+        source, target = (
+            Grid.from_axes(
+                [x[at] / 2 + np.maximum.reduceat(x, at) / 2 for x, at in zip(grid.axes, starts, strict=True)]
+            )
+            for grid, starts in zip(self._fine.grids, self._starts, strict=True)
+        )
+        return Geometry((source, target), self._fine.scale)
+
+    def sums(self, side: int, values: FloatArray) -> FloatArray:
+        """Over each bin, of a value for each point on the last axis."""
+        cells = self._fine.grids[side].fill(values)
+        for axis, starts in enumerate(reversed(self._starts[side]), 1):
+            cells = np.add.reduceat(cells, starts, -axis)
+        return cells.reshape(*values.shape[:-1], -1)
+
+
+def interpolate(values: FloatArray, given: Grid, wanted: Grid) -> FloatArray:
+    """From the points of a grid that they fill, on the last axis: linearly, and level beyond the ends."""
+    if given is wanted:
+        return values
+    cells = given.fill(values)
+    for axis in range(-1, -1 - len(given.axes), -1):
+        position = np.interp(wanted.axes[axis], given.axes[axis], np.arange(cells.shape[axis]))
+        below = position.astype(np.int64)
+        rise = np.diff(cells, axis=axis, append=cells.take([-1], axis)).take(below, axis)
+        rise *= (position - below).reshape(-1, *[1] * (-1 - axis))
+        cells = cells.take(below, axis) + rise
+    cells = cells.reshape(*values.shape[:-1], -1)
+    return cells if wanted.in_order else cells[..., wanted.cells()]

@@ -1,0 +1,203 @@
+"""Damped Newton (Brauer, Clason, Lorenz and Wirth, 2017) through the stages of ε-scaling.
+
+Maximises a concave dual objective F of a potential g on the target. Each step is
+
+    g ← g + t d,   where   (-F''(g) + diag(|F'(g)|) / radius) d = F'(g)
+
+with t from a line search, and then one Sinkhorn step, which mends nodes too light for F to notice. -F'' obeys a
+maximum principle, so that damping keeps every node's step within the radius.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from finom_pot.core.arithmetic import inner
+from finom_pot.core.types import TARGET, FloatArray
+from finom_pot.grid.coarsening import interpolate
+from finom_pot.grid.grid import Grid
+from finom_pot.kernel.kernel import Kernel
+from finom_pot.solvers.problem import Check, History
+from finom_pot.solvers.stages import Stage, stages_before
+
+_STAGE_STEPS = 20
+_WARM_STEPS = 8  # to show that a warm start is good enough to skip the stages
+
+_FIRST_RADIUS = 100.0
+_SUFFICIENT_GAIN = 0.1  # as a share of what the slope promises
+_MOST_TRIALS = 8
+_LOOSEST_SOLVE, _TIGHTEST_SOLVE = 0.1, 1e-3
+MOST_PRODUCTS = 2000  # in one solve
+
+_LOG_OF_A_WEIGHT = 16.0  # its usual size: it is part of every logarithm that is rounded
+_CLEAR_GAIN = 1e-8
+# Steps with neither that nor a new lowest error, before giving up.
+_PATIENCE_AT_ROUNDING = 3
+_PATIENCE = 100
+
+
+@dataclass(frozen=True)
+class Point:
+    """What F is like at g. Masses are in units of the plan's."""
+
+    g: FloatArray
+    gradient: FloatArray
+    error: float
+    size: float  # of the potentials, on average
+
+    @property
+    def misplaced(self) -> float:
+        """The gradient's L1 norm."""
+        return float(np.abs(self.gradient).sum())
+
+    @property
+    def rounding(self) -> float:
+        """The relative error of a mass, and the absolute one of the objective."""
+        return math.ulp(1.0) * (self.size + _LOG_OF_A_WEIGHT)
+
+    def slope(self, direction: FloatArray) -> float:
+        return float(inner(self.gradient.ravel(), direction.ravel()))
+
+
+P = TypeVar("P", bound=Point)
+
+
+class Dual(Protocol[P]):
+    """F at one stage."""
+
+    kernel: Kernel
+
+    def at(self, g: FloatArray) -> P: ...
+
+    def sinkhorn_step(self, point: P) -> P:
+        """It never lowers F. It may void all earlier points."""
+
+    def gain(self, old: P, new: P) -> float:
+        """F(new) - F(old)."""
+
+    def direction(self, point: P, radius: float, tolerance: float) -> FloatArray:
+        """Newton's, to a relative tolerance."""
+
+    def in_cost_units(self, point: P) -> FloatArray:
+        """ε g, which changes little with ε."""
+
+    def log_scalings(self, point: P) -> list[FloatArray]:
+        """log u and log v."""
+
+
+class _Solved(NamedTuple):
+    """What an earlier stage leaves."""
+
+    potential: FloatArray  # in the units of the cost
+    grid: Grid
+    reg: float
+
+
+def _guesses(kernel: Kernel, solved: list[_Solved]) -> list[FloatArray]:
+    """The latest potential, and its extrapolation: potentials are close to linear in ε."""
+    grid, latest, before = kernel.geometry.grids[TARGET], solved[-1], solved[0]
+    guesses = [latest.potential]
+    if before.reg > latest.reg > kernel.reg:
+        change = latest.potential - interpolate(before.potential, before.grid, latest.grid)
+        guesses.append(latest.potential + change * ((latest.reg - kernel.reg) / (before.reg - latest.reg)))
+    return [interpolate(guess, latest.grid, grid) for guess in guesses]
+
+
+class Ascent(Generic[P]):
+    """One run. `dual_at` gives F at any stage on the way to `kernel`, and g has the shape `(*stack, nodes)`."""
+
+    def __init__(
+        self, kernel: Kernel, dual_at: Callable[[Stage], Dual[P]], history: History, stack: tuple[int, ...] = ()
+    ) -> None:
+        self._kernel, self._dual_at, self._history, self._stack = kernel, dual_at, history, stack
+        self._radius, self._stages = _FIRST_RADIUS, 1 if history.errors else 0  # steps that came before are one
+
+    @property
+    def _steps_left(self) -> int:
+        return self._history.stopping.most_steps - len(self._history.errors)
+
+    def _is_near(self, point: P, reg: float) -> bool:
+        """Whether a stage may hand over. Misplaced mass can travel a diameter, which must cost about reg."""
+        misplaced = point.misplaced
+        return misplaced < 1e-7 or (misplaced < 1e-2 and misplaced * self._kernel.geometry.diameter < 5 * reg)
+
+    def _tolerance(self, point: P) -> float:
+        """As tight as Newton's quadratic convergence can use, and no tighter than is left to do."""
+        left_to_do = self._history.stopping.threshold / max(point.error, 1e-300)
+        return min(max(point.misplaced**0.5, left_to_do, _TIGHTEST_SOLVE), _LOOSEST_SOLVE)
+
+    def _newton_step(self, dual: Dual[P], point: P) -> tuple[P, float]:
+        """The new point and its gain; `point` itself if no step raises F. The radius follows how well it went."""
+        direction = dual.direction(point, self._radius, self._tolerance(point))
+        slope, length = point.slope(direction), 1.0
+        for _ in range(_MOST_TRIALS if 0 < slope < math.inf else 0):
+            trial = dual.at(point.g + length * direction)
+            gain = dual.gain(point, trial)
+            if abs(gain) < point.rounding:  # the slopes at both ends still show it
+                gain = length * (slope + trial.slope(direction)) / 2
+            if gain > 0 and gain >= _SUFFICIENT_GAIN * length * slope:
+                self._radius = min(max(self._radius * (4 if length == 1 else length), 1.0), 1e12)
+                return trial, gain
+            length *= max(0.1, 0.5 * slope / (slope - gain / length))  # the top of a parabola
+        self._radius = 1.0
+        return point, 0.0
+
+    def _run_stage(self, dual: Dual[P], guesses: list[FloatArray], most_steps: int, *, is_final: bool) -> P:
+        """From the best of the guesses, which are in the units of the cost."""
+        history, reg = self._history, dual.kernel.reg
+        point = dual.at(guesses.pop() / reg)
+        while guesses:
+            rival = dual.at(guesses.pop() / reg)
+            point = rival if dual.gain(point, rival) > 0 else point
+            del rival
+        self._stages += 1
+        lowest, idle_steps = math.inf, 0
+        for step in range(min(most_steps, self._steps_left)):
+            point, gain = self._newton_step(dual, point) if step else (point, 0.0)
+            point = dual.sinkhorn_step(point)
+            history.record(Check(len(history.errors), point.error, self._stages, reg), may_stop=lambda: is_final)
+            if history.converged or (not is_final and self._is_near(point, reg)):
+                break
+            # The error stays level while a cluster's potential crosses a gap, but the objective rises.
+            is_progress = point.error < 0.9 * lowest or gain > _CLEAR_GAIN
+            lowest, idle_steps = (min(point.error, lowest), 0) if is_progress else (lowest, idle_steps + 1)
+            if idle_steps >= (_PATIENCE_AT_ROUNDING if point.misplaced < point.rounding else _PATIENCE):
+                history.stalled = is_final
+                break
+        return point
+
+    def _descend(self) -> list[FloatArray]:
+        """Solves the earlier stages loosely, and returns guesses for the last one."""
+        solved: list[_Solved] = []
+
+        def guesses(kernel: Kernel) -> list[FloatArray]:
+            return _guesses(kernel, solved) if solved else [np.zeros((*self._stack, kernel.geometry.shape[TARGET]))]
+
+        for stage in stages_before(self._kernel):
+            most_steps = min(_STAGE_STEPS, self._steps_left - 1)  # the result must be of the last stage
+            if most_steps < 1:
+                break
+            dual, kernel = self._dual_at(stage), stage.kernel
+            potential = dual.in_cost_units(self._run_stage(dual, guesses(kernel), most_steps, is_final=False))
+            solved = [*solved[-1:], _Solved(potential, kernel.geometry.grids[TARGET], kernel.reg)]
+        return guesses(self._kernel)
+
+    def run(self, start: FloatArray | None) -> tuple[Dual[P], P]:
+        """A good `start` for g saves the stages, and a poor one costs a few steps."""
+        final, reg, history = Stage(self._kernel), self._kernel.reg, self._history
+        guesses, is_near = [], False
+        if start is not None:
+            dual = self._dual_at(final)
+            point = self._run_stage(dual, [reg * start], _WARM_STEPS, is_final=True)
+            if history.converged or history.stalled or not self._steps_left:
+                return dual, point
+            guesses, is_near = [dual.in_cost_units(point)], self._is_near(point, reg)
+            del dual, point
+        guesses += [] if is_near else self._descend()
+        dual = self._dual_at(final)
+        return dual, self._run_stage(dual, guesses, self._steps_left, is_final=True)

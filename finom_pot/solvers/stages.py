@@ -1,0 +1,43 @@
+"""The stages of ε-scaling (Schmitzer, 2019), each on the coarsest grid that serves it.
+
+A potential changes by no more than the distance between two nodes. So on bins of width ε, a problem has nearly
+the same potentials as on its own grid, and interpolation misses them by less than ε.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from finom_pot.core.types import FloatArray
+from finom_pot.grid.coarsening import Coarsening
+from finom_pot.kernel.kernel import Kernel
+
+_FIRST_REG = 1 / 50  # over the diameter
+_FACTOR = 2.0
+_COARSEN_FROM = 4000  # cells; on fewer, a step's time is mostly its fixed cost
+
+
+class Stage(NamedTuple):
+    kernel: Kernel
+    coarsening: Coarsening | None = None
+
+    def masses(self, side: int, weights: FloatArray) -> FloatArray:
+        """On this stage's grid, from the problem's own."""
+        return self.coarsening.sums(side, weights) if self.coarsening else weights
+
+
+def stages_before(kernel: Kernel) -> Iterator[Stage]:
+    """Those that lead to the kernel's own reg and grid."""
+    geometry = kernel.geometry
+    count = math.ceil(math.log(max(_FIRST_REG * geometry.diameter / kernel.reg, 1), _FACTOR))
+    may_coarsen = geometry.cell_count >= _COARSEN_FROM
+    for power in range(count, -1, -1):
+        reg = kernel.reg * _FACTOR**power
+        coarsening = Coarsening(geometry, min(reg, _FIRST_REG * geometry.diameter)) if may_coarsen else None
+        if coarsening and 2 * coarsening.cell_count <= geometry.cell_count:
+            yield Stage(Kernel(coarsening.geometry(), reg, kernel.threads), coarsening)
+        elif power:
+            may_coarsen = False
+            yield Stage(kernel.at(reg))
