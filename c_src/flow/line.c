@@ -14,20 +14,35 @@ typedef struct {
 static inline int32_t after(int32_t node, int32_t size) { return node + 1 < size ? node + 1 : 0; }
 static inline int32_t before(int32_t node, int32_t size) { return (node > 0 ? node : size) - 1; }
 
-/* In place. Summing from both ends towards the root keeps a small mass at either end from drowning in rounding. */
-static void supplies_to_flows(double *values, int32_t size, int32_t cut, int32_t root) {
-    exact_sum sum = {0};
-    for (int32_t v = after(cut, size); v != root; v = after(v, size)) {
+/* Each node's supply gives way to the flow through the edge after it. */
+static exact_sum sum_forwards(double *values, int32_t first, int32_t end, exact_sum sum) {
+    for (int32_t v = first; v < end; v++) {
         add_term(&sum, values[v]);
         values[v] = total_of(sum);
     }
-    sum = (exact_sum){0};
-    for (int32_t v = cut;; v = before(v, size)) {
+    return sum;
+}
+
+static exact_sum sum_backwards(double *values, int32_t first, int32_t end, exact_sum sum) {
+    for (int32_t v = first; v > end; v--) {
         const double supply = values[v];
         values[v] = total_of(sum);
-        if (v == root) break;
         add_term(&sum, -supply);
     }
+    return sum;
+}
+
+/* Summing from both ends towards the root keeps a small mass at either end from drowning in rounding. */
+static void supplies_to_flows(double *values, int32_t size, int32_t cut, int32_t root) {
+    exact_sum sum = {0};
+    int32_t v = after(cut, size);
+    if (v > root) sum = sum_forwards(values, v, size, sum), v = 0;
+    sum_forwards(values, v, root, sum);
+
+    sum = (exact_sum){0};
+    v = cut;
+    if (v < root) sum = sum_backwards(values, v, -1, sum), v = size - 1;
+    values[root] = total_of(sum_backwards(values, v, root, sum));
 }
 
 /* Hoare's selection, with pivots from a fixed random sequence. Shuffles the edges. */

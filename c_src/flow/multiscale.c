@@ -17,6 +17,8 @@ static bool use_words(multiscale *m, int words) {
 }
 
 bool start_multiscale(multiscale *m) {
+    m->moved = 0;
+    for (int32_t v = 0; v < m->levels[0].graph.size; v++) m->moved += fabs(m->pair.supply[v]) / 2;
     for (const level *fine = m->levels; fine < m->levels + m->level_count - 1; fine++)
         coarsen_supply(fine, m->pair.supply + fine[0].offset, m->pair.supply + fine[1].offset);
     return use_words(m, 1);
@@ -36,9 +38,9 @@ static void start_level(multiscale *m) {
     } else {
         int32_t root = m->pair.root;
         for (const level *fine = m->levels; fine < here; fine++) root = cell_of(fine, root);
-        refine_tree(here, supply, m->pair.moved, is_balanced(m->job) ? root : -1, tree, m->pair.scratch);
+        refine_tree(here, supply, m->moved, is_balanced(m->job) ? root : -1, tree, m->pair.scratch);
     }
-    start_simplex(&m->simplex, &here->graph, supply, m->pair.moved, ground_length(m));
+    start_simplex(&m->simplex, &here->graph, supply, m->moved, ground_length(m));
 }
 
 /* The potential of the tree's first node, which hangs from the ground. */
@@ -57,7 +59,7 @@ static bool finish_pair(multiscale *m) {
     const tree_totals totals = measure_tree(s, pair->supply, pair->flows ? pair->flows : pair->scratch);
     const double price = s->net.open_ground ? m->job->price : 0, value = totals.cost + price * totals.grounded;
     const double gap =
-        2 * (totals.misdirected_cost + price * totals.misdirected_mass + pair->moved * s->distance_error);
+        2 * (totals.misdirected_cost + price * totals.misdirected_mass + m->moved * s->distance_error);
     if (gap > LARGEST_GAP * value && s->net.words < MAX_WORDS) return false;
 
     *pair->value = value;
@@ -68,7 +70,7 @@ static bool finish_pair(multiscale *m) {
     for (int32_t v = 0; v < s->net.graph->size; v++) {
         pair->parents[v] = s->net.tree.links[v].parent;
         /* Between equal weights, 0 is the slope that leaves them equal. */
-        pair->potentials[v] = pair->moved > 0 ? pair->potentials[v] + first : 0;
+        pair->potentials[v] = m->moved > 0 ? pair->potentials[v] + first : 0;
     }
     return true;
 }

@@ -21,22 +21,24 @@ static const double *gathered(finom_flow_points points, const double *weights, i
     return masses;
 }
 
-/* Finds the pair's root and the mass that it moves. Returns the mass of the nodes where the sides differ. */
-static double survey(flow_pair *pair, const double *demand, int32_t size, double *unequal) {
-    const double *supply = pair->supply;
+/* The first of the largest. */
+static int32_t place_of_largest(const double *values, int32_t count) {
+    double lanes[LANES] = {0}, largest = 0;
+    int32_t i = 0;
+    for (; i + LANES <= count; i += LANES)
+        for (int lane = 0; lane < LANES; lane++) lanes[lane] = lanes[lane] > values[i + lane] ? lanes[lane] : values[i + lane];
+    for (; i < count; i++) largest = largest > values[i] ? largest : values[i];
+    for (int lane = 0; lane < LANES; lane++) largest = largest > lanes[lane] ? largest : lanes[lane];
+    for (i = 0; values[i] < largest;) i++;
+    return i;
+}
+
+/* The mass at each node where the sides differ, and 0 elsewhere. */
+static void find_unequal(const double *supply, const double *demand, int32_t size, double *unequal) {
     for (int32_t v = 0; v < size; v++) {
         const double mass = demand[v] + fabs(supply[v]);
         unequal[v] = supply[v] != 0 ? mass : 0;
     }
-    double heaviest = 0, mass = 0, moved = 0;
-    pair->root = 0;
-    for (int32_t v = 0; v < size; v++) {
-        mass += unequal[v];
-        moved += fabs(supply[v]) / 2;
-        if (__builtin_expect(unequal[v] > heaviest, false)) heaviest = unequal[pair->root = v];
-    }
-    pair->moved = moved;
-    return mass;
 }
 
 void load_pair(flow_pair *pair, const finom_flow_job *job, int32_t size, int64_t index) {
@@ -53,12 +55,13 @@ void load_pair(flow_pair *pair, const finom_flow_job *job, int32_t size, int64_t
     /* A gap that the rounding of the unequal weights explains is left to the root. Scaling b for it would move mass
        where the sides agree, however far away that is. */
     const double *demand = masses[FINOM_TARGET], gap = is_balanced(job) ? sum_of(supply, size) : 0;
-    if (fabs(gap) > 4 * DBL_EPSILON * survey(pair, demand, size, spare)) {
+    find_unequal(supply, demand, size, spare);
+    if (fabs(gap) > 4 * DBL_EPSILON * sum_of(spare, size)) {
         const double mass = sum_of(demand, size), excess = mass > 0 ? gap / mass : 0;
         for (int32_t v = 0; v < size; v++) supply[v] -= excess * demand[v];
-        survey(pair, demand, size, spare);
+        find_unequal(supply, demand, size, spare);
     }
-
+    pair->root = place_of_largest(spare, size);
     pair->value = job->values + index;
     pair->cost = job->costs + index;
     pair->parents = job->parents ? job->parents + index * size : NULL;

@@ -6,7 +6,6 @@
 typedef struct {
     double *supply;  /* a - b */
     double *scratch; /* two doubles for each node */
-    double moved;    /* half the sum of the supplies' sizes */
     int32_t root;    /* the heaviest node with a supply, which takes what rounding leaves over */
 
     double *value, *cost;

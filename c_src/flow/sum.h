@@ -16,14 +16,17 @@ static inline void add_term(exact_sum *sum, double term) {
 
 static inline double total_of(exact_sum sum) { return sum.rounded + sum.error; }
 
+enum { LANES = 8 }; /* separate results, which the compiler makes vectors of */
+
 /* Pairwise. */
 static inline double sum_of(const double *terms, int32_t count) {
-    enum { LANES = 4 }; /* separate sums, which the compiler makes one vector of */
-    if (count > 64 * LANES) return sum_of(terms, count / 2) + sum_of(terms + count / 2, count - count / 2);
+    if (count > 32 * LANES) return sum_of(terms, count / 2) + sum_of(terms + count / 2, count - count / 2);
     double lanes[LANES] = {0};
     int32_t i = 0;
     for (; i + LANES <= count; i += LANES)
         for (int lane = 0; lane < LANES; lane++) lanes[lane] += terms[i + lane];
     for (; i < count; i++) lanes[0] += terms[i];
-    return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
+    for (int half = LANES / 2; half > 0; half /= 2)
+        for (int lane = 0; lane < half; lane++) lanes[lane] += lanes[lane + half];
+    return lanes[0];
 }
