@@ -4,12 +4,18 @@
 
 int64_t finom_merge_axes(finom_axis first, finom_axis second, double *merged, int64_t *first_places,
                          int64_t *second_places) {
-    int64_t count = 0;
-    for (int64_t i = 0, j = 0; i < first.size || j < second.size; count++) {
-        const bool from_first = j == second.size || (i < first.size && first.nodes[i] <= second.nodes[j]);
-        const double node = merged[count] = from_first ? first.nodes[i] : second.nodes[j];
-        while (i < first.size && !(first.nodes[i] > node)) first_places[i++] = count;
-        while (j < second.size && !(second.nodes[j] > node)) second_places[j++] = count;
+    int64_t count = 0, i = 0, j = 0;
+    /* Without branches, which samples would mispredict. A place is written until its node has been taken. */
+    for (double last = NAN; i < first.size || j < second.size;) {
+        const double x = i < first.size ? first.nodes[i] : INFINITY, y = j < second.size ? second.nodes[j] : INFINITY;
+        const double node = y < x ? y : x;
+        const bool from_first = (i < first.size) & !(y < x);
+        count += !(node <= last);
+        merged[count - 1] = last = node;
+        if (i < first.size) first_places[i] = count - 1;
+        if (j < second.size) second_places[j] = count - 1;
+        i += from_first;
+        j += !from_first;
     }
     return count;
 }

@@ -5,6 +5,8 @@
 #include <float.h>
 #include <string.h>
 
+enum { LOOK_AHEAD = 32 }; /* points, whose nodes may lie anywhere */
+
 static const double *gathered(finom_flow_points points, const double *weights, int32_t size, double *masses,
                               double *errors) {
     if (!points.nodes) return weights;
@@ -12,6 +14,7 @@ static const double *gathered(finom_flow_points points, const double *weights, i
     memset(errors, 0, (size_t)size * sizeof *errors);
     for (int64_t i = 0; i < points.count; i++) {
         const int64_t node = points.nodes[i];
+        __builtin_prefetch(&masses[points.nodes[smaller(i + LOOK_AHEAD, points.count - 1)]], 1);
         exact_sum sum = {masses[node], 0};
         add_term(&sum, weights[i]);
         masses[node] = sum.rounded;

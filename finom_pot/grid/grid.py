@@ -12,16 +12,27 @@ import numpy as np
 from finom_pot.core.types import FloatArray, IntArray
 
 
+def _nearly_sorting(nodes: FloatArray) -> IntArray:
+    """An order that is right but for nodes that agree in their leading bits. NumPy sorts numbers several times faster
+    than it sorts indices, so each index rides in the last bits of its node."""
+    index_bits = (1 << nodes.size.bit_length()) - 1
+    keys = (nodes + 0.0).view(np.int64)  # which makes -0.0 equal to 0.0
+    keys ^= (keys >> 63) & np.iinfo(np.int64).max  # so that negative numbers ascend too
+    keys &= ~index_bits
+    keys |= np.arange(nodes.size)
+    keys.sort()
+    return keys & index_bits
+
+
 def _sorted(nodes: FloatArray) -> tuple[FloatArray, IntArray | None]:
-    """The nodes in ascending order, and each one's place among them; None if that is where they are."""
+    """The nodes in ascending order, ties as they came, and each one's place there; None if that is where they are."""
     if not np.count_nonzero(nodes[1:] < nodes[:-1]):
         return nodes.copy(), None
-    order, places = np.argsort(nodes), np.empty(nodes.size, np.int64)
-    ascending = nodes[order]
-    if (ascending[1:] == ascending[:-1]).any():  # the stable sort is several times slower, and only ties need it
-        order = np.argsort(nodes, kind="stable")
-    places[order] = np.arange(nodes.size)
-    return ascending, places
+    order, places = _nearly_sorting(nodes), np.empty(nodes.size, np.int64)
+    nearly = nodes[order]
+    mending = np.argsort(nearly, kind="stable")  # which is quick on long runs
+    places[order[mending]] = np.arange(nodes.size)
+    return nearly[mending], places
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,4 +47,4 @@ def _nodes_of(grid: Grid, places: Sequence[IntArray | None], shape: tuple[int, .
     if grid.in_order and all(own is None for own in places):
         return None
     indices = [np.arange(size) if own is None else own for own, size in zip(places, shape, strict=True)]
-    return grid.locate([own * math.prod(shape[k + 1 :]) for k, own in enumerate(indices)])
+    return grid.locate([*(own * math.prod(shape[k + 1 :]) for k, own in enumerate(indices[:-1])), indices[-1]])
