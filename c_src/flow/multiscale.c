@@ -58,8 +58,7 @@ static bool finish_pair(multiscale *m) {
     const flow_pair *pair = &m->pair;
     const tree_totals totals = measure_tree(s, pair->supply, pair->flows ? pair->flows : pair->scratch);
     const double price = s->net.open_ground ? m->job->price : 0, value = totals.cost + price * totals.grounded;
-    const double gap =
-        2 * (totals.misdirected_cost + price * totals.misdirected_mass + m->moved * s->distance_error);
+    const double gap = 2 * (totals.misdirected_cost + price * totals.misdirected_mass + m->moved * s->distance_error);
     if (gap > LARGEST_GAP * value && s->net.words < MAX_WORDS) return false;
 
     *pair->value = value;

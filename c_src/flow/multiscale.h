@@ -10,7 +10,7 @@ typedef struct {
     const level *levels;
     int level_count;
     flow_pair pair; /* its supply has room for every level */
-    double moved; /* half the sum of the supplies' sizes */
+    double moved;   /* half the sum of the supplies' sizes */
 
     int level; /* that the simplex is on, or is about to start */
     bool started;

@@ -29,7 +29,8 @@ static int32_t place_of_largest(const double *values, int32_t count) {
     double lanes[LANES] = {0}, largest = 0;
     int32_t i = 0;
     for (; i + LANES <= count; i += LANES)
-        for (int lane = 0; lane < LANES; lane++) lanes[lane] = lanes[lane] > values[i + lane] ? lanes[lane] : values[i + lane];
+        for (int lane = 0; lane < LANES; lane++)
+            lanes[lane] = lanes[lane] > values[i + lane] ? lanes[lane] : values[i + lane];
     for (; i < count; i++) largest = largest > values[i] ? largest : values[i];
     for (int lane = 0; lane < LANES; lane++) largest = largest > lanes[lane] ? largest : lanes[lane];
     for (i = 0; values[i] < largest;) i++;
@@ -44,25 +45,38 @@ static void find_unequal(const double *supply, const double *demand, int32_t siz
     }
 }
 
+static const double *masses_of(const finom_flow_job *job, int side, int64_t index, int32_t size, double *room,
+                               double *spare) {
+    const int64_t row = job->rows ? job->rows[2 * index + side] : index;
+    return gathered(job->grid->sides[side], job->weights[side] + row * job->strides[side], size, room, spare);
+}
+
 void load_pair(flow_pair *pair, const finom_flow_job *job, int32_t size, int64_t index) {
     double *const supply = pair->supply, *const spare = pair->scratch + size;
-    const double *masses[2];
-    for (int side = 0; side < 2; side++) {
-        const double *weights =
-            job->weights[side] + (job->rows ? job->rows[2 * index + side] : index) * job->strides[side];
-        masses[side] =
-            gathered(job->grid->sides[side], weights, size, side == FINOM_SOURCE ? supply : pair->scratch, spare);
-    }
-    for (int32_t v = 0; v < size; v++) supply[v] = masses[FINOM_SOURCE][v] - masses[FINOM_TARGET][v];
+    const double *a = masses_of(job, FINOM_SOURCE, index, size, supply, spare);
+    const double *b = masses_of(job, FINOM_TARGET, index, size, pair->scratch, spare);
+    for (int32_t v = 0; v < size; v++) supply[v] = a[v] - b[v];
 
     /* A gap that the rounding of the unequal weights explains is left to the root. Scaling b for it would move mass
        where the sides agree, however far away that is. */
-    const double *demand = masses[FINOM_TARGET], gap = is_balanced(job) ? sum_of(supply, size) : 0;
-    find_unequal(supply, demand, size, spare);
+    const double gap = is_balanced(job) ? sum_of(supply, size) : 0;
+    find_unequal(supply, b, size, spare);
     if (fabs(gap) > 4 * DBL_EPSILON * sum_of(spare, size)) {
-        const double mass = sum_of(demand, size), excess = mass > 0 ? gap / mass : 0;
-        for (int32_t v = 0; v < size; v++) supply[v] -= excess * demand[v];
-        find_unequal(supply, demand, size, spare);
+        const double b_mass = sum_of(b, size);
+        if (fabs(gap) < b_mass / 4) { /* this form keeps a gap that is too small to show in the ratio of the masses */
+            const double excess = gap / b_mass;
+            for (int32_t v = 0; v < size; v++) supply[v] -= excess * b[v];
+            find_unequal(supply, b, size, spare);
+        } else if (b_mass > 0) { /* and this one an a that is lost beside b */
+            a = masses_of(job, FINOM_SOURCE, index, size, supply, spare);
+            const double a_mass = sum_of(a, size);
+            for (int32_t v = 0; v < size; v++) {
+                const double scaled = b[v] / b_mass * a_mass;
+                supply[v] = a[v] - scaled;
+                pair->scratch[v] = scaled;
+            }
+            find_unequal(supply, pair->scratch, size, spare);
+        }
     }
     pair->root = place_of_largest(spare, size);
     pair->value = job->values + index;

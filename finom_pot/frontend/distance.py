@@ -1,5 +1,6 @@
 """`w1_distance`: the exact distance, for data as it comes."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SOURCE, TARGET
 from finom_pot.frontend.exact import exact_outcome
 from finom_pot.frontend.request import Request, Terms, require_fit
+from finom_pot.frontend.shortcut import ORDINARY, plain_distance
 from finom_pot.frontend.weights import Weights, read_weights
 from finom_pot.grid.cost import cost_of_axes
 from finom_pot.inputs import scalars
@@ -31,6 +33,9 @@ def _numbers(value: Any, name: str) -> Any:
         array = np.where(np.isnan(array), 0, array)
     if array.ndim == 0 or array.size == 0:
         raise BadValueError(f"`{name}` has shape {array.shape}. Give an array of weights, or None for uniform ones.")
+    largest = array.max()
+    if 0 < largest < math.inf and not 1 / ORDINARY < float(largest) < ORDINARY and array.min() >= 0:
+        return np.ldexp(array, -np.frexp(largest)[1])  # only ratios count, and these would underflow or overflow
     return array
 
 
@@ -116,6 +121,8 @@ def w1_distance(
     >>> float(fp.w1_distance(None, None, [23], [1], period=24))
     2.0
     """
+    if period is None and n_threads is None and (distance := plain_distance(a, b, x, y)) is not None:
+        return distance
     values = a, with_dimensions_of(a, b) if y is None else b
     arrays = [_numbers(values[SOURCE], "a"), _numbers(values[TARGET], "b")]
     cost = cost_of_axes(*_nodes(values, arrays, x, y), _periods(period, dimensions_of(a) or dimensions_of(b)))
