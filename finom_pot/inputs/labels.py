@@ -33,6 +33,11 @@ def is_xarray(value: object) -> bool:
     return xarray is not None and isinstance(value, xarray.DataArray | xarray.Variable)
 
 
+def _is_netcdf(value: object) -> bool:
+    netcdf = sys.modules.get("netCDF4")
+    return netcdf is not None and isinstance(value, netcdf.Variable)
+
+
 def dimensions_of(value: Any) -> tuple[Dimension, ...]:
     """Empty for an array without labels."""
     if type(value) is np.ndarray:
@@ -50,7 +55,7 @@ def is_labelled(value: object) -> bool:
 
 def with_dimensions_of(model: Any, value: Any) -> Any:
     """`value`, with its named dimensions in the order that `model` has them."""
-    if not (is_labelled(model) and is_labelled(value)):
+    if not all(is_labelled(each) or _is_netcdf(each) for each in (model, value)):
         return value
     wanted, names = ([each.name for each in dimensions_of(array)] for array in (model, value))
     if is_xarray(model) and is_xarray(value) and set(names) != set(wanted):
@@ -59,11 +64,17 @@ def with_dimensions_of(model: Any, value: Any) -> Any:
         )
     if names == wanted or set(names) != set(wanted):
         return value
+    if _is_netcdf(value):
+        raise BadValueError(
+            f"`a` has the dimensions {wanted} and `b` {names}. Open `b` with xarray, which aligns them."
+        )
     return value.transpose(*wanted) if is_xarray(value) else value.T
 
 
 def coordinates_of(value: Any, name: str) -> tuple[Any, ...]:
     """The labels of each dimension, as nodes. One without labels counts from 0. Empty for a plain array."""
+    if _is_netcdf(value):
+        return tuple(each.group().variables.get(each.name, np.arange(each.size)) for each in value.get_dims())
     if not is_labelled(value):
         return ()
     dimensions = dimensions_of(value)
