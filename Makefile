@@ -34,7 +34,7 @@ all-extras: .venv/built ## install the optional packages that the tests can use:
 
 # ---- Every day ----
 
-demo: .venv/built ## solve a pair beside ot.sinkhorn, and then a million nodes
+demo: .venv/built ## compare two images beside ot.emd2, and two spectra beside ot.sinkhorn
 	$(BIN)/python examples/demo.py
 
 test: .venv/with-test .venv/built ## run the tests, and the code in the docs
@@ -52,7 +52,7 @@ format: .venv/with-lint ## mend the style
 	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK) $(MULTIGRID_CHECK)
 
 examples: .venv/with-examples .venv/built ## draw the manual's pictures again; one needs PyTorch
-	for name in spectra image_flow stretched_barycenter fit_distribution; do \
+	for name in image_flow spectra cluster_digits stretched_barycenter train_network; do \
 		$(BIN)/python examples/$$name.py docs/images/$$name.png || exit 1; done
 	$(BIN)/python docs/draw_staircase.py docs/images/staircase.png
 

@@ -1,24 +1,27 @@
-"""The flow between two images, as arrows. Usage: python image_flow.py [picture.png]"""
+"""The exact distance between two photographs, and its flow. Usage: python image_flow.py [picture.png]"""
 
 import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.ndimage import gaussian_filter
+from skimage import data
 
 import finom_pot as fp
 
-rows, columns = np.mgrid[:200, :200]
-disc = np.hypot(rows - 100, columns - 90) < 32
-ring = abs(np.hypot(rows - 100, columns - 105) - 75) < 8
-a, b = disc / disc.sum(), ring / ring.sum()
+camera, moon = data.camera(), data.moon()
+a, b = camera / camera.sum(), moon / moon.sum()
+distance, log = fp.emd2_w1_grid(a, b, fp.GridCost.from_shape(a.shape), log=True)
 
-plan = fp.sinkhorn_w1_grid(a, b, fp.GridCost.from_shape(a.shape), reg=1.0, method="auto")
-destination = plan.barycentric_map().reshape(200, 200, 2)
+# An optimal flow runs in thin streams, so each arrow shows a local mean.
+centres = np.arange(16, 512, 32)
+down, across = (gaussian_filter(flow, 32)[np.ix_(centres, centres)] for flow in log["flow"])
 
-shown = disc & (rows % 9 == 1) & (columns % 9 == 0)
-down, across = destination[shown].T - [rows[shown], columns[shown]]
-figure, axes = plt.subplots(figsize=(5, 5), layout="constrained")
-axes.imshow(b / b.max() - a / a.max(), cmap="coolwarm", vmin=-1.6, vmax=1.6)
-axes.quiver(columns[shown], rows[shown], across, down, angles="xy", scale_units="xy", scale=1, width=0.003)
-axes.set(title=f"From a disc to a ring: {plan.cost():.1f} pixels on average", xticks=[], yticks=[])
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "image_flow.png", dpi=100)
+figure, panels = plt.subplots(1, 3, figsize=(9, 3.3), layout="constrained")
+panels[0].imshow(camera, cmap="gray", vmin=0, vmax=255)
+panels[1].imshow(moon, cmap="gray", vmin=0, vmax=255)
+panels[2].imshow(a - b, cmap="coolwarm", vmin=-1.5 * a.mean(), vmax=1.5 * a.mean())
+panels[2].quiver(centres, centres, across, down, angles="xy", pivot="middle", width=0.006)
+for axes, title in zip(panels, ("camera", "moon", f"Brightness moves {distance:.2f} pixels"), strict=True):
+    axes.set(title=title, xticks=[], yticks=[])
+figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "image_flow.png", dpi=90)

@@ -1,4 +1,4 @@
-"""Aligns two spectra that lie on different meshes. Usage: python spectra.py [picture.png]"""
+"""Matches the peaks of two spectra, and leaves a contaminant behind. Usage: python spectra.py [picture.png]"""
 
 import sys
 
@@ -7,30 +7,22 @@ import numpy as np
 
 import finom_pot as fp
 
+x, a = np.array([150, 194, 238, 282, 326]), np.array([0.10, 0.25, 0.30, 0.25, 0.10])
+y, b = np.array([162, 206, 250, 294, 338, 460]), np.array([0.10, 0.25, 0.30, 0.25, 0.10, 0.25])
+M = fp.GridCost(x, y)
 
-def spectrum(mesh: np.ndarray, peaks: list[float]) -> np.ndarray:
-    """The weight of a node is the density there times the width of its cell."""
-    heights = (1.0, 0.6, 0.8, 0.4)
-    density = sum(height * np.exp(-(((mesh - peak) / 6) ** 2)) for height, peak in zip(heights, peaks, strict=True))
-    return density * np.gradient(mesh) / np.sum(density * np.gradient(mesh))
+# To destroy a unit of mass and create another costs 2 × 15, so none is carried farther than 30.
+results = {
+    "All mass must move": fp.solve_w1_grid(M, a, b / b.sum()),
+    "Mass may appear, at a price of 15": fp.solve_w1_grid(M, a, b, unbalanced=15, unbalanced_type="TV"),
+}
 
-
-x, y = np.geomspace(100, 500, 3000), np.linspace(80, 520, 1200)
-a, b = spectrum(x, [150, 230, 310, 420]), spectrum(y, [163, 251, 336, 455])
-
-plan = fp.sinkhorn_w1_grid(a, b, fp.GridCost(x, y), reg=0.01, method="auto")
-destination = plan.barycentric_map()[:, 0]
-
-# L1 prices all forward routes alike, so a node's mass spreads over its peak. The peak's mean is what moves.
-peaks = np.split(np.arange(len(x)), np.searchsorted(x, [190, 270, 365]))
-moves = [[np.average(nodes[peak], weights=a[peak]) for nodes in (x, destination)] for peak in peaks]
-
-figure, axes = plt.subplots(figsize=(8, 3.4), layout="constrained")
-axes.fill_between(x, 0.012 + a / np.gradient(x), 0.012, label="a, on a logarithmic mesh")
-axes.fill_between(y, -0.012 - b / np.gradient(y), -0.012, label="b, on a uniform mesh")
-for start, end in moves:
-    axes.annotate("", (end, -0.012), (start, 0.012), arrowprops={"arrowstyle": "->"})
-    axes.text(end - 3, 0, f"{end - start:+.1f}")
-axes.set(xlabel="m/z", yticks=[], title=f"Mass moves by {plan.cost():.2f} on average")
-axes.legend(frameon=False)
+figure, panels = plt.subplots(1, 2, figsize=(9, 3), layout="constrained", sharey=True)
+for axes, (title, result) in zip(panels, results.items(), strict=True):
+    plan = result.sparse_plan
+    for i, j, mass in zip(plan.row, plan.col, plan.data, strict=True):
+        axes.plot([x[i], y[j]], [0.15, -0.15], color="0.5", linewidth=15 * mass)
+    axes.vlines(x, 0.15, 0.15 + a, "C0", linewidth=4)
+    axes.vlines(y, -0.15, -0.15 - b, "C1", linewidth=4)
+    axes.set(title=f"{title}: {result.value:.2f}", xlabel="m/z", yticks=[])
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "spectra.png", dpi=100)

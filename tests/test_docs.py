@@ -1,7 +1,5 @@
 """The code in the manual runs, and what it says of the code is so."""
 
-import ast
-import inspect
 import re
 from pathlib import Path
 
@@ -23,36 +21,46 @@ def name_of(path):
 
 
 def require_its_packages(source):
-    for package in re.findall(r"^(?:import|from) (torch|distributed)\b", source, re.MULTILINE):
+    for package in re.findall(r"^(?:import|from) (torch|jax|distributed)\b", source, re.MULTILINE):
         optional(package)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```python" in page.read_text()], ids=name_of)
-def test_the_code_on_a_page(page):
+def test_the_code_on_a_page(page, capsys):
+    """The comment after each print is its output."""
     namespace = {}
     for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
         require_its_packages(block)
         exec(compile(block, page, "exec"), namespace)
+        assert capsys.readouterr().out.splitlines() == re.findall(r"(?m)^print\(.*\)  # (.*)", block)
     assert namespace["fp"] is fp
+
+
+def test_the_manual_is_short():
+    assert sum(len(page.read_text().split()) for page in PAGES) <= 9000
 
 
 def test_links_lead_somewhere():
     links = [
-        (page, *link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text())
+        (page, *link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
     ]
     assert len(links) > 20
     for page, target, heading in links:
-        assert (page.parent / target).exists()
-        assert not heading or f"# {heading.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+        path = page.parent / (target or page.name)
+        assert path.exists()
+        assert not heading or f"# {heading.replace('-', ' ')}\n" in path.read_text().lower()
 
 
-@pytest.mark.parametrize("name", [name for name in fp.__all__ if name.endswith("_w1_grid")])
-def test_the_signatures_in_the_reference(name):
-    call = ast.parse(re.search(rf"`({name}\(.*?\))`", (ROOT / "docs/api.md").read_text())[1], mode="eval").body
-    shown = [(each.id, inspect.Parameter.empty) for each in call.args]
-    shown += [(each.arg, ast.literal_eval(each.value)) for each in call.keywords]
-    parameters = inspect.signature(getattr(fp, name)).parameters.values()
-    assert shown == [(each.name, each.default) for each in parameters if each.name != "kwargs"]
+def test_the_index_has_every_public_name():
+    names = re.findall(
+        r"`(\w+)`", " ".join(re.findall(r"(?m)^\| (`.*?) \|.*\|.*\|$", (ROOT / "docs/api.md").read_text()))
+    )
+    assert sorted(names) == sorted(fp.__all__)
+
+
+def test_the_map_has_every_folder():
+    folders = [path.parent.name for path in (*ROOT.glob("finom_pot/*/__init__.py"), *ROOT.glob("c_src/*/*.c"))]
+    assert set(re.findall(r"(?m)^\| `(\w+)/` \| (?!job)", (ROOT / "docs/contributing.md").read_text())) == set(folders)
 
 
 @pytest.mark.parametrize("script", PICTURE_SCRIPTS, ids=name_of)
