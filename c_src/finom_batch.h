@@ -6,7 +6,7 @@
 enum {
     FINOM_BATCH_SINKHORN,  /* POT's iterates, checked after iterations 0, period, 2 period and so on */
     FINOM_BATCH_RELAXED,   /* over-relaxed Sinkhorn */
-    FINOM_BATCH_SYMMETRIC, /* one grid and one histogram on both sides; only the source's scaling is written */
+    FINOM_BATCH_SYMMETRIC, /* one grid and one histogram on both sides; only the source's results are written */
     FINOM_BATCH_NEWTON     /* on one axis only */
 };
 
@@ -17,7 +17,9 @@ typedef struct {
     const double *weights; /* a row of `points` for each pair */
     int64_t stride;        /* from a row to the next */
     const double *masses;  /* the rows' sums, which are positive */
-    double *scaling;       /* out, (2, pairs, points): mantissas, and then exponents; the plan has the source's mass */
+    /* Out, (3, pairs, points): the scaling's mantissas and exponents, for a plan of the source's mass; and the
+       potential log(scaling / weight), which at a weight of 0 is its limit. */
+    double *results;
 } finom_batch_side;
 
 typedef struct {

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import Case, dense_sinkhorn, hostile_cases, over_shapes, random_case, script_command
+from scipy.special import logsumexp
 
 from finom_pot.core.batch import NEWTON, RELAXED, SYMMETRIC, NativeGrids
 from finom_pot.grid.geometry import Geometry
@@ -88,6 +89,20 @@ def test_plain_iterates_are_sinkhorns(shapes, reg, iterations, instruction_set):
     expected = [dense_sinkhorn(*pair, case.dense, reg, iterations) for pair in zip(a, b, strict=True)]
     assert_allclose(plans_of(solution, case.dense), expected, rtol=1e-9, atol=1e-250)
     assert [(history.last_step, history.converged) for history in solution.histories] == [(iterations - 1, False)] * 5
+
+
+@pytest.mark.parametrize("shape", [(21,), (5, 6)])
+@pytest.mark.parametrize("reg", [0.2, 1e-3, 1e-5])
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_potentials_are_the_best_at_empty_bins_too(shape, reg, symmetric, instruction_set):
+    case = random_case(shape)
+    a, b = stack_of(case, 3, zeros=0.6)
+    problem = Problem(geometry_of(case), (3 * a, 3 * (a if symmetric else b)), reg)
+    solution = solve_symmetric(problem, TIGHT) if symmetric else solve_pairs(problem, TIGHT, accelerated=True)
+    for side, weights in enumerate(problem.weights):
+        best = -logsumexp(solution.coupling.log_scaling(1 - side)[:, None] - case.dense / reg, axis=2)
+        assert_allclose(solution.potentials[side], best, atol=1e-6)
+        assert_allclose(solution.coupling.log_scaling(side), np.log(weights) + best, atol=1e-6)
 
 
 def test_each_plain_pair_stops_where_pot_does():

@@ -149,6 +149,20 @@ static bool start_run(finom_batch *batch, bool is_wide) {
     return !shared->memory.failed;
 }
 
+/* Gives each idle lane the next unsolved pair. Returns whether any lane is busy. */
+static bool fill_lanes(run *shared, bundle *own) {
+    const finom_batch *batch = shared->batch;
+    bool any_busy = false;
+    for (int k = 0; k < shared->width; k++) {
+        while (!own->lanes[k].is_busy && atomic_load(&shared->next_pair) < batch->pairs) {
+            const int64_t pair = atomic_fetch_add(&shared->next_pair, 1);
+            if (pair < batch->pairs && batch->outcomes[pair].iterations == 0) start_lane(shared, own, k, pair);
+        }
+        any_busy |= own->lanes[k].is_busy;
+    }
+    return any_busy;
+}
+
 static void work(void *context, int task, int64_t begin, int64_t end) {
     (void)begin, (void)end; /* pairs are taken one by one, since their work varies */
     run *shared = context;

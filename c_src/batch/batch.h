@@ -12,6 +12,10 @@
 
 enum { MOST_LANES = 8, LINES_AT_ONCE = 2 /* with both directions, four chains in flight */ };
 
+/* The largest factor at which plain numbers are as good as wide ones. No scaling exceeds its factor, so underflow loses
+   less than 1e-308 cells limit of a sum; and each sum is about 1 / factor, so at least 1 / limit. */
+#define PLAIN_LIMIT 1e130
+
 /* A sweep along the middle axis of an array of shape (outer, stairs.inputs, inner). Where both sides have the same
    nodes, the staircase has ratios only. */
 typedef struct {
@@ -40,9 +44,9 @@ typedef struct {
     bool is_busy;
     bool is_due; /* its rows are exact, and its error is to be measured */
     int64_t pair, iterations;
-    double limit; /* the largest scaling that plain arithmetic may meet */
     relaxation relaxation;
-    double radius; /* of Newton's step */
+    bool columns_were_fitted; /* exactly, by the last relaxed update */
+    double radius;            /* of Newton's step */
 } lane_state;
 
 /* The pairs that one thread is working on. */
@@ -81,15 +85,5 @@ static inline int64_t cell_of(const finom_batch_side *side, int64_t point) {
     return side->cells ? side->cells[point] : point;
 }
 
-/* Sets the values and factors of lane k, once it has its masses. False: they are out of its range. */
-bool start_lane(const run *shared, bundle *own, int k);
-
-/* Gives each idle lane the next unsolved pair. Returns whether any lane is busy. */
-bool fill_lanes(run *shared, bundle *own);
-
-/* Records the relative error that a pair has after its iterations so far. */
-void note_error(const run *shared, const lane_state *it, double error);
-
-/* Takes the lanes' squared errors, and writes out each due pair that has converged or may go no further. Returns
-   whether any lane is still busy. */
-bool finish_lanes(const run *shared, bundle *own, const double *squared_errors);
+/* Puts a pair into lane k, at its start. The lane stays idle if that is out of its range. */
+void start_lane(const run *shared, bundle *own, int k, int64_t pair);

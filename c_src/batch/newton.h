@@ -72,7 +72,7 @@ static vec move(const run *shared, bundle *own, vec length) {
         factor[cell] = num_tidy(num_times(factor[cell], num_from_wide(num_exp(step))));
         values[cell] = num_scaled(factor[cell], mass[cell]);
         gain += mass[cell] * step;
-        peak = num_peak(values[cell], peak);
+        peak = num_peak(factor[cell], peak);
     }
     keep_in_range(own, peak);
     product(shared, own, FINOM_SOURCE);

@@ -1,4 +1,4 @@
-/* The kernel's product with a vector in each lane, and the column error. */
+/* The kernel's product with a vector in each lane. */
 #pragma once
 
 #include "simd/num.h"
@@ -74,26 +74,4 @@ static void product(const run *shared, bundle *own, int side) {
         if (pass->stairs.inputs != pass->stairs.outputs) own->values = own->spare, own->spare = in;
         sweep_array(pass, in, own->values, own->sums);
     }
-}
-
-/* The plan's mass at a cell, once the product has reached it. */
-INLINE vec marginal(vec mass, num factor, num reached) {
-    return num_value(num_times(num_scaled(factor, mass), reached));
-}
-
-/* Finishes the due pairs that are done, once the product has reached `side`. Returns whether any lane is busy. */
-static bool check(const run *shared, bundle *own, int side) {
-    bool any_due = false;
-    for (int k = 0; k < WIDTH; k++) any_due |= own->lanes[k].is_busy && own->lanes[k].is_due;
-    if (!any_due) return true;
-    const vec *mass = own->mass[side];
-    const num *factor = own->factor[side], *reached = own->values;
-    vec sum = {0};
-    for (int64_t cell = 0; cell < shared->cells[side]; cell++) {
-        const vec gap = marginal(mass[cell], factor[cell], reached[cell]) - mass[cell];
-        sum += gap * gap;
-    }
-    double squared_errors[WIDTH];
-    vec_store(squared_errors, sum);
-    return finish_lanes(shared, own, squared_errors);
 }

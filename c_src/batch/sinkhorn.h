@@ -8,12 +8,13 @@
 #pragma once
 
 #include "batch/product.h"
+#include "batch/results.h"
 
 #define MOST_SURPLUS 7.0 /* the largest share that an undershoot answers */
 
 /* A pair that has left the range of plain numbers is dropped, to be solved again in wide ones. */
 static void keep_in_range(bundle *own, vec peak) {
-    for (int k = 0; k < WIDTH; k++) own->lanes[k].is_busy &= peak[k] <= own->lanes[k].limit;
+    for (int k = 0; k < WIDTH; k++) own->lanes[k].is_busy &= peak[k] <= PLAIN_LIMIT;
 }
 
 static void count_iteration(bundle *own) {
@@ -38,9 +39,8 @@ INLINE vec fit(const run *shared, bundle *own, int side, vec excess, bool is_rel
         } else {
             next = num_divide(one, values[cell]);
         }
-        const num scaling = num_scaled(next, mass[cell]);
-        factor[cell] = next, values[cell] = scaling;
-        peak = num_peak(scaling, peak);
+        values[cell] = num_scaled(next, mass[cell]), factor[cell] = next;
+        peak = num_peak(next, peak);
     }
     keep_in_range(own, peak);
     return squared_residual;
@@ -70,16 +70,17 @@ static void iterate_relaxed(const run *shared, bundle *own) {
     product(shared, own, FINOM_SOURCE);
     fit_relaxed(shared, own, FINOM_SOURCE);
     count_iteration(own);
-    /* The error does not show how far off the start is at light nodes, so it is never the result. */
+    /* The error does not show an overshoot at light nodes, so the last update of each side must be exact. */
     for (lane_state *it = own->lanes; it < own->lanes + WIDTH; it++)
-        it->is_due = it->relaxation.excess == 0 && it->iterations > 1;
+        it->is_due = it->columns_were_fitted && it->relaxation.excess == 0;
     product(shared, own, FINOM_TARGET);
     if (!check(shared, own, FINOM_TARGET)) return;
     const vec residual = vec_sqrt(fit_relaxed(shared, own, FINOM_TARGET));
     for (int k = 0; k < WIDTH; k++) {
         lane_state *it = &own->lanes[k];
         if (!it->is_busy) continue;
-        note_error(shared, it, residual[k]);
+        it->columns_were_fitted = it->relaxation.excess == 0;
+        note_error(shared->batch, it, residual[k]);
         adapt_relaxation(&it->relaxation, residual[k], shared->batch->threshold,
                          shared->batch->most_iterations - it->iterations);
     }
@@ -95,10 +96,10 @@ static void iterate_symmetric(const run *shared, bundle *own) {
     vec peak = {0}, worst = {0};
     for (int64_t cell = 0, cells = shared->cells[FINOM_SOURCE]; cell < cells; cell++) {
         const vec gap = vec_abs(num_value(num_times(factor[cell], values[cell])) - 1);
-        worst = vec_max(VEC_CHOOSE(mass[cell] > 0, gap, vec_all(0)), worst);
+        worst = vec_max(gap, worst);
         factor[cell] = num_times(num_sqrt(factor[cell]), num_sqrt(num_divide(vec_all(1), values[cell])));
         values[cell] = num_scaled(factor[cell], mass[cell]);
-        peak = num_peak(values[cell], peak);
+        peak = num_peak(factor[cell], peak);
     }
     keep_in_range(own, peak);
     count_iteration(own);

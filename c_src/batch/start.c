@@ -4,9 +4,42 @@
    the flow each way under a level potential. Where the masses vary little within reg, the potential's slope s obeys
    F (1 - s^2) = 2 w s, which tends to the slope of exact transport, the sign of F, as reg falls. On a grid, the sum
    of these potentials for the marginals along each axis is a start that suits product measures as well. */
-#include "batch/strand.h"
+#include "batch/batch.h"
 
 #define ROUNDING 1e-15 /* of a flow: one below this says nothing of the slope */
+
+/* One lane of an array of nums. */
+typedef struct {
+    double *first;
+    int width;
+    bool is_wide;
+} strand;
+
+static inline strand strand_of(const run *shared, void *nums, int k) {
+    return (strand){(double *)nums + k, shared->width, shared->is_wide};
+}
+
+/* As wide_from, for value >= 0, without its library call where that can be. */
+static inline wide split(double value) {
+    uint64_t pattern;
+    memcpy(&pattern, &value, sizeof pattern);
+    const int64_t field = (int64_t)(pattern >> 52 & 0x7ff);
+    if (field == 0) return value == 0 ? WIDE_ZERO : wide_from(value);
+    pattern -= (uint64_t)(field - 1023) << 52;
+    memcpy(&value, &pattern, sizeof value);
+    return (wide){value, (double)(field - 1023)};
+}
+
+/* A plain strand takes only values with an exponent of 0. */
+static inline void strand_put(strand to, int64_t cell, wide value) {
+    if (to.is_wide) {
+        const wide tidy = split(value.mantissa);
+        to.first[2 * cell * to.width] = tidy.mantissa;
+        to.first[(2 * cell + 1) * to.width] = tidy.exponent + value.exponent;
+    } else {
+        to.first[cell * to.width] = value.mantissa;
+    }
+}
 
 typedef struct {
     double lowest, highest;
@@ -72,7 +105,7 @@ static bool start_from_flow(const run *shared, bundle *own, int k) {
     double exponent = 0;
     sum_marginals(shared, own, k, FINOM_SOURCE), sum_marginals(shared, own, k, FINOM_TARGET);
     for (int axis = 0; axis <= last; axis++) exponent += guess_factors(shared, own->guesses[axis], axis);
-    if (!shared->is_wide && exp2(exponent) > own->lanes[k].limit) return false;
+    if (!shared->is_wide && exp2(exponent) > PLAIN_LIMIT) return false;
     for (int64_t row = 0, cell = 0; cell < shared->cells[FINOM_TARGET]; row++) {
         wide across = {1, 0};
         for (int64_t axis = last - 1, rest = row; axis >= 0; rest /= axes[axis--].size)
@@ -91,18 +124,32 @@ static void fill(const run *shared, void *nums, int k, double value) {
     for (int64_t cell = 0; cell < shared->cells[FINOM_SOURCE]; cell++) strand_put(to, cell, (wide){value, 0});
 }
 
-bool start_lane(const run *shared, bundle *own, int k) {
+/* Cells without a point keep the 0 that they have had from the first. */
+static void load_masses(const run *shared, bundle *own, int k, int side) {
+    const finom_batch_side from = shared->batch->sides[side];
+    const double *weights = from.weights + own->lanes[k].pair * from.stride, total = from.masses[own->lanes[k].pair];
+    double *mass = (double *)own->mass[side] + k;
+    for (int64_t point = 0; point < from.points; point++)
+        mass[cell_of(&from, point) * shared->width] = weights[point] / total;
+}
+
+void start_lane(const run *shared, bundle *own, int k, int64_t pair) {
     const finom_batch_side *source = &shared->batch->sides[FINOM_SOURCE];
     const strand values = strand_of(shared, own->values, k);
+    own->lanes[k] = (lane_state){.is_busy = true, .pair = pair};
+    load_masses(shared, own, k, FINOM_SOURCE);
+    if (shared->batch->method == FINOM_BATCH_SYMMETRIC) {
+        fill(shared, own->factor[FINOM_SOURCE], k, 1);
+        for (int64_t cell = 0; cell < shared->cells[FINOM_SOURCE]; cell++)
+            strand_put(values, cell, (wide){((double *)own->mass[FINOM_SOURCE])[cell * shared->width + k], 0});
+        return;
+    }
+    load_masses(shared, own, k, FINOM_TARGET);
     if (shared->batch->method == FINOM_BATCH_SINKHORN) { /* from a uniform scaling, as in POT */
         fill(shared, own->values, k, 0);
         for (int64_t point = 0; point < source->points; point++)
             strand_put(values, cell_of(source, point), (wide){1 / (double)source->points, 0});
-        return true;
+    } else {
+        own->lanes[k].is_busy = start_from_flow(shared, own, k);
     }
-    fill(shared, own->factor[FINOM_SOURCE], k, 1);
-    if (shared->batch->method != FINOM_BATCH_SYMMETRIC) return start_from_flow(shared, own, k);
-    for (int64_t cell = 0; cell < shared->cells[FINOM_SOURCE]; cell++)
-        strand_put(values, cell, (wide){((double *)own->mass[FINOM_SOURCE])[cell * shared->width + k], 0});
-    return true;
 }

@@ -14,7 +14,7 @@ from finom_pot.core.wide import Wide
 
 _BATCH, _OUTCOMES, _DOUBLES = map(ffi.typeof, ("finom_batch *", "finom_outcome[]", "double[]"))
 _MOST_ITERATIONS = 2**62
-_BYTES_PER_POINT = 16  # of a pair's result
+_BYTES_PER_POINT = 24  # of a pair's result
 _LEAST_BYTES_PER_CELL = 48  # of a thread's lanes
 
 
@@ -41,14 +41,16 @@ def _grid_fields(axes: Sequence[FloatArray], cells: IntArray | None) -> tuple[An
     return native_axes, cells.size, ffi.from_buffer("int64_t[]", cells)
 
 
-def _side(grid: tuple[Any, int, Any], weights: FloatArray, masses: FloatArray, pairs: int) -> tuple[Any, Wide]:
-    """Its fields in C, which keep their arrays alive, and the scaling that C will write."""
+def _side(
+    grid: tuple[Any, int, Any], weights: FloatArray, masses: FloatArray, pairs: int
+) -> tuple[Any, Wide, FloatArray]:
+    """Its fields in C, which keep their arrays alive, and the scaling and potential that C will write."""
     axes, points, cells = grid
     stride = points if weights.strides[0] else 0
     rows = doubles(np.ascontiguousarray(weights if stride else weights[:1]), pairs * stride or points)
-    scaling = np.empty((2, pairs, points))
-    fields = axes, points, cells, rows, stride, doubles(masses, pairs), ffi.from_buffer(_DOUBLES, scaling)
-    return fields, Wide(scaling[0], scaling[1])
+    results = np.empty((3, pairs, points))
+    fields = axes, points, cells, rows, stride, doubles(masses, pairs), ffi.from_buffer(_DOUBLES, results)
+    return fields, Wide(results[0], results[1]), results[2]
 
 
 class NativeGrids:
@@ -76,16 +78,16 @@ class NativeGrids:
         most_iterations: int,
         threshold: float,
         threads: int,
-    ) -> tuple[tuple[Wide, Wide], list[Outcome]]:
-        """`weights[side]` has a row for each pair. Returns the scalings, by side, of plans of the source's mass."""
+    ) -> tuple[tuple[Wide, Wide], tuple[FloatArray, FloatArray], list[Outcome]]:
+        """`weights[side]` has a row for each pair. Returns scalings and potentials for the source's mass."""
         if method not in self._methods or most_iterations < 1:
             raise BufferError(f"the C core cannot make {most_iterations} iterations of {method} at {self._shapes}")
         pairs, (code, period, keeps_errors) = len(weights[SOURCE]), method
         size = pairs * self._bytes_per_pair + _LEAST_BYTES_PER_CELL * self.cell_count
         require_memory(size, "this batch", "Use fewer pairs, or a coarser grid.")
-        source, u = target, v = _side(self._grids[SOURCE], weights[SOURCE], masses[SOURCE], pairs)
+        source, u, f = target, v, g = _side(self._grids[SOURCE], weights[SOURCE], masses[SOURCE], pairs)
         if method is not SYMMETRIC:
-            target, v = _side(self._grids[TARGET], weights[TARGET], masses[TARGET], pairs)
+            target, v, g = _side(self._grids[TARGET], weights[TARGET], masses[TARGET], pairs)
         slots = -(-most_iterations // period) if keeps_errors else 1
         errors, outcomes = ffi.new(_DOUBLES, pairs * slots), ffi.new(_OUTCOMES, pairs)
         problem = code, self.ndim, pairs, (source, target), rate_for(reg), instruction_set(), threads
@@ -98,7 +100,11 @@ class NativeGrids:
             lib.finom_abandon_batch(batch)
         if status == lib.FINOM_BATCH_NO_MEMORY:
             raise MemoryError(f"no memory is left for a batch between grids of shapes {self._shapes}")
-        return (u, v), [
-            (ffi.unpack(errors + k * slots, outcome.slots), outcome.iterations, outcome.converged)
-            for k, outcome in enumerate(outcomes)
-        ]
+        return (
+            (u, v),
+            (f, g),
+            [
+                (ffi.unpack(errors + k * slots, outcome.slots), outcome.iterations, outcome.converged)
+                for k, outcome in enumerate(outcomes)
+            ],
+        )

@@ -20,6 +20,7 @@ from finom_pot.kernel.coupling import Coupling
 from finom_pot.solvers.newton import newton
 from finom_pot.solvers.problem import Check, History, Problem, Solution, Stopping
 from finom_pot.solvers.sinkhorn import sinkhorn
+from finom_pot.solvers.values import potential
 
 _MOST_NEWTON_STEPS = 60
 _MOST_SYMMETRIC_STEPS = 10  # its error halves at each iteration, so by then only rounding is left
@@ -45,7 +46,7 @@ def _run(problem: Problem, stopping: Stopping, method: Method, steps: int) -> So
     """Plain runs count iterations. The others count in Newton's steps, and a period stands for one."""
     geometry, reg, threads, masses = problem.geometry, problem.reg, problem.threads, problem.masses
     per_step = 1 if method is SINKHORN else method.period
-    scalings, outcomes = lanes_for(geometry).solve(
+    scalings, potentials, outcomes = lanes_for(geometry).solve(
         method, problem.weights, masses, reg / geometry.scale, steps * per_step, stopping.threshold, threads
     )
     histories = [
@@ -56,7 +57,7 @@ def _run(problem: Problem, stopping: Stopping, method: Method, steps: int) -> So
         for history in histories:
             for step, error in enumerate(history.errors, history.last_step + 1 - len(history.errors)):
                 stopping.watch(Check(step, error, 0, reg))
-    return Solution(problem, Coupling(geometry, reg, scalings, threads), histories)
+    return Solution(problem, Coupling(geometry, reg, scalings, threads), histories, potentials)
 
 
 def _hand_over(solution: Solution, steps_made: int, stopping: Stopping) -> Solution:
@@ -70,10 +71,12 @@ def _hand_over(solution: Solution, steps_made: int, stopping: Stopping) -> Solut
         start = plans[k].log_scaling(SOURCE), plans[k].log_scaling(TARGET)
         rest = newton(replace(problem, weights=(a, b)), remaining, [start if np.isfinite(history.errors[-1]) else None])
         overwrite(plans, k, rest.coupling[0])
+        for side, potentials in enumerate(solution.potentials or ()):
+            potentials[k] = potential(rest, side)[0]
         (later,) = rest.histories
         errors, last_step = history.errors + later.errors, steps_made + later.last_step
         histories[k] = replace(later, stopping=stopping, errors=errors, last_step=last_step)
-    return Solution(problem, plans, histories)
+    return replace(solution, histories=histories)
 
 
 def _plain(problem: Problem, stopping: Stopping) -> Solution:

@@ -101,6 +101,7 @@ class Solution:
     problem: Problem
     coupling: Coupling
     histories: Sequence[History]
+    potentials: tuple[FloatArray, FloatArray] | None = None  # log(u / a) and log(v / b), if the solver has them
 
     @staticmethod
     def of(problem: Problem, plans: Sequence[Coupling], histories: Sequence[History]) -> Solution:

@@ -15,7 +15,9 @@ from finom_pot.solvers.problem import Solution
 
 
 def own_potential(solution: Solution, side: int) -> FloatArray:
-    """That of the scaling as it stands, and 0 where there is no mass."""
+    """That of the scaling as it stands, and finite where there is no mass."""
+    if solution.potentials:
+        return solution.potentials[side]
     weights = solution.problem.weights[side]
     return np.where(weights > 0, solution.coupling.log_scaling(side) - finite_log(weights), 0)
 
@@ -23,7 +25,7 @@ def own_potential(solution: Solution, side: int) -> FloatArray:
 def potential(solution: Solution, side: int) -> FloatArray:
     """The same, but where there is no mass, the best one against the other side."""
     weights, own = solution.problem.weights[side], own_potential(solution, side)
-    if weights.all():
+    if solution.potentials or weights.all():
         return own
     best = Marginal.of(solution.problem, side, weights).best_potential(solution.coupling.log_reached(side))
     return np.where(weights > 0, own, best)

@@ -18,7 +18,7 @@ static void expect(const finom_batch *batch, bool holds, const char *what) {
            (long long)batch->sides[0].points, (long long)batch->sides[1].points);
 }
 
-/* The target's points are in reverse order. Every third pair has a weight so light that it needs wide arithmetic. */
+/* The target's points are in reverse order. Every third pair has a weight that is lost in plain arithmetic. */
 static finom_batch_side random_side(const problem *p, int side) {
     const int64_t points = p->size[side];
     double *weights = take(MOST_PAIRS * points, sizeof(double)), *masses = take(MOST_PAIRS, sizeof(double));
@@ -26,7 +26,7 @@ static finom_batch_side random_side(const problem *p, int side) {
     for (int64_t k = 0; cells && k < points; k++) cells[k] = points - 1 - k;
     for (int64_t k = 0; k < MOST_PAIRS * points; k++) {
         const int64_t pair = k / points, point = k % points;
-        weights[k] = point % 5 == 3 ? 0 : point == 1 && pair % 3 == 2 ? 1e-300 : 0.1 + erand48(seed);
+        weights[k] = point % 5 == 3 ? 0 : point == 1 && pair % 3 == 2 ? 1e-320 : 0.1 + erand48(seed);
         masses[pair] += weights[k];
     }
     return (finom_batch_side){p->axes[side], points, cells, weights, points, masses, NULL};
@@ -36,7 +36,7 @@ static finom_batch with_results(finom_batch batch) {
     batch.errors = take(batch.pairs * batch.slots, sizeof(double));
     batch.outcomes = take(batch.pairs, sizeof(finom_outcome));
     for (int side = 0; side < 2; side++)
-        batch.sides[side].scaling = take(2 * batch.pairs * batch.sides[side].points, sizeof(double));
+        batch.sides[side].results = take(3 * batch.pairs * batch.sides[side].points, sizeof(double));
     if (batch.method == FINOM_BATCH_SYMMETRIC) batch.sides[FINOM_TARGET] = batch.sides[FINOM_SOURCE];
     return batch;
 }
@@ -51,7 +51,7 @@ static finom_batch solved(finom_batch batch) {
 
 static long double scaling_at(const finom_batch *batch, int side, int64_t pair, int64_t point) {
     const finom_batch_side *at = &batch->sides[side];
-    return value_at((finom_vector){at->scaling, at->scaling + batch->pairs * at->points}, pair * at->points + point);
+    return value_at((finom_vector){at->results, at->results + batch->pairs * at->points}, pair * at->points + point);
 }
 
 /* The L2 norm of the gap between a marginal and its weights, over the mass. */
@@ -86,7 +86,7 @@ static void check_marginals(const problem *p, const finom_batch *batch) {
 static void check_same_bits(const finom_batch *few, const finom_batch *many) {
     for (int side = 0; side < 2; side++) {
         const size_t bytes = (size_t)(few->pairs * few->sides[side].points) * sizeof(double);
-        expect(few, memcmp(few->sides[side].scaling, many->sides[side].scaling, bytes) == 0, "bits");
+        expect(few, memcmp(few->sides[side].results, many->sides[side].results, bytes) == 0, "bits");
     }
 }
 

@@ -1,0 +1,89 @@
+/* Measures the pairs' errors, and writes out those that are done. */
+#pragma once
+
+#include "simd/exp_log.h"
+
+/* The plan's mass at a cell, once the product has reached it. */
+INLINE vec marginal(vec mass, num factor, num reached) {
+    return num_value(num_times(num_scaled(factor, mass), reached));
+}
+
+/* Up to WIDTH points of lane k. The scaling is made from the caller's own weight, so that no light one is lost. */
+INLINE void store_points(finom_batch_side to, const num *factor, int k, wide unit, const double *weights,
+                         double *results, int64_t plane, int64_t first, int64_t count) {
+    wide_vec own = {vec_all(1), vec_all(0)};
+    for (int point = 0; point < count; point++) {
+        const wide_vec cell = num_to_wide(factor[cell_of(&to, first + point)]);
+        own.mantissa[point] = cell.mantissa[k], own.exponent[point] = cell.exponent[k];
+    }
+    own = wide_vec_tidy((wide_vec){own.mantissa * unit.mantissa, own.exponent + unit.exponent});
+    const vec weight = read_doubles(weights + first, count), lift = VEC_CHOOSE(weight < 1, vec_all(200), vec_all(-200));
+    const wide_vec scaling = wide_vec_tidy((wide_vec){vec_scale(weight, lift) * own.mantissa, own.exponent - lift});
+    const vec parts[] = {scaling.mantissa, VEC_CHOOSE(weight > 0, scaling.exponent, vec_all(0)), num_log(own)};
+    for (int part = 0; part < 3; part++)
+        write_entries((char *)(results + part * plane + first), parts[part], false, count);
+}
+
+/* The factors are multiplied by `above` / `below`. */
+static void store_side(const run *shared, const bundle *own, int k, int side, double above, double below) {
+    const finom_batch_side to = shared->batch->sides[side];
+    const int64_t pair = own->lanes[k].pair, plane = shared->batch->pairs * to.points;
+    const wide p = wide_from(above), q = wide_from(below), unit = {p.mantissa / q.mantissa, p.exponent - q.exponent};
+    const double *weights = to.weights + pair * to.stride;
+    double *results = to.results + pair * to.points;
+    int64_t first = 0;
+    for (; first + WIDTH <= to.points; first += WIDTH)
+        store_points(to, own->factor[side], k, unit, weights, results, plane, first, WIDTH);
+    if (first < to.points)
+        store_points(to, own->factor[side], k, unit, weights, results, plane, first, to.points - first);
+}
+
+static void store_pair(const run *shared, const bundle *own, int k) {
+    const finom_batch_side *sides = shared->batch->sides;
+    const int64_t pair = own->lanes[k].pair;
+    const double mass = sides[FINOM_SOURCE].masses[pair];
+    if (shared->batch->method == FINOM_BATCH_SYMMETRIC) {
+        store_side(shared, own, k, FINOM_SOURCE, 1, sqrt(mass));
+    } else {
+        store_side(shared, own, k, FINOM_SOURCE, 1, mass);
+        store_side(shared, own, k, FINOM_TARGET, mass, sides[FINOM_TARGET].masses[pair]);
+    }
+}
+
+/* Returns how many slots the pair has filled. */
+static int64_t note_error(const finom_batch *batch, const lane_state *it, double error) {
+    const int64_t slot = smaller((it->iterations - 1) / batch->period, batch->slots - 1);
+    batch->errors[it->pair * batch->slots + slot] = error * batch->sides[FINOM_SOURCE].masses[it->pair];
+    return slot + 1;
+}
+
+static vec squared_errors(const run *shared, const bundle *own, int side) {
+    const vec *mass = own->mass[side];
+    const num *factor = own->factor[side], *reached = own->values;
+    vec sum = {0};
+    for (int64_t cell = 0; cell < shared->cells[side]; cell++) {
+        const vec gap = marginal(mass[cell], factor[cell], reached[cell]) - mass[cell];
+        sum += gap * gap;
+    }
+    return sum;
+}
+
+/* Once the product has reached `side`, finishes each due pair that has converged or may go no further. Returns whether
+   any lane is still busy. */
+static bool check(const run *shared, bundle *own, int side) {
+    const finom_batch *batch = shared->batch;
+    bool is_measured = false, any_busy = false;
+    vec errors = {0};
+    for (int k = 0; k < WIDTH; k++) {
+        lane_state *it = &own->lanes[k];
+        if (it->is_busy && it->is_due) {
+            if (!is_measured) errors = vec_sqrt(squared_errors(shared, own, side)), is_measured = true;
+            const finom_outcome outcome = {it->iterations, note_error(batch, it, errors[k]),
+                                           errors[k] < batch->threshold};
+            it->is_busy = !outcome.converged && it->iterations < batch->most_iterations;
+            if (!it->is_busy) store_pair(shared, own, k), batch->outcomes[it->pair] = outcome;
+        }
+        any_busy |= it->is_busy;
+    }
+    return any_busy;
+}
