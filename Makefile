@@ -8,6 +8,7 @@ CORE_HEADERS := $(sort $(shell find c_src -name '*.h'))
 NATIVE_CHECK := tests/native/check_core.c tests/native/problem.h
 MULTIGRID_CHECK := tests/native/check_multigrid.c
 FLOW_CHECK := tests/native/check_flow.c
+BATCH_CHECK := tests/native/check_batch.c
 
 .PHONY: help demo test lint format bench bench-check report examples all-extras wheel-check oldest-check \
 	native-check warnings-check sanitize thread-check arm-check clean
@@ -44,12 +45,12 @@ lint: .venv/with-lint ## check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK) $(MULTIGRID_CHECK)
+	$(BIN)/clang-format --dry-run --Werror $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK) $(BATCH_CHECK) $(MULTIGRID_CHECK)
 
 format: .venv/with-lint ## mend the style
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
-	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK) $(MULTIGRID_CHECK)
+	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK) $(BATCH_CHECK) $(MULTIGRID_CHECK)
 
 examples: .venv/with-examples .venv/built ## draw the manual's pictures again; one needs PyTorch
 	for name in image_flow spectra cluster_digits stretched_barycenter train_network; do \
@@ -109,6 +110,10 @@ build/multigrid-%: $(CORE) $(CORE_HEADERS) $(MULTIGRID_CHECK)
 	@mkdir -p build
 	$(COMPILE) $(C_FLAGS) $(filter c_src/multigrid/% c_src/support/%,$(CORE)) $(MULTIGRID_CHECK) -lm -o $@
 
+build/batch-%: $(CORE) $(CORE_HEADERS) $(BATCH_CHECK) tests/native/problem.h
+	@mkdir -p build
+	$(COMPILE) $(C_FLAGS) $(filter c_src/batch/% c_src/support/% %/staircase.c,$(CORE)) $(BATCH_CHECK) -lm -o $@
+
 build/%-address: COMPILE = $(SANITIZER_CC) -O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 build/%-thread: COMPILE = $(SANITIZER_CC) -O1 -fsanitize=thread
 build/%-arm: COMPILE = aarch64-linux-gnu-gcc -O3 -static
@@ -119,18 +124,21 @@ warnings-check: ## compile the core with gcc and clang, with warnings as errors
 	for compiler in gcc clang; do for file in $(CORE); do \
 		$$compiler -O3 $(C_FLAGS) -Wconversion -c $$file -o /dev/null || exit 1; done; done
 
-sanitize: build/check-address build/flow-address build/multigrid-address ## check the core under AddressSanitizer and UBSan
+sanitize: build/check-address build/flow-address build/batch-address build/multigrid-address ## check the core under AddressSanitizer and UBSan
 	$(FIXED_ADDRESSES) $<
 	$(FIXED_ADDRESSES) build/flow-address
+	$(FIXED_ADDRESSES) build/batch-address
 	$(FIXED_ADDRESSES) build/multigrid-address
 
-thread-check: build/check-thread build/flow-thread ## check the thread pool under ThreadSanitizer
+thread-check: build/check-thread build/flow-thread build/batch-thread ## check the thread pool under ThreadSanitizer
 	$(FIXED_ADDRESSES) $< pool
 	$(FIXED_ADDRESSES) build/flow-thread
+	$(FIXED_ADDRESSES) build/batch-thread
 
-arm-check: build/check-arm build/flow-arm build/multigrid-arm ## check the core on aarch64, under qemu
+arm-check: build/check-arm build/flow-arm build/batch-arm build/multigrid-arm ## check the core on aarch64, under qemu
 	qemu-aarch64 $<
 	qemu-aarch64 build/flow-arm
+	qemu-aarch64 build/batch-arm
 	qemu-aarch64 build/multigrid-arm
 
 # Older sanitizers cannot map their shadow memory under a new kernel's address randomisation.
