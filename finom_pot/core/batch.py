@@ -36,7 +36,7 @@ def _grid_fields(axes: Sequence[FloatArray], cells: IntArray | None) -> tuple[An
     size, native_axes = math.prod(nodes.size for nodes in axes), ffi.new("finom_axis[]", [*map(axis, axes)])
     if cells is None:
         return native_axes, size, ffi.NULL
-    if not (cells.dtype == np.int64 and cells.min() >= 0 and cells.max() < size):
+    if not (cells.dtype == np.int64 and np.maximum.reduce(cells.view(np.uint64)) < size):
         raise BufferError(f"the C core expects indices of int64 into {size} cells")
     return native_axes, cells.size, ffi.from_buffer("int64_t[]", cells)
 

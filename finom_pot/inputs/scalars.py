@@ -10,8 +10,8 @@ from finom_pot.inputs.arrays import float_array
 
 
 def real_number(value: Any, name: str, *, differentiable: bool = False) -> float:
-    if type(value) is float:
-        return value
+    if type(value) is float or (type(value) is int and abs(value) < 2**63):
+        return float(value)
     array = float_array(value, name, differentiable=differentiable)
     if array.size != 1:
         raise BadValueError(f"`{name}` must be one number, but has shape {array.shape}.")

@@ -41,10 +41,11 @@ def find_mesh(evidence: Evidence) -> Points | None:
 def guess_meshes(evidence: Evidence) -> Iterator[Guess]:
     """Yield meshes that the matrix could come from. The caller records a misfit before taking the next."""
     if evidence.has_zero_diagonal:
-        from_low = evidence.row(int(evidence.row(0).argmax()))
-        high = int(from_low.argmax())
-        length = float(from_low[high])
-        x = place(0.0, from_low, length, evidence.row(high))
+        # The end farthest from the first node counts as the high one, so that a sorted mesh comes back ascending.
+        from_high = evidence.row(int(evidence.row(0).argmax()))
+        low = int(from_high.argmax())
+        length = float(from_high[low])
+        x = place(0.0, evidence.row(low), length, from_high)
         yield x, x, length
         return
 
