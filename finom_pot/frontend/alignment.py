@@ -108,8 +108,6 @@ def require_aligned(cost: Cost, source: Weights, target: Weights | None = None) 
     if not (target and theirs):
         return
     their_known = _check_against_nodes(target, cost, TARGET, is_table or target.is_batch)
-    if all(known) and all(their_known):
-        return
     on_one_grid = cost.geometry.grids[SOURCE].same_as(cost.geometry.grids[TARGET])
     # A dense M between two grids may have been made for any two orders.
     if (on_one_grid or not cost.geometry.fit) and _is_transposed(theirs, own):

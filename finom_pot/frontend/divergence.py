@@ -20,6 +20,9 @@ from finom_pot.solvers.problem import Problem
 
 
 def divergence_outcome(request: Request, method: Method, options: Options) -> Outcome[Divergence]:
+    if method.solve is newton:  # the batched core's record is enough for this log
+        options = options._replace(log=False)
+
     def solve(problem: Problem) -> Divergence:
         geometries = [within(problem.geometry, side) for side in SIDES]
         stopping = options.stopping._replace(watch=None)

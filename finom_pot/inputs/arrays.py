@@ -84,7 +84,7 @@ def _from_sequence(items: Any, name: str) -> NDArray[Any]:
             return np.asarray(items)
         for item in items:
             tracing.require_untracked(item, name)
-        rows = [_to_numpy(item, name) for item in items]
+        rows = [_to_numpy(item, name) if hasattr(item, "__len__") else item for item in items]
         return np.ma.stack(rows) if any(map(np.ma.is_masked, rows)) else np.asarray(rows)
     except ValueError as error:
         raise BadValueError(f"`{name}` must be one array or a regular list of numbers: {error}") from None
@@ -119,7 +119,9 @@ def masked_array(value: Any, name: str, *, differentiable: bool = False) -> NDAr
         kind = np.ndarray
     if value.dtype.kind not in "biuf":
         found = f"values of dtype {value.dtype}" if value.ndim else kind.__name__
-        is_time = value.dtype == object and value.size and hasattr(value.flat[0], "year")
+        is_time = (
+            value.dtype == object and value.size and any(hasattr(value.flat[0], each) for each in ("year", "days"))
+        )
         cure = _CURES.get("M" if is_time else value.dtype.kind, "Convert it to floats.")
         cure = "Take the middle of each interval." if value.size and hasattr(value.flat[0], "mid") else cure
         raise BadTypeError(f"`{name}` must hold real numbers, but found {found}. {cure}")
