@@ -117,7 +117,7 @@ static bundle new_bundle(run *shared) {
     if (starts_from_flow(batch)) own.guesses = new_guesses(shared);
     if (batch->method == FINOM_BATCH_NEWTON) {
         own.columns = zero_vecs(shared, cells[FINOM_TARGET]);
-        own.stops = zero_vecs(shared, (cells[FINOM_SOURCE] + cells[FINOM_TARGET]) * VECS_PER_STOP);
+        own.equations = zero_vecs(shared, (cells[FINOM_SOURCE] + cells[FINOM_TARGET]) * VECS_PER_STOP);
     }
     return own;
 }

@@ -58,7 +58,7 @@ typedef struct {
     void *spare;     /* as many nums, for sweeps that change the shape */
     void *sums;      /* nums: a sweep's running sums */
     void *columns;   /* Newton's: vecs on the target */
-    void *stops;     /* Newton's: VECS_PER_STOP vecs for each */
+    void *equations; /* Newton's: VECS_PER_STOP vecs for each stop */
     guess *guesses;  /* by axis */
 } bundle;
 

@@ -4,62 +4,15 @@
    any reg to need no stages. */
 #pragma once
 
-#include "batch/elimination.h"
+#include "batch/direction.h"
 #include "batch/sinkhorn.h"
 #include "simd/exp_log.h"
 
 #define FIRST_RADIUS 100.0
 #define LARGEST_RADIUS 1e12
-#define LEAST_DAMPING 1e-14 /* pins the constant of each cluster that exchanges no mass with the rest */
 #define SUFFICIENT_GAIN 0.1 /* as a share of what the slope promises */
 #define ROUNDING 1e-15      /* of a mass, and of the objective for each unit of a step */
 enum { MOST_TRIALS = 8 };
-
-typedef struct {
-    vec slope; /* of the objective along the direction */
-    vec size;  /* the direction's mean magnitude */
-} heading;
-
-/* Leaves Newton's direction in the columns, once the product has reached the target. */
-static heading find_direction(const run *shared, bundle *own, vec radius) {
-    const vec *mass = own->mass[FINOM_TARGET];
-    const num *factor = own->factor[FINOM_TARGET], *reached = own->values;
-    const int64_t count = shared->cells[FINOM_SOURCE] + shared->cells[FINOM_TARGET];
-    vec *columns = own->columns;
-    node *nodes = own->stops;
-    for (int64_t cell = 0; cell < shared->cells[FINOM_TARGET]; cell++)
-        columns[cell] = marginal(mass[cell], factor[cell], reached[cell]);
-
-    list_nodes(shared, own, nodes);
-    frontier cut = {0};
-    const vec stiffness = 1 / radius;
-    for (int64_t k = 0; k < count; k++) {
-        const int64_t cell = shared->stops[0][k].cell;
-        if (shared->stops[0][k].side == FINOM_SOURCE) {
-            eliminate(&cut, &nodes[k], FINOM_SOURCE, vec_all(0), vec_all(0));
-        } else {
-            /* The Hessian obeys a maximum principle, so this damping keeps every node's step within the radius. */
-            const vec gradient = mass[cell] - columns[cell];
-            eliminate(&cut, &nodes[k], FINOM_TARGET, vec_abs(gradient) * stiffness + LEAST_DAMPING * columns[cell],
-                      gradient);
-        }
-    }
-
-    heading found = {{0}, {0}};
-    vec mean[2] = {{0}, {0}};
-    for (int64_t k = count - 1; k >= 0; k--) {
-        const int64_t cell = shared->stops[0][k].cell;
-        if (shared->stops[0][k].side == FINOM_SOURCE) {
-            substitute(mean, &nodes[k], FINOM_SOURCE);
-        } else {
-            const vec step = substitute(mean, &nodes[k], FINOM_TARGET);
-            found.slope += (mass[cell] - columns[cell]) * step;
-            found.size += mass[cell] * vec_abs(step);
-            columns[cell] = step;
-        }
-    }
-    return found;
-}
 
 /* Moves the target's potential by `length` times the direction, fits the rows, and returns the objective's gain.
    A length of 0 leaves every bit as it was. */
