@@ -2,6 +2,7 @@
 
 import ctypes
 import ctypes.util
+import itertools
 import platform
 import signal
 import subprocess
@@ -15,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import output_of, random_case, script_command
 
 import finom_pot as fp
+from finom_pot.core.pacing import Pace
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
@@ -50,14 +52,30 @@ def test_many_threads_share_one_cost_and_one_plan(shape):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("method", ["sinkhorn", "auto"])
+@pytest.mark.parametrize(
+    ("method", "steps", "reg"), [("sinkhorn", 150, 3e-3), ("sinkhorn", 150, 1e-6), ("auto", 9, 3e-3)]
+)
 @pytest.mark.parametrize("shape", [(20_000,), (120, 110)], ids=str)
-def test_every_run_gives_the_same_bits(shape, method, threads):
-    case = random_case(shape)
-    options = {"numItermax": 30, "warn": False, "log": True, "n_threads": threads}
-    first, *others = (fp.sinkhorn_w1_grid(case.a, case.b, case.M, 0.003, method, **options)[1] for _ in range(3))
-    for log in others:
-        assert_array_equal(np.r_[log["log_u"], log["err"]], np.r_[first["log_u"], first["err"]])
+def test_the_bits_do_not_depend_on_where_the_clock_cuts_a_run(shape, method, steps, reg, threads, monkeypatch):
+    case, options = random_case(shape), {"numItermax": steps, "warn": False, "log": True, "n_threads": threads}
+
+    def run(lengths):
+        calls = []
+
+        def record(pace, steps_made):
+            calls.append(steps_made)
+            pace.steps = next(lengths)
+
+        monkeypatch.setattr(Pace, "__init__", lambda pace, _: setattr(pace, "steps", next(lengths)))
+        monkeypatch.setattr(Pace, "record", record)
+        log = fp.sinkhorn_w1_grid(case.a, case.b, case.M, reg, method, **options)[1]
+        return np.r_[log["log_u"], log["log_v"], log["err"]], len(calls)
+
+    whole, few = run(itertools.repeat(10**6))
+    for lengths in ([1], [7, 2, 13]):
+        found, many = run(itertools.cycle(lengths))
+        assert_array_equal(found, whole)
+        assert many > few or (method, len(shape)) == ("auto", 1)  # which has no loop in C
 
 
 LONG_RUNS = {

@@ -184,7 +184,7 @@ def test_time_axes():
     for nodes in (days, pd.DatetimeIndex(days), pd.Series(days).dt.tz_localize("UTC"), days.tolist(), days - days[0]):
         with pytest.raises(TypeError, match=r"in a unit.*np\.timedelta64\(1, "):
             fp.GridCost(nodes)
-    with pytest.raises(TypeError, match="timedelta64"):
+    with pytest.raises(TypeError, match=r"`a\.index` must hold real numbers.*timedelta64"):
         fp.w1_distance(pd.Series([1, 0], days), pd.Series([0, 1], days))
 
 
@@ -203,6 +203,15 @@ def test_masked_fields_with_a_longitude_that_wraps():
     a.loc[10, 350], b.loc[20, -10] = 5.0, 2.0
     assert fp.w1_distance(a, b, period={"lon": 360}) == fp.w1_distance(a, b, period=(None, 360)) == 20 + 30
     assert fp.w1_distance(a, b) == 20 + 330
+    M = fp.GridCost((a.lat, a.lon), (b.lat, b.lon), period={"lon": 360})
+    assert fp.emd2_w1_grid(a.fillna(0) / 5, b.T.fillna(0) / 2, M) == 20 + 30
+
+
+def test_labels_on_one_side_serve_both():
+    for plain in (T.b, xr.DataArray(T.b, dims="lat")):
+        assert fp.w1_distance(on_lat(T.a), plain) == pytest.approx(1.2) == fp.w1_distance(plain, on_lat(T.a))
+    a = xr.DataArray(np.eye(2)[:1].T * T.a, {"lat": X}, ("level", "lat"))
+    assert fp.w1_distance(a, a.assign_coords(lat=X + 1)[::-1]) == pytest.approx(2)
 
 
 BAD_FIELDS = {

@@ -40,11 +40,12 @@ ODDITIES = [
 ]
 odd_values = st.sampled_from(ODDITIES) | st.lists(st.sampled_from(NUMBERS), min_size=2, max_size=3).map(np.array)
 
-PROBLEM = {"a": T.a, "b": T.b, "M": T.M, "reg": 0.5}
+EXACT = {"a": T.a, "b": T.b, "M": T.M}
+PROBLEM = EXACT | {"reg": 0.5}
 AVERAGE = {"A": PAIR, "M": T.M, "reg": 0.5}
 SOLVERS = {
     fp.sinkhorn_w1_grid: PROBLEM,
-    fp.sinkhorn2_w1_grid: PROBLEM | {"warn": True},
+    fp.sinkhorn2_w1_grid: PROBLEM,
     fp.solve_w1_grid: PROBLEM,
     fp.sinkhorn_divergence_w1_grid: PROBLEM,
     fp.sinkhorn_unbalanced_w1_grid: PROBLEM | {"reg_m": 1.0},
@@ -52,6 +53,10 @@ SOLVERS = {
     fp.barycenter_w1_grid: AVERAGE | {"numItermax": 200},
     fp.barycenter_debiased_w1_grid: AVERAGE | {"numItermax": 200},
     fp.pairwise_w1_grid: AVERAGE,
+    fp.emd_w1_grid: EXACT,
+    fp.emd2_w1_grid: EXACT,
+    fp.solve_batch_w1_grid: PROBLEM,
+    fp.w1_distance: {"a": T.a, "b": T.b},
 }
 MATRIX_CALLS = {
     fp.GridCost: {"x": [0, 1]},
@@ -78,7 +83,8 @@ def attempt(function, good, data):
     arguments = good | changed
     for name in {"numItermax", "max_iter"} & arguments.keys():
         if isinstance(arguments[name], int | float) and 1e4 < arguments[name] < np.inf:
-            arguments["stopThr" if name == "numItermax" else "tol"] = 1e300  # or it could rightly run for ever
+            for threshold in {"stopThr", "tol"} & set(names):
+                arguments[threshold] = 1e300  # or it could rightly run for ever
     arrays = {name: value for name, value in arguments.items() if type(value) is np.ndarray}
     before, result = copy.deepcopy(arrays), None
     with (
@@ -109,7 +115,7 @@ def check_plan(plan, arguments):
     for marginal, weights in ((P.sum(axis=1), a), (P.sum(axis=0), b)):
         weights = np.full(len(marginal), 1 / len(marginal)) if weights is None or not len(weights) else weights
         assert_allclose(marginal, np.ravel(weights), atol=1e-3 * P.sum() if plan.dtype == "f2" else 2e-5 * P.sum())
-    if P.min() > 1e-200 and plan.dtype == "f8":
+    if P.min() > 1e-200 and plan.dtype == "f8" and np.any(arguments.get("reg")):
         logs = np.log(P) + np.asarray(arguments["M"], float) / np.asarray(arguments["reg"], float).item()
         assert_allclose(logs - logs[0] - logs[:, :1] + logs[0, 0], 0, atol=1e-6)
 
@@ -121,13 +127,20 @@ def test_solvers(function, data):
     arguments, result, warned = attempt(function, SOLVERS[function], data)
     if result is None or not is_vouched_for(arguments, warned):
         return
+    if function in (fp.emd2_w1_grid, fp.w1_distance):
+        while isinstance(result, list):
+            result = result[0]
+        assert result >= 0
+        return
     result = result[0] if isinstance(result, tuple) else result
-    if function is fp.solve_w1_grid:
-        assert not np.isnan(result.value)
-        result = result.lazy_plan
+    if function in (fp.solve_w1_grid, fp.solve_batch_w1_grid):
+        assert not np.isnan(result.value).any()
+        result = result.plan
+    result = result.toarray() if scipy.sparse.issparse(result) else result
     values = np.asarray(result, float)
     assert not np.isnan(values).any()
-    if function in (fp.sinkhorn_w1_grid, fp.solve_w1_grid) and values.ndim == 2 and arguments.get("unbalanced") is None:
+    is_balanced = arguments.get("unbalanced") is None and arguments.get("check_marginals", True) is True
+    if function in (fp.sinkhorn_w1_grid, fp.solve_w1_grid, fp.emd_w1_grid) and values.ndim == 2 and is_balanced:
         check_plan(result, arguments)
     elif function in (fp.barycenter_w1_grid, fp.barycenter_debiased_w1_grid):
         count = np.size(arguments["A"]) // np.shape(arguments["M"])[0]
@@ -145,7 +158,7 @@ def test_matrices(function, data):
         return
     values = np.asarray(result)
     if function == fp.GridCost.from_matrix:
-        assert_allclose(values, np.asarray(arguments["M"], float), atol=1e-3 * values.max())
+        assert_allclose(values, np.asarray(arguments["M"], float), atol=4 * np.finfo(values.dtype).eps * values.max())
     elif function == PLAN.__matmul__:
         assert_allclose(
             values, PLAN[:] @ np.asarray(arguments["operand"], float), atol=1e-9 * abs(values).max(initial=1)

@@ -1,5 +1,8 @@
 """A PyTorch or JAX program that POT runs gives the same under the patch."""
 
+import logging
+import re
+
 import numpy as np
 import ot
 import pytest
@@ -7,6 +10,7 @@ from numpy.testing import assert_allclose
 from reference import optional, three_nodes
 
 import finom_pot as fp
+from finom_pot.core import memory
 from finom_pot.frontend import sinkhorn
 
 torch = optional("torch")
@@ -103,11 +107,12 @@ def test_a_fault_of_ours_is_not_hidden(patched, monkeypatch, error):
         ot.sinkhorn2(T.a, T.b, T.dense, 0.5)
 
 
-def test_a_union_grid_that_cannot_fit_goes_to_pot(patched):
-    """Each side is a line, but together they span 60 nodes on each of 7 axes."""
-    X, Y = np.zeros((2, 60, 7))
-    X[:, 0] = Y[:, 1] = np.arange(60)
-    rng = np.random.default_rng(0)
-    X, Y = X + rng.random((60, 7)), Y + rng.random((60, 7))
-    expected = ot.emd2([], [], ot.dist(X, Y, "cityblock"))
+def test_a_union_grid_that_cannot_fit_goes_to_pot(patched, monkeypatch, caplog):
+    """Each side is a line of 300 nodes, but together they span a grid of 90,000."""
+    X, Y = np.full((2, 300, 2), 0.5)
+    X[:, 0] = Y[:, 1] = np.arange(300)
+    expected = fp.emd2_w1_grid([], [], fp.GridCost.from_points(X, Y))
+    monkeypatch.setattr(memory, "_machine_bytes", lambda: 10**6)
+    caplog.set_level(logging.INFO, "finom_pot")
     assert ot.solve_sample(X, Y, metric="cityblock").value == pytest.approx(expected)
+    assert re.match(r"ot\.solve_sample runs in POT: .* needs .* MB", caplog.messages[0])

@@ -115,7 +115,9 @@ def test_small_scalings_are_not_taken_for_convergence():
         > 0.1
     )
     plan = fp.sinkhorn_unbalanced_w1_grid(a, b, case.dense, 0.5, 5, warmstart=(np.full(3, -16), np.full(3, -16)))
-    assert_allclose(plan, expected, rtol=1e-3)
+    assert_allclose(
+        plan, expected, rtol=1e-4
+    )  # the rows are within 10 stopThr of the mass, and the lightest is a tenth
 
 
 @pytest.mark.parametrize(("reg_m", "method"), [(np.inf, "sinkhorn"), (np.inf, "auto"), (1e9, "auto")])

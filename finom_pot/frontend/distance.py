@@ -1,7 +1,6 @@
 """`w1_distance`: the exact distance, for data as it comes."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,11 @@ from finom_pot.frontend.request import Request, Terms, require_fit
 from finom_pot.frontend.shortcut import ORDINARY, plain_distance
 from finom_pot.frontend.weights import Weights, read_weights
 from finom_pot.grid.cost import cost_of_axes
+from finom_pot.grid.reading import by_axis
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import library_of, masked_array
 from finom_pot.inputs.errors import quiet_arithmetic
-from finom_pot.inputs.labels import Dimension, coordinates_of, dimensions_of, is_labelled, with_dimensions_of
+from finom_pot.inputs.labels import coordinates_of, dimensions_of, is_labelled, with_dimensions_of
 from finom_pot.inputs.style import Style
 
 _FOR_SAMPLES = "If `a` and `b` are samples and not weights, call w1_distance(None, None, a, b)."
@@ -43,31 +43,31 @@ def _nodes(values: tuple[Any, Any], arrays: list[Any], x: Any, y: Any) -> tuple[
     """Those that were given, or else the labels, or else a spacing of 1."""
     if x is not None:
         return x, y
-    own = [coordinates_of(value, name) for value, name in zip(values, "ab", strict=True)]
-    if y is None and not (own[SOURCE] and own[TARGET]):
-        if arrays[SOURCE] is None and arrays[TARGET] is None:
-            raise BadValueError("There is nothing to compare. Give weights `a` and `b`, or samples as `x` and `y`.")
-        shapes = [tuple(array.shape) for array in arrays if array is not None]
-        if shapes[0] != shapes[-1]:
-            raise BadValueError(
-                f"`a` has shape {shapes[0]} and `b` {shapes[1]}, so they lie on different grids. Give their nodes as "
-                f"`x` and `y`. {_FOR_SAMPLES}"
-            )
-        return own[SOURCE] or own[TARGET] or tuple(np.arange(float(size)) for size in shapes[0]), None
-    if arrays[SOURCE] is None:
+    if arrays[SOURCE] is None and (y is not None or arrays[TARGET] is None):
         raise BadValueError("With `a` uniform, there are no source nodes. Give them as `x`.")
-    return own[SOURCE] or tuple(np.arange(float(size)) for size in arrays[SOURCE].shape), own[
-        TARGET
-    ] if y is None else y
+    source, target = (
+        coordinates_of(value, name) or [None] * len(getattr(array, "shape", ()))
+        for value, array, name in zip(values, arrays, "ab", strict=True)
+    )
+    if y is not None:
+        return _or_counting(source, arrays[SOURCE].shape), y
+    if len(source) == len(target) and all(labels is not None for labels in (*source, *target)):
+        return tuple(source), tuple(target)
+    shapes = [tuple(array.shape) for array in arrays if array is not None]
+    if shapes[0] != shapes[-1]:
+        raise BadValueError(
+            f"`a` has shape {shapes[0]} and `b` {shapes[1]}, so they lie on different grids. Give their nodes as "
+            f"`x` and `y`. {_FOR_SAMPLES}"
+        )
+    # An axis that has labels on one side only lies there on both.
+    pairs = list(zip(source or target, target or source, strict=True))
+    x = _or_counting([theirs if own is None else own for own, theirs in pairs], shapes[0])
+    is_shared = all(own is None or theirs is None for own, theirs in pairs)
+    return x, None if is_shared else tuple(x[k] if own is None else own for k, (_, own) in enumerate(pairs))
 
 
-def _periods(period: Any, dimensions: tuple[Dimension, ...]) -> Any:
-    if not isinstance(period, Mapping):
-        return period
-    names = [each.name for each in dimensions]
-    if unknown := [name for name in period if name not in names]:
-        raise BadValueError(f"`period` names {unknown[0]!r}, but the dimensions are {names}. Name one of those.")
-    return [period.get(name) for name in names]
+def _or_counting(axes: list[Any], shape: tuple[int, ...]) -> tuple[Any, ...]:
+    return tuple(np.arange(float(size)) if nodes is None else nodes for nodes, size in zip(axes, shape, strict=True))
 
 
 @quiet_arithmetic
@@ -125,7 +125,7 @@ def w1_distance(
         return distance
     values = a, with_dimensions_of(a, b) if y is None else b
     arrays = [_numbers(values[SOURCE], "a"), _numbers(values[TARGET], "b")]
-    cost = cost_of_axes(*_nodes(values, arrays, x, y), _periods(period, dimensions_of(a) or dimensions_of(b)))
+    cost = cost_of_axes(*_nodes(values, arrays, x, y), by_axis(period, dimensions_of(a) or dimensions_of(b)))
     require_fit(cost)
 
     def weights(side: int, is_placed: bool) -> Weights:

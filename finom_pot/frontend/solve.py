@@ -26,15 +26,15 @@ def read_is_detached(grad: Any) -> bool:
 
 
 def _refuse(option: str, instead: str) -> UnsupportedError:
-    return UnsupportedError(f"solve_w1_grid cannot serve {option}. Use ot.solve, or {instead}.")
+    return UnsupportedError(f"solve_w1_grid cannot serve {option}. Instead {instead}, or use ot.solve.")
 
 
 def _read_is_entropy(reg_type: Any) -> bool:
     if isinstance(reg_type, tuple):
-        raise _refuse("a custom `reg_type`", "ot.optim.cg")
+        raise _refuse("a custom `reg_type`", "use ot.optim.cg")
     name = scalars.choice(reg_type, "reg_type", ("kl", "entropy", "l2"))
     if name == "l2":
-        raise _refuse('`reg_type` = "L2"', "ot.smooth.smooth_ot_dual")
+        raise _refuse('`reg_type` = "L2"', "use ot.smooth.smooth_ot_dual")
     return name == "entropy"
 
 
@@ -44,7 +44,8 @@ def _read_penalties(unbalanced: Any, unbalanced_type: Any, reg: float) -> tuple[
         return FIXED
     if scalars.choice(unbalanced_type, "unbalanced_type", ("kl", "l2", "tv")) != ("kl" if reg else "tv"):
         raise _refuse(
-            f"`unbalanced_type` = {unbalanced_type!r} at `reg` = {reg:g}", 'take "KL" with `reg`, or "TV" without'
+            f"`unbalanced_type` = {unbalanced_type!r} at `reg` = {reg:g}",
+            'give unbalanced_type="TV" without `reg`, or "KL" with it',
         )
     penalties = read_penalties(unbalanced, "unbalanced", reg)
     if not reg and penalties[0] != penalties[1]:
@@ -54,7 +55,7 @@ def _read_penalties(unbalanced: Any, unbalanced_type: Any, reg: float) -> tuple[
 
 def _read_method(method: Any, is_unbalanced: bool) -> Method:
     if isinstance(method, str) and method in ("mm", "lbfgsb"):
-        raise _refuse(f"`method` = {method!r}", f"ot.unbalanced.{method}_unbalanced")
+        raise _refuse(f"`method` = {method!r}", f"use ot.unbalanced.{method}_unbalanced")
     return read_method("auto" if method is None else method, UNBALANCED_METHODS if is_unbalanced else METHODS)
 
 

@@ -53,7 +53,9 @@ def _shape_error(shape: tuple[int, ...], cost: Cost, side: int, name: str, batch
     if tuple(size + 1 for size in (shape[-len(own) :] if batch == FIRST else shape[: len(own)])) == own:
         cure = "If the nodes are bin edges, pass the bin centres instead: (edges[1:] + edges[:-1]) / 2."
     elif batch is not None and (shape[1:] if batch == LAST else shape[:-1]) in fitting:
-        cure += f" Move the batch there, with np.moveaxis({name}, {-1 - batch}, {batch})."
+        cure += (
+            f" Move the batch there, with np.moveaxis({name}, {-1 - batch}, {batch}), or .transpose() if it has labels."
+        )
     elif batch == FIRST and shape[2:] in fitting:
         cure += f" Merge channels into the batch, with {name}.reshape(-1, *{name}.shape[2:])."
     layout = f" on a grid of shape {own}" if len(own) > 1 else ""

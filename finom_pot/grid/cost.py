@@ -52,8 +52,9 @@ class GridCost(LazyMatrix):
         The source nodes, in any order. They may repeat. Flat indices are in C order, as `a.ravel()` gives.
     y : the same, optional
         The target nodes, with as many axes. The default is `x`.
-    period : float, or a sequence with a float or None for each axis, optional
-        The length after which an axis wraps, as hours and longitudes do. Only the exact solvers take such a cost.
+    period : float, sequence or dict, optional
+        The length after which an axis wraps, as hours and longitudes do: one for all axes, one or None for each, or
+        by the name of a coordinate. Only the exact solvers take such a cost.
 
     Raises
     ------

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from finom_pot.core.config import MAX_AXES
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.memory import require_memory
-from finom_pot.core.types import SIDES, FloatArray
+from finom_pot.core.types import SIDES, SOURCE, FloatArray
 from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.grid import Grid
 from finom_pot.grid.lazy_matrix import is_array
@@ -142,6 +142,16 @@ def checked(geometry: Geometry) -> Geometry:
     return geometry
 
 
+def by_axis(period: Any, dimensions: Sequence[Dimension]) -> Any:
+    """From a period for each name, to one for each axis."""
+    if not isinstance(period, Mapping):
+        return period
+    names = [each.name for each in dimensions]
+    if unknown := [name for name in period if name not in names]:
+        raise BadValueError(f"`period` names {unknown[0]!r}, but the axes are named {names}. Give one for each axis.")
+    return [period.get(name) for name in names]
+
+
 def _read_periods(period: Any, ndim: int) -> tuple[float, ...]:
     each = list(period) if is_array(period) else [period] * ndim
     if len(each) != ndim:
@@ -155,7 +165,9 @@ def cost_between(source: Grid, target: Grid, given: list[Nodes], period: Any = N
         raise BadValueError(
             f"The source grid has {len(source.axes)} axes and the target grid {len(target.axes)}. Give both as many."
         )
-    periods = () if period is None else _read_periods(period, len(source.axes))
+    periods: tuple[float, ...] = ()
+    if period is not None:
+        periods = _read_periods(by_axis(period, _labels(given, SOURCE)), len(source.axes))
     geometry = checked(Geometry((source, target), periods=periods))
     others = [nodes for nodes in given if type(nodes.array) is not np.ndarray]
     floats = [nodes.array for nodes in others if library_of(nodes.array) and "float" in str(nodes.array.dtype)]
@@ -169,15 +181,13 @@ def cost_between(source: Grid, target: Grid, given: list[Nodes], period: Any = N
         for nodes in others
         if tracing.is_tracked(nodes.array)
     )
-    return Cost(
-        geometry, style, tracked, tuple(_labels([x for own, _, x, _ in given if own == side]) for side in SIDES)
-    )
+    return Cost(geometry, style, tracked, tuple(_labels(given, side) for side in SIDES))
 
 
-def _labels(arrays: list[Any]) -> tuple[Dimension, ...]:
+def _labels(given: list[Nodes], side: int) -> tuple[Dimension, ...]:
     """An index has a name but no labels of its own."""
-    each = [dimensions_of(array)[:1] or (Dimension(getattr(array, "name", None), None),) for array in arrays]
-    return tuple(dimension for (dimension,) in each)
+    arrays = (nodes.array for nodes in given if nodes.side == side)
+    return tuple((*dimensions_of(array), Dimension(getattr(array, "name", None), None))[0] for array in arrays)
 
 
 def read_matrix(M: Any) -> Cost:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from finom_pot.core.errors import BadValueError
-from finom_pot.inputs.arrays import is_pandas
+from finom_pot.inputs.arrays import is_pandas, masked_array
 
 
 class Dimension(NamedTuple):
@@ -71,12 +71,12 @@ def with_dimensions_of(model: Any, value: Any) -> Any:
     return value.transpose(*wanted) if is_xarray(value) else value.T
 
 
-def coordinates_of(value: Any, name: str) -> tuple[Any, ...]:
-    """The labels of each dimension, as nodes. One without labels counts from 0. Empty for a plain array."""
+def coordinates_of(value: Any, name: str) -> list[Any]:
+    """The labels of each dimension, as nodes, or None where it has none. Empty for a plain array."""
     if _is_netcdf(value):
-        return tuple(each.group().variables.get(each.name, np.arange(each.size)) for each in value.get_dims())
+        return [each.group().variables.get(each.name) for each in value.get_dims()]
     if not is_labelled(value):
-        return ()
+        return []
     dimensions = dimensions_of(value)
     for dimension in dimensions:
         if getattr(dimension.labels, "nlevels", 1) > 1:
@@ -87,8 +87,9 @@ def coordinates_of(value: Any, name: str) -> tuple[Any, ...]:
                 f"`{name}` has no coordinate named {dimension.name!r}, though {others[0]!r} lies along that dimension. "
                 "Make that its index with .swap_dims(), give the nodes as `x`, or pass .to_numpy() for a spacing of 1."
             )
-    sizes = zip(dimensions, value.shape, strict=True)
-    return tuple(np.arange(size) if each.labels is None else each.labels for each, size in sizes)
+    parts = value.dims if is_xarray(value) else ("index", "columns")
+    named = zip(dimensions, parts, strict=False)
+    return [None if each.labels is None else masked_array(each.labels, f"{name}.{part}") for each, part in named]
 
 
 def as_points(labels: Any) -> Any:
