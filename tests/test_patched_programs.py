@@ -77,6 +77,7 @@ PROGRAMS = {
 @pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("program", PROGRAMS.values(), ids=PROGRAMS)
 def test_a_program_that_pot_runs(program):
+    ot.backend.get_backend_list()  # POT makes them at its first call, which torch.compile cannot follow
     expected = program()
     with fp.patch_pot():
         assert_allclose(program().detach(), expected.detach(), atol=1e-7)
