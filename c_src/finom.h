@@ -27,6 +27,9 @@ bool finom_isa_available(int isa);
 /* out = exp(logs), for logs below 2^51. Without exponents, it is infinite from e^709 and 0 below e^-708. */
 void finom_exp(int64_t count, const double *logs, finom_vector out, int isa);
 
+/* out = log(masses), and 0 where a mass is 0. They are finite and not negative. */
+void finom_finite_log(int64_t count, const double *masses, double *out, int isa);
+
 /* ---- The kernel. It holds scratch space, so one thread uses it at a time. ---- */
 
 typedef struct finom_kernel finom_kernel;

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import Case, dense_sinkhorn, hostile_cases, over_shapes, random_case, script_command
 from scipy.special import logsumexp
 
+from finom_pot.core.arithmetic import finite_log
 from finom_pot.core.batch import NEWTON, RELAXED, SYMMETRIC, NativeGrids
 from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.grid import Grid
@@ -265,6 +266,11 @@ def test_a_batch_too_large_for_memory_is_refused():
     nodes, weights = np.arange(1e5), np.broadcast_to(np.ones(10**5), (10**8, 10**5))
     with pytest.raises(MemoryError, match="fewer pairs"):
         NativeGrids([[nodes]] * 2, [None] * 2).solve(RELAXED, [weights] * 2, [weights[:, 0]] * 2, 1.0, 5, 0.0, 1)
+
+
+def test_the_logarithms_of_weights(instruction_set):
+    masses = np.r_[0, 1, 5e-324, np.finfo(float).max, np.geomspace(1e-320, 1e308, 2001), np.linspace(0.5, 2, 1000)]
+    assert_allclose(finite_log(masses[::-1]), np.log(masses + (masses == 0))[::-1], rtol=5e-16)
 
 
 def test_a_used_geometry_can_be_pickled():

@@ -17,9 +17,9 @@ INLINE void store_points(finom_batch_side to, const num *factor, int k, wide uni
         own.mantissa[point] = cell.mantissa[k], own.exponent[point] = cell.exponent[k];
     }
     own = wide_vec_tidy((wide_vec){own.mantissa * unit.mantissa, own.exponent + unit.exponent});
-    const vec weight = read_doubles(weights + first, count), lift = VEC_CHOOSE(weight < 1, vec_all(200), vec_all(-200));
-    const wide_vec scaling = wide_vec_tidy((wide_vec){vec_scale(weight, lift) * own.mantissa, own.exponent - lift});
-    const vec parts[] = {scaling.mantissa, VEC_CHOOSE(weight > 0, scaling.exponent, vec_all(0)), num_log(own)};
+    const wide_vec weight = wide_vec_from(read_doubles(weights + first, count));
+    const wide_vec scaling = wide_vec_tidy((wide_vec){weight.mantissa * own.mantissa, weight.exponent + own.exponent});
+    const vec parts[] = {scaling.mantissa, VEC_CHOOSE(weight.mantissa > 0, scaling.exponent, vec_all(0)), num_log(own)};
     for (int part = 0; part < 3; part++)
         write_entries((char *)(results + part * plane + first), parts[part], false, count);
 }

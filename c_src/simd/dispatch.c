@@ -17,6 +17,11 @@ void finom_exp(int64_t count, const double *logs, finom_vector out, int isa) {
     tables[isa][true]->exp_array(count, logs, out);
 }
 
+void finom_finite_log(int64_t count, const double *masses, double *out, int isa) {
+    USE_CORE_FLOAT_MODE;
+    tables[isa][true]->log_array(count, masses, out);
+}
+
 void finom_absorb(finom_kernel *original, finom_kernel *kernel, int side, finom_vector scaling) {
     USE_CORE_FLOAT_MODE;
     tables[kernel->isa][true]->absorb(original, kernel, side, scaling);

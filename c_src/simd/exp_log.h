@@ -52,3 +52,19 @@ static inline void exp_array(int64_t count, const double *logs, finom_vector out
     for (; k + WIDTH <= count; k += WIDTH) exp_entries(logs, out, k, WIDTH);
     if (k < count) exp_entries(logs, out, k, count - k);
 }
+
+/* For any finite x >= 0, with a mantissa that is neither subnormal nor near overflow. */
+INLINE wide_vec wide_vec_from(vec x) {
+    const vec lift = VEC_CHOOSE(x < 1, vec_all(200), vec_all(-200));
+    return (wide_vec){vec_scale(x, lift), -lift};
+}
+
+INLINE void log_entries(const double *masses, double *out, int64_t count) {
+    write_entries((char *)out, num_log(wide_vec_from(read_doubles(masses, count))), false, count);
+}
+
+static inline void log_array(int64_t count, const double *masses, double *out) {
+    int64_t k = 0;
+    for (; k + WIDTH <= count; k += WIDTH) log_entries(masses + k, out + k, WIDTH);
+    if (k < count) log_entries(masses + k, out + k, count - k);
+}

@@ -23,6 +23,7 @@ const routines JOIN(JOIN(routines, WIDTH), WIDE) = {
     .absorb = absorb,
     .write_plan = write_plan,
     .first_misfit = first_misfit,
+    .log_array = log_array,
 #endif
 };
 #endif

@@ -13,4 +13,5 @@ typedef struct {
     void (*absorb)(finom_kernel *, finom_kernel *, int, finom_vector);
     bool (*write_plan)(int, finom_points, finom_points, finom_vector, finom_vector, double, finom_matrix, int);
     int64_t (*first_misfit)(int, finom_points, finom_points, finom_matrix, double, double, double *, int);
+    void (*log_array)(int64_t, const double *, double *);
 } routines;

@@ -31,7 +31,9 @@ def wide_exp(logs: FloatArray, exponent: FloatArray | float = 0.0) -> Wide:
 
 def finite_log(masses: FloatArray) -> FloatArray:
     """0 where there is no mass."""
-    return np.log(masses + (masses == 0))
+    logs, size = np.empty(masses.shape), masses.size
+    lib.finom_finite_log(size, doubles(np.ascontiguousarray(masses), size), doubles(logs, size), instruction_set())
+    return logs
 
 
 def log_sum(logs: FloatArray) -> Any:
