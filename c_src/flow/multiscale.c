@@ -4,7 +4,7 @@
 
 static const double LARGEST_GAP = 0x1p-37; /* of a bound on the value's relative error, which is far from tight */
 
-enum { SET_UP_WORK = 4 }; /* for each node of a level, in visits to a node */
+enum { PASS_WORK = 2 }; /* of a stage, for each node of its level */
 
 static bool use_words(multiscale *m, int words) {
     if (m->simplex.net.words != words) {
@@ -12,7 +12,7 @@ static bool use_words(multiscale *m, int words) {
         m->simplex = new_simplex(&m->levels[0].graph, words, &m->memory);
     }
     m->level = m->level_count - 1;
-    m->started = false;
+    m->stage = REFINING;
     return !m->memory.failed;
 }
 
@@ -29,18 +29,17 @@ static double ground_length(const multiscale *m) {
     return is_balanced(m->job) ? INFINITY : fmin(m->job->price, diameter_of(&m->levels[0].graph));
 }
 
-static void start_level(multiscale *m) {
+/* Makes the first tree of the level. */
+static void refine(multiscale *m) {
     const level *here = &m->levels[m->level];
-    const double *supply = m->pair.supply + here->offset;
     spanning_tree *tree = &m->simplex.net.tree;
     if (m->level == m->level_count - 1) {
         tree->links[tree->order[0] = 0].parent = 1;
-    } else {
-        int32_t root = m->pair.root;
-        for (const level *fine = m->levels; fine < here; fine++) root = cell_of(fine, root);
-        refine_tree(here, supply, m->moved, is_balanced(m->job) ? root : -1, tree, m->pair.scratch);
+        return;
     }
-    start_simplex(&m->simplex, &here->graph, supply, m->moved, ground_length(m));
+    int32_t root = m->pair.root;
+    for (const level *fine = m->levels; fine < here; fine++) root = cell_of(fine, root);
+    refine_tree(here, m->pair.supply + here->offset, m->moved, is_balanced(m->job) ? root : -1, tree, m->pair.scratch);
 }
 
 /* The potential of the tree's first node, which hangs from the ground. */
@@ -76,19 +75,28 @@ static bool finish_pair(multiscale *m) {
 
 int run_multiscale(multiscale *m, int64_t *work) {
     while (*work > 0) {
-        if (m->level < 0) {
+        const level *here = &m->levels[m->level];
+        const double *supply = m->pair.supply + here->offset;
+        if (m->stage == PIVOTING && !run_simplex(&m->simplex, work)) break;
+        *work -= PASS_WORK * (int64_t)here->graph.size;
+        switch (m->stage) {
+        case REFINING:
+            refine(m);
+            m->stage = STARTING;
+            break;
+        case STARTING:
+            start_simplex(&m->simplex, &here->graph, supply, m->moved, ground_length(m));
+            m->stage = PIVOTING;
+            break;
+        case PIVOTING:
+            m->stage = m->level > 0 ? REFINING : FINISHING;
+            m->level -= m->level > 0;
+            if (!m->job->level) break;
+            return report_level(m->job, &here->graph, m->simplex.net.pivots,
+                                measure_tree(&m->simplex, supply, m->pair.scratch).cost);
+        case FINISHING:
             if (finish_pair(m)) return FINOM_FLOW_DONE;
             if (!use_words(m, (int)smaller(2 * m->simplex.net.words, MAX_WORDS))) return FINOM_FLOW_NO_MEMORY;
-        } else if (!m->started) {
-            start_level(m);
-            m->started = true;
-            *work -= SET_UP_WORK * (int64_t)m->simplex.net.graph->size;
-        } else if (run_simplex(&m->simplex, work)) {
-            const level *here = &m->levels[m->level--];
-            m->started = false;
-            if (!m->job->level) continue;
-            const tree_totals totals = measure_tree(&m->simplex, m->pair.supply + here->offset, m->pair.scratch);
-            return report_level(m->job, &here->graph, m->simplex.net.pivots, totals.cost);
         }
     }
     return FINOM_FLOW_PAUSED;

@@ -12,8 +12,8 @@ typedef struct {
     flow_pair pair; /* its supply has room for every level */
     double moved;   /* half the sum of the supplies' sizes */
 
-    int level; /* that the simplex is on, or is about to start */
-    bool started;
+    int level;                                              /* that the simplex is on, or is about to start */
+    enum { REFINING, STARTING, PIVOTING, FINISHING } stage; /* the next; a pause can come before each */
     simplex simplex;
     arena memory;
 } multiscale;

@@ -42,5 +42,5 @@ void start_planar(planar_simplex *s, network *net);
 /* Pivots until the tree is optimal, or until `*work` is spent. Returns whether it is optimal. */
 bool run_planar(planar_simplex *s, int64_t *work);
 
-/* Gives the network its tree and flows back, with depths that rise along each path, but not in steps of 1. */
+/* Gives the network its tree and flows back. */
 void finish_planar(const planar_simplex *s);

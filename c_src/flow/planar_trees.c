@@ -107,7 +107,7 @@ INLINE void number_nodes_back(const planar_simplex *s, int words) {
             const tree_link link = s->nodes.links[node];
             const int32_t step = link.parent - node, stride = step % BAND ? p.columns : 1;
             const int32_t parent = link.parent == p.last ? ground : step > 0 ? v + stride : v - stride;
-            s->net->tree.links[v] = (tree_link){parent, {ground + 1 - link.size}};
+            s->net->tree.links[v].parent = parent;
             fixed_copy(AT(s->net->flows, v), AT(s->nodes.numbers, node), words);
         }
 }

@@ -99,20 +99,25 @@ void start_simplex(simplex *s, const graph *g, const double *supply, double move
         s->queues = start_settling(&s->net);
 }
 
-/* A counting sort. */
-static void order_by_depth(spanning_tree *tree, int32_t size) {
-    int32_t *starts = tree->spare[0], deepest = 0;
-    for (int32_t v = 0; v < size; v++) deepest = tree->links[v].depth > deepest ? tree->links[v].depth : deepest;
-    memset(starts, 0, (size_t)(deepest + 1) * sizeof *starts);
-    for (int32_t v = 0; v < size; v++) starts[tree->links[v].depth]++;
-    for (int32_t depth = 1; depth <= deepest; depth++) starts[depth] += starts[depth - 1];
-    for (int32_t v = 0; v < size; v++) tree->order[starts[tree->links[v].depth - 1]++] = v;
+/* From the end backwards, by taking off leaves. Going through the nodes as they lie keeps later passes in the cache. */
+static void put_in_order(spanning_tree *tree, int32_t size) {
+    const tree_link *links = tree->links;
+    uint8_t *children = (uint8_t *)tree->spare[0]; /* that are still on; the ground's are not needed */
+    memset(children, 0, (size_t)size + 1);
+    for (int32_t v = 0; v < size; v++) children[links[v].parent]++;
+    int32_t *next = tree->order + size;
+    for (int32_t leaf = 0; leaf < size; leaf++)
+        for (int32_t v = leaf; v <= leaf && children[v] == 0;) {
+            *--next = v;
+            v = links[v].parent;
+            children[v]--;
+        }
 }
 
 bool run_simplex(simplex *s, int64_t *work) {
     if (!(s->on_plane ? run_planar(&s->planar, work) : run_settling(&s->net, &s->queues, work))) return false;
     if (s->on_plane) finish_planar(&s->planar);
-    order_by_depth(&s->net.tree, s->net.graph->size);
+    put_in_order(&s->net.tree, s->net.graph->size);
     return true;
 }
 
