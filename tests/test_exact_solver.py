@@ -124,6 +124,18 @@ def test_balanced_problems_agree_with_pot(seed):
     check_flow(solution, check_certificate(solution))
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_planes_agree_with_pot(seed):
+    """They are large enough to be solved as two trees."""
+    rng = np.random.default_rng(seed)
+    x = [np.arange(size) if seed % 2 else np.cumsum(1e-12 ** rng.random(size)) for size in rng.integers(16, 24, 2)]
+    geometry = geometry_of(x)
+    a, b = (own / own.sum() for own in (random_weights(rng, size) for size in geometry.shape))
+    solution = solve_exact(problem_of(geometry, a, b))
+    assert_allclose(solution.values, ot.emd2(a, b, matrix_of(geometry)), rtol=1e-11, atol=1e-14)
+    check_flow(solution, check_certificate(solution))
+
+
 def total_variation_optimum(a, b, M, prices):
     n, m = M.shape
     marginals = np.r_[np.kron(np.eye(n), np.ones(m)), np.kron(np.ones(n), np.eye(m))]
@@ -195,7 +207,7 @@ def test_wild_sizes_agree_with_rational_arithmetic(seed):
 
 
 @pytest.mark.parametrize("far", [1e20, 1e300])
-@pytest.mark.parametrize("rest", [[], [[0, 0.7, 2]]])
+@pytest.mark.parametrize("rest", [[], [[0, 0.7, 2]], [[0, 0.7], [1, 2]]])
 @pytest.mark.parametrize("prices", [BALANCED, (5.0, 5.0)])
 def test_a_far_node_without_mass_changes_nothing(far, rest, prices):
     near, padded = geometry_of([[0, 0.1, 1], *rest]), geometry_of([[-far, 0, 0.1, 1, far], *rest])
@@ -204,6 +216,14 @@ def test_a_far_node_without_mass_changes_nothing(far, rest, prices):
     assert_allclose(solution.values, exact_values(problem_of(near, a, b, prices)), rtol=1e-14)
     rows, columns, masses = solution.plan(0)
     assert_allclose(masses @ distances(padded, rows, columns), solution.costs, rtol=1e-13)
+
+
+@pytest.mark.parametrize("far", [1e20, 1e300])
+def test_nor_does_a_far_row_on_a_plane(far):
+    x, y = np.linspace(0, 1, 30), np.linspace(0, 1, 21)
+    weights = np.random.default_rng(0).dirichlet(np.ones(30 * 21), 2).reshape(2, 30, 21)
+    padded = problem_of(geometry_of([np.r_[x, far], np.r_[-far, y]]), *np.pad(weights, [(0, 0), (0, 1), (1, 0)]))
+    assert_allclose(exact_values(padded), exact_values(problem_of(geometry_of([x, y]), *weights)), rtol=1e-13)
 
 
 @pytest.mark.parametrize("x", [[[0, 1, 1e20]], [[0, 1, 1e20], [0, 1]]])

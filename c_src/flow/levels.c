@@ -39,7 +39,7 @@ void coarsen_supply(const level *fine, const double *supply, double *cell_supply
     EACH_CELL(fine, cell_supply[cell] = supply[low] + (high != low ? supply[high] : 0))
 }
 
-/* What is known of a cell and the subtree below it. Before its turn, these are the supplies of its two nodes. */
+/* A cell and the subtree below it. Until its turn, the two numbers are the supplies of its low and high nodes. */
 typedef struct {
     double flow;   /* to its parent */
     double regret; /* the mass inside cells if that flow leaves from the low node, less that for the high node */

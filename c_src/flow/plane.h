@@ -6,7 +6,7 @@
 
 #include "flow/graph.h"
 
-enum { BAND = 4, LEAST_SIDE = 16, LEAST_SIZE = 2048 };
+enum { BAND = 4, LEAST_SIDE = 8, LEAST_SIZE = 256 };
 
 /* Clockwise. Side s of a square leads from its corner s to the next, and s ^ 2 is the opposite side. */
 enum { TOP, RIGHT, BOTTOM, LEFT, SIDES };
@@ -20,7 +20,7 @@ typedef struct {
     int32_t row, column;
 } place;
 
-/* A small or narrow grid does not repay the second tree. */
+/* A small grid does not repay the second tree, and a narrow one would leave too many numbers unused. */
 static inline bool is_plane(const graph *g) {
     if (g->ndim != 2 || g->size < LEAST_SIZE || g->size > INT32_MAX / 2) return false;
     return !g->axes[0].around && !g->axes[1].around && smaller(g->axes[0].size, g->axes[1].size) >= LEAST_SIDE;
