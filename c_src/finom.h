@@ -115,10 +115,20 @@ bool finom_line_solve(const finom_kernel *kernel, const finom_vector *scaling, d
 
 enum { FINOM_BY_DISTANCE = 1, FINOM_BY_SIGN = 2 };
 
-/* out[o, i, k] = sum over j of w K[i, j] in[o, j, k], where `weighting` puts |to_i - from_j|, its sign,
-   both or neither into w. False: out of memory. */
-bool finom_axis_product(finom_axis from, finom_axis to, int64_t outer, int64_t inner, double rate, int weighting,
-                        finom_vector in, finom_vector out, int threads);
+/* The product [o, i, k] is the sum over j of w K[i, j] in[o, j, k], where `weighting` puts |to_i - from_j|, its sign,
+   both or neither into w. A vector that is only read may be plain, and then its subnormal entries count as 0. */
+typedef struct {
+    finom_axis from, to;
+    int64_t outer, inner;
+    double rate;
+    int weighting;
+    finom_vector in, out; /* `out` receives the product, unless there are totals */
+    double *totals;       /* NULL, or by o and k: `scale` times the sum over i of `out` times the product */
+    double scale;
+} finom_axis_job;
+
+/* False: out of memory. */
+bool finom_axis_product(const finom_axis_job *job, int isa, int threads);
 
 /* ---- Dense matrices ---- */
 

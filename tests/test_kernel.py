@@ -11,11 +11,12 @@ from scipy.special import logsumexp
 
 import finom_pot as fp
 from finom_pot.core.arithmetic import exp, wide_exp
-from finom_pot.core.axis_product import Weighting, axis_product
+from finom_pot.core.axis_product import AxisKernel, Weighting
 from finom_pot.core.kernel import Layout
 from finom_pot.core.types import SIDES, SOURCE, TARGET
 from finom_pot.core.wide import Wide
 from finom_pot.grid.cost import read_cost
+from finom_pot.kernel.coupling import Coupling
 from finom_pot.kernel.kernel import Kernel
 
 
@@ -34,7 +35,7 @@ def test_the_papers_example(instruction_set):
     K = np.exp(-abs(x[:, None] - y))
     assert_allclose(kernel_matrix(fp.GridCost(x, y), 1.0, SOURCE), K, rtol=1e-14)
     assert_allclose(kernel_matrix(fp.GridCost(x, y), 1.0, TARGET), K.T, rtol=1e-14)
-    signed = axis_product(Wide(np.eye(5)), 0, y * 1.0, x * 1.0, 1.0, Weighting.SIGN, 1).value()
+    signed = AxisKernel(0, y * 1.0, x * 1.0, 1.0, 1).product(Wide(np.eye(5)), Weighting.SIGN).value()
     assert (signed >= 0).sum(axis=1).tolist() == [0, 1, 3, 4, 5]  # its dividing index
 
 
@@ -53,13 +54,13 @@ def test_each_sweep_gives_its_triangle(instruction_set, direction, other_axes):
 
 
 @pytest.mark.parametrize("weighting", range(4))
-def test_weighted_products(weighting):
+def test_weighted_products(instruction_set, weighting):
     rng = np.random.default_rng(0)
     start, end = np.sort(rng.integers(0, 30, 21) / 10), np.sort(rng.integers(0, 30, 34) / 10)
     gaps, values = end[:, None] - start, rng.standard_normal((3, 21, 11))
     K = np.exp(-abs(gaps) / 0.3) * (abs(gaps) if weighting & Weighting.DISTANCE else 1)
     K *= np.sign(gaps) if weighting & Weighting.SIGN else 1
-    found = axis_product(Wide(values), 1, start, end, 0.3, Weighting(weighting), 2).value()
+    found = AxisKernel(1, start, end, 0.3, 2).product(Wide(values), Weighting(weighting)).value()
     assert_allclose(found, K @ values, atol=1e-14)
 
 
@@ -76,6 +77,18 @@ def test_products_at_any_reg(instruction_set, shapes, reg, threads):
         logs = rng.standard_normal(dense.shape[1]) * 0.1 / reg
         expected = logsumexp(logs - dense / reg, axis=1)
         assert_allclose(log_product(case.M, reg, side, logs, threads), expected, rtol=0, atol=4e-15 / reg)
+
+
+@pytest.mark.parametrize("shapes", [((30,), (41,)), ((9, 4), (3, 7)), ((3, 1, 5, 4), (6, 1, 2, 4))], ids=str)
+@pytest.mark.parametrize("reg", [0.3, 1e-4])
+def test_the_costs_of_a_stack_of_plans(instruction_set, shapes, reg):
+    case, rng = random_case(*shapes), np.random.default_rng(1)
+    log_u = rng.standard_normal((5, len(case.a))) / reg
+    log_v = -logsumexp(log_u[..., None] - case.dense / reg, axis=1)
+    plans = Coupling(read_cost(case.M).geometry, reg, (wide_exp(log_u), wide_exp(log_v)), 2)
+    expected = (np.exp(log_u[..., None] + log_v[:, None] - case.dense / reg) * case.dense).sum(axis=(1, 2))
+    assert_allclose(plans.cost(), expected, rtol=4e-15 / reg)
+    assert plans[3].cost() == plans.cost()[3]
 
 
 def test_a_far_offset_and_a_long_chain_cost_no_digits(instruction_set):
@@ -124,7 +137,7 @@ WRONG_BUFFERS = {
     "another dtype": lambda native, full: native.absorbing(SOURCE, Wide(full, full.astype("f4"))),
     "another layout": lambda native, full: native.log_product(SOURCE, [Layout(3, np.arange(3))] * 2, [None] * 2, full),
     "no exponents": lambda native, full: native.solve_line([Wide(full)] * 2, [full] * 2, [full] * 2),
-    "too few nodes": lambda *_: axis_product(Wide(np.ones(3)), 0, np.arange(4.0), np.arange(4.0), 1, Weighting.NONE, 1),
+    "too few nodes": lambda *_: AxisKernel(0, np.arange(4.0), np.arange(4.0), 1, 1).product(Wide(np.ones(3))),
 }
 
 

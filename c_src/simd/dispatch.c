@@ -47,6 +47,11 @@ int64_t finom_conjugate_gradients(finom_kernel *kernel, finom_cg_state *state, i
     return tables[kernel->isa][kernel->is_wide]->conjugate_gradients(kernel, state, products);
 }
 
+bool finom_axis_product(const finom_axis_job *job, int isa, int threads) {
+    USE_CORE_FLOAT_MODE;
+    return tables[isa][true]->axis_product(job, threads);
+}
+
 bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_vector u, finom_vector v, double rate,
                       finom_matrix out, int isa, int threads) {
     USE_CORE_FLOAT_MODE;

@@ -8,11 +8,15 @@
 #define LN2_HIGH 0x1.62e42p-1 /* short enough for exact multiples */
 #define LN2_LOW 0x1.fdf473de6af28p-22
 
-/* The sum of coefficient[k] x^k. */
+/* The sum of coefficient[k] x^k. The first two terms, which decide the rounding, go in last. The others make three
+   chains that do not wait for each other. */
 INLINE vec polynomial(vec x, const double *coefficient, int terms) {
-    vec sum = vec_all(coefficient[terms - 1]);
-    for (int k = terms - 2; k >= 0; k--) sum = vec_fma(sum, x, vec_all(coefficient[k]));
-    return sum;
+    const vec square = x * x, cube = square * x;
+    vec chains[3];
+    _Pragma("GCC unroll 16") for (int k = terms - 1; k >= 2; k--) chains[(k - 2) % 3] =
+        k + 3 < terms ? vec_fma(chains[(k - 2) % 3], cube, vec_all(coefficient[k])) : vec_all(coefficient[k]);
+    const vec rest = vec_fma(chains[2], square, vec_fma(chains[1], x, chains[0]));
+    return vec_fma(vec_fma(rest, x, vec_all(coefficient[1])), x, vec_all(coefficient[0]));
 }
 
 INLINE wide_vec num_exp(vec x) {

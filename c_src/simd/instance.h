@@ -9,6 +9,7 @@ BEGIN_TARGET
 #include "simd/sinkhorn.h"
 #if WIDE
 #include "simd/absorption.h"
+#include "simd/axis_product.h"
 #include "simd/dense.h"
 #endif
 END_TARGET
@@ -21,6 +22,7 @@ const routines JOIN(JOIN(routines, WIDTH), WIDE) = {
 #if WIDE
     .exp_array = exp_array,
     .absorb = absorb,
+    .axis_product = axis_product,
     .write_plan = write_plan,
     .first_misfit = first_misfit,
     .log_array = log_array,

@@ -2,10 +2,12 @@
 
 import math
 from enum import IntFlag
+from typing import NamedTuple
 
 import numpy as np
 
 from finom_pot.core import native
+from finom_pot.core.config import instruction_set
 from finom_pot.core.types import FloatArray
 from finom_pot.core.wide import Wide
 
@@ -18,15 +20,38 @@ class Weighting(IntFlag):
     SIGN = native.lib.FINOM_BY_SIGN  # of node i less node j; 0 where they coincide
 
 
-def axis_product(
-    values: Wide, axis: int, start: FloatArray, end: FloatArray, reg: float, weighting: Weighting, threads: int
-) -> Wide:
-    """Carries `values` from the ascending nodes `start` to `end`, along `axis`."""
-    before, after = values.mantissa.shape[:axis], values.mantissa.shape[axis + 1 :]
-    values, lines = values.widened(), math.prod(before + after)
-    result = Wide(np.empty((*before, end.size, *after)), np.empty((*before, end.size, *after)))
-    geometry = native.axis(start), native.axis(end), math.prod(before), math.prod(after), native.rate_for(reg)
-    buffers = [native.vector(*each) for each in ((values, lines * start.size), (result, lines * end.size))]
-    if not native.lib.finom_axis_product(*geometry, weighting, *buffers, threads):
-        raise MemoryError(f"no memory is left for a product between axes of {start.size} and {end.size} nodes")
-    return result
+class AxisKernel(NamedTuple):
+    """From the ascending nodes `start` to `end`, along one `axis` of its arguments."""
+
+    axis: int
+    start: FloatArray
+    end: FloatArray
+    reg: float
+    threads: int
+
+    def product(self, values: Wide, weighting: Weighting = Weighting.NONE) -> Wide:
+        shape = list(values.mantissa.shape)
+        shape[self.axis] = self.end.size
+        result = Wide(np.empty(shape), np.empty(shape))
+        self._run(values, result, weighting, None, 1.0)
+        return result
+
+    def line_costs(self, on_start: Wide, on_end: Wide, scale: float) -> FloatArray:
+        """For each line along the axis, the cost of the plan that has these scalings, at `scale` a unit of length."""
+        shape = on_start.mantissa.shape
+        costs = np.empty(shape[: self.axis] + shape[self.axis + 1 :])
+        self._run(on_start, on_end, Weighting.DISTANCE, costs, scale)
+        return costs
+
+    def _run(self, on_start: Wide, on_end: Wide, weighting: Weighting, totals: FloatArray | None, scale: float) -> None:
+        shape, start, end = on_start.mantissa.shape, self.start, self.end
+        outer, inner = math.prod(shape[: self.axis]), math.prod(shape[self.axis + 1 :])
+        job = (
+            *(native.axis(start), native.axis(end), outer, inner, native.rate_for(self.reg), weighting),
+            native.vector(on_start, outer * start.size * inner, on_start.exponent is not None),
+            native.vector(on_end, outer * end.size * inner, on_end.exponent is not None),
+            native.ffi.NULL if totals is None else native.doubles(totals, outer * inner),
+            scale,
+        )
+        if not native.lib.finom_axis_product([job], instruction_set(), self.threads):
+            raise MemoryError(f"no memory is left for a product between axes of {start.size} and {end.size} nodes")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core.arithmetic import wide_exp
-from finom_pot.core.axis_product import Weighting, axis_product
+from finom_pot.core.axis_product import AxisKernel, Weighting
 from finom_pot.core.dense import write_plan
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import Wide
@@ -46,18 +46,20 @@ class Coupling:
         v = Wide(v.mantissa * factor, v.exponent) if np.all(abs(factor - 1) < 0.5) else v * factor
         return replace(self, scalings=(u, v))
 
+    def _axis_kernels(self, side: int, stack_axes: int, others: Iterable[int] = ()) -> dict[int, AxisKernel]:
+        """Toward `side`. The axes that shrink go first, so that no array on the way outgrows both grids."""
+        geometry, reg = self.geometry, self.reg / self.geometry.scale
+        start, end = geometry.grids[1 - side].axes, geometry.grids[side].axes
+        order = sorted({*geometry.active_axes, *others}, key=lambda k: end[k].size / start[k].size)
+        return {k: AxisKernel(stack_axes + k, start[k], end[k], reg, self.threads) for k in order}
+
     def _reaching(self, side: int, values: FloatArray | None = None, weightings: _Weightings | None = None) -> Wide:
         """K (the other side's scaling · `values`): a product with the plan, short of this side's scaling."""
-        geometry, weightings, reg = self.geometry, weightings or {}, self.reg / self.geometry.scale
-        start, end = geometry.grids[1 - side], geometry.grids[side]
-        sums = (self.scalings[1 - side].widened() if values is None else self.scalings[1 - side] * values).map(
-            start.fill
-        )
-        stack_shape = sums.mantissa.shape[: -geometry.ndim]
-        # The axes that shrink go first, so that no array on the way outgrows both grids.
-        for k in sorted({*geometry.active_axes, *weightings}, key=lambda k: end.axes[k].size / start.axes[k].size):
-            weighting = weightings.get(k, Weighting.NONE)
-            sums = axis_product(sums, len(stack_shape) + k, start.axes[k], end.axes[k], reg, weighting, self.threads)
+        start, end, weightings = self.geometry.grids[1 - side], self.geometry.grids[side], weightings or {}
+        sums = self.scalings[1 - side] if values is None else self.scalings[1 - side] * values
+        stack_shape, sums = sums.mantissa.shape[:-1], sums.map(start.fill)
+        for k, kernel in self._axis_kernels(side, len(stack_shape), weightings).items():
+            sums = kernel.product(sums, weightings.get(k, Weighting.NONE))
         sums = sums.map(lambda part: part.reshape(*stack_shape, math.prod(end.cell_shape)))
         return sums if end.in_order else sums[..., end.cells()]
 
@@ -86,8 +88,17 @@ class Coupling:
         return sum(((part * factor).value() for part in by_axis), np.zeros(1))
 
     def cost(self) -> Any:
-        """<P, M>."""
-        return self.costs(SOURCE).sum(axis=-1)
+        """<P, M>. For each axis's part of it, u is carried along the axes before that one, and v along those after."""
+        stack_shape = self.scalings[SOURCE].mantissa.shape[:-1]
+        u, v = (scaling.map(grid.fill) for scaling, grid in zip(self.scalings, self.geometry.grids, strict=True))
+        kernels, carried_v, total = [*self._axis_kernels(TARGET, len(stack_shape)).values()], [v], 0.0
+        for kernel in kernels[:0:-1]:
+            carried_v.append(kernel._replace(start=kernel.end, end=kernel.start).product(carried_v[-1]))
+        for kernel in kernels:
+            lines = kernel.line_costs(u, carried_v.pop(), self.geometry.scale)
+            total = total + lines.sum(axis=tuple(range(len(stack_shape), lines.ndim)))
+            u = kernel.product(u) if carried_v else u
+        return total
 
     def pull(self, side: int, axis: int, values: FloatArray | None = None, *, by_cost: bool = False) -> FloatArray:
         """For each point, the sum of P · `values` (· M, `by_cost`) times the slope of M in its coordinate."""

@@ -128,10 +128,16 @@ static void check_line_solve(const problem *p) {
 
 static void check_axis_product(const problem *p) {
     const finom_vector out = plain_as_wide(p->size[0], NULL);
-    finom_axis_product(p->axes[1][0], p->axes[0][0], 1, 1, RATE, 0, plain_as_wide(p->size[1], p->mass[1]), out,
-                       p->threads);
+    finom_axis_job job = {p->axes[1][0], p->axes[0][0], 1, 1, RATE, 0, {p->mass[1], NULL}, out, .scale = 2};
+    finom_axis_product(&job, p->isa, p->threads);
     const long double *expected = dense_product(p, 0, lengthened(p, 1, p->mass[1]));
     for (int64_t k = 0; k < p->size[0]; k++) expect_near(p, "axis product", value_at(out, k), expected[k], expected[k]);
+    job.weighting = FINOM_BY_DISTANCE, job.out = (finom_vector){p->mass[0], NULL}, job.totals = take(1, sizeof(double));
+    finom_axis_product(&job, p->isa, p->threads);
+    long double cost = 0;
+    for (int64_t k = 0, m = p->size[1]; k < p->size[0] * m; k++)
+        cost += p->mass[0][k / m] * p->dense[k] * distance(p, k / m, k % m) * p->mass[1][k % m];
+    expect_near(p, "cost", *job.totals, 2 * cost, cost);
 }
 
 static void check_dense(const problem *p) {

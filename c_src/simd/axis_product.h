@@ -1,0 +1,104 @@
+/* Products along one axis of a C-ordered array, weighted by distance or direction, with a line in each lane. A finished
+   plan answers every question with these. They add only terms of one sign unless asked for a sign. */
+#include "simd/num.h"
+
+/* A coordinate at which either mesh has nodes. */
+typedef struct {
+    wide decay, gap; /* from the one before */
+    int64_t inputs, outputs;
+} position;
+
+typedef struct {
+    finom_axis_job job;
+    position *positions; /* with one more at the end, for its decay */
+    int64_t count;
+} axis_walk;
+
+static int64_t merge_positions(finom_axis from, finom_axis to, double rate, position *positions) {
+    const axis_kernel along = axis_kernel_for(from, to, rate);
+    position *at = positions;
+    double before = along.origin;
+    for (int64_t j = 0, i = 0; j < from.size || i < to.size; at++) {
+        const double input = j < from.size ? from.nodes[j] : INFINITY, output = i < to.size ? to.nodes[i] : INFINITY;
+        const double here = input < output ? input : output;
+        *at = (position){decay(along, before, here), wide_from(here - before), 0, 0};
+        for (; j < from.size && !(from.nodes[j] > here); j++) at->inputs++;
+        for (; i < to.size && !(to.nodes[i] > here); i++) at->outputs++;
+        before = here;
+    }
+    *at = (position){WIDE_ZERO, WIDE_ZERO, 0, 0};
+    return at - positions;
+}
+
+#define ENTRY(lane, array) (array)[starts[lane] + offset]
+
+INLINE num read_lines(finom_vector from, const int64_t *starts, int64_t offset) {
+    const vec exponent = from.exponent ? (vec){EACH_LANE(ENTRY, from.exponent)} : vec_all(0);
+    return num_tidy((num){{EACH_LANE(ENTRY, from.mantissa)}, exponent});
+}
+
+INLINE void write_lines(finom_vector to, const int64_t *starts, int64_t offset, num x) {
+    for (int lane = 0; lane < WIDTH; lane++)
+        ENTRY(lane, to.mantissa) = x.mantissa[lane], ENTRY(lane, to.exponent) = x.exponent[lane];
+}
+
+#undef ENTRY
+
+/* One triangle of the kernel. Returns `total` plus the outputs' weighted sum, if that is what the job asks for. */
+INLINE num walk_lines(axis_walk walk, const int64_t *in_starts, const int64_t *out_starts, bool backward, num total) {
+    const finom_axis_job job = walk.job;
+    const bool by_distance = job.weighting & FINOM_BY_DISTANCE, by_sign = job.weighting & FINOM_BY_SIGN;
+    const int64_t step = backward ? -job.inner : job.inner;
+    int64_t in = backward ? (job.from.size - 1) * job.inner : 0, out = backward ? (job.to.size - 1) * job.inner : 0;
+    num sum = num_all(WIDE_ZERO), moment = sum;
+    for (int64_t k = 0; k < walk.count; k++) {
+        const position *at = walk.positions + (backward ? walk.count - 1 - k : k), *edge = at + backward;
+        if (by_distance) moment = num_times(num_all(edge->decay), num_fma(num_all(edge->gap), sum, moment));
+        const num from_before = sum = num_times(num_all(edge->decay), sum);
+        for (int64_t n = 0; n < at->inputs; n++, in += step) sum = num_plus(sum, read_lines(job.in, in_starts, in));
+        num term = by_distance           ? moment
+                   : by_sign || backward ? from_before
+                                         : sum; /* a tie counts once, or not at all */
+        if (by_sign && backward) term.mantissa = -term.mantissa;
+        for (int64_t n = 0; n < at->outputs; n++, out += step) {
+            if (job.totals)
+                total = num_fma(read_lines(job.out, out_starts, out), term, total);
+            else
+                write_lines(job.out, out_starts, out,
+                            backward ? num_plus(read_lines(job.out, out_starts, out), term) : term);
+        }
+    }
+    return total;
+}
+
+/* Spare lanes repeat the last line. */
+static void walk_groups(void *context, int worker, int64_t begin, int64_t end) {
+    (void)worker;
+    const axis_walk walk = *(const axis_walk *)context;
+    const finom_axis_job job = walk.job;
+    for (int64_t group = begin; group < end; group++) {
+        int64_t lines[WIDTH], in_starts[WIDTH], out_starts[WIDTH];
+        for (int lane = 0; lane < WIDTH; lane++) {
+            lines[lane] = smaller(group * WIDTH + lane, job.outer * job.inner - 1);
+            const int64_t outer = lines[lane] / job.inner, inner = lines[lane] % job.inner;
+            in_starts[lane] = outer * job.from.size * job.inner + inner;
+            out_starts[lane] = outer * job.to.size * job.inner + inner;
+        }
+        num total = walk_lines(walk, in_starts, out_starts, false, num_all(WIDE_ZERO));
+        total = num_times(walk_lines(walk, in_starts, out_starts, true, total), num_all(wide_from(job.scale)));
+        for (int lane = 0; job.totals && lane < WIDTH; lane++)
+            job.totals[lines[lane]] = ldexp(total.mantissa[lane], (int)fmax(fmin(total.exponent[lane], 4000), -4000));
+    }
+}
+
+static bool axis_product(const finom_axis_job *job, int threads) {
+    arena memory = {0};
+    const int64_t lines = job->outer * job->inner, groups = divide_up(lines, WIDTH),
+                  nodes = job->from.size + job->to.size;
+    axis_walk walk = {*job, arena_take(&memory, nodes + 1, sizeof(position)), 0};
+    if (!walk.positions) return false;
+    walk.count = merge_positions(job->from, job->to, job->rate, walk.positions);
+    run_pass(walk_groups, &walk, groups, lines * nodes, count_tasks(threads, groups, lines * nodes));
+    arena_release(&memory);
+    return true;
+}
