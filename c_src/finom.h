@@ -44,6 +44,10 @@ void finom_kernel_free(finom_kernel *kernel);
 int64_t finom_packed_size(const finom_kernel *kernel, int side);
 void finom_slot_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets /* axis size */);
 
+/* packed[slots[k]] = values[k * step], and back. */
+void finom_pack(int64_t count, const int64_t *slots, const double *values, int64_t step, double *packed, int threads);
+void finom_unpack(int64_t count, const int64_t *slots, const double *packed, double *values, int threads);
+
 /* A plain kernel that stands for the wide `original` at nearly the plain cost: 2^absorbed[source] K
    2^absorbed[target], for whole numbers that keep all entries below about 1. It borrows `original`, with its scratch
    space, and the two packed arrays. NULL when memory runs out. */

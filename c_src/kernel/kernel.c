@@ -1,7 +1,5 @@
 #include "kernel/kernel.h"
 
-#include "support/float_mode.h"
-
 #include <stdlib.h>
 
 static finom_kernel *unless_failed(finom_kernel *kernel) {
@@ -10,14 +8,13 @@ static finom_kernel *unless_failed(finom_kernel *kernel) {
     return NULL;
 }
 
-finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_axis *target, double rate, bool is_wide,
-                               int isa, int threads) {
+finom_kernel *new_kernel(finom_kernel kind, const finom_axis *source, const finom_axis *target, double rate,
+                         int threads, range_function *fill_decays) {
     finom_kernel *kernel = malloc(sizeof *kernel);
     if (!kernel) return NULL;
-    *kernel = (finom_kernel){.isa = isa, .ndim = ndim, .is_wide = is_wide};
-    USE_CORE_FLOAT_MODE;
-    if (ndim == 1)
-        lay_out_line(kernel, *source, *target, rate, threads);
+    *kernel = kind;
+    if (kernel->ndim == 1)
+        lay_out_line(kernel, *source, *target, rate, threads, fill_decays);
     else
         lay_out_grid(kernel, source, target, rate, threads);
     return unless_failed(kernel);

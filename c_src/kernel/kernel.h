@@ -15,13 +15,21 @@
 enum { MOST_STEPS = 64, LINE_PARTS = 2 /* vectors in a row */ };
 
 typedef struct {
-    int64_t blocks, steps, lanes;
+    int64_t blocks, steps, lanes, nodes[2];
     uint8_t *members;               /* by position: bit `side` is set where that side has a node */
     finom_vector ratio[2];          /* (blocks, steps + 1, lanes): the decay across the gap before a position */
     finom_vector chunk_decay[2][2]; /* by side, direction and chunk: the decay of a sum that passes through */
     finom_vector carry[2];          /* by direction and chunk: its own total, and then the sum that enters it */
     void *operand;                  /* (blocks, steps, lanes) numbers: the vector whose product is under way */
 } line_layout;
+
+/* What the decays are worked out from. */
+typedef struct {
+    const line_layout *line;
+    const double *coordinates;
+    int64_t count;
+    axis_kernel along;
+} merged_line;
 
 enum { FORWARD, BACKWARD };
 
@@ -104,7 +112,11 @@ static inline void share_pass(const finom_kernel *kernel, range_function *functi
     run_pass(function, context, items, larger(kernel->packed_size[0], kernel->packed_size[1]), kernel->workers);
 }
 
-void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, double rate, int threads);
+/* `fill_decays` is vectorised code, which takes a merged_line and a range of its blocks. */
+finom_kernel *new_kernel(finom_kernel kind, const finom_axis *source, const finom_axis *target, double rate,
+                         int threads, range_function *fill_decays);
+void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, double rate, int threads,
+                  range_function *fill_decays);
 void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate, int threads);
 void lay_out_absorbed_line(finom_kernel *kernel);
 void lay_out_absorbed_grid(finom_kernel *kernel);

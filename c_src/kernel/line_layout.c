@@ -1,4 +1,4 @@
-/* Merges two 1D meshes into one line, and works out the decays along it. */
+/* Merges two 1D meshes into one line, and cuts that into chunks. */
 #include "kernel/kernel.h"
 
 /* Writes the merged coordinates, pairing equal nodes of the two sides. Returns their number. */
@@ -13,32 +13,6 @@ static int64_t merge(finom_axis source, finom_axis target, double *coordinates, 
         i += has_source, j += has_target;
     }
     return count;
-}
-
-typedef struct {
-    line_layout *line;
-    const double *coordinates;
-    int64_t count;
-    axis_kernel along;
-} decay_job;
-
-/* Positions past either end repeat the end node. */
-static inline wide decay_between(const decay_job *job, int64_t first, int64_t last) {
-    return decay(job->along, job->coordinates[larger(0, smaller(first, job->count - 1))],
-                 job->coordinates[larger(0, smaller(last, job->count - 1))]);
-}
-
-static void fill_decays(void *context, int task, int64_t begin, int64_t end) {
-    (void)task;
-    const decay_job *job = context;
-    const line_layout *line = job->line;
-    for (int64_t chunk = begin * line->lanes; chunk < end * line->lanes; chunk++) {
-        const int64_t first = chunk * line->steps, slot = line_ratio_slot(line, chunk, 0);
-        for (int64_t step = 0; step <= line->steps; step++)
-            wide_put(line->ratio[0], slot + step * line->lanes, decay_between(job, first + step - 1, first + step));
-        wide_put(line->chunk_decay[0][FORWARD], chunk, decay_between(job, first - 1, first + line->steps - 1));
-        wide_put(line->chunk_decay[0][BACKWARD], chunk, decay_between(job, first, first + line->steps));
-    }
 }
 
 static void allocate_side(finom_kernel *kernel, int side) {
@@ -71,32 +45,32 @@ void lay_out_absorbed_line(finom_kernel *kernel) {
     allocate_side(kernel, FINOM_TARGET);
 }
 
-void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, double rate, int threads) {
+void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, double rate, int threads,
+                  range_function *fill_decays) {
     line_layout *line = &kernel->line;
     arena temporary = {0};
     const int64_t most = source.size + target.size;
     double *coordinates = arena_take(&temporary, most, sizeof(double));
-    line->members = arena_take(&kernel->memory, most + 1, 1);
+    line->members = arena_take(&kernel->memory, most, 1);
     kernel->memory.failed |= temporary.failed;
     if (!kernel->memory.failed) {
-        decay_job job = {line, coordinates, merge(source, target, coordinates, line->members),
-                         axis_kernel_for(source, target, rate)};
-        line->members[job.count] = 0;
+        merged_line job = {line, coordinates, merge(source, target, coordinates, line->members),
+                           axis_kernel_for(source, target, rate)};
+        line->nodes[FINOM_SOURCE] = source.size, line->nodes[FINOM_TARGET] = target.size;
         cut_into_chunks(kernel, job.count, threads);
-        if (!kernel->memory.failed) run_tasks(fill_decays, &job, line->blocks, kernel->workers);
+        if (!kernel->memory.failed) share_pass(kernel, fill_decays, &job, line->blocks);
     }
     arena_release(&temporary);
 }
 
 void line_offsets(const finom_kernel *kernel, int side, int64_t *offsets) {
     const line_layout *line = &kernel->line;
+    const int64_t steps = line->steps, lanes = line->lanes, *end = offsets + line->nodes[side];
     const uint8_t *member = line->members;
-    for (int64_t chunk = 0, unused; *member; chunk++) {
-        const int64_t first = line_slot(line, chunk, 0);
-        for (int64_t step = 0; step < line->steps && *member; step++) {
-            const int present = *member++ >> side & 1;
-            *(present ? offsets : &unused) = first + step * line->lanes; /* a branch would be a coin toss */
-            offsets += present;
+    for (int64_t chunk = 0; offsets < end; chunk++) {
+        for (int64_t step = 0, slot = line_slot(line, chunk, 0); step < steps && offsets < end; step++, slot += lanes) {
+            *offsets = slot; /* overwritten unless the side has a node here: a branch would be a coin toss */
+            offsets += *member++ >> side & 1;
         }
     }
 }

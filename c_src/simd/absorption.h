@@ -133,7 +133,7 @@ static void absorb_panels(void *context, int worker, int64_t begin, int64_t end)
     const absorption *job = context;
     const grid_layout *grid = &job->kernel->grid;
     const int axis = grid->order[job->place];
-    const workspace space = workspace_for(grid, worker, end);
+    const workspace space = workspace_for(grid, worker);
     for (int64_t index = begin; index < end; index++) {
         const vec *near = panel_potential(job, job->place, axis, index, space.left);
         const vec *far = panel_potential(job, job->place + 1, axis, index, space.right);

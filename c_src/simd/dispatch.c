@@ -22,6 +22,13 @@ void finom_finite_log(int64_t count, const double *masses, double *out, int isa)
     tables[isa][true]->log_array(count, masses, out);
 }
 
+finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_axis *target, double rate, bool is_wide,
+                               int isa, int threads) {
+    USE_CORE_FLOAT_MODE;
+    const finom_kernel kind = {.isa = isa, .ndim = ndim, .is_wide = is_wide};
+    return new_kernel(kind, source, target, rate, threads, tables[isa][true]->fill_line_decays);
+}
+
 void finom_absorb(finom_kernel *original, finom_kernel *kernel, int side, finom_vector scaling) {
     USE_CORE_FLOAT_MODE;
     tables[kernel->isa][true]->absorb(original, kernel, side, scaling);

@@ -25,7 +25,7 @@ INLINE wide_vec num_exp(vec x) {
         1.0 / 5040, 1.0 / 40320, 1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600, 1.0 / 6227020800};
     const bits is_zero = (bits)(x < -0x1p51);
     x = VEC_CHOOSE(is_zero, vec_all(0), x);
-    const vec whole = (x * (1 / LN2) + 0x1.8p52) - 0x1.8p52;
+    const vec whole = vec_nearest_whole(x * (1 / LN2));
     const vec rest = vec_fma(whole, vec_all(-LN2_LOW), vec_fma(whole, vec_all(-LN2_HIGH), x));
     return (wide_vec){VEC_CHOOSE(is_zero, vec_all(0), polynomial(rest, taylor, sizeof taylor / sizeof *taylor)),
                       VEC_CHOOSE(is_zero, vec_all(ZERO_EXPONENT), whole)};

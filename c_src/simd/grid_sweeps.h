@@ -6,7 +6,6 @@
 
 typedef struct {
     num *left, *right, *values;
-    int64_t end; /* of the panels in hand */
 } workspace;
 
 INLINE num *panel_origin(const stage *array, int axis, int64_t index) {
@@ -45,7 +44,7 @@ static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, 
     if (from && !transposed) in = (panel){from_origin, from->stride[axis] / WIDTH};
     if (to && !transposed) out = (panel){to_origin, to->stride[axis] / WIDTH};
     panel next = {0};
-    if (from && index + 1 < space.end)
+    if (from && index + 1 < grid->panels[axis])
         next = (panel){panel_origin(from, axis, index + 1), transposed ? GRID_PARTS : in.stride};
     const bits *shifts = kernel->absorbed[side] ? panel_shifts(grid, axis, side, index) : NULL;
     const vec sum = sweep_panel(&(panel_sweep){*stairs, in, out, next, space.left, space.right}, grid->same_nodes[axis],
@@ -58,26 +57,26 @@ static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, 
     return sum;
 }
 
-INLINE workspace workspace_for(const grid_layout *grid, int worker, int64_t end) {
+INLINE workspace workspace_for(const grid_layout *grid, int worker) {
     const int64_t size = (grid->longest + 1) * GRID_PARTS;
     num *first = (num *)grid->scratch + worker * size * SCRATCH_PANELS;
-    return (workspace){first, first + size, first + 2 * size, end};
+    return (workspace){first, first + size, first + 2 * size};
 }
 
 static void half_step_panels(void *context, int worker, int64_t begin, int64_t end) {
-    const half_step_job *job = context;
-    const finom_kernel *kernel = job->kernel;
-    const int axis = end_axis(kernel, job->side);
-    const stage *next = &kernel->grid.stages[job->side == FINOM_SOURCE ? 1 : kernel->ndim - 1];
-    const int64_t count = end_stage(kernel, job->side)->extent[axis] * GRID_PARTS;
-    const workspace space = workspace_for(&kernel->grid, worker, end);
+    const half_step_job job = *(const half_step_job *)context;
+    const finom_kernel *kernel = job.kernel;
+    const int axis = end_axis(kernel, job.side);
+    const stage *next = &kernel->grid.stages[job.side == FINOM_SOURCE ? 1 : kernel->ndim - 1];
+    const int64_t count = end_stage(kernel, job.side)->extent[axis] * GRID_PARTS;
+    const workspace space = workspace_for(&kernel->grid, worker);
     for (int64_t index = begin; index < end; index++) {
         const int64_t slot = index * count * WIDTH;
-        const double *mass = job->mass ? job->mass + slot : NULL;
+        const double *mass = job.mass ? job.mass + slot : NULL;
         vec sum = {0};
-        if (job->phases & FINISH_PRODUCT) sum = sweep(kernel, axis, job->side, index, next, NULL, mass, space);
-        if (job->map) sum += job->map(job->context, slot, count, space.values);
-        if (job->phases & START_PRODUCT) sweep(kernel, axis, !job->side, index, NULL, next, NULL, space);
+        if (job.phases & FINISH_PRODUCT) sum = sweep(kernel, axis, job.side, index, next, NULL, mass, space);
+        if (job.map) sum += job.map(job.context, slot, count, space.values);
+        if (job.phases & START_PRODUCT) sweep(kernel, axis, !job.side, index, NULL, next, NULL, space);
         kernel->sums[index] = vec_sum(sum);
     }
 }
@@ -91,7 +90,7 @@ typedef struct {
 
 static void sweep_panels(void *context, int worker, int64_t begin, int64_t end) {
     const inner_sweep *job = context;
-    const workspace space = workspace_for(&job->kernel->grid, worker, end);
+    const workspace space = workspace_for(&job->kernel->grid, worker);
     for (int64_t index = begin; index < end; index++)
         sweep(job->kernel, job->axis, job->side, index, job->from, job->to, NULL, space);
 }

@@ -11,6 +11,7 @@ BEGIN_TARGET
 #include "simd/absorption.h"
 #include "simd/axis_product.h"
 #include "simd/dense.h"
+#include "simd/line_decays.h"
 #endif
 END_TARGET
 
@@ -21,6 +22,7 @@ const routines JOIN(JOIN(routines, WIDTH), WIDE) = {
     .log_product = log_product,
 #if WIDE
     .exp_array = exp_array,
+    .fill_line_decays = fill_line_decays,
     .absorb = absorb,
     .axis_product = axis_product,
     .write_plan = write_plan,

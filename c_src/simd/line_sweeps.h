@@ -9,36 +9,43 @@ enum { LINE_LANES = LINE_PARTS * WIDTH };
 #define RATIO(ratio, step) num_load(ratio, (block * (steps + 1) * LINE_PARTS + ROW(step)) * WIDTH)
 #define CHUNKS (block * LINE_LANES + part * WIDTH)
 
-/* What reaches each position from those after it. */
-INLINE void sweep_backward(const line_layout *line, int side, int64_t block, const num *restrict in,
-                           num *restrict out) {
+/* Row k of what reaches each position from those after it. */
+INLINE void step_backward(finom_vector ratio, int64_t steps, int64_t block, int64_t k, const num *in, num *right,
+                          num *out) {
+    EACH_PART (part, LINE_PARTS) {
+        const num back = RATIO(ratio, k + 1), own = in[ROW(k)];
+        out[ROW(k)] = num_times(back, right[part]);
+        right[part] = num_fma(back, right[part], own);
+    }
+}
+
+INLINE void sweep_backward(const line_layout *line, int side, int64_t block, const num *in, num *out) {
     const finom_vector ratio = line_ratio(line, side, BACKWARD);
     const int64_t steps = line->steps;
     num right[LINE_PARTS];
     EACH_PART (part, LINE_PARTS) right[part] = num_load(line->carry[BACKWARD], CHUNKS);
-    UNROLL
-    for (int64_t k = steps - 1; k >= 0; k--) {
-        EACH_PART (part, LINE_PARTS) {
-            out[ROW(k)] = num_times(RATIO(ratio, k + 1), right[part]);
-            right[part] = num_fma(RATIO(ratio, k + 1), right[part], in[ROW(k)]);
-        }
-    }
+    for (int64_t k = steps - 1; k >= 0; k--) step_backward(ratio, steps, block, k, in, right, out);
 }
 
 /* Finishing adds to `values` what reaches each position from itself and those before it. Starting makes `values` the
-   operand, and totals it toward both ends of each chunk. With both, the result goes to the operand alone. */
+   operand, and totals it toward both ends of each chunk. With both, the result goes to the operand alone.
+   The next block's backward sweep, which would wait on its own results, can run meanwhile into `next_values`. */
 INLINE vec sweep_forward(const line_layout *line, int side, int phases, const double *mass, int64_t block,
-                         num *restrict operand, num *restrict values) {
+                         num *restrict operand, num *restrict values, num *restrict next_values) {
     const finom_vector toward = line_ratio(line, side, FORWARD), away = line_ratio(line, !side, FORWARD);
     const int64_t steps = line->steps;
-    num left[LINE_PARTS], at_last[LINE_PARTS], at_first[LINE_PARTS], to_first[LINE_PARTS];
+    num left[LINE_PARTS], at_last[LINE_PARTS], at_first[LINE_PARTS], to_first[LINE_PARTS], right[LINE_PARTS];
     vec sum = {0};
     EACH_PART (part, LINE_PARTS) {
         if (phases & FINISH_PRODUCT) left[part] = num_load(line->carry[FORWARD], CHUNKS);
+        if (next_values) right[part] = num_load(line->carry[BACKWARD], CHUNKS + LINE_LANES);
         at_last[part] = at_first[part] = num_all(SCALAR_ZERO);
         to_first[part] = num_from_wide((wide_vec){vec_all(1), vec_all(0)});
     }
     for (int64_t j = 0; j < steps; j++) {
+        /* The way back toward `side` is the way forward away from it. */
+        if (next_values)
+            step_backward(away, steps, block + 1, steps - 1 - j, operand + steps * LINE_PARTS, right, next_values);
         EACH_PART (part, LINE_PARTS) {
             num value = values[ROW(j)];
             if (phases & FINISH_PRODUCT) {
@@ -71,7 +78,16 @@ INLINE scalar carry_through(const line_layout *line, int side, int direction, in
     return scalar_fma(scalar_at(line->chunk_decay[side][direction], chunk), entering, total);
 }
 
+/* Carries pass between cores twice a half step. Fetched together, they cost one wait and not one for each block. */
+INLINE void fetch_carries(const line_layout *line, int64_t begin, int64_t end) {
+    enum { PER_CACHE_LINE = CACHE_LINE / sizeof(double), MOST_BLOCKS = 64 };
+    for (int64_t chunk = begin * LINE_LANES; chunk < smaller(end, begin + MOST_BLOCKS) * LINE_LANES;
+         chunk += PER_CACHE_LINE)
+        for (int way = FORWARD; way <= BACKWARD; way++) __builtin_prefetch(line->carry[way].mantissa + chunk, 1);
+}
+
 static void carry_totals(const line_layout *line, int side) {
+    fetch_carries(line, 0, line->blocks);
     scalar left = SCALAR_ZERO, right = SCALAR_ZERO;
     for (int64_t j = 0, k = line->blocks * LINE_LANES - 1; k >= 0; j++, k--) {
         left = carry_through(line, side, FORWARD, j, left);
@@ -84,22 +100,25 @@ static void half_step_blocks(void *context, int worker, int64_t begin, int64_t e
     const half_step_job job = *(const half_step_job *)context;
     const line_layout *line = &job.kernel->line;
     const int64_t count = line->steps * LINE_PARTS;
-    num values[MOST_STEPS * LINE_PARTS];
+    const int side = job.side, both = FINISH_PRODUCT | START_PRODUCT;
+    num rows[2][MOST_STEPS * LINE_PARTS];
+    fetch_carries(line, begin, end);
     for (int64_t block = begin; block < end; block++) {
-        num *operand = (num *)line->operand + block * count;
+        num *operand = (num *)line->operand + block * count, *values = rows[block % 2],
+            *next_values = rows[!(block % 2)];
         const int64_t slot = block * count * WIDTH;
+        const double *mass = job.mass ? job.mass + slot : NULL;
+        const bool is_fused = !WIDE && mass; /* wide numbers would not fit the registers */
         vec sum = {0};
-        if (job.phases & FINISH_PRODUCT) sweep_backward(line, job.side, block, operand, values);
-        if (job.mass) {
-            sum =
-                sweep_forward(line, job.side, FINISH_PRODUCT | START_PRODUCT, job.mass + slot, block, operand, values);
-            if (job.map) job.map(job.context, slot, count, operand);
-        } else {
-            if (job.phases & FINISH_PRODUCT)
-                sweep_forward(line, job.side, FINISH_PRODUCT, NULL, block, operand, values);
-            sum = job.map(job.context, slot, count, values);
-            if (job.phases & START_PRODUCT) sweep_forward(line, job.side, START_PRODUCT, NULL, block, operand, values);
-        }
+        if (is_fused ? block == begin : job.phases & FINISH_PRODUCT) sweep_backward(line, side, block, operand, values);
+        if (is_fused)
+            sum = block + 1 < end ? sweep_forward(line, side, both, mass, block, operand, values, next_values)
+                                  : sweep_forward(line, side, both, mass, block, operand, values, NULL);
+        else if (job.phases & FINISH_PRODUCT)
+            sum = sweep_forward(line, side, FINISH_PRODUCT, mass, block, operand, values, NULL);
+        if (job.map) sum += job.map(job.context, slot, count, is_fused ? operand : values);
+        if (!is_fused && job.phases & START_PRODUCT)
+            sweep_forward(line, side, START_PRODUCT, NULL, block, operand, values, NULL);
         job.kernel->sums[block] = vec_sum(sum);
     }
 }
@@ -108,6 +127,7 @@ static void half_step_blocks(void *context, int worker, int64_t begin, int64_t e
 static int64_t half_step_on_line(half_step_job *job) {
     const line_layout *line = &job->kernel->line;
     share_pass(job->kernel, half_step_blocks, job, line->blocks);
+    for (int64_t k = 0; k < smaller(line->blocks, 64); k += 8) __builtin_prefetch(job->kernel->sums + k);
     if (job->phases & START_PRODUCT) carry_totals(line, !job->side);
     return line->blocks;
 }

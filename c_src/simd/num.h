@@ -66,7 +66,7 @@ INLINE num num_divide(vec mass, num x) {
 }
 
 INLINE num num_sqrt(num x) {
-    const vec half = (x.exponent * 0.5 + 0x1.8p52) - 0x1.8p52;
+    const vec half = vec_nearest_whole(x.exponent * 0.5);
     return (num){vec_sqrt(vec_scale(x.mantissa, x.exponent - 2 * half)), half};
 }
 

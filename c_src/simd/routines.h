@@ -10,6 +10,7 @@ typedef struct {
     bool (*log_product)(finom_kernel *, int, finom_logs, finom_logs);
     /* The rest need wide arithmetic, and are NULL in a plain table. */
     void (*exp_array)(int64_t, const double *, finom_vector);
+    range_function *fill_line_decays;
     void (*absorb)(finom_kernel *, finom_kernel *, int, finom_vector);
     bool (*axis_product)(const finom_axis_job *, int);
     bool (*write_plan)(int, finom_points, finom_points, finom_vector, finom_vector, double, finom_matrix, int);

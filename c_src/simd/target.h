@@ -7,7 +7,7 @@
 #endif
 
 #define HAS_TARGET (WIDTH == 2 || __x86_64__)
-#define FEATURES_4 "avx2,fma"
+#define FEATURES_4 "avx2,fma,prfchw"
 #define FEATURES_8 "avx512f,avx512dq"
 
 #define JOIN_TEXT(first, second) first##_##second

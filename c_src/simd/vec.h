@@ -31,6 +31,9 @@ INLINE void vec_store(double *to, vec x) { memcpy(to, &x, sizeof x); }
 
 INLINE vec vec_abs(vec x) { return (vec)((bits)x & INT64_MAX); }
 
+/* For |x| < 2^51. */
+INLINE vec vec_nearest_whole(vec x) { return (x + 0x1.8p52) - 0x1.8p52; }
+
 INLINE vec vec_fma(vec x, vec y, vec z) {
 #if WIDTH == 8
     return _mm512_fmadd_pd(x, y, z);

@@ -1,4 +1,4 @@
-#define _DEFAULT_SOURCE /* pthread_sigmask */
+#define _GNU_SOURCE /* pthread_sigmask, and affinities */
 #include "support/pool.h"
 
 #include "support/arena.h"
@@ -11,8 +11,8 @@
 #include <time.h>
 
 enum {
-    WORK_PER_TASK = 3000,   /* below this, handing a task over costs more than running it */
-    WORK_PER_PIECE = 30000, /* the same for cutting a worker's range into pieces */
+    WORK_PER_TASK = 3000,  /* below this, handing a task over costs more than running it */
+    WORK_PER_PIECE = 2500, /* the same for cutting a worker's range into pieces */
     MOST_PIECES = 16,
     SPINS_PER_YIELD = 1024,
     SPINS_BEFORE_SLEEP = 4 * SPINS_PER_YIELD /* spans the gaps between the passes of one solve */
@@ -37,7 +37,8 @@ static struct {
 enum { ONE_PIECE = 2 * FINOM_MAX_THREADS };
 
 static atomic_flag in_use = ATOMIC_FLAG_INIT;
-static int started = 1; /* guarded by in_use */
+static pthread_t handles[FINOM_MAX_THREADS];
+static int started = 1, callers_core = -1; /* these three are guarded by in_use */
 static atomic_int sleepers;
 static pthread_mutex_t sleep_lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t work_offered = PTHREAD_COND_INITIALIZER;
@@ -109,11 +110,24 @@ static void start_workers(int workers) {
     sigset_t all, callers; /* workers inherit a mask that leaves Ctrl-C to the interpreter */
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &callers);
-    for (pthread_t worker; started < workers; started++) {
-        if (pthread_create(&worker, NULL, run_worker, (void *)(intptr_t)started) != 0) break;
-        pthread_detach(worker);
+    for (; started < workers; started++) {
+        if (pthread_create(&handles[started], NULL, run_worker, (void *)(intptr_t)started) != 0) break;
+        pthread_detach(handles[started]);
+        callers_core = -1;
     }
     pthread_sigmask(SIG_SETMASK, &callers, NULL);
+}
+
+/* A scheduler may wake a worker on the caller's own core, and leave both there beside an idle one. */
+static void keep_workers_off_this_core(void) {
+#ifdef __linux__
+    cpu_set_t cores;
+    const int core = sched_getcpu();
+    if (core == callers_core || core < 0 || sched_getaffinity(0, sizeof cores, &cores) != 0) return;
+    callers_core = core;
+    if (CPU_COUNT(&cores) > 1) CPU_CLR((size_t)core, &cores);
+    for (int worker = 1; worker < started; worker++) pthread_setaffinity_np(handles[worker], sizeof cores, &cores);
+#endif
 }
 
 static void wake_sleepers(void) {
@@ -137,6 +151,7 @@ static int64_t nanoseconds(void) {
 static int64_t run_together(job work) {
     const int64_t start = nanoseconds();
     if (started < work.workers) start_workers(work.workers);
+    keep_workers_off_this_core();
     for (int range = work.workers - 1; range >= 0; range--) {
         ranges[range].work = work;
         atomic_store_explicit(&ranges[range].unfinished, work.pieces, memory_order_relaxed);

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.arithmetic import inner
+from finom_pot.core.layout import Layout
 from finom_pot.core.memory import aligned_zeros
 from finom_pot.core.multigrid import Multigrid
 from finom_pot.core.native import axis, doubles, ffi, lib, rate_for, vector
@@ -25,24 +26,6 @@ class Status(IntEnum):
     PAUSED = lib.FINOM_PAUSED
     CONVERGED = lib.FINOM_CONVERGED
     OUT_OF_RANGE = lib.FINOM_OUT_OF_RANGE
-
-
-class Layout:
-    """Where one side's points lie in a packed vector of `size` slots."""
-
-    def __init__(self, size: int, slots: IntArray) -> None:
-        self.size, self.slots = size, slots
-        self._points: IntArray | None = None  # by slot
-
-    def describe(self, size: int, logs: FloatArray, exponents: FloatArray | None) -> tuple[Any, Any, Any]:
-        """Logarithms in the points' order, for a C kernel that has `size` slots."""
-        if size != self.size:
-            raise BufferError(f"the C core expects a layout of {size} slots, not {self.size}")
-        if self._points is None:
-            self._points = np.full(size, -1, np.int64)
-            self._points[self.slots] = np.arange(self.slots.size)
-        points = ffi.from_buffer("int64_t[]", self._points)
-        return doubles(logs, self.slots.size), points, ffi.NULL if exponents is None else doubles(exponents, size)
 
 
 class NativeKernel:

@@ -8,8 +8,8 @@ import numpy as np
 
 from finom_pot.core.arithmetic import exp, wide_exp
 from finom_pot.core.config import instruction_set
-from finom_pot.core.kernel import Layout, NativeKernel
-from finom_pot.core.memory import aligned_zeros
+from finom_pot.core.kernel import NativeKernel
+from finom_pot.core.layout import Layout
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import LN2, Wide
 from finom_pot.grid.geometry import Geometry
@@ -89,7 +89,9 @@ class Kernel:
             axes = [[grid.axes[k] for k in geometry.active_axes] for grid in geometry.grids]
             native = NativeKernel(axes, self.reg / geometry.scale, wide=wide, isa=isa, threads=self.threads)
             self._natives[wide] = native
-            self._layout[:] = self._layout or [Layout(native.sizes[side], self._slots(native, side)) for side in SIDES]
+            self._layout[:] = self._layout or [
+                Layout(native.sizes[side], self._slots(native, side), self.threads) for side in SIDES
+            ]
         return self._natives[wide]
 
     def _slots(self, native: NativeKernel, side: int) -> IntArray:
@@ -106,11 +108,7 @@ class Kernel:
 
     def pack(self, side: int, values: FloatArray | float, padding: float = 0.0) -> FloatArray:
         """Into the order that the sweeps read, once there is a native kernel. Padding must hold no mass."""
-        packed = aligned_zeros(self._layout[side].size)
-        if padding:
-            packed.fill(padding)
-        packed[self._layout[side].slots] = values
-        return packed
+        return self._layout[side].pack(values, padding)
 
     def packed_scaling(self, side: int, logs: FloatArray) -> Wide:
         """exp(logs), with the absorbed potential put back."""
@@ -134,4 +132,4 @@ class Kernel:
         return native, exp(log_u - shift), exp(log_v + shift)
 
     def unpack(self, side: int, packed: FloatArray) -> FloatArray:
-        return packed.take(self._layout[side].slots)
+        return self._layout[side].unpack(packed)

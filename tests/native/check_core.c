@@ -47,7 +47,8 @@ static finom_logs logs_on(const problem *p, int side, const double *values, doub
     int64_t *points = take(slots, sizeof *points);
     double *logs = take(p->size[side], sizeof *logs);
     for (int64_t slot = 0; slot < slots; slot++) points[slot] = -1;
-    for (int64_t k = 0; k < p->size[side]; k++) points[p->slot[side][k]] = k, logs[k] = log(values[k]);
+    finom_unpack(p->size[side], p->slot[side], packed(p, side, values, 0), logs, p->threads);
+    for (int64_t k = 0; k < p->size[side]; k++) points[p->slot[side][k]] = k, logs[k] = log(logs[k]);
     return (finom_logs){logs, points, exponent ? packed(p, side, NULL, exponent) : NULL};
 }
 

@@ -86,7 +86,7 @@ static inline double *packed(const problem *p, int side, const double *values, d
     const int64_t slots = finom_packed_size(p->kernel, side);
     double *out = take(slots, sizeof(double));
     for (int64_t slot = 0; slot < slots; slot++) out[slot] = rest;
-    for (int64_t k = 0; values && k < p->size[side]; k++) out[p->slot[side][k]] = values[k];
+    if (values) finom_pack(p->size[side], p->slot[side], values, 1, out, p->threads);
     return out;
 }
 
