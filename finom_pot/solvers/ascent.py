@@ -127,9 +127,10 @@ class Ascent(Generic[P]):
         return misplaced < 1e-7 or (misplaced < 1e-2 and misplaced * self._kernel.geometry.diameter < 5 * reg)
 
     def _tolerance(self, point: P) -> float:
-        """As tight as Newton's quadratic convergence can use, and no tighter than is left to do."""
+        """As tight as Newton's quadratic convergence can use; but what is left to do, if one step may do that."""
+        useful = min(max(point.misplaced**0.5, _TIGHTEST_SOLVE), _LOOSEST_SOLVE)
         left_to_do = self._history.stopping.threshold / max(point.error, 1e-300)
-        return min(max(point.misplaced**0.5, left_to_do, _TIGHTEST_SOLVE), _LOOSEST_SOLVE)
+        return min(left_to_do / 2, _LOOSEST_SOLVE) if left_to_do > useful / 10 else useful
 
     def _newton_step(self, dual: Dual[P], point: P) -> tuple[P, float]:
         """The new point and its gain; `point` itself if no step raises F. The radius follows how well it went."""

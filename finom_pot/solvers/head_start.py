@@ -15,9 +15,8 @@ from finom_pot.solvers.problem import Check, History
 
 # The time of a whole run of Newton's method, in iterations: a part for any size, and its fixed cost times the cells.
 _NEWTON_ITERATIONS, _NEWTON_FIXED_COST = 250, 3e6
-_LEAST_ITERATIONS = 2  # that are ever needed, for each ε in the diameter
-_CHECK_PERIOD = 4
-_FIRST_BURST = 3 * _CHECK_PERIOD + 1
+_LEAST_ITERATIONS = 4  # that it usually needs, for each ε in the diameter
+_CHECK_PERIOD = 10
 
 
 def _iterations_left(errors: list[float], threshold: float) -> float:
@@ -34,10 +33,12 @@ def head_start(kernel: Kernel, a: FloatArray, b: FloatArray, history: History) -
     """
     geometry, (most_steps, threshold, _) = kernel.geometry, history.stopping
     budget = _NEWTON_ITERATIONS + _NEWTON_FIXED_COST / max(geometry.cell_count, 2000)
-    if most_steps < 2 or _LEAST_ITERATIONS * geometry.diameter > budget * kernel.reg:
+    width = geometry.diameter / kernel.reg
+    if most_steps < 2 or not _LEAST_ITERATIONS * width < budget:
         return None
     iteration, pace = Iteration(kernel, a, b, -math.log(geometry.shape[SOURCE])), Pace(geometry.cell_count)
-    errors, made, burst_end = [math.inf], 0, _FIRST_BURST
+    # The error can stay level until the potentials have grown across the diameter.
+    errors, made, burst_end = [math.inf], 0, _CHECK_PERIOD * (2 + int(width / _CHECK_PERIOD)) + 1
     for step in range(most_steps - 1):
         while made < burst_end and not errors[-1] < threshold:
             steps = min(pace.steps, burst_end - made)

@@ -27,7 +27,7 @@ def _solve(pair: Problem, kernel: Kernel, history: History, start: Start | None)
 
     def marginal_at(stage: Stage, side: int) -> Marginal:
         marginal = Marginal.of(pair, side, stage.masses(side, weights[side]))
-        if pair.entropy and stage.coarsening:  # the reference measure counts the nodes in a bin
+        if pair.entropy and marginal.relaxation and stage.coarsening:  # the reference measure counts the nodes in a bin
             counts = stage.masses(side, np.ones_like(weights[side]))
             marginal = replace(marginal, log_density=marginal.log_density - finite_log(counts))
         return replace(marginal, relaxation=stage.kernel.reg / pair.penalties[side])
