@@ -113,10 +113,10 @@ class NativeKernel:
         tolerance: float,
         most_products: int,
         preconditioner: tuple[Multigrid, FloatArray] | None,
-    ) -> tuple[FloatArray, bool]:
+    ) -> tuple[FloatArray, bool, int]:
         """Solves z - its round trip = right_side, to a relative tolerance. A multigrid comes with its weights.
 
-        Returns z, and whether the tolerance was met.
+        Returns z, whether the tolerance was met, and the number of products.
         """
         size = self.sizes[TARGET]
         solution, residual, _ = vectors = [aligned_zeros(size) for _ in range(3)]
@@ -129,13 +129,14 @@ class NativeKernel:
             room = np.empty(multigrid.size)
             state.multigrid = multigrid.handle
             state.weights, state.preconditioned = doubles(weights, size), doubles(room, size)
-        pace = Pace(sum(self.sizes))
-        while most_products > 0:
-            asked = min(pace.steps, most_products)
+        pace, products = Pace(sum(self.sizes)), 0
+        while asked := min(pace.steps, most_products - products):
             made = lib.finom_conjugate_gradients(self._handle, state, asked)
-            most_products = most_products - made if made == asked else 0
+            products += made
             pace.record(made)
-        return solution, state.squared_residual <= state.threshold
+            if made < asked:
+                break
+        return solution, state.squared_residual <= state.threshold, products
 
     def solve_line(self, scalings: Sequence[Wide], damping: Sequence[FloatArray], values: Sequence[FloatArray]) -> None:
         """Solves (the plan's graph Laplacian + diag(damping)) y = values in place. Needs a wide 1D kernel."""

@@ -15,6 +15,7 @@ from finom_pot.kernel.kernel import Kernel
 LEAST_DAMPING = 1e-14  # of the columns; it pins the constant of each cluster that exchanges no mass with the rest
 
 _MULTIGRID_FROM = 2000  # nodes; on fewer, it takes longer to set up than it saves
+_RENEW_AFTER = 50  # products in one solve; a new multigrid costs about eight, and the plan may have moved
 
 
 @dataclass
@@ -76,7 +77,7 @@ class GridSystem:
             coupled = hessian.columns / (1 + hessian.relaxation)
             preconditioner.multigrid = preconditioner.multigrid or self._new_multigrid(kernel.pack(TARGET, coupled))
             preconditioner.multigrid.factorise(kernel.pack(TARGET, damping + hessian.relaxation * coupled))
-        self._multigrid = preconditioner.multigrid
+        self._preconditioner, self._multigrid = preconditioner, preconditioner.multigrid
 
     def _new_multigrid(self, coupled: FloatArray) -> Multigrid:
         """From the spreads Σ W[j, k] (y[k] - y[j])² / 2, for W = R T K' S K T R, whose row sums are `coupled`.
@@ -106,5 +107,7 @@ class GridSystem:
         scaled = self.kernel.pack(TARGET, right_side) / self.root
         preconditioner = (self._multigrid, self.root) if self._multigrid else None
         arguments = scaled, tolerance, most_products, preconditioner
-        solution, solved = self._native.conjugate_gradients(self._diagonals, *arguments)
+        solution, solved, products = self._native.conjugate_gradients(self._diagonals, *arguments)
+        if products > _RENEW_AFTER:
+            self._preconditioner.multigrid = None
         return self.kernel.unpack(TARGET, solution / self.root), solved
