@@ -1,7 +1,7 @@
 """The stages of ε-scaling (Schmitzer, 2019), each on the coarsest grid that serves it.
 
-A potential changes by no more than the distance between two nodes. So on bins of width ε, a problem has nearly
-the same potentials as on its own grid, and interpolation misses them by less than ε.
+A potential changes by no more than the distance between two nodes. So on bins of width 2ε, a problem has nearly
+the same potentials as on its own grid, and interpolation misses them by about ε at most.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from finom_pot.kernel.kernel import Kernel
 
 _FIRST_REG = 1 / 50  # over the diameter
 _FACTOR = 2.0
+_BIN_WIDTH = 2.0  # over the reg
 _COARSEN_FROM = 4000  # cells; on fewer, a step's time is mostly its fixed cost
 
 
@@ -35,7 +36,8 @@ def stages_before(kernel: Kernel) -> Iterator[Stage]:
     may_coarsen = geometry.cell_count >= _COARSEN_FROM
     for power in range(count, -1, -1):
         reg = kernel.reg * _FACTOR**power
-        coarsening = Coarsening(geometry, min(reg, _FIRST_REG * geometry.diameter)) if may_coarsen else None
+        width = _BIN_WIDTH * min(reg, _FIRST_REG * geometry.diameter)
+        coarsening = Coarsening(geometry, width) if may_coarsen else None
         if coarsening and 2 * coarsening.cell_count <= geometry.cell_count:
             yield Stage(Kernel(coarsening.geometry(), reg, kernel.threads), coarsening)
         elif power:
