@@ -81,3 +81,9 @@ def test_at_a_mild_reg_it_is_sinkhorns_iteration(shape, monkeypatch):
     plan, log = fp.sinkhorn_w1_grid(*problem, "auto", log=True)
     assert log["converged"]
     assert plan.cost() == pytest.approx(fp.sinkhorn_w1_grid(*problem, stopThr=1e-14).cost(), rel=1e-7)
+
+
+def test_a_loose_threshold_does_not_hide_misplaced_mass_among_many_nodes():
+    a, b = images("noise", (400, 400))
+    plan = fp.sinkhorn_w1_grid(a, b, fp.GridCost.from_shape(a.shape), 1.0, "auto", stopThr=2e-4)
+    assert abs(np.ravel(plan.sum(axis=0)) - b.ravel()).sum() < 0.02

@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -35,6 +36,7 @@ _LOOSEST_SOLVE, _TIGHTEST_SOLVE = 0.1, 1e-3
 MOST_PRODUCTS = 2000  # in one solve
 
 _LOG_OF_A_WEIGHT = 16.0  # its usual size: it is part of every logarithm that is rounded
+_MISPLACED_THRESHOLDS, _HARMLESS_MISPLACED = 100, 1e-5
 _CLEAR_GAIN = 1e-8
 # Steps with neither that nor a new lowest error, before giving up.
 _PATIENCE_AT_ROUNDING = 3
@@ -48,12 +50,8 @@ class Point:
     g: FloatArray
     gradient: FloatArray
     error: float
+    misplaced: float  # the mass that is not where it should be
     size: float  # of the potentials, on average
-
-    @property
-    def misplaced(self) -> float:
-        """The gradient's L1 norm."""
-        return float(np.abs(self.gradient).sum())
 
     @property
     def rounding(self) -> float:
@@ -126,10 +124,19 @@ class Ascent(Generic[P]):
         misplaced = point.misplaced
         return misplaced < 1e-7 or (misplaced < 1e-2 and misplaced * self._kernel.geometry.diameter < 5 * reg)
 
+    def _left_to_do(self, point: P) -> float:
+        """The factor by which the error has yet to fall.
+
+        On a large grid a small L2 error can hide much misplaced mass, so a loose threshold limits that too.
+        """
+        threshold = self._history.stopping.threshold
+        most_misplaced = max(_MISPLACED_THRESHOLDS * threshold, _HARMLESS_MISPLACED)
+        return min(threshold / max(point.error, 1e-300), most_misplaced / max(point.misplaced, 1e-300))
+
     def _tolerance(self, point: P) -> float:
         """As tight as Newton's quadratic convergence can use; but what is left to do, if one step may do that."""
         useful = min(max(point.misplaced**0.5, _TIGHTEST_SOLVE), _LOOSEST_SOLVE)
-        left_to_do = self._history.stopping.threshold / max(point.error, 1e-300)
+        left_to_do = self._left_to_do(point)
         return min(left_to_do / 2, _LOOSEST_SOLVE) if left_to_do > useful / 10 else useful
 
     def _newton_step(self, dual: Dual[P], point: P) -> tuple[P, float]:
@@ -161,7 +168,8 @@ class Ascent(Generic[P]):
         for step in range(min(most_steps, self._steps_left)):
             point, gain = self._newton_step(dual, point) if step else (point, 0.0)
             point = dual.sinkhorn_step(point)
-            history.record(Check(len(history.errors), point.error, self._stages, reg), may_stop=lambda: is_final)
+            may_stop = is_final and self._left_to_do(point) > 1
+            history.record(Check(len(history.errors), point.error, self._stages, reg), partial(bool, may_stop))
             if history.converged or (not is_final and self._is_near(point, reg)):
                 break
             # The error stays level while a cluster's potential crosses a gap, but the objective rises.

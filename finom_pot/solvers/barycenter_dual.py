@@ -33,16 +33,14 @@ _LEAST_SHARE = 1e-14  # a plan without a share must still be fitted
 
 @dataclass(frozen=True)
 class _Plans(Point):
-    """All arrays have a row for each plan. The error is how much their columns differ: Σ over the nodes of std."""
+    """All arrays have a row for each plan. The error is the standard deviation of their columns, summed over the nodes.
+
+    It also stands for the misplaced mass, since it counts each plan alike, whatever its share.
+    """
 
     f: FloatArray  # -log K v
     log_reached: FloatArray  # K'u
     columns: FloatArray
-
-    @property
-    def misplaced(self) -> float:
-        """Each plan counts alike, whatever its share."""
-        return self.error
 
 
 class _Dual:
@@ -65,7 +63,7 @@ class _Dual:
         deviation = columns - columns.mean(axis=0)
         error = np.sqrt(np.einsum("ki,ki->i", deviation, deviation) / len(g)).sum()
         size = 2 * inner(self._a, np.abs(f)).max()
-        return _Plans(g, self._w[:, None] * shortfall, error, size, f, log_reached, columns)
+        return _Plans(g, self._w[:, None] * shortfall, error, error, size, f, log_reached, columns)
 
     def sinkhorn_step(self, point: _Plans) -> _Plans:
         return self.at(self._mean(point.log_reached) - point.log_reached)

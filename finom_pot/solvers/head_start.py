@@ -16,25 +16,26 @@ from finom_pot.solvers.problem import Check, History
 # The time of a whole run of Newton's method, in iterations: a part for any size, and its fixed cost times the cells.
 _NEWTON_ITERATIONS, _NEWTON_FIXED_COST = 250, 3e6
 _LEAST_ITERATIONS = 4  # that it usually needs, for each ε in the diameter
+_LEAST_THRESHOLD = 1e-16  # the iteration can come to rest by rounding, and then its error reads 0
 _CHECK_PERIOD = 10
 
 
 def _iterations_left(errors: list[float], threshold: float) -> float:
     before, latest = errors[-2:]
-    if not 0 < threshold <= latest < before:
+    if not threshold <= latest < before:
         return math.inf
     return _CHECK_PERIOD * math.log(latest / threshold) / math.log(before / latest)
 
 
 def head_start(kernel: Kernel, a: FloatArray, b: FloatArray, history: History) -> Coupling | None:
-    """The plan that it reaches between weights of mass 1, or None if ε is too small to try.
+    """The plan that it reaches between weights of mass 1, or None if it is not worth trying.
 
     Each burst of iterations counts as one step. Unless the run converges, a step is left for Newton's method.
     """
     geometry, (most_steps, threshold, _) = kernel.geometry, history.stopping
     budget = _NEWTON_ITERATIONS + _NEWTON_FIXED_COST / max(geometry.cell_count, 2000)
     width = geometry.diameter / kernel.reg
-    if most_steps < 2 or not _LEAST_ITERATIONS * width < budget:
+    if most_steps < 2 or threshold < _LEAST_THRESHOLD or not _LEAST_ITERATIONS * width < budget:
         return None
     iteration, pace = Iteration(kernel, a, b, -math.log(geometry.shape[SOURCE])), Pace(geometry.cell_count)
     # The error can stay level until the potentials have grown across the diameter.

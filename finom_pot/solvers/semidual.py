@@ -59,7 +59,8 @@ class SemiDual:
         columns = exp(target.log_weights + g + log_reached - log_mass)
         gradient = wanted[TARGET] - columns
         size = inner(wanted[SOURCE], np.abs(f)) + inner(wanted[TARGET], np.abs(g))
-        return PairPoint(g, gradient, norm(gradient), size, f, log_reached, log_mass, wanted, columns)
+        errors = norm(gradient), np.abs(gradient).sum()
+        return PairPoint(g, gradient, *errors, size, f, log_reached, log_mass, wanted, columns)
 
     def _equalise_masses(self, f: FloatArray, g: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Adds the best constant to g. Sinkhorn would take ρ / ε steps to find it."""
