@@ -255,6 +255,14 @@ def test_b_is_scaled_to_the_mass_of_a(x, factor):
     assert_allclose(np.bincount(*solution.plan(0)[1:]), b, rtol=1e-13)
 
 
+def test_wrapping_rounds_no_node():
+    solution = solve_exact(
+        problem_of(geometry_of([[-180, -1e-20, 0, 180, 630]], periods=(360,)), np.eye(5)[1], np.eye(5)[2])
+    )
+    assert solution.values[0] == 1e-20
+    assert solution.flow_nodes[0].tolist() == [-180, -90, -1e-20, 0]
+
+
 def test_the_plan_on_a_line_is_the_monotone_one():
     rng = np.random.default_rng(0)
     x, y, a, b = rng.normal(size=40), rng.normal(size=25), rng.dirichlet(np.ones(40)), rng.dirichlet(np.ones(25))

@@ -33,13 +33,20 @@ def _united(
     """The distinct nodes within one period, and each side's places among them; None for all of them, in order."""
     nodes, first_places, second_places = merge_axes(first, second)
     if period < math.inf and nodes[-1] - nodes[0] >= period:
-        # A remainder just below 0 rounds to the period itself.
-        nodes, places = np.unique(nodes % period % period, return_inverse=True)
+        nodes, places = np.unique(_reduced(nodes, period), return_inverse=True)
         return nodes, places[first_places], places[second_places]
     if first is second and first.size == nodes.size:
         return nodes, None, None
     first_fills, second_fills = (own.size == nodes.size and (own == nodes).all() for own in (first, second))
     return nodes, None if first_fills else first_places, None if second_fills else second_places
+
+
+def _reduced(nodes: FloatArray, period: float) -> FloatArray:
+    """Into the period that starts at 0, or for nodes below 0 the one about 0. Either way nothing is rounded."""
+    nodes = np.fmod(nodes, period) + 0.0
+    if nodes.min() >= 0:
+        return nodes
+    return nodes + period * (nodes < -period / 2) - period * (nodes >= period / 2)
 
 
 def _nodes_of(grid: Grid, places: Sequence[IntArray | None], shape: tuple[int, ...]) -> IntArray | None:
