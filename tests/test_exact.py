@@ -123,7 +123,7 @@ def test_the_entropic_solvers_refuse_a_period(call):
         call(fp.GridCost([0, 1, 3], period=4))
 
 
-@pytest.mark.parametrize("period", [0, -1, np.nan, (1, 2), "x"], ids=str)
+@pytest.mark.parametrize("period", [0, -1, True, np.nan, (1, 2), "x"], ids=str)
 def test_a_bad_period(period):
     with pytest.raises((ValueError, TypeError), match="`period`"):
         fp.GridCost([0, 1], period=period)
@@ -213,3 +213,21 @@ def test_a_few_huge_entries_do_not_hide_another_cost():
     M[:20, :20] **= 2
     with pytest.raises(ValueError, match="L1 cost on a grid"):
         fp.emd2_w1_grid([], [], M)
+
+
+def test_points_are_not_taken_for_axes():
+    with pytest.raises(ValueError, match=r"points or of axes.*from_points"):
+        fp.w1_distance(None, None, [(0, 0), (1, 1), (2, 2)], [(1, 0), (2, 1), (3, 2)])
+
+
+def test_a_distance_below_the_rounding_of_a_matrix_warns():
+    x = np.random.default_rng(0).random((300, 1))
+    M = ot.dist(x, x + 1e-6, "cityblock")
+    assert fp.emd2_w1_grid([], [], M) == pytest.approx(1e-6)
+    with pytest.warns(UserWarning, match="rounding of `M` leaves it uncertain"):
+        fp.emd2_w1_grid([], [], M.astype("f4"))
+
+
+def test_a_value_beyond_half_precision_warns():
+    with pytest.warns(UserWarning, match="float16 makes inf"):
+        fp.w1_distance(np.float16([1, 0]), np.float16([0, 1]), [0, 1e5])

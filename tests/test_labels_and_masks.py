@@ -237,3 +237,36 @@ def test_no_optional_library_is_imported():
         print({"pandas", "xarray", "netCDF4", "torch", "jax"} & (set(sys.modules) - before))
     """
     assert output_of(source) == "set()"
+
+
+def test_different_labels_on_one_grid_warn():
+    """One field, on longitudes from 0 and from -180."""
+    a = xr.DataArray(normalised(np.arange(4.0)), {"lon": [0, 90, 180, 270]})
+    b = a.assign_coords(lon=(a.lon + 180) % 360 - 180).sortby("lon")
+    for call in (lambda: fp.emd2_w1_grid(a, b, fp.GridCost(a.lon)), lambda: fp.w1_distance(a, b, a.lon)):
+        with pytest.warns(UserWarning, match="different labels along 'lon'.*by position"):
+            call()
+    assert fp.w1_distance(a, b, period=360) == fp.emd2_w1_grid(a, b, fp.GridCost(a.lon, b.lon, period=360)) == 0
+
+
+def test_large_labels_that_lie_close_together():
+    seconds = 1.7e9 + 60 * X
+    with pytest.raises(ValueError, match="another order"):
+        fp.emd2_w1_grid(pd.Series(T.a, seconds), pd.Series(T.b, seconds)[::-1], fp.GridCost(seconds))
+
+
+def test_a_table_or_a_batch_against_its_transpose():
+    table = pd.DataFrame(np.eye(9)[2].reshape(3, 3), X, 10 * X)
+    stack = xr.DataArray(np.eye(3), dims=("t", "x"))
+    for call in (lambda: fp.w1_distance(table, table.T), lambda: fp.solve_batch_w1_grid(T.M, None, stack, stack.T)):
+        with pytest.raises(ValueError, match=r"dimensions of `b`.* another order"):
+            call()
+
+
+def test_a_lone_date_or_column_adds_no_distance():
+    a, b = (on_lat(each).expand_dims(time=pd.to_datetime([day])) for each, day in ((T.a, "2020"), (T.b, "2021")))
+    assert (
+        fp.w1_distance(a, b)
+        == fp.w1_distance(*(pd.DataFrame({"I": each}, X) for each in (T.a, T.b)))
+        == pytest.approx(1.2)
+    )

@@ -38,3 +38,11 @@ def test_a_dimension_without_coordinates_counts_from_0(file):
 def test_dimensions_in_another_order_are_refused(file):
     with pytest.raises(ValueError, match="Open `b` with xarray"):
         fp.w1_distance(point_mass(file, "a", ("lat", "lon"), (0, 2)), point_mass(file, "b", ("lon", "lat"), (2, 0)))
+
+
+def test_coordinates_in_another_order_than_the_nodes(file):
+    a = file.createVariable("a", "f8", "lat")
+    a[:] = 1, 0, np.nan
+    assert fp.w1_distance(a, [0, 0, 1]) == 50
+    with pytest.raises(ValueError, match="along 'lat' are in another order"):
+        fp.w1_distance(a, [0, 0, 1], [50, 10, 0])

@@ -70,11 +70,13 @@ PROGRAMS = {
     "emd2": lambda: gradient(lambda a: ot.emd2(a, b, M), a),
     "emd2 in the target": lambda: gradient(lambda b: ot.emd2(a, b, M), b),
     "emd": lambda: ot.emd(leaf(a), b, M).sum(axis=0),
+    "an exact solve, which ignores detach": lambda: gradient(lambda a: ot.solve(M, a, b, grad="detach").value, a),
+    "a lazy exact plan": lambda: ot.solve_sample(X, X, a, b, "cityblock", lazy=True).sparse_plan.to_dense().sum(0),
     "an exact solve": lambda: gradient(lambda a: ot.solve(M, a, b).value, a),
 }
 
 
-@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore::DeprecationWarning")
+@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore::DeprecationWarning", "ignore:Sparse inv")
 @pytest.mark.parametrize("program", PROGRAMS.values(), ids=PROGRAMS)
 def test_a_program_that_pot_runs(program):
     ot.backend.get_backend_list()  # POT makes them at its first call, which torch.compile cannot follow

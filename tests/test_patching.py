@@ -162,3 +162,23 @@ def test_running_a_script(tmp_path):
 
 def test_importing_patches_nothing():
     assert output_of("import finom_pot, ot; print(ot.sinkhorn.__code__.co_name)") == "sinkhorn"
+
+
+EXACT_RESULTS = {
+    "emd2": lambda: ot.emd2(a, b, M),
+    "the cost in a log": lambda: ot.emd(a, b, M, log=True)[1]["cost"],
+    "a value in float32": lambda: ot.solve(*(each.astype("f4") for each in (M, a, b))).value,
+    "a sparse plan": lambda: ot.solve(M, a, b).sparse_plan,
+    "a sample's value": lambda: ot.solve_sample(X, Y, a, b, "cityblock").value,
+    "a sample's sparse plan": lambda: ot.solve_sample(X, Y, a, b, "cityblock").sparse_plan,
+    "a lazy sparse plan": lambda: ot.solve_sample(X, Y, a, b, "cityblock", lazy=True).sparse_plan,
+    "a plan of counts": lambda: ot.emd(np.array([5, 3, 2]), np.array([1, 3, 6]), three_nodes().dense)[0, 0],
+}
+
+
+@pytest.mark.filterwarnings("ignore:Input histogram consists of integer")
+@pytest.mark.parametrize("call", EXACT_RESULTS.values(), ids=EXACT_RESULTS)
+def test_exact_results_keep_pots_types(call):
+    expected = type(call())
+    with fp.patch_pot():
+        assert type(call()) is expected

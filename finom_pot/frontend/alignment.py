@@ -1,4 +1,4 @@
-"""Weights are read by position. Where their labels show that this would be wrong, they are refused."""
+"""Weights are read by position. Where their labels show that this is wrong, or may be, the caller is told."""
 
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -9,17 +9,24 @@ from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SOURCE, TARGET
 from finom_pot.frontend.weights import FIRST, Weights
 from finom_pot.grid.reading import Cost
+from finom_pot.inputs.arrays import is_pandas
+from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.labels import Dimension, compare, dimensions_of
 
 _OR_ELSE = "Or pass its .to_numpy(), which is read by position."
 
 
+def _along(dimension: Dimension) -> str:
+    return "" if dimension.name is None else f" along {dimension.name!r}"
+
+
 def _refuse_order(name: str, dimension: Dimension, other: str) -> NoReturn:
-    along = "" if dimension.name is None else f" along {dimension.name!r}"
-    raise BadValueError(
-        f"The labels of `{name}`{along} are in another order than {other}. Put it in their order first, with "
-        f".loc[labels] or .reindex_like(other) in pandas, and .sel() or .reindex_like(other) in xarray. {_OR_ELSE}"
-    )
+    cure = "put it in their order first, with .loc[labels], .sel() or .reindex_like(other)."
+    if dimension.counts_rows:
+        cure = f"If they are only the row numbers of a sorted table, pass its .to_numpy(). If not, {cure}"
+    else:
+        cure = f"Either {cure} {_OR_ELSE}"
+    raise BadValueError(f"The labels of `{name}`{_along(dimension)} are in another order than {other}. {cure}")
 
 
 def _refuse_dimensions(name: str, dimensions: Sequence[Dimension], other: str) -> NoReturn:
@@ -89,36 +96,48 @@ def _check_against_nodes(weights: Weights, cost: Cost, side: int, is_table: bool
     return known
 
 
+def _check_batches(source: Weights, target: Weights) -> None:
+    """Pair k is row k of both."""
+    if source.batch and target.batch and source.batch_axis == FIRST:
+        if _is_transposed((target.batch, *target.dimensions), (source.batch, *source.dimensions)):
+            _refuse_dimensions(target.name, (target.batch, *target.dimensions), f"those of `{source.name}`")
+        if _are_reordered(source.batch, target.batch):
+            _refuse_order(target.name, target.batch, f"those of `{source.name}`")
+
+
+def _check_on_one_grid(source: Weights, target: Weights, known: Sequence[Sequence[bool]]) -> None:
+    for k, pair in enumerate(zip(source.dimensions, target.dimensions, strict=True)):
+        # Labels that agree with the nodes outrank a default index.
+        if all(known[side][k] or not each.is_labelled for side, each in enumerate(pair)):
+            continue
+        if _are_reordered(*pair):
+            _refuse_order(target.name, pair[TARGET], f"those of `{source.name}`")
+        are_places = all(each.is_numeric and not each.counts_rows for each in pair)
+        if are_places and compare(pair[SOURCE].labels, pair[TARGET].labels) == "different":
+            warn_caller(
+                f"`{source.name}` and `{target.name}` have different labels{_along(pair[TARGET])}, but the same nodes, "
+                "so they are compared by position. Give each side its own nodes, or if that is meant, pass .to_numpy()."
+            )
+
+
 def require_aligned(cost: Cost, source: Weights, target: Weights | None = None) -> None:
     own, theirs = source.dimensions, target.dimensions if target else ()
-    if (
-        target
-        and source.batch
-        and target.batch
-        and source.batch_axis == FIRST
-        and _are_reordered(source.batch, target.batch)
-    ):
-        _refuse_order(target.name, target.batch, f"those of `{source.name}`")
     if not (own or theirs):
         return
-    pairs = list(zip(own, theirs, strict=True)) if len(own) == len(theirs) else []
     # The columns of one table share their index.
-    is_table = source.is_batch or any(p.labels is not None and p.labels.is_(q.labels) for p, q in pairs)
-    known = _check_against_nodes(source, cost, SOURCE, is_table) if own else []
+    indexes = [each[0].labels for each in (own, theirs) if each and is_pandas(each[0].labels)]
+    is_table = len(indexes) == 2 and indexes[SOURCE].is_(indexes[TARGET])
+    known = _check_against_nodes(source, cost, SOURCE, is_table or source.is_batch) if own else []
     if not (target and theirs):
         return
+    _check_batches(source, target)
     their_known = _check_against_nodes(target, cost, TARGET, is_table or target.is_batch)
     on_one_grid = cost.geometry.grids[SOURCE].same_as(cost.geometry.grids[TARGET])
     # A dense M between two grids may have been made for any two orders.
     if (on_one_grid or not cost.geometry.fit) and _is_transposed(theirs, own):
         _refuse_dimensions(target.name, theirs, f"those of `{source.name}`")
-    for k, (first, second) in enumerate(pairs if on_one_grid else ()):
-        # Labels that agree with the nodes outrank a default index.
-        is_settled = all(
-            is_known or not each.is_labelled for each, is_known in ((first, known[k]), (second, their_known[k]))
-        )
-        if not is_settled and _are_reordered(first, second):
-            _refuse_order(target.name, second, f"those of `{source.name}`")
+    if on_one_grid and len(own) == len(theirs):
+        _check_on_one_grid(source, target, (known, their_known))
 
 
 def require_same_order(shares: Any, name: str, stack: Any, stack_name: str) -> None:

@@ -11,7 +11,7 @@ from finom_pot.core.types import SOURCE, TARGET
 from finom_pot.frontend.exact import exact_outcome
 from finom_pot.frontend.request import Request, Terms, require_fit
 from finom_pot.frontend.shortcut import ORDINARY, plain_distance
-from finom_pot.frontend.weights import Weights, read_weights
+from finom_pot.frontend.weights import read_weights
 from finom_pot.grid.cost import cost_of_axes
 from finom_pot.grid.reading import by_axis
 from finom_pot.inputs import scalars
@@ -41,6 +41,13 @@ def _numbers(value: Any, name: str) -> Any:
 
 def _nodes(values: tuple[Any, Any], arrays: list[Any], x: Any, y: Any) -> tuple[Any, Any]:
     """Those that were given, or else the labels, or else a spacing of 1."""
+    for name, nodes, weights in (("x", x, arrays[SOURCE]), ("y", y, arrays[TARGET])):
+        rows = nodes if weights is None and isinstance(nodes, list) else ()
+        if len(rows) > 1 and all(isinstance(row, list | tuple) and len(row) == len(rows[0]) > 1 for row in rows):
+            raise BadValueError(
+                f"`{name}` could be a list of points or of axes. Give axes as a tuple, and points to "
+                "emd2_w1_grid([], [], GridCost.from_points(X, Y))."
+            )
     if x is not None:
         return x, y
     if arrays[SOURCE] is None and (y is not None or arrays[TARGET] is None):
@@ -128,12 +135,12 @@ def w1_distance(
     cost = cost_of_axes(*_nodes(values, arrays, x, y), by_axis(period, dimensions_of(a) or dimensions_of(b)))
     require_fit(cost)
 
-    def weights(side: int, is_placed: bool) -> Weights:
-        """Labels that gave the nodes cannot be out of their order."""
-        own = read_weights(arrays[side], cost, side, "ab"[side])._replace(if_negative=_FOR_SAMPLES)
-        return own._replace(dimensions=dimensions_of(values[side])) if is_placed else own
-
-    sides = weights(SOURCE, x is not None), weights(TARGET, x is not None or y is not None)
+    source, target = (
+        read_weights(arrays[side], cost, side, name)._replace(
+            dimensions=dimensions_of(values[side]), if_negative=_FOR_SAMPLES
+        )
+        for side, name in enumerate("ab")
+    )
     return exact_outcome(
-        Request(cost, Style.of(values), sides, Terms(0.0, scalars.threads(n_threads), mass_cure=None))
+        Request(cost, Style.of(values), (source, target), Terms(0.0, scalars.threads(n_threads), mass_cure=None))
     ).value(DISTANCE)

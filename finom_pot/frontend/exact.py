@@ -3,10 +3,11 @@
 from typing import Any, NamedTuple
 
 from finom_pot.autodiff.rules import EXACT_VALUE
-from finom_pot.core.types import FloatArray
-from finom_pot.frontend.logs import exact_logs
+from finom_pot.core.types import SOURCE, FloatArray
+from finom_pot.frontend.logs import exact_logs, exact_result
 from finom_pot.frontend.outcome import Outcome
 from finom_pot.frontend.plans import exact_plan
+from finom_pot.frontend.reporting import warn_if_matrix_is_coarse
 from finom_pot.frontend.request import Request, Terms, read_request
 from finom_pot.frontend.weights import LAST
 from finom_pot.inputs import scalars
@@ -21,9 +22,17 @@ class _OnlyValues(NamedTuple):
     values: FloatArray
 
 
-def exact_outcome(request: Request, *, in_full: bool = False) -> Outcome[Any]:
+def exact_outcome(request: Request, *, in_full: bool = False, watch: Any = None) -> Outcome[Any]:
     """Unless they are asked for `in_full`, or a gradient needs them, no plan, potentials or flow are built."""
-    return Outcome(request, solve_exact if in_full or request.inputs else lambda it: _OnlyValues(it, exact_values(it)))
+
+    def solve(problem: Problem) -> Any:
+        solution = (
+            solve_exact(problem, watch) if in_full or request.inputs else _OnlyValues(problem, exact_values(problem))
+        )
+        warn_if_matrix_is_coarse(problem.geometry, solution.values, problem.masses[SOURCE])
+        return solution
+
+    return Outcome(request, solve)
 
 
 def _read(a: Any, b: Any, M: Any, check_marginals: Any, n_threads: Any, batch: int | None) -> Request:
@@ -114,7 +123,7 @@ def emd_w1_grid(
     log, centred = scalars.flag(log, "log"), scalars.flag(center_dual, "center_dual")
     request = _read(a, b, M, check_marginals, n_threads, None)
     request.require_untracked("a plan")
-    solution = solve_exact(request.problem)
+    solution = exact_outcome(request, in_full=True).solution
     plan = exact_plan(request, solution, 0)
     return (plan, exact_logs(request, solution, centred=centred)[0]) if log else plan
 
@@ -194,7 +203,7 @@ def emd2_w1_grid(
     with_plan, centred = scalars.flag(return_matrix, "return_matrix"), scalars.flag(center_dual, "center_dual")
     with_log, request = scalars.flag(log, "log") or with_plan, _read(a, b, M, check_marginals, n_threads, LAST)
     outcome = exact_outcome(request, in_full=with_log)
-    found = outcome.solution.values if request.style.is_numpy else outcome.value(EXACT_VALUE)  # POT's are floats
+    found = exact_result(request, outcome.solution.values) if request.style.is_numpy else outcome.value(EXACT_VALUE)
     results = list(found) if request.is_batch or request.style.is_numpy else [found]
     if with_log:
         for k, entries in enumerate(exact_logs(request, outcome.solution, centred=centred)):

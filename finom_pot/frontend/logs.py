@@ -58,11 +58,16 @@ def exact_potentials(solution: ExactSolution, *, centred: bool) -> tuple[FloatAr
     return u + shift, v - shift
 
 
+def exact_result(request: Request, values: FloatArray) -> Any:
+    """POT's exact values are never narrower than float64, and for a dense `M` they are Python's own floats."""
+    return values.tolist() if request.cost.was_dense else values
+
+
 def exact_logs(request: Request, solution: ExactSolution, *, centred: bool) -> list[dict[str, Any]]:
     """For each pair, POT's keys and the flow."""
     style, (u, v) = request.style, exact_potentials(solution, centred=centred)
     shared = {"warning": None, "result_code": 1, "flow_nodes": list(solution.flow_nodes)}
     return [
         {"cost": cost, "u": style(u[k]), "v": style(v[k]), **shared, "flow": [style(each) for each in solution.flow(k)]}
-        for k, cost in enumerate(solution.costs)
+        for k, cost in enumerate(exact_result(request, solution.costs))
     ]

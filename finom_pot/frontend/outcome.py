@@ -10,6 +10,7 @@ import numpy as np
 from finom_pot.autodiff.operation import Operation
 from finom_pot.autodiff.rules import Rule
 from finom_pot.core.types import SIDES, FloatArray
+from finom_pot.frontend.reporting import warn_if_beyond_range
 from finom_pot.frontend.request import Request
 from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import quiet_arithmetic
@@ -41,12 +42,23 @@ class Outcome(Generic[_Solution]):
         """In the caller's kind of array: one number, or one for each pair of a batch."""
         request, style = self.request, self.request.style
         if not request.inputs:
-            values = rule.values(self._solutions[0])
+            values = self._values(rule, self._solutions)
             return style.convert(values.reshape(request.shape) if request.is_batch else values[0])
-        operation = Operation(self._solved, partial(_values, rule), partial(self._slopes, rule), request.shape)
+        operation = Operation(
+            self._solved, partial(self._batch_values, rule), partial(self._slopes, rule), request.shape
+        )
         with tracing.following(style.library):  # a result may be read later, where gradients are off
             values = import_module(_ADAPTERS[style.library]).apply(operation, request.inputs, style.like)
             return values if request.is_batch else values[0]
+
+    def _values(self, rule: Rule, solutions: list[_Solution]) -> FloatArray:
+        values = rule.values(solutions[0]) if len(solutions) == 1 else np.concatenate([*map(rule.values, solutions)])
+        warn_if_beyond_range(values, self.request.style)
+        return values
+
+    @quiet_arithmetic
+    def _batch_values(self, rule: Rule, solved: _Solved) -> FloatArray:
+        return self._values(rule, solved.solutions).reshape(solved.shape)
 
     @quiet_arithmetic
     def _solved(self, inputs: list[FloatArray]) -> _Solved:
@@ -81,8 +93,3 @@ class Outcome(Generic[_Solution]):
             return np.concatenate([nodes.gradient(cost.geometry, each.points[nodes.side]) for each in gradients])
 
         return [slopes(k).reshape(*solved.shape, -1) for k in wanted]
-
-
-@quiet_arithmetic
-def _values(rule: Rule, solved: _Solved) -> FloatArray:
-    return np.concatenate([rule.values(each) for each in solved.solutions]).reshape(solved.shape)

@@ -19,7 +19,7 @@ from finom_pot.frontend.methods import Method, read_method
 from finom_pot.frontend.options import Options, read_options
 from finom_pot.frontend.parameters import read_reg
 from finom_pot.frontend.progress import progress_bar
-from finom_pot.frontend.reporting import listed
+from finom_pot.frontend.reporting import listed, warn_if_beyond_range
 from finom_pot.frontend.request import Request, Terms, read_all_pairs
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
@@ -50,6 +50,7 @@ def _in_blocks(
     unconverged = list(map(tuple, np.argwhere(~(errors < 0)).tolist()))
     if unconverged and options.warn is not False:
         _warn(unconverged, errors, method, options)
+    warn_if_beyond_range(costs, request.style)
     return request.style(costs.copy()), unconverged
 
 

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.arithmetic import norm
-from finom_pot.core.types import SIDES, FloatArray
+from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.frontend.options import Options
 from finom_pot.frontend.request import Request
+from finom_pot.grid.geometry import Geometry
 from finom_pot.inputs.errors import warn_caller
+from finom_pot.inputs.style import Style
 from finom_pot.solvers.problem import History, Solution
 from finom_pot.solvers.values import marginal_gap
 
@@ -83,3 +85,21 @@ def warn_if_value_is_noise(request: Request) -> None:
             f"`reg` is {reg:g} against costs of at most {diameter:g}, so rounding leaves the regularised value "
             f"uncertain by about {reg * 1e-15:.0e}. Lower `reg`."
         )
+
+
+def warn_if_matrix_is_coarse(geometry: Geometry, values: FloatArray, masses: FloatArray) -> None:
+    """Nodes that are recovered from a matrix hold each distance only to the rounding of the largest one."""
+    if not geometry.fit:
+        return
+    doubt = geometry.fit.largest_gap * geometry.scale * masses.max()
+    # On one grid, the mass that stays put costs exactly nothing.
+    if doubt > _NOTABLE_SHARE * values.min() and not geometry.grids[SOURCE].same_as(geometry.grids[TARGET]):
+        warn_caller(
+            f"The distance is {values.min():.2g}, and the rounding of `M` leaves it uncertain by up to {doubt:.1g}. "
+            "Pass the nodes themselves, as GridCost(x, y)."
+        )
+
+
+def warn_if_beyond_range(values: FloatArray, style: Style) -> None:
+    if style.is_half and np.abs(values).max() > np.finfo(np.float16).max:
+        warn_caller(f"The value is {np.abs(values).max():.3g}, which float16 makes inf. Give float32 inputs.")

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from ot.backend import get_backend
 from ot.utils import OTResult
+from scipy.sparse import csr_matrix
 
 from finom_pot.autodiff import rules
 from finom_pot.core.types import SIDES, SOURCE, TARGET
-from finom_pot.frontend.logs import exact_logs, exact_potentials, make_log
+from finom_pot.frontend.logs import exact_logs, exact_potentials, exact_result, make_log
 from finom_pot.frontend.outcome import Outcome
 from finom_pot.frontend.plans import require_dense_memory, sparse_plan
 from finom_pot.inputs import tracing
@@ -128,6 +129,11 @@ class ExactResult(_Result):
     def _solution(self) -> ExactSolution:
         return self._outcome.solution
 
+    def _evaluate(self, rule: rules.Rule) -> Any:
+        if self._request.is_batch or not self._request.style.is_numpy:
+            return super()._evaluate(rule)
+        return exact_result(self._request, rule.values(self._solution))[0]
+
     @_once
     def potentials(self) -> tuple[Any, ...]:
         return tuple(map(self._shown, exact_potentials(self._solution, centred=True)))
@@ -150,7 +156,12 @@ class ExactResult(_Result):
 
     @_once
     def sparse_plan(self) -> Any:
-        return self._each(lambda k: sparse_plan(self._solution, k, self._request.style))
+        """For one pair and a dense `M`, in the form that POT gives."""
+        if self._request.is_batch or not self._request.cost.was_dense:
+            return self._each(lambda k: sparse_plan(self._solution, k, self._request.style))
+        if self._request.style.is_numpy:
+            return csr_matrix(sparse_plan(self._solution, 0, self._request.style))
+        return get_backend(self.plan).tocsr(self.plan)
 
     @_once
     def plan(self) -> Any:

@@ -1,15 +1,14 @@
 """The mirror of `ot.solve`."""
 
-from functools import partial
 from typing import Any
 
 from ot.utils import OTResult
 
 from finom_pot.autodiff.rules import BALANCED_VALUE, COST, EXACT_COST, EXACT_VALUE, OBJECTIVE
 from finom_pot.core.errors import UnsupportedError
+from finom_pot.frontend.exact import exact_outcome
 from finom_pot.frontend.methods import METHODS, UNBALANCED_METHODS, Method, read_method
 from finom_pot.frontend.options import read_solve_options
-from finom_pot.frontend.outcome import Outcome
 from finom_pot.frontend.parameters import FIXED, read_penalties, read_reg, refuse_reference
 from finom_pot.frontend.progress import LevelTable
 from finom_pot.frontend.reporting import warn_if_value_is_noise
@@ -18,7 +17,6 @@ from finom_pot.frontend.results import EntropicResult, ExactResult
 from finom_pot.frontend.warmstart import read_relative_warmstart, read_warmstart
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.errors import quiet_arithmetic
-from finom_pot.solvers.exact import solve_exact
 
 
 def read_is_detached(grad: Any) -> bool:
@@ -162,7 +160,7 @@ def solve_w1_grid(
         request = read_request(a, b, M, Terms(reg, options.threads, penalties, entropy, cure))
     request.copy_weights()
     if not reg:
-        exact = Outcome(request, partial(solve_exact, watch=LevelTable() if options.stopping.watch else None))
+        exact = exact_outcome(request, in_full=True, watch=LevelTable() if options.stopping.watch else None)
         return ExactResult(exact, (EXACT_VALUE, EXACT_VALUE if penalties == FIXED else EXACT_COST), detach=detach)
     read_starts = read_relative_warmstart if is_unbalanced else read_warmstart
     outcome = chosen.outcome(request, options, read_starts(potentials_init, request, name="potentials_init"))

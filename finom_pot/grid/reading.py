@@ -156,6 +156,8 @@ def _read_periods(period: Any, ndim: int) -> tuple[float, ...]:
     each = list(period) if is_array(period) else [period] * ndim
     if len(each) != ndim:
         raise BadValueError(f"`period` has {len(each)} entries. Give one number, or {ndim}: one per axis, or None.")
+    if any(isinstance(length, bool | np.bool_) for length in each):
+        raise BadValueError("`period` is True or False. Give the length after which an axis wraps, or None.")
     return tuple(math.inf if length is None else scalars.positive_number(length, "period") for length in each)
 
 

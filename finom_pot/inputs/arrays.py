@@ -79,11 +79,11 @@ def _from_pandas(table: Any) -> NDArray[Any]:
 
 def _from_sequence(items: Any, name: str) -> NDArray[Any]:
     """NumPy would drop the masks of rows."""
+    if _NUMBERS.issuperset(map(type, items)):
+        return np.asarray(items)
+    if any(map(tracing.is_tracked, items)):
+        tracing.refuse_gradient(f"through the list `{name}`", "Join it with torch.stack or jnp.stack.")
     try:
-        if _NUMBERS.issuperset(map(type, items)):
-            return np.asarray(items)
-        for item in items:
-            tracing.require_untracked(item, name)
         rows = [_to_numpy(item, name) if hasattr(item, "__len__") else item for item in items]
         return np.ma.stack(rows) if any(map(np.ma.is_masked, rows)) else np.asarray(rows)
     except ValueError as error:

@@ -12,10 +12,14 @@ from finom_pot.inputs.arrays import is_pandas, masked_array
 
 
 class Dimension(NamedTuple):
-    """One dimension of a labelled array: its name if it has one, and its pandas index if it has one."""
+    """One dimension of a labelled array: its name and its labels, where it has them: a pandas index, or points."""
 
     name: Any
     labels: Any
+
+    @property
+    def is_numeric(self) -> bool:
+        return _is_numeric(self.labels)
 
     @property
     def counts_rows(self) -> bool:
@@ -38,6 +42,10 @@ def _is_netcdf(value: object) -> bool:
     return netcdf is not None and isinstance(value, netcdf.Variable)
 
 
+def _is_numeric(values: Any) -> bool:
+    return getattr(getattr(values, "dtype", None), "kind", "O") in "iuf"
+
+
 def dimensions_of(value: Any) -> tuple[Dimension, ...]:
     """Empty for an array without labels."""
     if type(value) is np.ndarray:
@@ -46,16 +54,21 @@ def dimensions_of(value: Any) -> tuple[Dimension, ...]:
         return tuple(Dimension(name, getattr(value, "indexes", {}).get(name)) for name in value.dims)
     if is_pandas(value):
         return tuple(Dimension(labels.name, labels) for labels in getattr(value, "axes", ()))
-    return tuple(Dimension(name, None) for name in getattr(value, "dimensions", ()))  # a netCDF variable
+    if not _is_netcdf(value):
+        return ()
+    stored = ((each.name, each.group().variables.get(each.name)) for each in value.get_dims())
+    return tuple(
+        Dimension(name, np.asarray(x)[:, None] if _is_numeric(x) and x.ndim == 1 else None) for name, x in stored
+    )
 
 
 def is_labelled(value: object) -> bool:
-    return type(value) is not np.ndarray and (is_xarray(value) or is_pandas(value))
+    return type(value) is not np.ndarray and (is_xarray(value) or is_pandas(value) or _is_netcdf(value))
 
 
 def with_dimensions_of(model: Any, value: Any) -> Any:
     """`value`, with its named dimensions in the order that `model` has them."""
-    if not all(is_labelled(each) or _is_netcdf(each) for each in (model, value)):
+    if not (is_labelled(model) and is_labelled(value)):
         return value
     wanted, names = ([each.name for each in dimensions_of(array)] for array in (model, value))
     if is_xarray(model) and is_xarray(value) and set(names) != set(wanted):
@@ -88,19 +101,26 @@ def coordinates_of(value: Any, name: str) -> list[Any]:
                 "Make that its index with .swap_dims(), give the nodes as `x`, or pass .to_numpy() for a spacing of 1."
             )
     parts = value.dims if is_xarray(value) else ("index", "columns")
-    named = zip(dimensions, parts, strict=False)
-    return [None if each.labels is None else masked_array(each.labels, f"{name}.{part}") for each, part in named]
+    return [_as_nodes(each.labels, f"{name}.{part}") for each, part in zip(dimensions, parts, strict=False)]
+
+
+def _as_nodes(labels: Any, name: str) -> Any:
+    """A lone date or name adds no distance."""
+    if labels is None:
+        return None
+    return np.zeros(1) if len(labels) == 1 and not _is_numeric(labels) else masked_array(labels, name)
 
 
 def as_points(labels: Any) -> Any:
     """A row of numbers for each label, or else None."""
     levels = [np.asarray(labels.get_level_values(level)) for level in range(labels.nlevels)]
-    return np.stack(levels, axis=1).astype(float) if all(level.dtype.kind in "iuf" for level in levels) else None
+    return np.stack(levels, axis=1).astype(float) if all(map(_is_numeric, levels)) else None
 
 
 def _are_close(first: Any, second: Any) -> bool:
     """The same coordinates are often stored in float32 by one file and in float64 by another."""
-    return bool((np.abs(first - second) <= 2.0**-22 * np.abs(first)).all())
+    spacings = [np.diff(np.unique(column)).min(initial=np.inf) for column in first.T]
+    return bool((np.abs(first - second) <= np.minimum(2.0**-22 * np.abs(first), np.divide(spacings, 4))).all())
 
 
 def compare(first: Any, second: Any) -> str:

@@ -53,6 +53,10 @@ class Style(NamedTuple):
         return self.library == "numpy"
 
     @property
+    def is_half(self) -> bool:
+        return self.like.dtype.itemsize == 2 and "bfloat" not in str(self.like.dtype)
+
+    @property
     def dtype(self) -> np.dtype[Any]:
         """Of results as NumPy arrays."""
         if self.is_numpy:

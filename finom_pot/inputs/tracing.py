@@ -88,16 +88,17 @@ def snapshot(value: Any) -> Any:
     return value.clone() if is_tensor(value) else value
 
 
-def refuse_gradient(subject: str) -> NoReturn:
+def refuse_gradient(subject: str, cure: str = "Detach the input, or use POT's own function.") -> NoReturn:
     raise UnsupportedError(
         f"There is no gradient {subject}, and it will not be dropped in silence. Costs and values have first "
-        "derivatives in the weights and in the nodes of a GridCost. Detach the input, or use POT's own function."
+        f"derivatives in the weights and in the nodes of a GridCost. {cure}"
     )
 
 
 def require_untracked(value: Any, name: str) -> None:
     if is_traced(value):
-        refuse_gradient(f"or tracing with respect to `{name}` here, as under jax.grad, jax.jit or torch.func")
+        cure = "If it is a constant, make it outside the transformed function, or mark it static."
+        refuse_gradient(f"or tracing with respect to `{name}` here, as under jax.grad, jax.jit or torch.func", cure)
     if needs_gradient(value):
         refuse_gradient(f"with respect to `{name}` here")
 

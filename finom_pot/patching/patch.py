@@ -17,7 +17,7 @@ from finom_pot.core.errors import RefusalError
 from finom_pot.grid.cost import GridCost
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.tracing import is_compiling
-from finom_pot.patching.gradients import call_with_all_orders, require_served
+from finom_pot.patching.fidelity import call_with_all_orders, require_served
 from finom_pot.patching.routes import STAND_INS
 
 _logger = logging.getLogger("finom_pot")

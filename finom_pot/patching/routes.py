@@ -4,6 +4,10 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from ot.backend import get_backend
+from ot.utils import OTResult
+
 from finom_pot.core.errors import UnsupportedError
 from finom_pot.frontend.barycenter import barycenter_debiased_w1_grid, barycenter_w1_grid
 from finom_pot.frontend.exact import emd2_w1_grid, emd_w1_grid
@@ -63,11 +67,23 @@ def _solve_sample(
     if method is not None and not reg:
         raise UnsupportedError(f"The method {method!r} is POT's own.")
     M = _cost_between(X_a, X_b, metric)
+    if not (reg or lazy):  # POT would make the matrix, so its forms of result hold
+        M = GridCost._of(read_cost(M)._replace(was_dense=True))
     problem = a, b, reg, c, reg_type, unbalanced, unbalanced_type
     result = solve_w1_grid(M, *problem, method, n_threads, max_iter, plan_init, potentials_init, tol, verbose, grad)
     if reg and (lazy or method is not None):  # the keys of POT's lazy solver
         result.log.update(u=result.potential_a, v=result.potential_b, lazy_plan=result.lazy_plan)
-    return result
+    return _with_sparse_plan(result) if lazy and not reg else result
+
+
+def _with_sparse_plan(result: Any) -> Any:
+    """As POT's lazy exact solver answers."""
+    backend, plan, u = get_backend(result.potential_a), result.sparse_plan, result.potential_a
+    rows, columns = (backend.from_numpy(each.astype(np.int64)) for each in (plan.row, plan.col))
+    sparse = backend.coo_matrix(backend.from_numpy(plan.data, type_as=u), rows, columns, shape=plan.shape, type_as=u)
+    return OTResult(
+        result.potentials, result.value, result.value_linear, backend=backend, sparse_plan=sparse, status=result.status
+    )
 
 
 def _empirical(*, wants_plan: bool) -> Callable[..., Any]:

@@ -1,8 +1,10 @@
-"""Keeps all that PyTorch and JAX could do with POT's own result. What we cannot match is refused, before any work."""
+"""Keeps all that a program could do with POT's own result. What we cannot match is refused, before any work."""
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
+
+import numpy as np
 
 from finom_pot.core.errors import UnsupportedError
 from finom_pot.inputs import tracing
@@ -30,16 +32,33 @@ def _is_plain(array: Any) -> bool:
     return type(array) in (torch.Tensor, torch.nn.Parameter) and not is_transformed
 
 
+def _holds_integers(weights: Any) -> bool:
+    if isinstance(weights, list):
+        return bool(weights) and all(type(each) is int for each in weights)
+    return any(kind in str(getattr(weights, "dtype", "")) for kind in ("int", "bool"))
+
+
 def require_served(name: str, given: Mapping[str, Any]) -> None:
     """POT differentiates plans and logs too, and in any input. We cannot tell whether the caller will."""
     is_batch_list = name == "emd2" and len(getattr(given.get("b"), "shape", ())) > 1
     only_a_cost = name.endswith("2") and not is_batch_list and not any(given.get(key) for key in _MORE_THAN_A_COST)
+    reg = given.get("reg")
+    is_exact = name.startswith(("emd", "solve")) and (reg is None or (np.isscalar(reg) and reg == 0))
+    if is_exact and not only_a_cost and any(_holds_integers(given.get(key)) for key in "ab"):
+        raise UnsupportedError("The weights are integers, and so is POT's plan.")
+    # Only POT's dense, balanced Sinkhorn heeds this.
+    is_detached = (
+        given.get("grad") == "detach"
+        and not is_exact
+        and not given.get("lazy")
+        and given.get("method") is given.get("unbalanced") is None
+    )
     for key, value in given.items():
         for array in _arrays(value):
             if not _is_plain(array):
                 raise UnsupportedError(f"`{key}` is being traced or transformed.")
             is_served = only_a_cost and key in _DIFFERENTIABLE and array is value
-            if tracing.needs_gradient(array) and not is_served and given.get("grad") != "detach":
+            if tracing.needs_gradient(array) and not (is_served or is_detached):
                 raise UnsupportedError(f"`{key}` wants a gradient that only POT gives.")
 
 
