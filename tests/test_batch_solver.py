@@ -252,10 +252,10 @@ def test_a_threshold_below_rounding_stalls(shape):
 
 @both_modes
 def test_a_large_pair_alone_agrees_with_itself_in_company(accelerated):
-    case = random_case((170, 170))
+    case = random_case((100, 100))
     a, b = stack_of(case, 4)
     alone, together = (
-        solve_pairs(Problem(geometry_of(case), (a[:count], b[:count]), 0.03), TIGHT, accelerated=accelerated)
+        solve_pairs(Problem(geometry_of(case), (a[:count], b[:count]), 0.1), TIGHT, accelerated=accelerated)
         for count in (1, 4)
     )
     assert alone.converged

@@ -92,11 +92,14 @@ static guess *new_guesses(run *shared) {
     return guesses;
 }
 
+static void *take_vecs(run *shared, int64_t count) {
+    return arena_take(&shared->memory, count, (size_t)shared->width * sizeof(double));
+}
+
 /* Lanes without a pair compute too, so they must not start from arbitrary bits. */
 static void *zero_vecs(run *shared, int64_t count) {
-    const size_t size = (size_t)shared->width * sizeof(double);
-    void *vecs = arena_take(&shared->memory, count, size);
-    return vecs ? memset(vecs, 0, (size_t)count * size) : NULL;
+    void *vecs = take_vecs(shared, count);
+    return vecs ? memset(vecs, 0, (size_t)(count * shared->width) * sizeof(double)) : NULL;
 }
 
 static bundle new_bundle(run *shared) {
@@ -110,14 +113,14 @@ static bundle new_bundle(run *shared) {
         longest = larger(longest, larger(n, m)), changes_shape |= n != m;
     }
     bundle own = {.values = zero_vecs(shared, most_cells * per_num)};
-    own.sums = zero_vecs(shared, 2 * (longest + 1) * (batch->ndim > 1 ? LINES_AT_ONCE : 1) * per_num);
-    if (changes_shape) own.spare = zero_vecs(shared, most_cells * per_num);
+    own.sums = take_vecs(shared, 2 * (longest + 1) * (batch->ndim > 1 ? LINES_AT_ONCE : 1) * per_num);
+    if (changes_shape) own.spare = take_vecs(shared, most_cells * per_num);
     for (int side = 0; side < (batch->method == FINOM_BATCH_SYMMETRIC ? 1 : 2); side++)
         own.mass[side] = zero_vecs(shared, cells[side]), own.factor[side] = zero_vecs(shared, cells[side] * per_num);
     if (starts_from_flow(batch)) own.guesses = new_guesses(shared);
     if (batch->method == FINOM_BATCH_NEWTON) {
-        own.columns = zero_vecs(shared, cells[FINOM_TARGET]);
-        own.equations = zero_vecs(shared, (cells[FINOM_SOURCE] + cells[FINOM_TARGET]) * VECS_PER_STOP);
+        own.columns = take_vecs(shared, cells[FINOM_TARGET]);
+        own.equations = take_vecs(shared, (cells[FINOM_SOURCE] + cells[FINOM_TARGET]) * VECS_PER_STOP);
     }
     return own;
 }

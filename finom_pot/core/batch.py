@@ -100,11 +100,8 @@ class NativeGrids:
             lib.finom_abandon_batch(batch)
         if status == lib.FINOM_BATCH_NO_MEMORY:
             raise MemoryError(f"no memory is left for a batch between grids of shapes {self._shapes}")
-        return (
-            (u, v),
-            (f, g),
-            [
-                (ffi.unpack(errors + k * slots, outcome.slots), outcome.iterations, outcome.converged)
-                for k, outcome in enumerate(outcomes)
-            ],
-        )
+        by_pair = [
+            (ffi.unpack(errors + k * slots, outcome.slots), outcome.iterations, outcome.converged)
+            for k, outcome in enumerate(outcomes)
+        ]
+        return (u, v), (f, g), by_pair

@@ -26,15 +26,25 @@ _MOST_NEWTON_STEPS = 60
 _MOST_SYMMETRIC_STEPS = 10  # its error halves at each iteration, so by then only rounding is left
 
 # The solvers for single pairs have a high fixed cost, but give all lanes and threads to one pair, and need less memory.
-# They take over above these numbers of cells; or, where lanes would stay empty, of cells times likely iterations.
+# They take over above these numbers of cells, at which both were measured to take about as long.
 _FULL_LANES = 4
-_MOST_CELLS = {SINKHORN: 2**16, RELAXED: 2**19, NEWTON: 2**20}
-_MOST_WORK = {SINKHORN: 1e5, RELAXED: 4e6, NEWTON: 2**22}
+_MOST_CELLS = {SINKHORN: 2**16, RELAXED: 2**17, NEWTON: 2**19}
+_FEW_CELLS = 2**12  # for each pair, where lanes stay empty
+_FEW_CELL_ITERATIONS = 1e5  # the same for plain runs, times their iterations
 
 
-def _suits_lanes(problem: Problem, method: Method, iterations: float) -> bool:
-    cells, pairs = lanes_for(problem.geometry).cell_count, len(problem)
-    return cells <= _MOST_CELLS[method] and (pairs >= _FULL_LANES or cells * iterations <= _MOST_WORK[method] * pairs)
+def _suits_lanes(problem: Problem, stopping: Stopping, method: Method) -> bool:
+    cells, pairs = lanes_for(problem.geometry).cell_count, len(problem.weights[SOURCE])
+    if pairs >= _FULL_LANES:
+        return cells <= _MOST_CELLS[method]
+    if method is not SINKHORN and cells <= _FEW_CELLS * pairs:
+        return True
+    width = problem.geometry.diameter / problem.reg
+    if method is SINKHORN:  # an error takes about the width squared in iterations to diffuse away
+        iterations = min(stopping.most_steps, 10 + width * width if stopping.threshold else math.inf)
+        return cells * iterations <= _FEW_CELL_ITERATIONS * pairs
+    # At a mild reg a single solve is over in a few iterations, and at a tiny one over-relaxation would give up.
+    return 60 < width < (5000 if method is RELAXED else math.inf) and cells <= 4 * _FEW_CELLS * pairs
 
 
 def _most_relaxed_steps(problem: Problem) -> int:
@@ -80,9 +90,7 @@ def _hand_over(solution: Solution, steps_made: int, stopping: Stopping) -> Solut
 
 
 def _plain(problem: Problem, stopping: Stopping) -> Solution:
-    width = problem.geometry.diameter / problem.reg  # an error takes about its square in iterations to diffuse away
-    likely = min(stopping.most_steps, 10 + width * width if stopping.threshold else math.inf)
-    if _suits_lanes(problem, SINKHORN, likely):
+    if _suits_lanes(problem, stopping, SINKHORN):
         return _run(problem, stopping, SINKHORN, stopping.most_steps)
     each = [sinkhorn(pair, stopping, [-math.log(problem.geometry.shape[SOURCE])], SINKHORN.period) for pair in problem]
     return Solution(problem, Coupling.stack([one.coupling[0] for one in each]), [one.histories[0] for one in each])
@@ -90,11 +98,10 @@ def _plain(problem: Problem, stopping: Stopping) -> Solution:
 
 def _accelerated(problem: Problem, stopping: Stopping) -> Solution:
     if len(problem.geometry.active_axes) == 1:
-        method, steps, likely = NEWTON, min(stopping.most_steps, _MOST_NEWTON_STEPS), 16.0
+        method, steps = NEWTON, min(stopping.most_steps, _MOST_NEWTON_STEPS)
     else:
         method, steps = RELAXED, min((stopping.most_steps + 1) // 2, _most_relaxed_steps(problem))
-        likely = min(steps * method.period, 10 + problem.geometry.diameter / problem.reg)
-    if not _suits_lanes(problem, method, likely):
+    if not _suits_lanes(problem, stopping, method):
         return newton(problem, stopping, [None] * len(problem))
     solution = _run(problem, stopping, method, steps)
     return solution if steps == stopping.most_steps or solution.converged else _hand_over(solution, steps, stopping)
