@@ -10,25 +10,27 @@ typedef struct {
     double *to;
 } move;
 
-static void scatter(void *context, int task, int64_t begin, int64_t end) {
-    (void)task;
+static void scatter(void *context, int worker, int64_t begin, int64_t end) {
+    (void)worker;
     const move job = *(const move *)context;
     for (int64_t k = begin; k < end; k++) job.to[job.slots[k]] = job.from[k * job.step];
 }
 
-static void gather(void *context, int task, int64_t begin, int64_t end) {
-    (void)task;
+static void gather(void *context, int worker, int64_t begin, int64_t end) {
+    (void)worker;
     const move job = *(const move *)context;
     for (int64_t k = begin; k < end; k++) job.to[k] = job.from[job.slots[k]];
 }
 
 /* An entry is far less work here than in a sweep. */
-static int count_movers(int threads, int64_t count) { return count_tasks(threads, count, count / 16); }
+static void share_moves(range_function *function, move job, int64_t count, int threads) {
+    run_pass(function, &job, count, count / 16, count_tasks(threads, count, count / 16));
+}
 
 void finom_pack(int64_t count, const int64_t *slots, const double *values, int64_t step, double *packed, int threads) {
-    run_tasks(scatter, &(move){slots, values, step, packed}, count, count_movers(threads, count));
+    share_moves(scatter, (move){slots, values, step, packed}, count, threads);
 }
 
 void finom_unpack(int64_t count, const int64_t *slots, const double *packed, double *values, int threads) {
-    run_tasks(gather, &(move){slots, packed, 1, values}, count, count_movers(threads, count));
+    share_moves(gather, (move){slots, packed, 1, values}, count, threads);
 }

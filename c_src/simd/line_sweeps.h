@@ -2,7 +2,7 @@
    along the line, and finishing it sweeps each chunk from what enters it at either end. */
 #include "simd/pointwise.h"
 
-enum { LINE_LANES = LINE_PARTS * WIDTH };
+enum { LINE_LANES = LINE_PARTS * WIDTH, CACHED_SLOTS = 1 << 17 /* on a shorter line, fetching ahead only costs */ };
 
 /* Row `step` of a block, as an index of nums. */
 #define ROW(step) ((step) * LINE_PARTS + part)
@@ -27,6 +27,13 @@ INLINE void sweep_backward(const line_layout *line, int side, int64_t block, con
     for (int64_t k = steps - 1; k >= 0; k--) step_backward(ratio, steps, block, k, in, right, out);
 }
 
+/* Row j of the block `ahead` blocks on, which may be past the end. The processor does not foresee a backward sweep. */
+INLINE void fetch_row(const void *block_start, int64_t block_rows, int ahead, int64_t j) {
+    const uintptr_t row = (uintptr_t)block_start + (size_t)(ahead * block_rows + j) * LINE_PARTS * sizeof(vec);
+    for (size_t byte = 0; byte < LINE_PARTS * sizeof(vec); byte += CACHE_LINE)
+        __builtin_prefetch((const void *)(row + byte), 0, 2);
+}
+
 /* Finishing adds to `values` what reaches each position from itself and those before it. Starting makes `values` the
    operand, and totals it toward both ends of each chunk. With both, the result goes to the operand alone.
    The next block's backward sweep, which would wait on its own results, can run meanwhile into `next_values`. */
@@ -34,6 +41,7 @@ INLINE vec sweep_forward(const line_layout *line, int side, int phases, const do
                          num *restrict operand, num *restrict values, num *restrict next_values) {
     const finom_vector toward = line_ratio(line, side, FORWARD), away = line_ratio(line, !side, FORWARD);
     const int64_t steps = line->steps;
+    const bool is_long = line->blocks * LINE_LANES * steps > CACHED_SLOTS;
     num left[LINE_PARTS], at_last[LINE_PARTS], at_first[LINE_PARTS], to_first[LINE_PARTS], right[LINE_PARTS];
     vec sum = {0};
     EACH_PART (part, LINE_PARTS) {
@@ -43,6 +51,10 @@ INLINE vec sweep_forward(const line_layout *line, int side, int phases, const do
         to_first[part] = num_from_wide((wide_vec){vec_all(1), vec_all(0)});
     }
     for (int64_t j = 0; j < steps; j++) {
+        if (next_values && is_long) {
+            fetch_row(away.mantissa + block * (steps + 1) * LINE_LANES, steps + 1, 2, j);
+            fetch_row(operand, steps, 2, j), fetch_row(mass, steps, 1, j);
+        }
         /* The way back toward `side` is the way forward away from it. */
         if (next_values)
             step_backward(away, steps, block + 1, steps - 1 - j, operand + steps * LINE_PARTS, right, next_values);
@@ -127,7 +139,6 @@ static void half_step_blocks(void *context, int worker, int64_t begin, int64_t e
 static int64_t half_step_on_line(half_step_job *job) {
     const line_layout *line = &job->kernel->line;
     share_pass(job->kernel, half_step_blocks, job, line->blocks);
-    for (int64_t k = 0; k < smaller(line->blocks, 64); k += 8) __builtin_prefetch(job->kernel->sums + k);
     if (job->phases & START_PRODUCT) carry_totals(line, !job->side);
     return line->blocks;
 }

@@ -15,7 +15,7 @@ enum {
     WORK_PER_PIECE = 2500, /* the same for cutting a worker's range into pieces */
     MOST_PIECES = 16,
     SPINS_PER_YIELD = 1024,
-    SPINS_BEFORE_SLEEP = 4 * SPINS_PER_YIELD /* spans the gaps between the passes of one solve */
+    SPINS_BEFORE_SLEEP = 8 * SPINS_PER_YIELD /* spans the gaps between the passes of one solve */
 };
 
 typedef struct {
@@ -64,8 +64,7 @@ static int drain(int worker, int range) {
 
 static bool has_offer(int worker) { return atomic_load(&ranges[worker].offer) >= ONE_PIECE; }
 
-static void relax(int64_t spins) {
-    if (spins % SPINS_PER_YIELD == 0) sched_yield();
+static void relax(void) {
 #if defined(__x86_64__)
     _mm_pause();
 #elif defined(__aarch64__)
@@ -76,7 +75,7 @@ static void relax(int64_t spins) {
 static void await_offer(int worker) {
     for (int spins = 1; spins < SPINS_BEFORE_SLEEP; spins++) {
         if (has_offer(worker)) return;
-        relax(spins);
+        spins % SPINS_PER_YIELD ? relax() : (void)sched_yield();
     }
     pthread_mutex_lock(&sleep_lock);
     atomic_fetch_add(&sleepers, 1);
@@ -147,6 +146,12 @@ static int64_t nanoseconds(void) {
     return now.tv_sec * INT64_C(1000000000) + now.tv_nsec;
 }
 
+/* The caller naps and never yields: that would hand the rest of its time slice to any other program. */
+static void await_range(int range) {
+    for (int64_t spins = 0; atomic_load(&ranges[range].unfinished) > 0; spins++)
+        spins < SPINS_BEFORE_SLEEP ? relax() : (void)nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+}
+
 /* Returns the nanoseconds that the workers saved the caller, which are negative if they held it up. */
 static int64_t run_together(job work) {
     const int64_t start = nanoseconds();
@@ -161,8 +166,7 @@ static int64_t run_together(job work) {
     int ran = 0;
     for (int range = 0; range < work.workers; range++) ran += drain(0, range);
     const int64_t worked = nanoseconds() - start;
-    for (int range = 0; range < work.workers; range++)
-        for (int64_t spins = 1; atomic_load(&ranges[range].unfinished) > 0; spins++) relax(spins);
+    for (int range = 0; range < work.workers; range++) await_range(range);
     /* Workers that do nothing still cost something: they are woken, and may spin on the caller's core. */
     const int helped = work.workers * work.pieces - ran;
     return (2 * helped > ran ? worked / 2 : -worked / 8) - (nanoseconds() - start - worked);
