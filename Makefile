@@ -62,20 +62,14 @@ clean: ## remove all that the targets made, except benchmark results
 
 # ---- Benchmarks ----
 
-ASV := $(BIN)/asv
+bench: .venv/with-bench .venv/built ## measure this tree with asv, and write the report; the loss needs all-extras
+	$(BIN)/python -m benchmarks
 
-bench: .venv/with-bench ## measure the last commit with asv, and write the report
-	$(ASV) machine --yes
-	$(ASV) run --show-stderr 'HEAD^!'
-	$(MAKE) report
-
-report: .venv/with-bench ## turn asv's results into docs/performance.md's tables and plots
+report: .venv/with-bench ## turn asv's stored results into the manual's tables and plots
 	$(BIN)/python -m benchmarks.report
 
-bench-check: .venv/with-bench .venv/built ## run each benchmark once, to see that it works
-	$(ASV) machine --yes
-	$(ASV) check --environment existing:$(BIN)/python
-	$(ASV) run --environment existing:$(BIN)/python --quick --show-stderr --dry-run
+bench-check: .venv/with-bench .venv/built ## run each benchmark and the report once, to see that they work
+	$(BIN)/python -m benchmarks --check
 
 # ---- Packages ----
 

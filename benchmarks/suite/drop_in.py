@@ -1,13 +1,12 @@
 """What existing POT code gains, with its dense M."""
 
-import functools
-
 import numpy as np
 import ot
 
 import finom_pot as fp
 
-from .common import REG, feature, make, seconds
+from .common import REG, feature, make
+from .timing import Samples, extrapolated, interleave, ratios, timed
 
 
 class DenseMatrix:
@@ -16,7 +15,7 @@ class DenseMatrix:
     version = "1"
     params = (("random 3000", "random 55x55"),)
     param_names = ("case",)
-    rounds, repeat = 1, (3, 10, 2.0)
+    rounds, repeat = 1, (3, 5, 1.0)
 
     def setup(self, case: str) -> None:
         self.dense = make(case).dense()
@@ -36,14 +35,19 @@ class Patch:
     def setup(self) -> None:
         self.patch_pot, self.dense = feature("patch_pot"), make("random 3000").dense()
 
-    def track_time_over_pot(self) -> float:
-        """For 1,000 iterations. POT's time is extrapolated from 101."""
-        run = functools.partial(ot.sinkhorn2, *self.dense, REG, stopThr=0)
-        first, longer = (seconds(functools.partial(run, numItermax=count)) for count in (1, 101))
-        with self.patch_pot():
-            return seconds(run) / (first + 9.99 * (longer - first))
+    def track_time_over_pot(self) -> Samples:
+        """For 1,000 iterations. POT's time is extrapolated from 50."""
 
-    def track_cost_of_falling_through(self) -> float:
+        def run(iterations: int) -> None:
+            ot.sinkhorn2(*self.dense, REG, numItermax=iterations, stopThr=0)
+
+        def patched() -> None:
+            with self.patch_pot():
+                run(1000)
+
+        return ratios(*interleave(timed(patched), extrapolated(run, 50, 1000)))
+
+    def track_cost_of_falling_through(self) -> Samples:
         """The time to turn down a squared cost, over that of POT's shortest call."""
         a, b, M = self.dense
         squared = np.square(M)
@@ -55,7 +59,7 @@ class Patch:
                 return
             raise RuntimeError("a squared cost must be turned down")
 
-        return seconds(refuse) / seconds(lambda: ot.sinkhorn2(a, b, squared, REG, numItermax=1))
+        return ratios(*interleave(timed(refuse), timed(lambda: ot.sinkhorn2(a, b, squared, REG, numItermax=1))))
 
     track_time_over_pot.unit = track_cost_of_falling_through.unit = "ratio"
 
@@ -67,10 +71,10 @@ class SmallProblem:
     params = (("GridCost", "dense"), (1.0, 0.1, 0.01))
     param_names = ("M", "reg")
 
-    def track_time_over_pot(self, form: str, reg: float) -> float:
+    def track_time_over_pot(self, form: str, reg: float) -> Samples:
         problem = make("random 50")
         a, b, M = problem.dense()
-        ours = seconds(lambda: fp.sinkhorn_w1_grid(a, b, M if form == "dense" else problem.cost(), reg, warn=False))
-        return ours / seconds(lambda: ot.sinkhorn(a, b, M, reg, warn=False))
+        ours = timed(lambda: fp.sinkhorn_w1_grid(a, b, M if form == "dense" else problem.cost(), reg, warn=False))
+        return ratios(*interleave(ours, timed(lambda: ot.sinkhorn(a, b, M, reg, warn=False))))
 
     track_time_over_pot.unit = "ratio"

@@ -1,16 +1,15 @@
 """The other solvers, each to its default threshold, on 128×128 images at a reg of 1.3 pixels."""
 
 import functools
-import importlib.util
 from collections.abc import Callable
 
 import numpy as np
 
-from .common import REG, feature, make, require
+from .common import REG, feature, installed, make, require
 
 
 def _gradient() -> Callable[[], object]:
-    require(importlib.util.find_spec("torch"))
+    require(installed("torch"))
     import torch
 
     problem, transport = make("image 128x128"), feature("sinkhorn2_w1_grid")
@@ -51,7 +50,7 @@ class Family:
     version = "1"
     params = (tuple(_CALLS),)
     param_names = ("task",)
-    rounds, repeat, warmup_time = 1, (1, 3, 3.0), 0
+    rounds, repeat, warmup_time = 1, (3, 5, 1.0), 0
 
     def setup(self, task: str) -> None:
         self.call = _CALLS[task]()

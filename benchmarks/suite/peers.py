@@ -2,30 +2,19 @@
 
 import ctypes
 import functools
-import importlib.util
-import shutil
-import subprocess
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import ot
 
-from .common import REG, Problem, make, require, seconds_per_iteration, use_cores
-
-Run = Callable[[int], object]  # makes so many iterations
+from .common import DOUBLES, REG, Problem, compiled, installed, make, require, use_cores
+from .timing import Run, Samples, interleave, per_iteration, ratios
 
 
 def _as_printed(problem: Problem) -> Run:
     """The paper's algorithm in scalar C, which has one thread however many cores there are."""
-    require(shutil.which("cc"))
-    with tempfile.TemporaryDirectory() as folder:
-        source, library = Path(__file__).with_name("literal.c"), Path(folder, "literal.so")
-        subprocess.run(["cc", "-O3", "-march=native", "-shared", "-fPIC", source, "-o", library, "-lm"], check=True)
-        sinkhorn = ctypes.CDLL(str(library)).sinkhorn
-    array, count = np.ctypeslib.ndpointer(float, flags="C"), ctypes.c_long
-    sinkhorn.argtypes = [count, count, array, array, array, array, ctypes.c_double, count, array, array]
+    sinkhorn, count = compiled("literal").sinkhorn, ctypes.c_long
+    sinkhorn.argtypes = [count, count, *[DOUBLES] * 4, ctypes.c_double, count, DOUBLES, DOUBLES]
     a, b, x, y = map(np.array, problem)
     u, v = np.empty_like(a), np.empty_like(b)
     return lambda iterations: sinkhorn(a.ndim, len(a), x, y, a, b, REG, iterations, u, v)
@@ -36,8 +25,12 @@ def _pot(method: str, problem: Problem) -> Run:
     return lambda iterations: ot.sinkhorn(*dense, REG, method, iterations, stopThr=0, warn=False)
 
 
-def _separable(problem: Problem) -> Run:
-    first, second = (np.exp(-abs(p[:, None] - q) / REG) for p, q in zip(problem.x, problem.y, strict=True))
+def axis_kernels(problem: Problem, reg: float) -> list[np.ndarray]:
+    return [np.exp(-abs(p[:, None] - q) / reg) for p, q in zip(problem.x, problem.y, strict=True)]
+
+
+def separable(problem: Problem, reg: float = REG) -> Run:
+    first, second = axis_kernels(problem, reg)
 
     def run(iterations: int) -> None:
         u = np.ones_like(problem.a)
@@ -50,7 +43,7 @@ def _separable(problem: Problem) -> Run:
 
 def _ott(lse_mode: bool, problem: Problem) -> Run:
     """Its Grid has the same nodes on both sides."""
-    require(importlib.util.find_spec("ott"))
+    require(installed("ott"))
     import jax
     from ott.geometry import costs, grid
     from ott.solvers import linear
@@ -60,18 +53,18 @@ def _ott(lse_mode: bool, problem: Problem) -> Run:
     arguments = geometry, *(jax.numpy.asarray(weights.ravel()) for weights in (problem.a, problem.b))
 
     @functools.cache
-    def compiled(iterations: int) -> Callable[..., jax.Array]:
+    def traced(iterations: int) -> Callable[..., jax.Array]:
         options = {"min_iterations": iterations, "max_iterations": iterations, "inner_iterations": iterations}
         return jax.jit(lambda *given: linear.solve(*given, lse_mode=lse_mode, **options).f).lower(*arguments).compile()
 
-    return lambda iterations: compiled(iterations)(*arguments).block_until_ready()
+    return lambda iterations: traced(iterations)(*arguments).block_until_ready()
 
 
 _PEERS: dict[str, Callable[[Problem], Run]] = {
     "the paper as printed": _as_printed,
     "ot.sinkhorn": functools.partial(_pot, "sinkhorn"),
     "ot.bregman.sinkhorn_log": functools.partial(_pot, "sinkhorn_log"),
-    "separable NumPy": _separable,
+    "separable NumPy": separable,
     "OTT-JAX Grid (kernel)": functools.partial(_ott, False),
     "OTT-JAX Grid (log)": functools.partial(_ott, True),
 }
@@ -83,11 +76,12 @@ _ITERATIONS = {
     "the paper as printed: random 1024x1024": 6,
     "ot.sinkhorn: random 2000": 50,
     "ot.sinkhorn: random 40x40": 50,
-    "ot.bregman.sinkhorn_log: random 500": 50,
+    "ot.bregman.sinkhorn_log: random 500": 20,
     "separable NumPy: random 80x80": 500,
     "separable NumPy: random 512x512": 20,
     "OTT-JAX Grid (kernel): chebyshev 128x128": 200,
     "OTT-JAX Grid (log): chebyshev 128x128": 20,
+    "the paper as printed: random 80x80": 500,
 }
 
 
@@ -102,10 +96,10 @@ class Peers:
         self.problem = make(case)
         self.peer = _PEERS[peer](self.problem)
         if "JAX" in peer:  # compiles the long run; the short one has a warm-up of its own
-            self.peer(_ITERATIONS[match] + 1)
+            self.peer(_ITERATIONS[match] + 2)
 
-    def track_time_over_peer(self, match: str, threads: int) -> float:
-        ours, theirs = (seconds_per_iteration(run, _ITERATIONS[match]) for run in (self.problem.iterate, self.peer))
-        return ours / theirs
+    def track_time_over_peer(self, match: str, threads: int) -> Samples:
+        ours = per_iteration(self.problem.iterate, self.problem.iterations_to_time())
+        return ratios(*interleave(ours, per_iteration(self.peer, _ITERATIONS[match])))
 
     track_time_over_peer.unit = "ratio"
