@@ -14,6 +14,7 @@ enum {
     WORK_PER_TASK = 3000,  /* below this, handing a task over costs more than running it */
     WORK_PER_PIECE = 2500, /* the same for cutting a worker's range into pieces */
     MOST_PIECES = 16,
+    TRANSFERS_PER_PASS = 8, /* that the caller waits for in the course of its own work */
     SPINS_PER_YIELD = 1024,
     SPINS_BEFORE_SLEEP = 8 * SPINS_PER_YIELD /* spans the gaps between the passes of one solve */
 };
@@ -154,22 +155,24 @@ static void await_range(int range) {
 
 /* Returns the nanoseconds that the workers saved the caller, which are negative if they held it up. */
 static int64_t run_together(job work) {
-    const int64_t start = nanoseconds();
     if (started < work.workers) start_workers(work.workers);
     keep_workers_off_this_core();
+    const int64_t start = nanoseconds();
     for (int range = work.workers - 1; range >= 0; range--) {
         ranges[range].work = work;
         atomic_store_explicit(&ranges[range].unfinished, work.pieces, memory_order_relaxed);
         atomic_store(&ranges[range].offer, work.pieces * ONE_PIECE + work.workers);
     }
+    const int64_t transfer = (nanoseconds() - start) / (work.workers - 1); /* of a cache line from another core */
     if (atomic_load(&sleepers) > 0) wake_sleepers();
     int ran = 0;
     for (int range = 0; range < work.workers; range++) ran += drain(0, range);
     const int64_t worked = nanoseconds() - start;
     for (int range = 0; range < work.workers; range++) await_range(range);
-    /* Workers that do nothing still cost something: they are woken, and may spin on the caller's core. */
+    /* Workers that do nothing still cost something: they must be woken. */
     const int helped = work.workers * work.pieces - ran;
-    return (2 * helped > ran ? worked / 2 : -worked / 8) - (nanoseconds() - start - worked);
+    return (2 * helped > ran ? worked / 2 : -worked / 8) - (nanoseconds() - start - worked) -
+           TRANSFERS_PER_PASS * transfer;
 }
 
 /* A worker that loses its core in mid-piece stalls the pass for a time slice. So the pool keeps an account of what
