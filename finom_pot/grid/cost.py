@@ -30,7 +30,7 @@ from finom_pot.inputs.style import Style
 def cost_of_axes(x: Any, y: Any, period: Any) -> Cost:
     axes = split_axes(x), split_axes(x if y is None else y)
     source = grid_of_axes(axes[SOURCE], "x")
-    target = source if y is None else grid_of_axes(axes[TARGET], "y")
+    target = source if y is None or y is x else grid_of_axes(axes[TARGET], "y")
     given = [Nodes(side, k, nodes) for side, some in enumerate(axes) for k, nodes in enumerate(some)]
     return cost_between(source, target, given, period)
 

@@ -30,15 +30,16 @@ def union_grid(geometry: Geometry) -> FlowGrid:
 def _united(
     first: FloatArray, second: FloatArray, period: float
 ) -> tuple[FloatArray, IntArray | None, IntArray | None]:
-    """The distinct nodes within one period, and each side's places among them; None for all of them, in order."""
+    """The distinct nodes within one period, and each side's places among them; None where the two sides
+    share them as they are."""
+    is_shared = first is second or (first.size == second.size and not np.count_nonzero(first != second))
+    if is_shared and first.item(-1) - first.item(0) < period and not np.count_nonzero(first[1:] == first[:-1]):
+        return np.ascontiguousarray(first), None, None
     nodes, first_places, second_places = merge_axes(first, second)
     if period < math.inf and nodes[-1] - nodes[0] >= period:
         nodes, places = np.unique(_reduced(nodes, period), return_inverse=True)
         return nodes, places[first_places], places[second_places]
-    if first is second and first.size == nodes.size:
-        return nodes, None, None
-    first_fills, second_fills = (own.size == nodes.size and (own == nodes).all() for own in (first, second))
-    return nodes, None if first_fills else first_places, None if second_fills else second_places
+    return nodes, first_places, second_places
 
 
 def _reduced(nodes: FloatArray, period: float) -> FloatArray:
