@@ -45,7 +45,9 @@ def test_many_threads_share_one_cost_and_one_plan(shape):
 
     def work(k):
         method, reg = ("sinkhorn", "auto")[k % 2], (0.1, 1e-3, 1e-5)[k % 3]
-        return fp.sinkhorn2_w1_grid(case.a, case.b, M, reg, method, numItermax=6), (plan @ (case.b + k)).sum()
+        return fp.sinkhorn2_w1_grid(case.a, case.b, M, reg, method, numItermax=6, warn=False), (
+            plan @ (case.b + k)
+        ).sum()
 
     with ThreadPoolExecutor(8) as threads:
         assert list(threads.map(work, range(24))) == list(map(work, range(24)))
