@@ -96,9 +96,11 @@ def test_exact_distances_suit_clustering():
     rows = np.arange(12.0)[:, None, None]
     A = np.exp(-((rows - np.repeat([2, 9], 150)) ** 2)) * (1 + histograms(12 * 5, 300).reshape(12, 5, 300))
     distances = fp.pairwise_w1_grid((A / A.sum(axis=(0, 1))).astype("f4"), fp.GridCost.from_shape((12, 5)))
-    assert fcluster(linkage(squareform(distances)), 2, "maxclust").tolist() == [1] * 150 + [2] * 150
-    clustering = optional("sklearn.cluster").DBSCAN(1, metric="precomputed")
-    assert clustering.fit_predict(distances).tolist() == [0] * 150 + [1] * 150
+    by_scipy = fcluster(linkage(squareform(distances)), 2, "maxclust")
+    by_sklearn = optional("sklearn.cluster").DBSCAN(1, metric="precomputed").fit_predict(distances)
+    for labels in (by_scipy, by_sklearn):  # which group gets which number is arbitrary
+        assert labels.min() >= 0 and labels[0] != labels[-1]
+        assert labels.tolist() == [labels[0]] * 150 + [labels[-1]] * 150
 
 
 def test_the_progress_bar(capsys):
