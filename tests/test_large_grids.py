@@ -87,3 +87,13 @@ def test_a_loose_threshold_does_not_hide_misplaced_mass_among_many_nodes():
     a, b = images("noise", (400, 400))
     plan = fp.sinkhorn_w1_grid(a, b, fp.GridCost.from_shape(a.shape), 1.0, "auto", stopThr=2e-4)
     assert abs(np.ravel(plan.sum(axis=0)) - b.ravel()).sum() < 0.02
+
+
+def test_points_in_any_order_that_leave_cells_empty():
+    rng = np.random.default_rng(0)
+    cells = rng.permutation(80 * 70)[:4000]
+    a, b = (normalised(each) for each in rng.random((2, len(cells))))
+    M = fp.GridCost.from_points(np.stack(np.unravel_index(cells, (80, 70)), axis=1).astype(float))
+    whole = [np.bincount(cells, each, 80 * 70) for each in (a, b)]
+    expected = fp.sinkhorn2_w1_grid(*whole, fp.GridCost.from_shape((80, 70)), 1.0, numItermax=10**5, stopThr=1e-11)
+    assert fp.sinkhorn2_w1_grid(a, b, M, 1.0, "auto", stopThr=1e-11) == pytest.approx(expected, rel=1e-7)
