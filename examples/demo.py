@@ -57,4 +57,4 @@ print(f"  The plans differ by {np.linalg.norm(np.asarray(plan) - expected):.0e}.
 print('\nThe same on 1,000,000 nodes, where it would take 8 TB, with method="auto"', flush=True)
 a, b, x, y = two_spectra(1_000_000)
 plan, ours = timed(fp.sinkhorn_w1_grid, a, b, fp.GridCost(x, y), 0.01, method="auto")
-print(f"  sinkhorn_w1_grid  {plan.cost():.9f} in {ours:.3f} s")
+print(f"  sinkhorn_w1_grid  {plan.cost():.5f} in {ours:.3f} s")

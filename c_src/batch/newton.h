@@ -1,7 +1,7 @@
-/* Damped Newton on the semi-dual of a problem on a line (Brauer, Clason, Lorenz and Wirth, 2017), where its system is
-   solved exactly. An iteration is a Newton step on the target's potential, with a line search, and then a Sinkhorn
-   step, which settles the nodes that are too light for the objective to see. The start in start.c is close enough at
-   any reg to need no stages. */
+/* Damped Newton on the semi-dual of a problem on a line (after Brauer, Clason, Lorenz and Wirth, 2017), where its
+   system is solved exactly. An iteration is a Newton step on the target's potential, with a line search, and then a
+   Sinkhorn step, which settles the nodes that are too light for the objective to see. The start in start.c is close
+   enough at any reg to need no stages. */
 #pragma once
 
 #include "batch/direction.h"

@@ -48,7 +48,7 @@ def _suits_lanes(problem: Problem, stopping: Stopping, method: Method) -> bool:
 
 
 def _most_relaxed_steps(problem: Problem) -> int:
-    """They cost about as much as a single solve by Newton's method, so that giving up at most doubles the time."""
+    """In full lanes they cost about as much as the single solve that follows if they are not enough."""
     return min(100 + 200_000 // lanes_for(problem.geometry).cell_count, 300)
 
 
