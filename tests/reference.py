@@ -161,3 +161,17 @@ def dense_unbalanced(a, b, M, reg, penalties, entropy, iterations):
     plan = np.zeros(M.shape)
     plan[np.ix_(rows, columns)] = np.exp(log_kernel + log_u[:, None] + log_v)
     return plan
+
+
+def random_axis(rng, most):
+    size = rng.integers(1, most + 1)
+    kind = rng.integers(4)
+    return [np.arange(size), rng.normal(size=size), rng.integers(-3, 4, size), np.linspace(0, 1, size)][kind]
+
+
+def random_weights(rng, size):
+    kind = rng.integers(4)
+    weights = [rng.random(size), rng.integers(0, 3, size), rng.random(size) < 0.2, 1e-30 ** rng.random(size)][kind]
+    weights = weights.astype(float)
+    weights[rng.integers(size)] += 1
+    return weights

@@ -9,10 +9,9 @@ import numpy as np
 import ot
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from reference import random_axis, random_weights
 from scipy.optimize import linprog
-from scipy.stats import wasserstein_distance
 
-import finom_pot as fp
 from finom_pot.core import flow as core
 from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.grid import Grid
@@ -40,20 +39,6 @@ def distances(geometry, rows, columns):
 
 def matrix_of(geometry):
     return distances(geometry, np.arange(geometry.shape[0])[:, None], np.arange(geometry.shape[1]))
-
-
-def random_axis(rng, most):
-    size = rng.integers(1, most + 1)
-    kind = rng.integers(4)
-    return [np.arange(size), rng.normal(size=size), rng.integers(-3, 4, size), np.linspace(0, 1, size)][kind]
-
-
-def random_weights(rng, size):
-    kind = rng.integers(4)
-    weights = [rng.random(size), rng.integers(0, 3, size), rng.random(size) < 0.2, 1e-30 ** rng.random(size)][kind]
-    weights = weights.astype(float)
-    weights[rng.integers(size)] += 1
-    return weights
 
 
 def scattered(rng, grid):
@@ -377,37 +362,6 @@ def test_a_geometry_that_has_been_used_can_be_pickled():
     _, geometry, a, b = random_case(3)
     value = exact_values(problem_of(geometry, a, b))
     assert exact_values(problem_of(pickle.loads(pickle.dumps(geometry)), a, b)) == value
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_plain_arrays_get_the_distance_that_lists_get(seed):
-    """They take a shorter way through `w1_distance`."""
-    rng = np.random.default_rng(seed)
-    x, y = (random_axis(rng, 30).astype(float) for _ in range(2))
-    a, other, b = (random_weights(rng, nodes.size) for nodes in (x, x, y))
-    images = rng.random((2, 5, 8))[..., ::2]
-    for call in [(a, other), (a, other, x), (a, None, x), (a, b, x, y), (None, b, x, y), (None, None, x, y), images]:
-        expected = fp.w1_distance(*(each if each is None else each.tolist() for each in call))
-        assert_allclose(fp.w1_distance(*call), expected, rtol=1e-13, atol=1e-15)
-    assert_allclose(fp.w1_distance(a, b, x, y), wasserstein_distance(x, y, a, b), rtol=1e-12, atol=1e-15)
-
-
-@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
-@pytest.mark.parametrize(("count", "which"), [(2, 0), (2, 1), (3, 2), (4, 0), (4, 1), (4, 2), (4, 3)])
-@pytest.mark.parametrize("size", [1, 3])
-def test_plain_arrays_are_checked_too(size, count, which, bad):
-    for place in range(size):
-        call = np.tile(np.arange(1.0, 1 + size), (count, 1))
-        call[which, place] = bad
-        with pytest.raises(ValueError, match="finite"):
-            fp.w1_distance(*call)
-
-
-@pytest.mark.parametrize("factors", [(1e-310, 1), (1, 1e-310), (1e-305, 1e-305), (1e300, 1), (1e-90, 1e90)])
-@pytest.mark.parametrize("spacing", [1e-20, 1e20])
-def test_the_distance_ignores_the_scale_of_the_weights(factors, spacing):
-    a, b = np.array([[3, 5, 2, 0], [1, 4, 9, 6]]) * np.array(factors)[:, None]
-    assert_allclose(fp.w1_distance(a, b, np.arange(4) * spacing), 1.1 * spacing, rtol=1e-12)
 
 
 def test_nodes_that_differ_only_in_their_last_bits_are_sorted():
