@@ -147,7 +147,8 @@ def emd2_w1_grid(
     """The exact earth mover's distance for an L1 cost on a grid: `ot.emd2`, in linear memory.
 
     It is the least `<P, M>` over plans `P` with row sums `a` and column sums `b`, to rounding. PyTorch and JAX can
-    differentiate it in the weights, and in the nodes of a GridCost.
+    differentiate it in the weights, and in the nodes of a GridCost. Each thread works in about 76 bytes for each node
+    of the union of the two grids, and a kept solution takes 20 more.
 
     Parameters
     ----------

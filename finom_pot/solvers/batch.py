@@ -5,7 +5,8 @@ Each plan is P = diag(u) K diag(v) with exact rows. The plain method is Sinkhorn
     v ← b / (K'u),   u ← a / (Kv)
 
 The accelerated one is Newton's on a line. On a grid it over-relaxes both updates (Thibault, Chizat, Dossal and
-Papadakis, 2021). A pair that this leaves unconverged goes on from there with the solver for single pairs.
+Papadakis, 2021): near the solution, v ← v (b / (v K'u))^ω with 1 <= ω < 2. All three run in `c_src/batch/`, with a
+pair in each SIMD lane. This file chooses one, and hands what it leaves unconverged to `newton.py`.
 """
 
 import math

@@ -5,7 +5,12 @@ Minimises <P, M> over plans P between a and b. With a finite penalty λ on total
     <P, M> + λ |a - P1|₁ + λ |b - P'1|₁
 
 Either is the cheapest flow with supplies a - b along the lines of the union grid, where a ground node lies at the
-distance λ from all. An optimal flow lies on a spanning tree, from which the plan and all derivatives follow.
+distance λ from all. A spanning tree carries one such flow, and fixes potentials p that change by an edge's length
+along it. The network simplex, in `c_src/flow/`, swaps edges into the tree until
+
+    |p[i] - p[j]| <= the length of (i, j)   for every edge
+
+That proves the tree optimal. This file reads the plan, the potentials and all derivatives off it.
 """
 
 from __future__ import annotations

@@ -1,7 +1,10 @@
-"""Sinkhorn's iteration, for as long as it promises to finish sooner than Newton's method would.
+"""The iteration of `sinkhorn.py`, for as long as it promises to finish sooner than Newton's method would.
 
-Its error falls by a steady factor, which nears 1 as ε falls. At a mild ε a few dozen iterations are enough, and
-each costs a small part of one Newton step.
+Its error falls by a steady factor (Franklin and Lorenz, 1989), so two errors e₀ and e₁, k iterations apart, foretell
+
+    k log(e₁ / threshold) / log(e₀ / e₁)
+
+more. At a mild ε a few dozen are enough, and each costs a small part of one Newton step.
 """
 
 import math

@@ -1,4 +1,11 @@
-"""Entropic transport, balanced or not, by Newton's method: `ascent.py` on the objective of `semidual.py`."""
+"""Entropic transport, balanced or not, by Newton's method (Brauer, Clason, Lorenz and Wirth, 2017).
+
+Solves a `Problem` through its semi-dual F(g), the objective of `semidual.py`, by the damped steps of `ascent.py`:
+
+    g ← g + t d,   where   -F''(g) d ≈ F'(g)
+
+The plan is then diag(a exp f) K diag(b exp g). A balanced pair without a start tries `head_start.py` first.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
