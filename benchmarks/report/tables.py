@@ -115,7 +115,7 @@ def drop_in(commit: Commit) -> str:
     ]
     text = table(["call", "over POT"], ([name, speed_up(ratio, mark)] for name, ratio, mark in rows))
     extra = number(100 * falling.median, " %") if falling else ABSENT
-    return f"{text}\n\nTurning down another cost, on 3,000 nodes, adds {extra} to POT's shortest call."
+    return f"{text}\n\nDeclining another cost, on 3,000 nodes, adds {extra} to POT's shortest call."
 
 
 def busy(commit: Commit) -> str:
