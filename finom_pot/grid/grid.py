@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -48,24 +48,21 @@ class Grid:
     shape: tuple[int, ...]  # of the caller's weights
     scattered: bool = False
     block_shape: tuple[int, ...] = ()  # another for the weights, where scattered points fill their grid
+    size: int = field(init=False)
+    cell_shape: tuple[int, ...] = field(init=False)
+    in_order: bool = field(init=False)  # whether point i is cell i
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            size=math.prod(self.shape),
+            cell_shape=tuple(map(len, self.axes)),
+            in_order=all(places is None for places in self.places),
+        )
 
     @staticmethod
     def from_axes(axes: Sequence[FloatArray]) -> Grid:
         ascending, places = zip(*map(_sorted, axes), strict=True)
         return Grid(ascending, places, tuple(map(len, axes)))
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def cell_shape(self) -> tuple[int, ...]:
-        return tuple(nodes.size for nodes in self.axes)
-
-    @property
-    def in_order(self) -> bool:
-        """Whether point i is cell i."""
-        return all(places is None for places in self.places)
 
     def spread(self, axis: int, values: np.ndarray) -> np.ndarray:
         """Takes a value per ascending node of `axis` to the points, in a form that broadcasts to `shape`."""
@@ -84,11 +81,12 @@ class Grid:
 
     def fill(self, values: FloatArray) -> FloatArray:
         """From a value for each point, on the last axis, to the ascending grid. Empty cells get 0."""
+        shape = values.shape[:-1] + self.cell_shape
         if self.in_order:
-            return np.ascontiguousarray(values).reshape(*values.shape[:-1], *self.cell_shape)
+            return np.ascontiguousarray(values).reshape(shape)
         cells = np.zeros((*values.shape[:-1], math.prod(self.cell_shape)))
         cells[..., self.cells()] = values
-        return cells.reshape(*values.shape[:-1], *self.cell_shape)
+        return cells.reshape(shape)
 
     def nodes(self, axis: int) -> FloatArray:
         """Those of one axis in the caller's order; or if the points are scattered, that coordinate of each."""

@@ -200,5 +200,6 @@ def read_matrix(M: Any) -> Cost:
     if matrix.dtype not in (np.float32, np.float64):
         matrix = matrix.astype(np.float64)
     X, Y, fit = recover_points(matrix, precision)
-    geometry = checked(Geometry((enclosing_grid(X, "M"), enclosing_grid(Y, "M")), fit=fit))
+    source = enclosing_grid(X, "M")
+    geometry = checked(Geometry((source, source if Y is X else enclosing_grid(Y, "M")), fit=fit))
     return Cost(geometry, Style.of([M]), labels=tuple((each,) for each in dimensions_of(M)) or ((), ()))

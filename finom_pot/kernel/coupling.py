@@ -91,14 +91,14 @@ class Coupling:
         """<P, M>. For each axis's part of it, u is carried along the axes before that one, and v along those after."""
         stack_shape = self.scalings[SOURCE].mantissa.shape[:-1]
         u, v = (scaling.map(grid.fill) for scaling, grid in zip(self.scalings, self.geometry.grids, strict=True))
-        kernels, carried_v, total = [*self._axis_kernels(TARGET, len(stack_shape)).values()], [v], 0.0
+        kernels, carried_v, parts = [*self._axis_kernels(TARGET, len(stack_shape)).values()], [v], []
         for kernel in kernels[:0:-1]:
             carried_v.append(kernel._replace(start=kernel.end, end=kernel.start).product(carried_v[-1]))
         for kernel in kernels:
             lines = kernel.line_costs(u, carried_v.pop(), self.geometry.scale)
-            total = total + lines.sum(axis=tuple(range(len(stack_shape), lines.ndim)))
+            parts.append(np.add.reduce(lines, tuple(range(len(stack_shape), lines.ndim))))
             u = kernel.product(u) if carried_v else u
-        return total
+        return sum(parts[1:], parts[0])
 
     def pull(self, side: int, axis: int, values: FloatArray | None = None, *, by_cost: bool = False) -> FloatArray:
         """For each point, the sum of P · `values` (· M, `by_cost`) times the slope of M in its coordinate."""

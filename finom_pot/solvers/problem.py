@@ -34,7 +34,7 @@ class Problem:
     masses: list[FloatArray] = field(init=False)  # by side, (pairs, 1)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "masses", [weights.sum(axis=1, keepdims=True) for weights in self.weights])
+        object.__setattr__(self, "masses", [np.add.reduce(weights, 1, keepdims=True) for weights in self.weights])
 
     def __len__(self) -> int:
         return len(self.weights[SOURCE])

@@ -62,7 +62,10 @@ def _small_entry(M: NDArray[Any]) -> float:
     """One that an eighth of the positive entries lie below, in a sample of rows."""
     sample = M[:: len(M) // 8 + 1]
     positive = sample[sample > 0]
-    return float(np.partition(positive, positive.size // 8)[positive.size // 8]) if positive.size else 0.0
+    if not positive.size:
+        return 0.0
+    positive.partition(positive.size // 8)
+    return float(positive[positive.size // 8])
 
 
 def _find_points(evidence: Evidence) -> Points | None:

@@ -32,7 +32,8 @@ class _Summit(NamedTuple):
 def find_mesh(evidence: Evidence) -> Points | None:
     """The 1D meshes whose distances are the matrix, to a few roundings of its largest entry."""
     for x, y, largest in guess_meshes(evidence):
-        points = x[:, None], y[:, None]
+        X = x[:, None]
+        points = X, X if y is x else y[:, None]
         if evidence.fits(points, evidence.tolerance(MESH_EPSILONS, largest)):
             return points
     return None
