@@ -29,6 +29,6 @@ for method in ("sinkhorn", "auto"):
 print("works on Python", sys.version.split()[0])
 PYTHON
 if [ -n "$oldest" ]; then
-    cp -r "$root/tests" "$root/pyproject.toml" .
+    cp -r "$root/tests" "$root/c_src" "$root/pyproject.toml" .
     env/bin/python -m pytest -q tests --ignore tests/test_docs.py --ignore tests/test_hardening.py
 fi
