@@ -62,7 +62,7 @@ class Geometry:
         vars(self).update(
             periods=self.periods or (math.inf,) * len(pairs),
             shape=(source.size, target.size),
-            cell_count=math.prod(map(len, source.axes)) + math.prod(map(len, target.axes)),
+            cell_count=math.prod(source.cell_shape) + math.prod(target.cell_shape),
             spans=spans,
             diameter=self.scale * sum(spans),
             active_axes=[k for k, (x, y) in enumerate(pairs) if spans[k] or x.size > 1 or y.size > 1] or [0],
