@@ -29,9 +29,9 @@ $(BIN)/python:
 	$(INSTALL) --editable ".[$*]"
 	@touch $@ .venv/built
 
-all-extras: .venv/built ## install the optional packages that the tests can use: PyTorch, JAX and Dask
+all-extras: .venv/built ## install the optional packages that the tests can use: PyTorch, JAX, Dask, astropy and pint
 	$(INSTALL) torch==2.13.0
-	$(INSTALL) --editable ".[dask]" jax
+	$(INSTALL) --editable ".[dask]" jax "dask[dataframe]" astropy pint
 
 # ---- Every day ----
 
@@ -39,7 +39,7 @@ demo: .venv/built ## compare two images beside ot.emd2, and two spectra beside o
 	$(BIN)/python examples/demo.py
 
 test: .venv/with-test .venv/built ## run the tests, and the code in the docs
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4
 
 lint: .venv/with-lint ## check style and types
 	$(BIN)/ruff check .
