@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cffi import FFI
 
-SOURCE = Path("c_src")  # setuptools wants paths relative to the project
+SOURCE = Path("c_src")  # setuptools wants paths that are relative to the project's root.
 INTERFACE = sorted(SOURCE.glob("finom*.h"))
 
 builder = FFI()

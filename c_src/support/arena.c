@@ -6,7 +6,7 @@
 
 enum { HUGE_PAGE = 2 << 20 };
 
-/* Each block starts with a cache line that links to the block before it. */
+/* An arena is a linked list of blocks. The first cache line of each holds the address of the block before it. */
 void *arena_take(arena *owner, int64_t count, size_t item_size) {
     size_t bytes;
     void *block = NULL;
@@ -16,7 +16,7 @@ void *arena_take(arena *owner, int64_t count, size_t item_size) {
     owner->failed = posix_memalign(&block, huge ? HUGE_PAGE : CACHE_LINE, CACHE_LINE + bytes) != 0;
     if (owner->failed) return NULL;
 #ifdef MADV_HUGEPAGE
-    /* A sweep down a column touches a new small page at every node. */
+    /* Huge pages spare the TLB: a sweep down a column would touch a new small page at every node. */
     if (huge) madvise(block, bytes, MADV_HUGEPAGE);
 #endif
     *(void **)block = owner->latest;

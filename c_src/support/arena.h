@@ -1,4 +1,4 @@
-/* Allocation for the arrays that the sweeps stream through. */
+/* Aligned allocation for the core's arrays, and the integer arithmetic that sizes them. */
 #pragma once
 
 #include "finom.h"
@@ -7,15 +7,21 @@
 
 enum { CACHE_LINE = 64 };
 
-/* Owns many blocks, so that a constructor checks for failure once and a destructor frees once. */
+/* An arena owns many blocks of memory, so that a constructor checks for failure once and a destructor frees once.
+   A zeroed arena is empty. */
 typedef struct {
     void *latest;
     bool failed;
 } arena;
 
-/* Aligned to a cache line, and not cleared. NULL, with `failed` set, when memory runs out. */
+/* Allocates `count` items, aligned to a cache line and not cleared. When memory runs out it sets `failed`, and this
+   and all later calls return NULL. */
 void *arena_take(arena *owner, int64_t count, size_t item_size);
+
+/* Allocates `count` mantissas, and as many exponents if they are asked for. */
 finom_vector arena_vector(arena *owner, int64_t count, bool with_exponents);
+
+/* Frees every block of the arena. */
 void arena_release(arena *owner);
 
 static inline int64_t divide_up(int64_t count, int64_t group) { return (count + group - 1) / group; }

@@ -16,11 +16,11 @@ static inline float_mode enter_float_mode(void) {
 }
 
 #else
+/* Processors other than x86-64 handle subnormals at full speed, so the default environment will do. */
 #include <fenv.h>
 
 typedef fenv_t float_mode;
 
-/* Other processors handle subnormals at full speed. */
 static inline void restore_float_mode(const float_mode *mode) { fesetenv(mode); }
 
 static inline float_mode enter_float_mode(void) {
@@ -31,6 +31,6 @@ static inline float_mode enter_float_mode(void) {
 }
 #endif
 
-/* Holds to the end of the enclosing block. */
+/* Enters the core's floating-point mode, and restores the caller's at the end of the enclosing block. */
 #define USE_CORE_FLOAT_MODE                                                                                            \
     __attribute__((cleanup(restore_float_mode), unused)) const float_mode mode_ = enter_float_mode()

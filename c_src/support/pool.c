@@ -1,3 +1,12 @@
+/* The thread pool. A job runs in four steps:
+
+   1. The caller cuts the items into a range for each worker, and each range into pieces. It is worker 0 itself.
+   2. It offers range k to worker k, and wakes the workers that have gone to sleep.
+   3. Workers claim pieces, first of their own range and then of the others. So a worker that is asleep, descheduled
+      or was never started delays nothing that it has not begun.
+   4. The caller waits for the pieces that are still running.
+
+   One job has the pool at a time. A second caller runs its job alone. */
 #define _GNU_SOURCE /* pthread_sigmask, and affinities */
 #include "support/pool.h"
 
@@ -11,26 +20,26 @@
 #include <time.h>
 
 enum {
-    WORK_PER_TASK = 3000,  /* below this, handing a task over costs more than running it */
-    WORK_PER_PIECE = 2500, /* the same for cutting a worker's range into pieces */
-    MOST_PIECES = 16,
-    TRANSFERS_PER_PASS = 8, /* that the caller waits for in the course of its own work */
+    WORK_PER_TASK = 3000,   /* A task of fewer array entries costs more to hand over than to run. */
+    WORK_PER_PIECE = 2500,  /* A piece of fewer array entries costs more to claim than to run. */
+    MOST_PIECES = 16,       /* No range is cut into more pieces than this. */
+    TRANSFERS_PER_PASS = 8, /* In a shared pass, the caller waits for about this many cache lines from other cores. */
     SPINS_PER_YIELD = 1024,
-    SPINS_BEFORE_SLEEP = 8 * SPINS_PER_YIELD /* spans the gaps between the passes of one solve */
+    SPINS_BEFORE_SLEEP = 8 * SPINS_PER_YIELD /* Spinning spans the gaps between the passes of one solve. */
 };
 
 typedef struct {
     range_function *function;
     void *context;
     int64_t items;
-    int workers, pieces; /* pieces of each worker's range */
-    bool is_pass;
+    int workers, pieces; /* Each worker's range has `pieces` pieces. */
+    bool is_pass;        /* True for run_pass, and false for run_tasks. */
 } job;
 
-/* Worker k is offered range k, and the caller is worker 0. Anyone may claim a piece, so a worker that is asleep,
-   descheduled or was never started delays nothing that it has not begun. */
+/* The current job's ranges, one for each worker. An offer packs two numbers into one atomic word, as
+   unclaimed pieces * ONE_PIECE + the job's number of workers. `unfinished` counts the pieces not yet completed. */
 static struct {
-    _Alignas(CACHE_LINE) atomic_int offer; /* pieces unclaimed * ONE_PIECE + the job's number of workers */
+    _Alignas(CACHE_LINE) atomic_int offer;
     atomic_int unfinished;
     job work;
 } ranges[FINOM_MAX_THREADS];
@@ -39,7 +48,7 @@ enum { ONE_PIECE = 2 * FINOM_MAX_THREADS };
 
 static atomic_flag in_use = ATOMIC_FLAG_INIT;
 static pthread_t handles[FINOM_MAX_THREADS];
-static int started = 1, callers_core = -1; /* these three are guarded by in_use */
+static int started = 1, callers_core = -1; /* in_use guards handles, started and callers_core. */
 static atomic_int sleepers;
 static pthread_mutex_t sleep_lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t work_offered = PTHREAD_COND_INITIALIZER;
@@ -51,7 +60,8 @@ static void run_piece(job work, int worker, int range, int piece) {
                   work.items * (index + 1) / count);
 }
 
-/* Returns how many pieces it ran. A late worker may meet a later job, which need not have room for it. */
+/* Claims and runs the unclaimed pieces of a range, and returns how many it ran. A late worker may find the offer of a
+   later job with fewer workers, and takes part only if that job has room for its number. */
 static int drain(int worker, int range) {
     int ran = 0;
     for (int offer = atomic_load(&ranges[range].offer); offer >= ONE_PIECE && worker < offer % ONE_PIECE;) {
@@ -73,6 +83,7 @@ static void relax(void) {
 #endif
 }
 
+/* Spins, and then sleeps, until the worker's range may hold an offer. */
 static void await_offer(int worker) {
     for (int spins = 1; spins < SPINS_BEFORE_SLEEP; spins++) {
         if (has_offer(worker)) return;
@@ -88,13 +99,13 @@ static void *run_worker(void *number) {
     for (const int worker = (int)(intptr_t)number;;) {
         await_offer(worker);
         const int workers = atomic_load(&ranges[worker].offer) % ONE_PIECE;
-        if (drain(worker, worker) < 2) continue; /* in a short job, looking at the others would slow them */
+        if (drain(worker, worker) < 2) continue; /* In a short job, reading the other ranges slows their workers. */
         for (int other = 1; other < workers; other++) drain(worker, (worker + other) % workers);
     }
     return NULL;
 }
 
-/* A forked child has none of the workers, and whatever locks they held. */
+/* Resets the pool in a forked child, which inherits no workers but does inherit the locks that they held. */
 static void forget_workers(void) {
     pthread_mutex_init(&sleep_lock, NULL);
     pthread_cond_init(&work_offered, NULL);
@@ -107,7 +118,7 @@ static void forget_workers(void) {
 __attribute__((constructor)) static void watch_forks(void) { pthread_atfork(NULL, NULL, forget_workers); }
 
 static void start_workers(int workers) {
-    sigset_t all, callers; /* workers inherit a mask that leaves Ctrl-C to the interpreter */
+    sigset_t all, callers; /* Workers inherit a mask that leaves Ctrl-C to the interpreter. */
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &callers);
     for (; started < workers; started++) {
@@ -118,7 +129,7 @@ static void start_workers(int workers) {
     pthread_sigmask(SIG_SETMASK, &callers, NULL);
 }
 
-/* A scheduler may wake a worker on the caller's own core, and leave both there beside an idle one. */
+/* Bars the workers from the caller's core. Linux may otherwise wake one there, and leave both beside an idle core. */
 static void keep_workers_off_this_core(void) {
 #ifdef __linux__
     cpu_set_t cores;
@@ -147,13 +158,15 @@ static int64_t nanoseconds(void) {
     return now.tv_sec * INT64_C(1000000000) + now.tv_nsec;
 }
 
-/* The caller naps and never yields: that would hand the rest of its time slice to any other program. */
+/* Waits until every piece of a range has finished. The caller naps instead of yielding, since a yield would hand the
+   rest of its time slice to any other program. */
 static void await_range(int range) {
     for (int64_t spins = 0; atomic_load(&ranges[range].unfinished) > 0; spins++)
         spins < SPINS_BEFORE_SLEEP ? relax() : (void)nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
 }
 
-/* Returns the nanoseconds that the workers saved the caller, which are negative if they held it up. */
+/* Runs a job with the workers. Returns an estimate of the nanoseconds that they saved the caller, which is negative
+   if they held it up. */
 static int64_t run_together(job work) {
     if (started < work.workers) start_workers(work.workers);
     keep_workers_off_this_core();
@@ -163,7 +176,8 @@ static int64_t run_together(job work) {
         atomic_store_explicit(&ranges[range].unfinished, work.pieces, memory_order_relaxed);
         atomic_store(&ranges[range].offer, work.pieces * ONE_PIECE + work.workers);
     }
-    const int64_t transfer = (nanoseconds() - start) / (work.workers - 1); /* of a cache line from another core */
+    /* Each offer fetched a cache line from another core, so making the offers has timed such a transfer. */
+    const int64_t transfer = (nanoseconds() - start) / (work.workers - 1);
     if (atomic_load(&sleepers) > 0) wake_sleepers();
     int ran = 0;
     for (int range = 0; range < work.workers; range++) ran += drain(0, range);
@@ -179,8 +193,9 @@ static int64_t run_together(job work) {
    it saves, and on a loss pauses for long enough to make that loss a small part of the time. */
 enum { MOST_CREDIT = 5000000, FRESH_CREDIT = 200000, PAUSE_PER_LOSS = 16, LONGEST_PAUSE = 200000000 };
 
-static int64_t credit = MOST_CREDIT, paused_until; /* in nanoseconds; guarded by in_use */
+static int64_t credit = MOST_CREDIT, paused_until; /* Both are in nanoseconds, and guarded by in_use. */
 
+/* Adds a pass's saving to the pool's account, and pauses the pool if the account is overdrawn. */
 static void settle(int64_t saved) {
     credit = smaller(credit + saved, MOST_CREDIT);
     if (credit >= 0) return;
@@ -188,7 +203,7 @@ static void settle(int64_t saved) {
     credit = FRESH_CREDIT;
 }
 
-/* False if the job is left to the caller. */
+/* Runs a job on the pool. Returns false, with nothing run, if the job has one worker or the pool is busy or paused. */
 static bool run_on_pool(job work) {
     if (work.workers == 1 || atomic_flag_test_and_set(&in_use)) return false;
     const bool is_paused = work.is_pass && nanoseconds() < paused_until;

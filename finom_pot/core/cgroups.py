@@ -1,7 +1,7 @@
 """The limits that Linux's control groups put on this process, as containers, Slurm and systemd set them.
 
 Each group from the process's own up to the root may hold a limit, and the tightest counts. loky and psutil read at
-most the root's.
+most the root's limit, which is why neither is used.
 """
 
 import math
@@ -11,7 +11,10 @@ from pathlib import Path
 
 
 def _groups(controller: str, root: Path) -> Iterator[Path]:
-    """The folders of version 2, whose line names no controller, and of version 1."""
+    """Yield the folder of each control group that holds this process, for one controller such as "cpu".
+
+    Both versions of cgroups are read. In /proc/self/cgroup, the line of version 2 names no controller.
+    """
     with suppress(OSError, ValueError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
@@ -22,7 +25,7 @@ def _groups(controller: str, root: Path) -> Iterator[Path]:
 
 
 def _numbers(*paths: Path) -> list[int]:
-    """None if a file is missing, or says "max" or -1 for no limit."""
+    """Read the integers in these files. The list is empty if a file is missing, or says "max" or -1 for no limit."""
     with suppress(OSError, ValueError):
         numbers = [int(word) for path in paths for word in path.read_text().split()]
         return numbers if min(numbers) > 0 else []
@@ -30,7 +33,7 @@ def _numbers(*paths: Path) -> list[int]:
 
 
 def core_limit(root: Path = Path("/")) -> float:
-    """A process that uses more than its quota of time is throttled."""
+    """Return the tightest CPU quota in whole cores, or infinity. A process that exceeds its quota is throttled."""
     quotas = (
         _numbers(group / "cpu.max") or _numbers(group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us")
         for group in _groups("cpu", root)
@@ -39,6 +42,6 @@ def core_limit(root: Path = Path("/")) -> float:
 
 
 def memory_limit(root: Path = Path("/")) -> float:
-    """In bytes."""
+    """Return the tightest limit on memory in bytes, or infinity."""
     files = (group / name for group in _groups("memory", root) for name in ("memory.max", "memory.limit_in_bytes"))
     return min((limit for file in files for limit in _numbers(file)), default=math.inf)

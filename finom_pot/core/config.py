@@ -16,7 +16,7 @@ INSTRUCTION_SETS = {name: index for index, name in enumerate(_NAMES) if lib.fino
 
 
 def instruction_set() -> int:
-    """The best that this CPU has, unless the environment names another."""
+    """Return the C core's index of the fastest instruction set on this CPU, or of the one that FINOM_POT_SIMD names."""
     forced = os.environ.get(SIMD_VARIABLE, "").strip().lower()
     if not forced:
         return max(INSTRUCTION_SETS.values())
@@ -32,7 +32,10 @@ _core_limit = cache(core_limit)
 
 
 def thread_count(wanted: int | None = None) -> int:
-    """`wanted`, or else OMP_NUM_THREADS, or else all; never more than the cores that this process may use."""
+    """Return how many threads to use: `wanted`, or else OMP_NUM_THREADS, or else one for each core.
+
+    The count never exceeds the cores that this process may use.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if wanted is None:
         setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()

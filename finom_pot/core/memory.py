@@ -11,7 +11,7 @@ from finom_pot.core.native import doubles, ffi
 from finom_pot.core.types import FloatArray
 
 _CACHE_LINE = 64
-_LEAST_ALIGNED_SIZE = 512  # below it, aligning takes longer than it saves
+_LEAST_ALIGNED_SIZE = 512  # Aligning a shorter array takes more time than it saves.
 
 
 @cache
@@ -28,6 +28,7 @@ def _readable(size: float) -> str:
 
 
 def require_memory(size: int, purpose: str, cure: str = "Use a coarser grid.") -> None:
+    """Raise MemoryError if `size` bytes exceed the machine's memory. `purpose` and `cure` go into the message."""
     if size > _machine_bytes():
         raise TooLargeError(
             f"{purpose} needs {_readable(size)}, and this machine has {_readable(_machine_bytes())}. {cure}"
@@ -35,7 +36,7 @@ def require_memory(size: int, purpose: str, cure: str = "Use a coarser grid.") -
 
 
 def aligned_zeros(size: int) -> FloatArray:
-    """Starts on a cache line, so that no vector load straddles two."""
+    """Return `size` zeros that start on a cache line, so that no vector load straddles two lines."""
     if size < _LEAST_ALIGNED_SIZE:
         return np.zeros(size)
     spare = np.zeros(size + _CACHE_LINE // 8)
