@@ -5,6 +5,7 @@ infinite, through log(weight), which is then taken as 0. A relaxed marginal can 
 """
 
 from collections.abc import Callable
+from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -63,7 +64,8 @@ def _balanced_gradient(solution: Solution, with_points: bool) -> Gradient:
     # Under `entropy`, P log P adds its own slope. Otherwise that cancels on the source, and b's in ab' is left.
     by_weights = [by_a + 1, by_b] if problem.entropy else [by_a, by_b - problem.masses[SOURCE] / problem.masses[TARGET]]
     return Gradient(
-        [problem.reg * each for each in by_weights], _by_points(solution, with_points, solution.coupling.pull)
+        [problem.reg * each for each in by_weights],
+        _by_points(solution, with_points, solution.coupling.coordinate_gradient),
     )
 
 
@@ -77,7 +79,8 @@ def _objective_gradient(solution: Solution, with_points: bool) -> Gradient:
         fixed = [problem.balanced * problem.masses[SOURCE] / mass for mass in problem.masses]
         by_weights = [by_weights[side] + problem.masses[1 - side] - fixed[side] for side in SIDES]
     return Gradient(
-        [problem.reg * each for each in by_weights], _by_points(solution, with_points, solution.coupling.pull)
+        [problem.reg * each for each in by_weights],
+        _by_points(solution, with_points, solution.coupling.coordinate_gradient),
     )
 
 
@@ -90,8 +93,9 @@ def _cost_gradient(solution: Solution, with_points: bool) -> Gradient:
     )
 
     def slope(side: int, axis: int) -> FloatArray:
-        direct, through_other = plans.pull(side, axis), plans.pull(side, axis, multipliers[1 - side])
-        return direct + (multipliers[side] * direct + through_other - plans.pull(side, axis, by_cost=True)) / plans.reg
+        gradient = partial(plans.coordinate_gradient, side, axis)
+        direct, through_other = gradient(), gradient(multipliers[1 - side])
+        return direct + (multipliers[side] * direct + through_other - gradient(by_cost=True)) / plans.reg
 
     return Gradient(_through_rescaling(problem, by_a, by_b), _by_points(solution, with_points, slope))
 

@@ -68,7 +68,7 @@ def run_barycenter(states: Iterator[Projection], history: History, *, debiased: 
     """The last state, and its error. POT's error is how much the plans differ on the barycenter."""
 
     def disagreement() -> float:
-        return float(exp(np.add(state.log_v, state.log_reached)).std(axis=0).sum())
+        return float(exp(np.add(state.log_v, state.log_kernel_sums)).std(axis=0).sum())
 
     def movement() -> float:
         """The plans can agree while the debiasing still moves their mean, or leaves it short of mass."""

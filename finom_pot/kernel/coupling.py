@@ -66,7 +66,7 @@ class Coupling:
     def log_scaling(self, side: int) -> FloatArray:
         return self.scalings[side].log()
 
-    def log_reached(self, side: int) -> FloatArray:
+    def log_kernel_sums(self, side: int) -> FloatArray:
         """log(K v) on the source, or log(K'u) on the target."""
         return self._reaching(side).log()
 
@@ -100,7 +100,9 @@ class Coupling:
             u = kernel.product(u) if carried_v else u
         return sum(parts[1:], parts[0])
 
-    def pull(self, side: int, axis: int, values: FloatArray | None = None, *, by_cost: bool = False) -> FloatArray:
+    def coordinate_gradient(
+        self, side: int, axis: int, values: FloatArray | None = None, *, by_cost: bool = False
+    ) -> FloatArray:
         """For each point, the sum of P · `values` (· M, `by_cost`) times the slope of M in its coordinate."""
         factor, weightings = self.scalings[side] * self.geometry.scale, [{axis: Weighting.SIGN}]
         if by_cost:

@@ -26,7 +26,7 @@ class Projection(NamedTuple):
     log_b: FloatArray
     log_u: list[FloatArray]
     log_v: list[FloatArray]
-    log_reached: list[FloatArray]  # K'u
+    log_kernel_sums: list[FloatArray]  # K'u
 
 
 def projections(kernel: Kernel, histograms: FloatArray, w: FloatArray, within: Kernel | None) -> Iterator[Projection]:
@@ -39,8 +39,8 @@ def projections(kernel: Kernel, histograms: FloatArray, w: FloatArray, within: K
     kernels = [kernel.fork() for _ in w]
     while True:
         log_u = [a - K.log_product(SOURCE, v) for K, a, v in zip(kernels, log_a, log_v, strict=True)]
-        log_reached = [K.log_product(TARGET, u) for K, u in zip(kernels, log_u, strict=True)]
-        log_b = sum((share * reached for share, reached in zip(w, log_reached, strict=True)), log_d)
-        yield Projection(log_b, log_u, log_v, log_reached)
-        log_v = [log_b - reached for reached in log_reached]
+        log_kernel_sums = [K.log_product(TARGET, u) for K, u in zip(kernels, log_u, strict=True)]
+        log_b = sum((share * sums for share, sums in zip(w, log_kernel_sums, strict=True)), log_d)
+        yield Projection(log_b, log_u, log_v, log_kernel_sums)
+        log_v = [log_b - sums for sums in log_kernel_sums]
         log_d = symmetric_sinkhorn(within, log_b, log_d, _DEBIASING_STEPS) if within else log_d

@@ -39,7 +39,7 @@ class _Plans(Point):
     """
 
     f: FloatArray  # -log K v
-    log_reached: FloatArray  # K'u
+    log_kernel_sums: FloatArray  # K'u
     columns: FloatArray
 
 
@@ -57,16 +57,16 @@ class _Dual:
 
     def at(self, g: FloatArray) -> _Plans:
         f = -self._log_products(SOURCE, g)
-        log_reached = self._log_products(TARGET, self._log_a + f)
-        columns = exp(g + log_reached)
+        log_kernel_sums = self._log_products(TARGET, self._log_a + f)
+        columns = exp(g + log_kernel_sums)
         shortfall = self._mean(columns) - columns
         deviation = columns - columns.mean(axis=0)
         error = np.sqrt(np.einsum("ki,ki->i", deviation, deviation) / len(g)).sum()
         size = 2 * inner(self._a, np.abs(f)).max()
-        return _Plans(g, self._w[:, None] * shortfall, error, error, size, f, log_reached, columns)
+        return _Plans(g, self._w[:, None] * shortfall, error, error, size, f, log_kernel_sums, columns)
 
     def sinkhorn_step(self, point: _Plans) -> _Plans:
-        return self.at(self._mean(point.log_reached) - point.log_reached)
+        return self.at(self._mean(point.log_kernel_sums) - point.log_kernel_sums)
 
     def gain(self, old: _Plans, new: _Plans) -> float:
         total = float(self._w @ inner(self._a, new.f - old.f))
@@ -110,5 +110,5 @@ def newton_barycenter(
 
     dual, point = Ascent(kernel, dual_at, history, stack=w.shape).run(None)
     log_u, log_v = dual.log_scalings(point)
-    log_b = np.einsum("k,ki", w, point.log_reached)
-    return Projection(log_b, list(log_u), list(log_v), list(point.log_reached)), point.error
+    log_b = np.einsum("k,ki", w, point.log_kernel_sums)
+    return Projection(log_b, list(log_u), list(log_v), list(point.log_kernel_sums)), point.error

@@ -32,15 +32,15 @@ class Marginal:
         relaxation = problem.reg / problem.penalties[side]
         return Marginal(weights, np.log(weights), relaxation, finite_log(weights) if problem.entropy else 0.0)
 
-    def best_potential(self, log_reached: FloatArray) -> FloatArray:
+    def best_potential(self, log_kernel_sums: FloatArray) -> FloatArray:
         """Sinkhorn's update, given the log of K times the other side's scaling."""
         if not self.relaxation:
-            return -log_reached
-        return (log_reached + self.relaxation * self.log_density) / -(1 + self.relaxation)
+            return -log_kernel_sums
+        return (log_kernel_sums + self.relaxation * self.log_density) / -(1 + self.relaxation)
 
     def log_excess(self, potential: FloatArray) -> FloatArray:
         """The log of the marginal that `potential` calls for, over the weights."""
         return -self.relaxation * (potential + self.log_density)
 
-    def log_wanted(self, potential: FloatArray) -> FloatArray:
+    def log_required(self, potential: FloatArray) -> FloatArray:
         return self.log_weights + self.log_excess(potential) if self.relaxation else self.log_weights

@@ -31,9 +31,9 @@ class PairPoint(Point):
     """The error is the gradient's L2 norm. The potentials are less what the kernel has absorbed."""
 
     f: FloatArray
-    log_reached: FloatArray  # K'(a exp f)
+    log_kernel_sums: FloatArray  # K'(a exp f)
     log_mass: float
-    wanted: tuple[FloatArray, FloatArray]  # the marginals that the potentials call for; the rows have theirs
+    required: tuple[FloatArray, FloatArray]  # the marginals that the potentials call for; the rows have theirs
     columns: FloatArray  # P'1
 
     @property
@@ -49,29 +49,29 @@ class SemiDual:
     def at(self, g: FloatArray) -> PairPoint:
         source, target = self._marginals
         f = source.best_potential(self.kernel.log_product(SOURCE, target.log_weights + g))
-        log_mass, wanted = 0.0, (source.weights, target.weights)
+        log_mass, required = 0.0, (source.weights, target.weights)
         if source.relaxation or target.relaxation:
             f, g = self._equalise_masses(f, g)
-            log_rows = source.log_wanted(f)
+            log_rows = source.log_required(f)
             log_mass = log_sum(log_rows).item()
-            wanted = exp(log_rows - log_mass), exp(target.log_wanted(g) - log_mass)
-        log_reached = self.kernel.log_product(TARGET, source.log_weights + f)
-        columns = exp(target.log_weights + g + log_reached - log_mass)
-        gradient = wanted[TARGET] - columns
-        size = inner(wanted[SOURCE], np.abs(f)) + inner(wanted[TARGET], np.abs(g))
+            required = exp(log_rows - log_mass), exp(target.log_required(g) - log_mass)
+        log_kernel_sums = self.kernel.log_product(TARGET, source.log_weights + f)
+        columns = exp(target.log_weights + g + log_kernel_sums - log_mass)
+        gradient = required[TARGET] - columns
+        size = inner(required[SOURCE], np.abs(f)) + inner(required[TARGET], np.abs(g))
         errors = norm(gradient), np.abs(gradient).sum()
-        return PairPoint(g, gradient, *errors, size, f, log_reached, log_mass, wanted, columns)
+        return PairPoint(g, gradient, *errors, size, f, log_kernel_sums, log_mass, required, columns)
 
     def _equalise_masses(self, f: FloatArray, g: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Adds the best constant to g. Sinkhorn would take ρ / ε steps to find it."""
         source, target = self._marginals
-        gap = log_sum(target.log_wanted(g)) - log_sum(source.log_wanted(f))
+        gap = log_sum(target.log_required(g)) - log_sum(source.log_required(f))
         shift = gap / (target.relaxation + source.relaxation / (1 + source.relaxation))
         return f - shift / (1 + source.relaxation), g + shift
 
     def sinkhorn_step(self, point: PairPoint) -> PairPoint:
         """It never lowers the objective. It may absorb the potentials, which voids all earlier points."""
-        g = self._marginals[TARGET].best_potential(point.log_reached)
+        g = self._marginals[TARGET].best_potential(point.log_kernel_sums)
         if point.size > _ABSORB_ABOVE:
             self.kernel.absorb(SOURCE, point.f)
             g = self.kernel.absorb(TARGET, g)
@@ -88,16 +88,16 @@ class SemiDual:
             change = new.potentials[side] - old.potentials[side]
             if r := marginal.relaxation:
                 change = np.expm1(np.minimum(-r * change, 700)) / -r
-            total += inner(old.wanted[side], change) * (1 + r if side == SOURCE else 1)
+            total += inner(old.required[side], change) * (1 + r if side == SOURCE else 1)
         return total if math.isfinite(total + new.error) else -math.inf
 
     def direction(self, point: PairPoint, radius: float, tolerance: float) -> FloatArray:
         (source, target), (log_u, log_v) = self._marginals, self.log_scalings(point)
-        log_rows = source.log_wanted(point.f) - point.log_mass
+        log_rows = source.log_required(point.f) - point.log_mass
         hessian = Hessian(self.kernel, log_u - point.log_mass, log_v, log_rows, point.columns, source.relaxation)
         damping = np.abs(point.gradient) / radius + LEAST_DAMPING * point.columns
         if target.relaxation:
-            damping += target.relaxation * point.wanted[TARGET]
+            damping += target.relaxation * point.required[TARGET]
         direction, _ = hessian.damped(damping, self._preconditioner).solve(point.gradient, tolerance, MOST_PRODUCTS)
         # Conjugate gradients hardly see light nodes, and can leave theirs far outside the radius.
         return direction.clip(-radius, radius, out=direction)

@@ -27,16 +27,18 @@ def potential(solution: Solution, side: int) -> FloatArray:
     weights, own = solution.problem.weights[side], own_potential(solution, side)
     if solution.potentials or weights.all():
         return own
-    best = Marginal.of(solution.problem, side, weights).best_potential(solution.coupling.log_reached(side))
+    best = Marginal.of(solution.problem, side, weights).best_potential(solution.coupling.log_kernel_sums(side))
     return np.where(weights > 0, own, best)
 
 
 def marginal_gap(solution: Solution, side: int) -> FloatArray:
     """A marginal, less what it should be, over the plan's mass."""
     problem, log_actual = solution.problem, solution.coupling.log_marginal(side)
-    log_wanted = Marginal.of(problem, side, problem.weights[side]).log_wanted(own_potential(solution, side))
+    log_required = Marginal.of(problem, side, problem.weights[side]).log_required(own_potential(solution, side))
     log_mass = log_sum(log_actual)
-    return np.exp(log_actual - log_mass) - np.exp(log_wanted - (log_sum(log_wanted) if problem.balanced else log_mass))
+    return np.exp(log_actual - log_mass) - np.exp(
+        log_required - (log_sum(log_required) if problem.balanced else log_mass)
+    )
 
 
 def cost(solution: Solution) -> FloatArray:
