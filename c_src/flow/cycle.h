@@ -1,24 +1,27 @@
-/* The steps of a pivot, for any tree whose nodes hold a number for the edge to their parent. */
+/* The steps of a network simplex pivot. They serve any tree that stores, at each node, one number for the edge to
+   its parent: a flow, or a tension. Arrays of such numbers are (nodes, words). */
 #pragma once
 
 #include "flow/fixed.h"
 #include "flow/tree.h"
 
-/* The paths from an entering edge's two ends up to, and without, the node where they meet. What is sent along that
-   edge, from end 0 to end 1, goes up path 1 and comes down path 0. */
+/* The cycle that an entering edge closes. `paths[side]` lists the nodes from `ends[side]` up to, but without, the
+   apex, which is the two ends' nearest common ancestor. Mass that crosses the entering edge from end 0 to end 1 goes
+   up path 1 and comes down path 0. */
 typedef struct {
     int32_t ends[2];
     int32_t *paths[2];
     int32_t counts[2];
 } cycle;
 
-/* The edge above the node `paths[side][place]`. */
+/* One edge of a cycle: that between the node `paths[side][place]` and its parent. */
 typedef struct {
     int side;
     int32_t place;
 } cycle_edge;
 
-/* The edge that runs dry first, and after what amount. Of several, the last that the mass meets from the top. */
+/* The ratio test. Returns the edge whose flow first falls to zero as mass goes round the cycle, and writes that mass
+   to `amount`. Ties follow Cunningham's rule: the last such edge after the apex leaves. */
 INLINE cycle_edge leaving_edge(const cycle *c, const word *flows, word *amount, int words) {
     for (int k = 0; k < words; k++) amount[k] = ~(word)0 >> (k == words - 1);
     int32_t down = -1, up = -1;
@@ -28,13 +31,14 @@ INLINE cycle_edge leaving_edge(const cycle *c, const word *flows, word *amount, 
     }
     for (int32_t i = 0; i < c->counts[1]; i++) {
         const word *flow = AT(flows, c->paths[1][i]);
-        word one_less[MAX_WORDS]; /* than the flow downwards */
+        word one_less[MAX_WORDS]; /* the downward flow less one, so that this path wins ties */
         for (int k = 0; k < words; k++) one_less[k] = ~flow[k];
         if (is_below(one_less, amount, words)) negate_if(amount, flow, true, words), up = i;
     }
     return up >= 0 ? (cycle_edge){1, up} : (cycle_edge){0, down};
 }
 
+/* Sends `amount` round the cycle, by adding it to the numbers on path 1 and subtracting it from those on path 0. */
 INLINE void send_round(const cycle *c, word *numbers, const word *amount, int words) {
     for (int side = 0; side < 2; side++) {
         const int32_t *path = c->paths[side], count = c->counts[side];
@@ -42,7 +46,8 @@ INLINE void send_round(const cycle *c, word *numbers, const word *amount, int wo
     }
 }
 
-/* Swaps the leaving edge for the entering one, which holds `entering`. The path between the two turns over. */
+/* Replaces the leaving edge by the entering one, whose number from end 0 to end 1 is `entering`. On the path between
+   the two edges, parents and children change places. */
 INLINE void exchange(const cycle *c, cycle_edge leaving, tree_link *links, word *numbers, const word *entering,
                      int words) {
     const int32_t *path = c->paths[leaving.side];

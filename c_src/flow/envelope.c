@@ -1,21 +1,21 @@
-/* The distance transform for the L1 distance: along each axis in turn, a sweep each way (Rosenfeld and Pfaltz, 1966).
- */
+/* The L1 distance transform, by one sweep each way along each axis in turn (Rosenfeld and Pfaltz, 1966). */
 #include "flow/graph.h"
 
 static void relax(double *to, const double *from, int32_t count, double length) {
     for (int32_t i = 0; i < count; i++) to[i] = from[i] + length < to[i] ? from[i] + length : to[i];
 }
 
-/* Over `axis->stride` lines side by side. Round a circle, the second lap finishes the paths that cross its seam. */
+/* Sweeps `lines`, which is (axis->size, axis->stride), forwards and backwards along its first axis. A periodic axis
+   takes a second lap, for the paths that cross its closing edge. */
 static void sweep(double *lines, const graph_axis *axis, const double *lengths) {
-    const int32_t stride = axis->stride, laps = axis->around ? 2 : 1;
+    const int32_t stride = axis->stride, laps = axis->wrap_step ? 2 : 1;
     for (int lap = 0; lap < laps; lap++) {
-        if (lap > 0) relax(lines, lines + axis->around, stride, lengths[0]);
+        if (lap > 0) relax(lines, lines + axis->wrap_step, stride, lengths[0]);
         for (int32_t i = 1; i < axis->size; i++)
             relax(lines + i * stride, lines + (i - 1) * stride, stride, lengths[i]);
     }
     for (int lap = 0; lap < laps; lap++) {
-        if (lap > 0) relax(lines + axis->around, lines, stride, lengths[0]);
+        if (lap > 0) relax(lines + axis->wrap_step, lines, stride, lengths[0]);
         for (int32_t i = axis->size - 1; i > 0; i--)
             relax(lines + (i - 1) * stride, lines + i * stride, stride, lengths[i]);
     }

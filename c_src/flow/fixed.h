@@ -1,5 +1,5 @@
-/* Whole numbers of any width, in two's complement with the least significant word first. Each function inlines, so
-   that a width of one word, known to the compiler, costs what int64_t costs. */
+/* Fixed-point numbers of any width: integers of `words` words in two's complement, least significant word first.
+   Every function is inlined, so that a constant width of one word costs what int64_t costs. */
 #pragma once
 
 #include <math.h>
@@ -11,8 +11,9 @@
 
 typedef uint64_t word;
 
-enum { WORD_BITS = 64, MAX_WORDS = 34 /* holds any sum of doubles exactly */ };
+enum { WORD_BITS = 64, MAX_WORDS = 34 /* enough to hold any sum of doubles exactly */ };
 
+/* The address of one number in an array of shape (count, words). It needs `words` in scope. */
 #define AT(numbers, index) ((numbers) + (int64_t)(index) * words)
 
 INLINE void fixed_copy(word *out, const word *x, int words) {
@@ -25,7 +26,7 @@ INLINE void fixed_clear(word *out, int words) {
 
 INLINE bool is_negative(const word *x, int words) { return x[words - 1] >> (WORD_BITS - 1); }
 
-/* out = x + y, or x - y. */
+/* Sets out = x + y, or x - y if `subtract`. */
 INLINE void fixed_add(word *out, const word *x, const word *y, bool subtract, int words) {
     word carry = subtract;
     for (int k = 0; k < words; k++) {
@@ -40,14 +41,14 @@ INLINE void negate_if(word *out, const word *x, bool negate, int words) {
     fixed_add(out, zero, x, negate, words);
 }
 
-/* Reads both as unsigned, so that a negative number is above all others. */
+/* Returns whether x < y as unsigned numbers, so that a negative number counts as larger than any other. */
 INLINE bool is_below(const word *x, const word *y, int words) {
     int k = words - 1;
     while (k > 0 && x[k] == y[k]) k--;
     return x[k] < y[k];
 }
 
-/* out = x / 2^unit, rounded, and modulo the width. Returns whether that lost nothing to rounding. */
+/* Sets out = x / 2^unit, rounded to an integer and wrapped to the width. Returns whether the rounding was exact. */
 INLINE bool to_fixed(word *out, double x, int unit, int words) {
     word bits;
     memcpy(&bits, &x, sizeof bits);
@@ -65,7 +66,7 @@ INLINE bool to_fixed(word *out, double x, int unit, int words) {
     return exact;
 }
 
-/* x 2^exponent, without a call where that power is a normal double. */
+/* Returns x 2^exponent. It is ldexp, but avoids the call when 2^exponent is a normal double. */
 INLINE double times_power_of_two(double x, int exponent) {
     if (exponent < -1022 || exponent > 1023) return ldexp(x, exponent);
     const word bits = (word)(exponent + 1023) << 52;
@@ -74,7 +75,7 @@ INLINE double times_power_of_two(double x, int exponent) {
     return x * power;
 }
 
-/* x 2^unit. */
+/* Returns x 2^unit as a double. */
 INLINE double from_fixed(const word *x, int unit, int words) {
     if (words == 1) return times_power_of_two((double)(int64_t)x[0], unit);
     word size[MAX_WORDS];
@@ -84,7 +85,7 @@ INLINE double from_fixed(const word *x, int unit, int words) {
     return is_negative(x, words) ? -sum : sum;
 }
 
-/* The smallest unit in which numbers up to `bound` 2^exponent, and sums of two of them, fit. */
+/* Returns the smallest unit, as a power of two, in which the sum of two numbers up to `bound` 2^exponent fits. */
 static inline int unit_for(double bound, int exponent, int words) {
     int bits = 0;
     if (isfinite(bound)) frexp(bound, &bits);

@@ -20,7 +20,7 @@ int64_t finom_merge_axes(finom_axis first, finom_axis second, double *merged, in
     return count;
 }
 
-/* From the last node round to the first. */
+/* Returns the length of a periodic axis's closing edge, which leads from its last node round to its first. */
 static double closing_length(const graph_axis *axis) {
     exact_sum length = {axis->period, 0};
     add_term(&length, -axis->nodes[axis->size - 1]);
@@ -28,25 +28,26 @@ static double closing_length(const graph_axis *axis) {
     return fmax(total_of(length), 0);
 }
 
+/* Writes an axis's size + 1 edge lengths. A period that shortens no distance is dropped. */
 static void measure_edges(graph_axis *axis, double *lengths) {
     const int32_t size = axis->size;
     for (int32_t i = 1; i < size; i++) lengths[i] = axis->nodes[i] - axis->nodes[i - 1];
     const bool shortcut = axis->period < 2 * span_of(axis);
-    /* Two nodes get one edge, the shorter way round. */
+    /* An axis of two nodes gets only one edge, which goes the shorter way round. */
     if (shortcut && size == 2) lengths[1] = closing_length(axis);
-    axis->around = shortcut && size > 2 ? (size - 1) * axis->stride : 0;
-    lengths[0] = lengths[size] = axis->around ? closing_length(axis) : 0;
+    axis->wrap_step = shortcut && size > 2 ? (size - 1) * axis->stride : 0;
+    lengths[0] = lengths[size] = axis->wrap_step ? closing_length(axis) : 0;
     if (!shortcut) axis->period = INFINITY;
 }
 
-/* Works out all that follows from the axes' sizes, nodes and periods. */
-static graph connected(int ndim, graph_axis *axes, arena *memory) {
+/* Builds a graph from axes that have their sizes, nodes and periods. It fills in their other fields. */
+static graph graph_from_axes(int ndim, graph_axis *axes, arena *memory) {
     graph g = {.ndim = ndim, .size = 1, .axes = axes};
     for (int k = ndim - 1; k >= 0; k--) {
         graph_axis *axis = &axes[k];
         axis->stride = g.size;
         axis->first_edge = g.length_count;
-        /* Exact for every number below 2^31 (Granlund and Montgomery, 1994). */
+        /* This reciprocal divides every number below 2^31 exactly (Granlund and Montgomery, 1994). */
         for (axis->shift = 31; (int64_t)1 << (axis->shift - 31) < axis->size;) axis->shift++;
         axis->reciprocal = (uint64_t)divide_up((int64_t)1 << axis->shift, axis->size);
         g.size *= axis->size;
@@ -66,10 +67,10 @@ graph graph_of(const finom_flow_grid *grid, arena *memory) {
         if (axis.size > 1 || (ndim == 0 && k == grid->ndim - 1))
             axes[ndim++] = (graph_axis){.size = (int32_t)axis.size, .nodes = axis.nodes, .period = axis.period};
     }
-    return connected(ndim, axes, memory);
+    return graph_from_axes(ndim, axes, memory);
 }
 
-/* Over the middle half of the axis, so that a few far nodes do not count. */
+/* Returns the mean spacing over the middle half of an axis, so that a few distant nodes do not count. */
 static double typical_spacing(const graph_axis *axis) {
     const int32_t first = axis->size / 4, last = axis->size - 1 - first;
     return (axis->nodes[last] - axis->nodes[first]) / (last - first);
@@ -83,7 +84,7 @@ int finest_axis(const graph *g) {
     return finest;
 }
 
-graph halved(const graph *g, int axis, arena *memory) {
+graph halve_axis(const graph *g, int axis, arena *memory) {
     const graph_axis *fine = &g->axes[axis];
     const int32_t size = (fine->size + 1) / 2;
     graph_axis *axes = arena_take(memory, g->ndim, sizeof *axes);
@@ -96,7 +97,7 @@ graph halved(const graph *g, int axis, arena *memory) {
     for (int k = 0; k < g->ndim; k++) axes[k] = g->axes[k];
     axes[axis].size = size;
     axes[axis].nodes = nodes;
-    return connected(g->ndim, axes, memory);
+    return graph_from_axes(g->ndim, axes, memory);
 }
 
 double diameter_of(const graph *g) {

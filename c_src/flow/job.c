@@ -7,14 +7,14 @@
 #include <stdatomic.h>
 
 enum {
-    WORK_PER_CALL = 4 << 20, /* visits to a node, of some tens of nanoseconds at worst */
-    NODES_PER_CLAIM = 4096,  /* small pairs are taken several at a time */
-    SIMPLEX_WORK = 30        /* for each node, as the pool counts work */
+    WORK_PER_CALL = 4 << 20, /* node visits between two pauses; each takes some tens of nanoseconds at worst */
+    NODES_PER_CLAIM = 4096,  /* a thread claims enough small closed-form pairs to hold this many nodes */
+    SIMPLEX_WORK = 30        /* the simplex's work for each node, in the units of `count_tasks` */
 };
 
 typedef struct {
     _Alignas(CACHE_LINE) multiscale solver;
-    int64_t next, end; /* the pairs that it has claimed and not started */
+    int64_t next, end; /* the range of pairs that this worker has claimed but not started */
     bool solving;
     int status;
 } worker;
@@ -29,6 +29,7 @@ typedef struct {
     _Atomic int64_t claimed;
 } progress;
 
+/* Builds a job's graph, levels and workers. Returns NULL if memory runs out. */
 static progress *start_job(const finom_flow_job *job) {
     arena memory = {0};
     progress *p = arena_take(&memory, 1, sizeof *p);
@@ -53,6 +54,7 @@ static progress *start_job(const finom_flow_job *job) {
     return p;
 }
 
+/* Gives a worker the next unclaimed pairs. Returns false if none are left. */
 static bool claim_pairs(progress *p, worker *w) {
     const int64_t count = p->closed_form ? divide_up(NODES_PER_CLAIM, p->graph.size) : 1;
     w->next = atomic_fetch_add(&p->claimed, count);
@@ -60,6 +62,7 @@ static bool claim_pairs(progress *p, worker *w) {
     return w->next < w->end;
 }
 
+/* Solves pairs on one worker until none are left or a pause is due. Returns a job's status. */
 static int solve_some(progress *p, worker *w) {
     multiscale *solver = &w->solver;
     for (int64_t work = WORK_PER_CALL;;) {
@@ -103,7 +106,7 @@ void finom_flow_abandon(finom_flow_job *job) {
     progress *p = job->progress;
     if (!p) return;
     for (int k = 0; k < p->worker_count; k++) arena_release(&p->workers[k].solver.memory);
-    arena memory = p->memory; /* which holds p itself */
+    arena memory = p->memory; /* The arena holds p itself, so it is copied before it is released. */
     arena_release(&memory);
     job->progress = NULL;
 }

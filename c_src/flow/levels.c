@@ -1,9 +1,15 @@
-/* A refined tree keeps the coarse tree's edges and their flows, and adds the edge inside each cell. A coarse edge that
-   crosses the halved axis can lie at the cells' low nodes or at their high ones. Dynamic programming over the tree
-   places them all so that the least mass passes inside cells, which leaves the simplex little to mend. */
+/* Coarsens a problem, and refines a coarse level's optimal tree into the first tree of the next finer level.
+
+   The refined tree keeps the coarse edges and their flows, and adds the edge inside each cell. A coarse edge that
+   crosses the halved axis can join the two cells' low nodes or their high nodes. Dynamic programming over the tree
+   makes these choices so that the least mass passes inside cells, which leaves the simplex few pivots.
+
+   1. From the leaves up, find the best placement of each cell's children for either exit of the cell. The exit is the
+      node from which the edge to the cell's parent leaves.
+   2. From the root down, fix each cell's exit and link its two nodes. */
 #include "flow/levels.h"
 
-enum { MOST_TRIED = 4 }; /* crossing edges below a cell whose every placement is tried */
+enum { MOST_TRIED = 4 }; /* every placement is tried for this many children of a cell; the others are greedy */
 
 int build_levels(graph finest, level **levels, arena *memory) {
     int count = 1;
@@ -14,7 +20,7 @@ int build_levels(graph finest, level **levels, arena *memory) {
     for (int i = 1; i < count && !memory->failed; i++) {
         level *fine = &list[i - 1];
         fine->halved_axis = finest_axis(&fine->graph);
-        list[i] = (level){halved(&fine->graph, fine->halved_axis, memory), 0, fine->offset + fine->graph.size};
+        list[i] = (level){halve_axis(&fine->graph, fine->halved_axis, memory), 0, fine->offset + fine->graph.size};
     }
     return count;
 }
@@ -25,7 +31,7 @@ int32_t cell_of(const level *fine, int32_t node) {
     return (line * cells + slab % axis->size / 2) * axis->stride + node % axis->stride;
 }
 
-/* Runs the statement for each `cell`, with its nodes `low` and `high`, which may be the same. */
+/* Runs a statement for each `cell`, with its nodes `low` and `high`. They are equal in a cell of one node. */
 #define EACH_CELL(fine, statement)                                                                                     \
     const graph_axis axis = fine->graph.axes[fine->halved_axis];                                                       \
     for (int32_t cell = 0, start = 0; start < fine->graph.size; start += axis.size * axis.stride)                      \
@@ -39,15 +45,17 @@ void coarsen_supply(const level *fine, const double *supply, double *cell_supply
     EACH_CELL(fine, cell_supply[cell] = supply[low] + (high != low ? supply[high] : 0))
 }
 
-/* A cell and the subtree below it. Until its turn, the two numbers are the supplies of its low and high nodes. */
+/* The summary of the subtree below a cell. Until `choose_exits` reaches the cell, the two fields hold the supplies of
+   its low and high nodes. */
 typedef struct {
-    double flow;   /* to its parent */
-    double regret; /* the mass inside cells if that flow leaves from the low node, less that for the high node */
+    double flow;   /* the flow from the cell to its parent */
+    double regret; /* how much more mass passes inside cells if the exit is the low node, not the high one */
 } subtree;
 
-/* A cell's choice: bit e says whether its edge leaves from its high node, when its parent's leaves from node e. */
+/* The bits of a cell's choice. Bit e, for e of 0 or 1, is the cell's exit if its parent's exit is e. High is 1. */
 enum { ALWAYS_LOW = 0, ALWAYS_HIGH = 3, ALONG_THE_AXIS = 4, LONE_NODE = 8 };
 
+/* Step 1 of refining a tree: fills in `subtrees` and `choices`, which are (cells), from the leaves up. */
 INLINE void choose_exits(const level *fine, const spanning_tree *tree, subtree *subtrees, uint8_t *choices, int ndim) {
     const graph *coarse = &fine[1].graph;
     for (int32_t i = coarse->size - 1; i >= 0; i--) {
@@ -107,7 +115,7 @@ void refine_tree(const level *fine, const double *supply, double moved, int32_t 
     uint8_t *choices = (uint8_t *)(subtrees + cells);
     int32_t *lows = tree->spare[1];
 
-    /* The simplex breaks ties as if each node had a little more supply. */
+    /* The simplex breaks ties as if each node had a little more supply, so the refinement does too. */
     const double nudge = moved * 0x1p-64;
     EACH_CELL(fine, subtrees[cell] = ((subtree){supply[low] + nudge, high != low ? supply[high] + nudge : 0});
               choices[cell] = high != low ? 0 : LONE_NODE; lows[cell] = low)
@@ -118,7 +126,7 @@ void refine_tree(const level *fine, const double *supply, double moved, int32_t 
     else
         choose_exits(fine, tree, subtrees, choices, fine->graph.ndim);
 
-    /* From the top down. The fine tree's parents wait in the depths, until the coarse ones have been read. */
+    /* Step 2 goes from the root down. The fine parents are kept in `depth` until all coarse parents have been read. */
     tree_link *links = tree->links;
     int32_t *order = tree->spare[0], count = 0;
     for (int32_t i = 0; i < cells; i++) {

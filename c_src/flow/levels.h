@@ -1,5 +1,5 @@
-/* A graph and ever coarser ones, down to one node. A cell of one level joins two nodes of the level before it, which
-   are neighbours along the halved axis; the last cell of an odd line has one. */
+/* The levels of the multiscale solver: a graph and ever coarser ones, down to one node. Each node of a coarser level
+   is a cell, which merges two neighbours along the halved axis. The last cell of an odd line holds one node. */
 #pragma once
 
 #include "flow/graph.h"
@@ -7,18 +7,21 @@
 
 typedef struct {
     graph graph;
-    int halved_axis; /* for the next level */
-    int64_t offset;  /* the nodes of all the levels before */
+    int halved_axis; /* the axis that is halved to make the next level */
+    int64_t offset;  /* the number of nodes in all finer levels together */
 } level;
 
-/* The finest first. Returns their number; check `memory` for failure. */
+/* Builds the levels, finest first, and returns their number. Check `memory` for failure. */
 int build_levels(graph finest, level **levels, arena *memory);
 
-/* These take a level that has a coarser one after it. */
+/* Returns the cell of the next coarser level that holds a node. */
 int32_t cell_of(const level *fine, int32_t node);
+
+/* Sums `supply`, which is (nodes), into `cell_supply`, which is (cells of the next coarser level). */
 void coarsen_supply(const level *fine, const double *supply, double *cell_supply);
 
-/* Turns a tree of the next level into one of this level, in which `root`, if not negative, hangs from the ground.
-   Needs two doubles of scratch for each node. */
+/* Turns a spanning tree of the next coarser level into one of this level, in place. `supply` is (nodes), and `moved`
+   is half the sum of its magnitudes. Unless `root` is negative, it becomes the ground's only child. `scratch` is
+   (2 nodes). */
 void refine_tree(const level *fine, const double *supply, double moved, int32_t root, spanning_tree *tree,
                  double *scratch);

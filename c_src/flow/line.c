@@ -2,7 +2,7 @@
    On a circle, any amount may circulate as well, and the best leaves F less its median, weighted by length
    (Cabrelli and Molter, 1995).
 
-   Edge i joins node i to the next. Either shape is solved as a chain with one edge cut. */
+   Edge i joins node i to the next. A circle is solved as a chain, by cutting one of its edges. */
 #include "flow/line.h"
 
 #include "flow/sum.h"
@@ -14,7 +14,8 @@ typedef struct {
 static inline int32_t after(int32_t node, int32_t size) { return node + 1 < size ? node + 1 : 0; }
 static inline int32_t before(int32_t node, int32_t size) { return (node > 0 ? node : size) - 1; }
 
-/* Each node's supply gives way to the flow through the edge after it. */
+/* Replaces the supplies of the nodes in [first, end) by the flows through the edges after them. Returns the running
+   sum, which starts at `sum`. */
 static exact_sum sum_forwards(double *values, int32_t first, int32_t end, exact_sum sum) {
     for (int32_t v = first; v < end; v++) {
         add_term(&sum, values[v]);
@@ -23,6 +24,8 @@ static exact_sum sum_forwards(double *values, int32_t first, int32_t end, exact_
     return sum;
 }
 
+/* Replaces the supplies of the nodes from `first` down to `end + 1` by the flows through the edges after them.
+   Returns the running sum, which starts at `sum`. */
 static exact_sum sum_backwards(double *values, int32_t first, int32_t end, exact_sum sum) {
     for (int32_t v = first; v > end; v--) {
         const double supply = values[v];
@@ -32,7 +35,8 @@ static exact_sum sum_backwards(double *values, int32_t first, int32_t end, exact
     return sum;
 }
 
-/* Summing from both ends towards the root keeps a small mass at either end from drowning in rounding. */
+/* Turns `values`, which is (size), from supplies into flows, with no flow through the edge `cut`. The sums run from
+   both ends towards the root, so that a small mass at either end is not lost in rounding. */
 static void supplies_to_flows(double *values, int32_t size, int32_t cut, int32_t root) {
     exact_sum sum = {0};
     int32_t v = after(cut, size);
@@ -45,9 +49,10 @@ static void supplies_to_flows(double *values, int32_t size, int32_t cut, int32_t
     values[root] = total_of(sum_backwards(values, v, root, sum));
 }
 
-/* Hoare's selection, with pivots from a fixed random sequence. Shuffles the edges. */
+/* Returns the median of the edges' flows, weighted by length, and overwrites `edges`. This is Hoare's selection, with
+   pivots from a fixed random sequence. */
 static double median_flow(loaded_edge *edges, int32_t count) {
-    double balance = 0; /* the length that is known to lie below the candidates, less that above them */
+    double balance = 0; /* the length of the discarded edges below the candidates, less that of those above */
     for (uint64_t random = 1;; random = random * 6364136223846793005u + 1442695040888963407u) {
         const double pivot = edges[(random >> 33) % (uint64_t)count].flow;
         double below = 0, level = 0, above = 0;
@@ -70,7 +75,7 @@ static double median_flow(loaded_edge *edges, int32_t count) {
     }
 }
 
-/* Of those that carry nothing, if `flows` are given. */
+/* Returns the longest edge. Unless `flows` is NULL, only edges without flow count. */
 static int32_t longest_edge(const double *lengths, const double *flows, int32_t size) {
     int32_t longest = -1;
     for (int32_t i = 0; i < size; i++)
@@ -78,9 +83,10 @@ static int32_t longest_edge(const double *lengths, const double *flows, int32_t 
     return longest < 0 ? 0 : longest;
 }
 
+/* Returns the potential's slope along an edge. It falls with the flow, and is `idle_slope` where there is none. */
 static inline double slope_along(double flow, double idle_slope) { return flow > 0 ? -1 : flow < 0 ? 1 : idle_slope; }
 
-/* The slope on the edges that carry nothing, for the potential to close round the circle. */
+/* Returns the slope that the potential needs on the edges without flow to return to its value round the circle. */
 static double closing_slope(const double *lengths, const double *flows, int32_t size) {
     exact_sum rise = {0}, idle = {0};
     for (int32_t i = 0; i < size; i++) {
@@ -90,6 +96,7 @@ static double closing_slope(const double *lengths, const double *flows, int32_t 
     return total_of(idle) > 0 ? fmax(-1, fmin(1, -total_of(rise) / total_of(idle))) : 0;
 }
 
+/* Writes a pair's tree and potentials, from the edges' `lengths` and `flows`, which are (size). */
 static void write_chain(const flow_pair *pair, const double *lengths, const double *flows, int32_t size, bool closed) {
     const int32_t cut = closed ? longest_edge(lengths, flows, size) : size - 1, root = pair->root;
     const double idle_slope = closed ? closing_slope(lengths, flows, size) : 0;
@@ -114,7 +121,7 @@ static void write_chain(const flow_pair *pair, const double *lengths, const doub
 
 void solve_line(const graph *line, const flow_pair *pair) {
     const int32_t size = line->size;
-    const bool closed = line->axes[0].around != 0;
+    const bool closed = line->axes[0].wrap_step != 0;
     const double *lengths = line->lengths + 1;
     double *flows = pair->supply;
     /* The longest edge magnifies rounding most, so the sums start there. */

@@ -4,5 +4,5 @@
 #include "flow/graph.h"
 #include "flow/pair.h"
 
-/* Uses up the pair's supply. */
+/* Writes a pair's value, and its tree if that is asked for. The pair's supply is overwritten. */
 void solve_line(const graph *line, const flow_pair *pair);

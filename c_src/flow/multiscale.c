@@ -1,11 +1,18 @@
-/* Each level starts from the optimal tree of the next coarser one. Numbers have one word at first. If the last tree
-   does not prove itself optimal for the problem as it was before rounding, all starts again with twice as many. */
+/* Solves one pair from coarse to fine.
+
+   1. Sum the supplies onto every level.
+   2. On each level, refine the optimal tree of the coarser one, round the problem to fixed point, and pivot until the
+      tree is optimal.
+   3. Measure the finest tree on the unrounded problem, which bounds its distance from the optimum. If the bound is
+      too large, go back to step 2 with numbers of twice as many words. They have one word at first. */
 #include "flow/multiscale.h"
 
-static const double LARGEST_GAP = 0x1p-37; /* of a bound on the value's relative error, which is far from tight */
+/* The largest accepted bound on the value's relative error. The true error is usually far smaller. */
+static const double LARGEST_GAP = 0x1p-37;
 
-enum { PASS_WORK = 2 }; /* of a stage, for each node of its level */
+enum { PASS_WORK = 2 }; /* the work that a step other than pivoting is charged for each node */
 
+/* Restarts from the coarsest level, with numbers of this many words. Returns false if memory runs out. */
 static bool use_words(multiscale *m, int words) {
     if (m->simplex.net.words != words) {
         arena_release(&m->memory);
@@ -24,12 +31,13 @@ bool start_multiscale(multiscale *m) {
     return use_words(m, 1);
 }
 
-/* Beyond the diameter, the price changes the value but not the tree. */
+/* Returns the length of the edges to the ground, or infinity if there are none. It is capped at the diameter, since a
+   higher price changes the value but not the tree. */
 static double ground_length(const multiscale *m) {
     return is_balanced(m->job) ? INFINITY : fmin(m->job->price, diameter_of(&m->levels[0].graph));
 }
 
-/* Makes the first tree of the level. */
+/* Builds the first tree of the current level. */
 static void refine(multiscale *m) {
     const level *here = &m->levels[m->level];
     spanning_tree *tree = &m->simplex.net.tree;
@@ -42,16 +50,16 @@ static void refine(multiscale *m) {
     refine_tree(here, m->pair.supply + here->offset, m->moved, is_balanced(m->job) ? root : -1, tree, m->pair.scratch);
 }
 
-/* The potential of the tree's first node, which hangs from the ground. */
+/* Returns the potential of the first node in the tree's order, which is a child of the ground. */
 static double first_potential(const multiscale *m, tree_totals totals) {
     const network *net = &m->simplex.net;
     if (!net->open_ground) return 0;
-    /* If nobody pays the price, the ground's length serves too, and may keep more digits. */
+    /* If no mass is created or destroyed, the capped length is valid too, and may keep more digits. */
     const double size = totals.grounded > 0 ? m->job->price : ground_length(m);
     return is_negative(net->flows + (int64_t)net->tree.order[0] * net->words, net->words) ? -size : size;
 }
 
-/* Writes the results, unless the numbers were too narrow for them. */
+/* Writes the pair's results and returns true, or returns false if it must be solved again with wider numbers. */
 static bool finish_pair(multiscale *m) {
     simplex *s = &m->simplex;
     const flow_pair *pair = &m->pair;
@@ -67,7 +75,7 @@ static bool finish_pair(multiscale *m) {
     const double first = first_potential(m, totals);
     for (int32_t v = 0; v < s->net.graph->size; v++) {
         pair->parents[v] = s->net.tree.links[v].parent;
-        /* Between equal weights, 0 is the slope that leaves them equal. */
+        /* Equal weights get the potential 0, so that a gradient step leaves them equal. */
         pair->potentials[v] = m->moved > 0 ? pair->potentials[v] + first : 0;
     }
     return true;

@@ -1,4 +1,4 @@
-/* Solves one pair after another on a grid, from its coarsest level to its finest. */
+/* The multiscale solver, which solves one pair at a time on a grid, from its coarsest level to its finest. */
 #pragma once
 
 #include "flow/levels.h"
@@ -9,17 +9,17 @@ typedef struct {
     const finom_flow_job *job;
     const level *levels;
     int level_count;
-    flow_pair pair; /* its supply has room for every level */
-    double moved;   /* half the sum of the supplies' sizes */
+    flow_pair pair; /* the pair's supply has room for the nodes of all levels */
+    double moved;   /* half the sum of the supplies' magnitudes */
 
-    int level;                                              /* that the simplex is on, or is about to start */
-    enum { REFINING, STARTING, PIVOTING, FINISHING } stage; /* the next; a pause can come before each */
+    int level;                                              /* the level that is being solved */
+    enum { REFINING, STARTING, PIVOTING, FINISHING } stage; /* the next step; a pause can precede each */
     simplex simplex;
     arena memory;
 } multiscale;
 
-/* For the pair as it has just been loaded. False: out of memory. */
+/* Prepares to solve the pair that `load_pair` has just loaded. Returns false if memory runs out. */
 bool start_multiscale(multiscale *m);
 
-/* Goes on until the pair is done or `*work` is spent, and returns a job's status. */
+/* Continues until the pair is solved or `*work` is spent. Returns a job's status. */
 int run_multiscale(multiscale *m, int64_t *work);

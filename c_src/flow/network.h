@@ -1,4 +1,4 @@
-/* A flow problem in whole numbers, with a tree for it. */
+/* A minimum-cost flow problem in fixed point, with its current spanning tree. */
 #pragma once
 
 #include "flow/graph.h"
@@ -7,23 +7,24 @@
 typedef struct {
     const graph *graph;
     bool open_ground; /* whether every node has an edge to the ground, or only the root */
-    int words;        /* in each number */
-    word *lengths;    /* the graph's table, and then the length of an edge to the ground */
+    int words;        /* the width of each number */
+    word *lengths;    /* the graph's `lengths`, followed by the length of an edge to the ground */
     spanning_tree tree;
-    word *flows;            /* from each node to its parent */
-    word *potentials;       /* room for each node's, and the ground's */
-    tree_link *spare_links; /* for a plane */
+    word *flows;            /* (nodes + 1, words): the flow from each node to its parent */
+    word *potentials;       /* (nodes + 1, words) */
+    tree_link *spare_links; /* the second tree of the planar simplex, or NULL */
     int64_t pivots;
 } network;
 
-/* Calls a function with its last two arguments, the axes and the words, as constants in the usual cases. */
+/* Calls a function with two more arguments, `ndim` and `words`, which are constants in the common cases. */
 #define SPECIALISED(net, function, ...)                                                                                \
     ((net)->words > 1          ? function(__VA_ARGS__, (net)->graph->ndim, (net)->words)                               \
      : (net)->graph->ndim == 2 ? function(__VA_ARGS__, 2, 1)                                                           \
      : (net)->graph->ndim == 3 ? function(__VA_ARGS__, 3, 1)                                                           \
                                : function(__VA_ARGS__, (net)->graph->ndim, 1))
 
-/* Negative if an edge is violated: if its tension, the difference of its ends' potentials, exceeds its length. */
+/* Returns a negative number if an edge is violated, which means that its tension exceeds its length in magnitude.
+   The tension is the difference between the potentials of the edge's ends. */
 INLINE int64_t slack_sign(const word *tension, const word *length, int words) {
     word forwards[MAX_WORDS], backwards[MAX_WORDS];
     fixed_add(forwards, length, tension, true, words);

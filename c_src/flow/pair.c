@@ -5,10 +5,12 @@
 #include <float.h>
 #include <string.h>
 
-enum { LOOK_AHEAD = 32 }; /* points, whose nodes may lie anywhere */
+enum { LOOK_AHEAD = 32 }; /* how many points ahead a node's mass is prefetched */
 
-static const double *gathered(finom_flow_points points, const double *weights, int32_t size, double *masses,
-                              double *errors) {
+/* Returns the mass on each node. That is `weights` itself if point i is node i. Otherwise the weights are summed into
+   `masses`, with `errors` as scratch. Both are (size). */
+static const double *gather_masses(finom_flow_points points, const double *weights, int32_t size, double *masses,
+                                   double *errors) {
     if (!points.nodes) return weights;
     memset(masses, 0, (size_t)size * sizeof *masses);
     memset(errors, 0, (size_t)size * sizeof *errors);
@@ -24,7 +26,7 @@ static const double *gathered(finom_flow_points points, const double *weights, i
     return masses;
 }
 
-/* The first of the largest. */
+/* Returns the index of the first maximum of values that are not negative. */
 static int32_t place_of_largest(const double *values, int32_t count) {
     double lanes[LANES] = {0}, largest = 0;
     int32_t i = 0;
@@ -37,18 +39,19 @@ static int32_t place_of_largest(const double *values, int32_t count) {
     return i;
 }
 
-/* The mass at each node where the sides differ, and 0 elsewhere. */
-static void find_unequal(const double *supply, const double *demand, int32_t size, double *unequal) {
+/* Writes to `unequal` a bound on the mass at each node where the sides differ, and 0 elsewhere. All are (size). */
+static void find_unequal_masses(const double *supply, const double *demand, int32_t size, double *unequal) {
     for (int32_t v = 0; v < size; v++) {
         const double mass = demand[v] + fabs(supply[v]);
         unequal[v] = supply[v] != 0 ? mass : 0;
     }
 }
 
+/* Returns one side's mass on each node, for pair number `index`. It may use `room` and `spare`, which are (size). */
 static const double *masses_of(const finom_flow_job *job, int side, int64_t index, int32_t size, double *room,
                                double *spare) {
     const int64_t row = job->rows ? job->rows[2 * index + side] : index;
-    return gathered(job->grid->sides[side], job->weights[side] + row * job->strides[side], size, room, spare);
+    return gather_masses(job->grid->sides[side], job->weights[side] + row * job->strides[side], size, room, spare);
 }
 
 void load_pair(flow_pair *pair, const finom_flow_job *job, int32_t size, int64_t index) {
@@ -57,17 +60,17 @@ void load_pair(flow_pair *pair, const finom_flow_job *job, int32_t size, int64_t
     const double *b = masses_of(job, FINOM_TARGET, index, size, pair->scratch, spare);
     for (int32_t v = 0; v < size; v++) supply[v] = a[v] - b[v];
 
-    /* A gap that the rounding of the unequal weights explains is left to the root. Scaling b for it would move mass
-       where the sides agree, however far away that is. */
+    /* In a balanced problem, b is scaled to the mass of a. But a gap between the masses that rounding explains is left
+       to the root, since scaling b would move mass where the sides agree, however far away that is. */
     const double gap = is_balanced(job) ? sum_of(supply, size) : 0;
-    find_unequal(supply, b, size, spare);
+    find_unequal_masses(supply, b, size, spare);
     if (fabs(gap) > 4 * DBL_EPSILON * sum_of(spare, size)) {
         const double b_mass = sum_of(b, size);
-        if (fabs(gap) < b_mass / 4) { /* this form keeps a gap that is too small to show in the ratio of the masses */
+        if (fabs(gap) < b_mass / 4) { /* Subtracting keeps a gap too small to show in the ratio of the masses. */
             const double excess = gap / b_mass;
             for (int32_t v = 0; v < size; v++) supply[v] -= excess * b[v];
-            find_unequal(supply, b, size, spare);
-        } else if (b_mass > 0) { /* and this one an a that is lost beside b */
+            find_unequal_masses(supply, b, size, spare);
+        } else if (b_mass > 0) { /* Scaling first keeps an a that is too small to show in a - b. */
             a = masses_of(job, FINOM_SOURCE, index, size, supply, spare);
             const double a_mass = sum_of(a, size);
             for (int32_t v = 0; v < size; v++) {
@@ -75,7 +78,7 @@ void load_pair(flow_pair *pair, const finom_flow_job *job, int32_t size, int64_t
                 supply[v] = a[v] - scaled;
                 pair->scratch[v] = scaled;
             }
-            find_unequal(supply, pair->scratch, size, spare);
+            find_unequal_masses(supply, pair->scratch, size, spare);
         }
     }
     pair->root = place_of_largest(spare, size);

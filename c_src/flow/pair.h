@@ -1,22 +1,22 @@
-/* One pair's problem as supplies on the nodes, and where its solution goes. */
+/* One pair's problem, as supplies on the nodes, and the addresses of its results. */
 #pragma once
 
 #include "flow/graph.h"
 
 typedef struct {
-    double *supply;  /* a - b */
-    double *scratch; /* two doubles for each node */
-    int32_t root;    /* the heaviest node with a supply, which takes what rounding leaves over */
+    double *supply;  /* (nodes): a - b */
+    double *scratch; /* (2 nodes) */
+    int32_t root;    /* the heaviest node where a and b differ; it absorbs the rounding error of the total mass */
 
     double *value, *cost;
-    int32_t *parents; /* these three may be NULL */
+    int32_t *parents; /* `parents`, `flows` and `potentials` are (nodes), or all NULL */
     double *flows, *potentials;
 } flow_pair;
 
 static inline bool is_balanced(const finom_flow_job *job) { return isinf(job->price); }
 
-/* Makes `pair`, whose supply and scratch have room for `size` nodes, the one with this index in the job. */
+/* Loads the job's pair number `index` into `pair`, whose supply and scratch must have room for `size` nodes. */
 void load_pair(flow_pair *pair, const finom_flow_job *job, int32_t size, int64_t index);
 
-/* Fills in the job's report, and returns the status that says so. */
+/* Fills in the job's report on a solved level, and returns FINOM_FLOW_LEVEL_DONE. */
 int report_level(const finom_flow_job *job, const graph *g, int64_t pivots, double cost);

@@ -1,5 +1,5 @@
-/* Plans from flows. Each entry uses up a source or a target, so there are fewer entries than points, and no pair of
-   points has two. */
+/* Turns flows into sparse plans. Each entry exhausts a source or a target, so a plan has fewer entries than there are
+   points, and no pair of points appears twice. */
 #include "finom_flow.h"
 #include "support/arena.h"
 
@@ -7,7 +7,7 @@
 
 enum { NONE = -1 };
 
-/* Moves as much as the two points allow. */
+/* Adds to the plan as much mass as a source and a target both have left, and takes it from their weights. */
 static void match(double *const *weights, int64_t source, int64_t target, finom_sparse_plan *plan) {
     double *from = &weights[FINOM_SOURCE][source], *to = &weights[FINOM_TARGET][target];
     const double mass = *from < *to ? *from : *to;
@@ -19,7 +19,7 @@ static void match(double *const *weights, int64_t source, int64_t target, finom_
     plan->masses[plan->count++] = mass;
 }
 
-/* The north-west corner rule, from both ends towards the heaviest source, which takes what rounding leaves over. */
+/* The north-west corner rule runs from both ends towards the heaviest source, which absorbs the rounding error. */
 void finom_monotone_plan(const int64_t *counts, double *const *weights, finom_sparse_plan *plan) {
     double *a = weights[FINOM_SOURCE];
     int64_t heaviest = 0, first = 0, last = counts[FINOM_TARGET] - 1;
@@ -38,12 +38,13 @@ void finom_monotone_plan(const int64_t *counts, double *const *weights, finom_sp
     for (int64_t j = first; j <= last; j++) match(weights, heaviest, j, plan);
 }
 
-/* The points of one side that wait at each node, as rings: the last one leads to the first. */
+/* One side's unmatched points at each node, as circular linked lists. */
 typedef struct {
-    int64_t *last; /* for each node */
-    int64_t *next; /* for each point */
+    int64_t *last; /* (nodes): the last point of each list, whose `next` is the first; or NONE */
+    int64_t *next; /* (points) */
 } waiting_points;
 
+/* Puts the circular list that ends in the point `last` at the front of a node's list. */
 static void put_in_front(waiting_points side, int64_t node, int64_t last) {
     if (last == NONE) return;
     const int64_t own = side.last[node];
@@ -56,7 +57,7 @@ static void put_in_front(waiting_points side, int64_t node, int64_t last) {
     side.next[own] = first;
 }
 
-/* Until one side has no points left at the node. */
+/* Matches the sources and targets that wait at a node, until one side has none left there. */
 static void match_at(const waiting_points *sides, int64_t node, double *const *weights, finom_sparse_plan *plan) {
     while (sides[0].last[node] != NONE && sides[1].last[node] != NONE) {
         const int64_t firsts[2] = {sides[0].next[sides[0].last[node]], sides[1].next[sides[1].last[node]]};
@@ -70,13 +71,13 @@ static void match_at(const waiting_points *sides, int64_t node, double *const *w
     }
 }
 
-/* From the leaves up: sources and targets that meet are matched, and the rest go on to the parent. */
+/* The plan is built from the leaves up. Sources and targets that meet are matched, and the rest move to the parent. */
 bool finom_tree_plan(const finom_flow_grid *grid, const int32_t *parents, const double *flows, double *const *weights,
                      finom_sparse_plan *plan) {
     int64_t ground = 1;
     for (int k = 0; k < grid->ndim; k++) ground *= grid->axes[k].size;
     arena memory = {0};
-    int32_t *children = arena_take(&memory, ground + 1, sizeof *children); /* that are still to come */
+    int32_t *children = arena_take(&memory, ground + 1, sizeof *children); /* how many are still unvisited */
     waiting_points sides[2];
     for (int side = 0; side < 2; side++)
         sides[side] = (waiting_points){arena_take(&memory, ground, sizeof(int64_t)),
@@ -98,7 +99,7 @@ bool finom_tree_plan(const finom_flow_grid *grid, const int32_t *parents, const 
     for (int64_t v = 0; v < ground; v++) {
         children[parents[v]]++;
         match_at(sides, v, weights, plan);
-        /* A root settles up with the ground, so its own last point gives or takes whatever is asked of it. */
+        /* A child of the ground absorbs any imbalance, so its own last point gives or takes whatever is asked. */
         for (int side = 0; side < 2; side++)
             if (parents[v] == ground && sides[side].last[v] != NONE) weights[side][sides[side].last[v]] = INFINITY;
     }

@@ -1,12 +1,16 @@
-/* The network simplex on a grid with two axes, without potentials.
+/* The planar network simplex, which needs no potentials.
 
-   The edges that are not in the tree join the grid's squares and its outside into a second tree (von Staudt, 1847).
-   Each of them holds its tension: the difference of its ends' potentials. A pivot changes the tension only on the rim
-   of the subtree that it moves, and that rim is the cycle which the leaving edge closes in the second tree. So a pivot
-   costs two cycles, however large the subtree, and meets every edge that it violates.
+   The edges outside the spanning tree join the grid's squares and its outside into a dual tree (von Staudt, 1847).
+   Each dual edge stores its tension: the difference between the potentials of its ends. A pivot changes tensions only
+   on the rim of the subtree that it moves, and that rim is a cycle in the dual tree. So a pivot walks two cycles,
+   however large the subtree is:
 
-   The squares below an edge in the second tree are those inside its cycle in the first. Violated edges with the fewest
-   go first, which mends faults at their source. */
+   1. Take the violated edge whose cycle encloses the fewest squares. They are its subtree in the dual tree. Mending
+      small cycles first often mends the large ones around them.
+   2. Send mass round that cycle in the primal tree, and swap the edge for the one whose flow falls to zero.
+   3. Add a constant to the tensions round the cycle that the leaving edge closes in the dual tree, so that the
+      entering edge becomes tight. Swap the two edges there too.
+   4. Stack the edges of the rim that are now violated. */
 #include "flow/planar.h"
 
 #include "flow/cycle.h"
@@ -34,7 +38,8 @@ INLINE void stack_all_violated(planar_simplex *s, int words) {
         if (is_violated(s, square, words)) put_on_stack(s, square);
 }
 
-/* On a stretch of a path. That square's pivot mends most of the others, or else meets them again. */
+/* Stacks only the first violated square in path[first], path[first + step] and so on, up to `end`. That square's
+   pivot usually mends the others, or else visits them again. */
 INLINE void stack_first_violated(planar_simplex *s, const int32_t *path, int32_t first, int32_t end, int step,
                                  int words) {
     int32_t i = first;
@@ -44,7 +49,8 @@ INLINE void stack_first_violated(planar_simplex *s, const int32_t *path, int32_t
 
 /* ---- Pivots ---- */
 
-/* A node is smaller than its ancestors, so the end with the smaller subtree is not yet where the paths meet. */
+/* Finds the cycle that an edge from a to b closes. A node's subtree is smaller than its ancestors', so the end with the
+   smaller subtree is below the apex, and climbs next. */
 INLINE cycle find_cycle(const planar_simplex *s, const tree_link *links, int32_t a, int32_t b) {
     cycle c = {{a, b}, {s->paths[0], s->paths[1]}, {0, 0}};
     int32_t *first = c.paths[0], *second = c.paths[1];
@@ -58,6 +64,7 @@ INLINE cycle find_cycle(const planar_simplex *s, const tree_link *links, int32_t
     return c;
 }
 
+/* Updates the subtree sizes along a cycle, for the exchange that is about to be made. */
 INLINE void update_sizes(const cycle *c, cycle_edge leaving, tree_link *links) {
     const int32_t *path = c->paths[leaving.side], *other = c->paths[!leaving.side];
     const int32_t moved = links[path[leaving.place]].size, count = c->counts[leaving.side],
@@ -68,6 +75,7 @@ INLINE void update_sizes(const cycle *c, cycle_edge leaving, tree_link *links) {
     links[path[0]].size = moved;
 }
 
+/* Sends `amount` round a cycle, and replaces the leaving edge by the entering one, whose number is `entering`. */
 INLINE void pivot_tree(sized_tree tree, const cycle *c, cycle_edge leaving, const word *amount, const word *entering,
                        int words) {
     send_round(c, tree.numbers, amount, words);
@@ -75,6 +83,7 @@ INLINE void pivot_tree(sized_tree tree, const cycle *c, cycle_edge leaving, cons
     exchange(c, leaving, tree.links, tree.numbers, entering, words);
 }
 
+/* Returns the place in a cycle of the edge from `node` to its parent, which must be on the cycle. */
 INLINE cycle_edge edge_above(const cycle *c, int32_t node) {
     for (int32_t i = 0; i < c->counts[0]; i++)
         if (c->paths[0][i] == node) return (cycle_edge){0, i};
@@ -83,8 +92,8 @@ INLINE cycle_edge edge_above(const cycle *c, int32_t node) {
     return (cycle_edge){1, i};
 }
 
-/* The border between a square and its parent goes to the tree of nodes, and the edge that leaves that tree takes its
-   place. Returns the length of the two cycles. */
+/* Moves the border between a square and its parent into the primal tree, and the leaving edge into the dual tree.
+   Returns the total length of the two cycles. */
 INLINE int64_t pivot(planar_simplex *s, int32_t square, int words) {
     const plane *p = &s->plane;
     const uint32_t border = s->borders[square];
@@ -95,31 +104,32 @@ INLINE int64_t pivot(planar_simplex *s, int32_t square, int words) {
     const cycle flow_cycle = find_cycle(s, s->nodes.links, node_at(p, corner_of(at, side + anticlockwise)),
                                         node_at(p, corner_of(at, side + !anticlockwise)));
     word amount[MAX_WORDS];
-    const cycle_edge dry = leaving_edge(&flow_cycle, s->nodes.numbers, amount, words);
-    const int32_t child = flow_cycle.paths[dry.side][dry.place], parent = s->nodes.links[child].parent;
-    pivot_tree(s->nodes, &flow_cycle, dry, amount, amount, words);
+    const cycle_edge leaving = leaving_edge(&flow_cycle, s->nodes.numbers, amount, words);
+    const int32_t child = flow_cycle.paths[leaving.side][leaving.place], parent = s->nodes.links[child].parent;
+    pivot_tree(s->nodes, &flow_cycle, leaving, amount, amount, words);
 
-    /* The dry edge is the top or the left side of the square at its first end. Its flow ran against the cycle. */
+    /* The leaving edge is the top or left side of the square at its first end. Its flow ran against the cycle. */
     const place beside = place_of(p, child < parent ? child : parent);
-    const int dry_side = (child - parent) % BAND ? LEFT : TOP;
-    const bool ran_from_first_end = (child < parent) == (dry.side == 0);
-    const uint32_t new_border = border_of(p, beside, dry_side);
-    const cycle rim = find_cycle(s, s->squares.links, square_at(p, beside), square_at(p, across(beside, dry_side)));
-    const cycle_edge gone = edge_above(&rim, square);
+    const int leaving_side = (child - parent) % BAND ? LEFT : TOP;
+    const bool ran_from_first_end = (child < parent) == (leaving.side == 0);
+    const uint32_t new_border = border_of(p, beside, leaving_side);
+    const cycle rim = find_cycle(s, s->squares.links, square_at(p, beside), square_at(p, across(beside, leaving_side)));
+    const cycle_edge rim_leaving = edge_above(&rim, square);
 
-    /* Round the rim goes what makes the entering edge tight. */
+    /* The tensions round the rim change by the amount that makes the entering edge tight. */
     word new_tension[MAX_WORDS];
     fixed_add(amount, tension, length_of(s, border, words), !anticlockwise, words);
-    negate_if(amount, amount, gone.side, words);
-    fixed_add(new_tension, amount, length_of(s, new_border, words), ran_from_first_end == (dry_side == LEFT), words);
-    pivot_tree(s->squares, &rim, gone, amount, new_tension, words);
-    const int32_t *path = rim.paths[gone.side];
-    for (int32_t i = gone.place; i > 0; i--) s->borders[path[i]] = s->borders[path[i - 1]] ^ 2;
-    s->borders[path[0]] = gone.side ? new_border ^ 2 : new_border;
+    negate_if(amount, amount, rim_leaving.side, words);
+    fixed_add(new_tension, amount, length_of(s, new_border, words), ran_from_first_end == (leaving_side == LEFT),
+              words);
+    pivot_tree(s->squares, &rim, rim_leaving, amount, new_tension, words);
+    const int32_t *path = rim.paths[rim_leaving.side];
+    for (int32_t i = rim_leaving.place; i > 0; i--) s->borders[path[i]] = s->borders[path[i - 1]] ^ 2;
+    s->borders[path[0]] = rim_leaving.side ? new_border ^ 2 : new_border;
 
-    stack_first_violated(s, path, gone.place, -1, -1, words);
-    stack_first_violated(s, path, gone.place + 1, rim.counts[gone.side], 1, words);
-    stack_first_violated(s, rim.paths[!gone.side], 0, rim.counts[!gone.side], 1, words);
+    stack_first_violated(s, path, rim_leaving.place, -1, -1, words);
+    stack_first_violated(s, path, rim_leaving.place + 1, rim.counts[rim_leaving.side], 1, words);
+    stack_first_violated(s, rim.paths[!rim_leaving.side], 0, rim.counts[!rim_leaving.side], 1, words);
     return (int64_t)flow_cycle.counts[0] + flow_cycle.counts[1] + rim.counts[0] + rim.counts[1];
 }
 

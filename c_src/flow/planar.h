@@ -1,4 +1,4 @@
-/* The network simplex for a plane whose ground is closed. */
+/* The planar network simplex, for balanced problems on a grid with two axes and no period. See planar.c. */
 #pragma once
 
 #include "flow/network.h"
@@ -16,17 +16,17 @@ typedef struct {
     network *net;
     plane plane;
     const word *lengths;
-    sized_tree nodes;   /* with flows */
-    sized_tree squares; /* with tensions, clockwise round the square */
-    uint32_t *borders;  /* between each square and its parent */
+    sized_tree nodes;   /* the primal tree, whose numbers are flows */
+    sized_tree squares; /* the dual tree, whose numbers are tensions, measured clockwise round the square */
+    uint32_t *borders;  /* the side that each square shares with its parent; see `border_of` */
     int32_t *paths[2];
 
-    /* Squares whose border may be violated wait in a stack for each rank. */
+    /* Squares whose border may be violated wait in linked stacks, one for each rank: log2 of the subtree's size. */
     int32_t *next, tops[RANKS];
     uint32_t ranks_waiting;
 } planar_simplex;
 
-/* Calls a function with its last argument, the words, as a constant in the usual cases. */
+/* Calls a function with one more argument, `words`, which is a constant in the common cases. */
 #define WITH_WORDS(s, function, ...)                                                                                   \
     ((s)->net->words == 1   ? function(__VA_ARGS__, 1)                                                                 \
      : (s)->net->words == 2 ? function(__VA_ARGS__, 2)                                                                 \
@@ -36,11 +36,11 @@ INLINE const word *length_of(const planar_simplex *s, uint32_t border, int words
     return AT(s->lengths, border / SIDES);
 }
 
-/* Takes over all the network's arrays, which need room for the plane's last number. */
+/* Builds the primal and dual trees in the network's own arrays, which need `plane.last + 1` entries. */
 void start_planar(planar_simplex *s, network *net);
 
 /* Pivots until the tree is optimal, or until `*work` is spent. Returns whether it is optimal. */
 bool run_planar(planar_simplex *s, int64_t *work);
 
-/* Gives the network its tree and flows back. */
+/* Writes the primal tree and its flows back to the network, in C order. */
 void finish_planar(const planar_simplex *s);

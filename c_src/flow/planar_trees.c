@@ -1,6 +1,7 @@
-/* From a network's tree to the two trees of a plane, and back. */
+/* Converts a network's spanning tree into the primal and dual trees of the planar simplex, and back. */
 #include "flow/planar.h"
 
+/* Copies a tree and its flows from C order into the primal tree, which has the numbering of plane.h. */
 INLINE void renumber_nodes(planar_simplex *s, const tree_link *links, const word *flows, int words) {
     const plane p = s->plane;
     const int32_t ground = p.rows * p.columns;
@@ -14,8 +15,8 @@ INLINE void renumber_nodes(planar_simplex *s, const tree_link *links, const word
         }
 }
 
-/* Round a square, the tensions add up to 0. Starts each square with what its sides in the tree leave for the others,
-   which are open. */
+/* Finds each square's open sides, which are those outside the primal tree, as bits in `open_sides`. The tensions round
+   a square add up to 0, so its sides in the tree give the total over its open sides. That becomes its number. */
 INLINE void open_squares(planar_simplex *s, uint8_t *open_sides, int words) {
     const plane p = s->plane;
     const sized_tree nodes = s->nodes;
@@ -41,7 +42,8 @@ INLINE void open_squares(planar_simplex *s, uint8_t *open_sides, int words) {
         }
 }
 
-/* A square with one open side is a leaf. Taking it off may make its parent one. */
+/* Builds the dual tree from the leaves up. A square with one open side is a leaf, and removing it may make its parent
+   a leaf. */
 INLINE void link_squares(planar_simplex *s, uint8_t *open_sides, int words) {
     const plane p = s->plane;
     const sized_tree squares = s->squares;
@@ -72,7 +74,7 @@ INLINE void build_trees(planar_simplex *s, int words) {
         tree.links[tree.links[tree.order[i]].parent].size += tree.links[tree.order[i]].size;
     renumber_nodes(s, tree.links, s->net->flows, words);
 
-    /* Numbers that belong to no square are never violated. */
+    /* Indices that belong to no square keep a tension of 0, so they are never violated. */
     for (int32_t square = 0; square <= last; square++) {
         s->squares.links[square] = (tree_link){last, {1}};
         fixed_clear(AT(s->squares.numbers, square), words);

@@ -1,14 +1,14 @@
-/* A grid with two axes, as nodes and squares.
+/* The numbering of nodes and squares for the planar simplex.
 
-   Nodes are numbered so that a path stays within few cache lines, whichever way it runs: in bands of rows, column by
-   column. A square has the number of its first corner. The ground and the grid's outside both have the last number. */
+   Nodes are numbered in bands of rows, column by column, so that a path touches few cache lines whichever way it runs.
+   A square has the number of its top left corner. The ground and the grid's outside both have the number `last`. */
 #pragma once
 
 #include "flow/graph.h"
 
 enum { BAND = 4, LEAST_SIDE = 8, LEAST_SIZE = 256 };
 
-/* Clockwise. Side s of a square leads from its corner s to the next, and s ^ 2 is the opposite side. */
+/* A square's sides, clockwise. Side s leads from corner s to the next corner, and s ^ 2 is the opposite side. */
 enum { TOP, RIGHT, BOTTOM, LEFT, SIDES };
 
 typedef struct {
@@ -20,15 +20,16 @@ typedef struct {
     int32_t row, column;
 } place;
 
-/* A small grid does not repay the second tree, and a narrow one would leave too many numbers unused. */
+/* Returns whether the planar simplex suits a graph. A small grid does not repay the dual tree, and on a narrow one the
+   bands would leave too many numbers unused. */
 static inline bool is_plane(const graph *g) {
     if (g->ndim != 2 || g->size < LEAST_SIZE || g->size > INT32_MAX / 2) return false;
-    return !g->axes[0].around && !g->axes[1].around && smaller(g->axes[0].size, g->axes[1].size) >= LEAST_SIDE;
+    return !g->axes[0].wrap_step && !g->axes[1].wrap_step && smaller(g->axes[0].size, g->axes[1].size) >= LEAST_SIDE;
 }
 
 static inline plane plane_of(const graph *g) {
     const int32_t rows = g->axes[0].size, columns = g->axes[1].size;
-    /* An odd number of cache lines, or else the nodes of a column would compete for a few of the cache's sets. */
+    /* A band fills an odd number of cache lines, so that the nodes of a column do not compete for a few cache sets. */
     const int32_t band_size = ((columns + 1) / 2 | 1) * 2 * BAND;
     return (plane){rows,
                    columns,
@@ -58,7 +59,7 @@ static inline place across(place square, int side) {
     return (place){square.row + (side == BOTTOM) - (side == TOP), square.column + (side == RIGHT) - (side == LEFT)};
 }
 
-/* A border is one side of a square, with its place in the table of lengths. */
+/* Encodes one side of a square as a border: SIDES times its index in the graph's `lengths`, plus the side. */
 static inline uint32_t border_of(const plane *p, place square, int side) {
     return (uint32_t)(SIDES * (side % 2 ? p->first_edges[0] + square.row : p->first_edges[1] + square.column) + side);
 }

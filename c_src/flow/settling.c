@@ -1,12 +1,19 @@
-/* Potentials are kept only for the settled nodes: a part of the tree that hangs from the ground and has no violated
-   edge within it. It grows breadth first. A pivot unsettles the subtree that it moves, and nothing else (compare
-   Tarjan's subtree disassembly for shortest paths). So a fault is found while few nodes hang below it, and an edge is
-   priced only when one of its ends has a new potential. When all nodes are settled, the tree is optimal. */
+/* The network simplex with lazy potentials. Only settled nodes have a valid potential. They form a part of the tree
+   that contains the ground, and no edge between two of them is violated.
+
+   1. Take the next unsettled node whose parent is settled, breadth first, and compute its potential.
+   2. If no edge from it to a settled node is violated, settle it and queue its children.
+   3. Otherwise pivot on the most violated such edge, and unsettle the subtree that the pivot moves (compare Tarjan's
+      subtree disassembly for shortest paths).
+   4. When all nodes are settled, the tree is optimal.
+
+   So a violation is found while few settled nodes hang below it, and an edge is priced only when one of its ends has a
+   new potential. */
 #include "flow/settling.h"
 
 #include "flow/cycle.h"
 
-enum { UNSETTLED = -1 }; /* as a depth */
+enum { UNSETTLED = -1 }; /* the depth of a node without a valid potential */
 
 INLINE int64_t slack_between(const word *first, const word *second, const word *length, int words) {
     word tension[MAX_WORDS];
@@ -14,7 +21,7 @@ INLINE int64_t slack_between(const word *first, const word *second, const word *
     return slack_sign(tension, length, words);
 }
 
-/* The other end of the most violated edge that joins a node to a settled one. */
+/* Returns the settled neighbour whose edge to `node` is the most violated. */
 INLINE int32_t worst_neighbour(const network *net, int32_t node, int ndim, int words) {
     neighbourhood near;
     find_neighbours(net->graph->axes, ndim, node, &near);
@@ -33,6 +40,7 @@ INLINE int32_t worst_neighbour(const network *net, int32_t node, int ndim, int w
     return worst;
 }
 
+/* Finds the cycle that an edge between two settled nodes closes. Its paths are kept in the tree's spare lists. */
 INLINE cycle find_cycle(const spanning_tree *tree, int32_t a, int32_t b) {
     const tree_link *links = tree->links;
     cycle c = {{a, b}, {tree->spare[1], tree->spare[2]}, {0, 0}};
@@ -46,7 +54,7 @@ INLINE cycle find_cycle(const spanning_tree *tree, int32_t a, int32_t b) {
     return c;
 }
 
-/* Returns how many nodes that were. */
+/* Invalidates the potentials of the subtree below `top`, and returns its size. `list` is scratch, of shape (nodes). */
 INLINE int64_t unsettle_subtree(tree_link *restrict links, const graph_axis *restrict axes, int32_t top,
                                 int32_t *restrict list, int ndim) {
     int64_t count = 1;
@@ -64,25 +72,25 @@ INLINE int64_t unsettle_subtree(tree_link *restrict links, const graph_axis *res
     return count;
 }
 
-/* On the worst edge of a node that has just been settled, which leaves it unsettled. Returns the work that it took. */
+/* Pivots on the most violated edge of a node that has just been settled, and unsettles it. Returns the work done. */
 INLINE int64_t pivot(network *net, int32_t node, int ndim, int words) {
     const int32_t other = worst_neighbour(net, node, ndim, words);
     word fall[MAX_WORDS], amount[MAX_WORDS];
     fixed_add(fall, AT(net->potentials, node), AT(net->potentials, other), true, words);
     const bool inwards = is_negative(fall, words);
     const cycle c = find_cycle(&net->tree, inwards ? other : node, inwards ? node : other);
-    const cycle_edge dry = leaving_edge(&c, net->flows, amount, words);
+    const cycle_edge leaving = leaving_edge(&c, net->flows, amount, words);
     send_round(&c, net->flows, amount, words);
-    exchange(&c, dry, net->tree.links, net->flows, amount, words);
+    exchange(&c, leaving, net->tree.links, net->flows, amount, words);
     const int64_t moved =
-        unsettle_subtree(net->tree.links, net->graph->axes, c.ends[dry.side], net->tree.spare[1], ndim);
+        unsettle_subtree(net->tree.links, net->graph->axes, c.ends[leaving.side], net->tree.spare[1], ndim);
     net->tree.links[node].depth = UNSETTLED;
     net->pivots++;
     return moved + c.counts[0] + c.counts[1];
 }
 
-/* Settles the nodes in the queue that are still due, and queues their children. Stops at the `end`, or when the next
-   queue is full, or else at a node with a violated edge; returns whether that is why. */
+/* Settles the queued nodes before `end` that are unsettled and have a settled parent, and queues their children. It
+   stops early if the next queue is full, or at a node with a violated edge. Returns whether it found such a node. */
 INLINE bool settle(const network *net, settling_queues *queues, int32_t end, int ndim, int words) {
     const graph_axis *restrict axes = net->graph->axes;
     tree_link *restrict links = net->tree.links;
@@ -108,7 +116,7 @@ INLINE bool settle(const network *net, settling_queues *queues, int32_t end, int
         for (int k = 0; k < 2 * ndim; k++) {
             const tree_link link = links[next_queue[queued] = near.node[k]];
             queued += link.parent == v;
-            /* An unsettled neighbour's depth masks the sign. */
+            /* An unsettled neighbour's depth is -1, which masks the sign of its slack. */
             sign |= slack_between(potential, AT(potentials, near.node[k]), AT(lengths, near.edge[k]), words) &
                     ~(int64_t)link.depth;
         }
@@ -122,7 +130,7 @@ INLINE bool settle(const network *net, settling_queues *queues, int32_t end, int
     return sign < 0;
 }
 
-/* Apart, so that each has all the registers. */
+/* Settling and pivoting are compiled as separate functions, so that each has all the registers. */
 static __attribute__((noinline)) bool settle_until(const network *net, settling_queues *queues, int32_t end) {
     return SPECIALISED(net, settle, net, queues, end);
 }
@@ -131,7 +139,7 @@ static __attribute__((noinline)) int64_t pivot_at(network *net, int32_t node) {
     return SPECIALISED(net, pivot, net, node);
 }
 
-/* Each unsettled node whose parent is settled, once. */
+/* Starts a fresh queue of the unsettled nodes whose parents are settled. */
 static settling_queues queue_frontier(network *net) {
     const tree_link *links = net->tree.links;
     int32_t count = 0;
@@ -156,7 +164,7 @@ bool run_settling(network *net, settling_queues *queues, int64_t *work) {
         *work -= queues->served - first;
         if (violated) {
             *work -= pivot_at(net, net->tree.order[queues->served]);
-        } else if (queues->following > net->graph->size) { /* only repeats can fill it */
+        } else if (queues->following > net->graph->size) { /* Only repeated entries can fill the next queue. */
             *queues = queue_frontier(net);
         } else if (queues->served == queues->waiting) {
             int32_t *const emptied = net->tree.order;

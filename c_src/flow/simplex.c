@@ -2,9 +2,9 @@
 
    Along each edge of the tree, the potential falls by the edge's length in the direction of the flow. Another edge
    is violated if its ends' potentials differ by more than its length. It then enters the tree, mass is pushed round
-   the cycle that it closes, and the first edge to run dry leaves. A tree without violated edges is optimal.
+   the cycle that it closes, and the first edge to lose its flow leaves. A tree without violated edges is optimal.
 
-   All that is done in whole numbers. What rounding changes is measured, so that the caller can ask for wider ones. */
+   The arithmetic is in fixed point. The effect of rounding is measured, so the caller can ask for wider numbers. */
 #include "flow/simplex.h"
 
 #include "flow/sum.h"
@@ -24,21 +24,22 @@ simplex new_simplex(const graph *finest, int words, arena *memory) {
     return s;
 }
 
-/* ---- Into whole numbers ---- */
+/* ---- From doubles to fixed point ---- */
 
-/* No path in a tree is longer than all edges together. */
+/* Returns a unit of length in which every potential fits. No path in a tree is longer than all edges together. */
 static int length_unit(const graph *g, double ground_length, int words) {
     int exponent;
     frexp(fmax(diameter_of(g), ground_length), &exponent);
     double total = 2 * ldexp(ground_length, -exponent);
     for (int k = 0; k < g->ndim; k++) {
         const graph_axis *axis = &g->axes[k];
-        total += ldexp(span_of(axis), -exponent) * (axis->around ? 2 : 1) * (g->size / axis->size);
+        total += ldexp(span_of(axis), -exponent) * (axis->wrap_step ? 2 : 1) * (g->size / axis->size);
     }
     return unit_for(total, exponent, words);
 }
 
-/* Rounds the nodes and not the lengths, so that errors do not add up along a line. */
+/* Writes an axis's `lengths`, which are (size + 1, words), and returns whether they are exact. It rounds the nodes and
+   not the lengths, so that errors do not add up along a line. */
 static bool round_axis(const graph_axis *axis, int unit, int words, word *lengths) {
     word first[MAX_WORDS], last[MAX_WORDS], node[MAX_WORDS], closing[MAX_WORDS] = {0};
     bool exact = to_fixed(first, axis->nodes[0], unit, words);
@@ -56,11 +57,12 @@ static bool round_axis(const graph_axis *axis, int unit, int words, word *length
     fixed_add(closing, closing, last, true, words);
     fixed_add(closing, closing, first, false, words);
     if (is_negative(closing, words)) fixed_copy(closing, lengths, words);
-    if (axis->around) fixed_copy(lengths, closing, words);
-    fixed_copy(AT(lengths, axis->around ? axis->size : 1), closing, words);
+    if (axis->wrap_step) fixed_copy(lengths, closing, words);
+    fixed_copy(AT(lengths, axis->wrap_step ? axis->size : 1), closing, words);
     return exact;
 }
 
+/* Rounds the supplies, and sums them up the tree into its flows. */
 INLINE void round_flows(simplex *s, const double *supply, int words) {
     const int32_t size = s->net.graph->size;
     const int unit = s->mass_unit;
@@ -99,10 +101,11 @@ void start_simplex(simplex *s, const graph *g, const double *supply, double move
         s->queues = start_settling(&s->net);
 }
 
-/* From the end backwards, by taking off leaves. Going through the nodes as they lie keeps later passes in the cache. */
-static void put_in_order(spanning_tree *tree, int32_t size) {
+/* Fills the tree's `order` from its end, by removing leaves. The nodes are visited by index, which keeps later passes
+   over the order in the cache. */
+static void order_parents_first(spanning_tree *tree, int32_t size) {
     const tree_link *links = tree->links;
-    uint8_t *children = (uint8_t *)tree->spare[0]; /* that are still on; the ground's are not needed */
+    uint8_t *children = (uint8_t *)tree->spare[0]; /* how many each node has left; the ground's count is unused */
     memset(children, 0, (size_t)size + 1);
     for (int32_t v = 0; v < size; v++) children[links[v].parent]++;
     int32_t *next = tree->order + size;
@@ -117,7 +120,7 @@ static void put_in_order(spanning_tree *tree, int32_t size) {
 bool run_simplex(simplex *s, int64_t *work) {
     if (!(s->on_plane ? run_planar(&s->planar, work) : run_settling(&s->net, &s->queues, work))) return false;
     if (s->on_plane) finish_planar(&s->planar);
-    put_in_order(&s->net.tree, s->net.graph->size);
+    order_parents_first(&s->net.tree, s->net.graph->size);
     return true;
 }
 
@@ -129,7 +132,7 @@ INLINE tree_totals measure(const simplex *s, const double *supply, double *flows
     const int32_t ground = g->size;
     const int unit = s->mass_unit;
 
-    /* What rounding took from the supplies goes along the tree too. */
+    /* The supplies' rounding errors are sent along the tree too. */
     for (int32_t v = 0; v < ground; v++) {
         word rounded[MAX_WORDS];
         to_fixed(rounded, supply[v], unit, words);

@@ -7,7 +7,7 @@ typedef struct {
     double rounded, error;
 } exact_sum;
 
-/* Knuth's two-sum. */
+/* Adds a term, and keeps the rounding error by Knuth's two-sum. */
 static inline void add_term(exact_sum *sum, double term) {
     const double rounded = sum->rounded + term, taken = rounded - sum->rounded;
     sum->error += (sum->rounded - (rounded - taken)) + (term - taken);
@@ -16,9 +16,9 @@ static inline void add_term(exact_sum *sum, double term) {
 
 static inline double total_of(exact_sum sum) { return sum.rounded + sum.error; }
 
-enum { LANES = 8 }; /* separate results, which the compiler makes vectors of */
+enum { LANES = 8 }; /* a loop keeps this many partial results, so that the compiler can vectorise it */
 
-/* Pairwise. */
+/* Returns the sum of the terms, by pairwise summation. */
 static inline double sum_of(const double *terms, int32_t count) {
     if (count > 32 * LANES) return sum_of(terms, count / 2) + sum_of(terms + count / 2, count - count / 2);
     double lanes[LANES] = {0};

@@ -1,5 +1,5 @@
-/* The exact solver without Python: for sanitizers, and for other processors. Each solution must prove itself: its plan
-   has the right marginals, its potentials are feasible, and the two have its value. */
+/* Checks the exact solver without Python, for sanitizers and for other processors. Each solution must be its own
+   certificate: its plan has the right marginals, its potentials are feasible, and both give its value. */
 #define _DEFAULT_SOURCE /* drand48 */
 #include "finom_flow.h"
 
@@ -25,7 +25,7 @@ static void expect(const char *what, bool holds) {
 
 static bool near(double found, double expected) { return fabs(found - expected) <= 1e-11 * (1 + fabs(expected)); }
 
-/* Of exactly the size asked for, so that AddressSanitizer sees any overrun. They last until the problem is done. */
+/* Each block has exactly the size asked for, so that AddressSanitizer sees any overrun. It lasts for one problem. */
 static void *blocks[128];
 static int block_count;
 
@@ -51,7 +51,8 @@ static double distance(const problem *p, int64_t v, int64_t w) {
     return sum;
 }
 
-/* A `far` first node holds no mass, and calls for wide numbers. */
+/* Makes a random problem on a grid whose `shape` ends at the first 0. If `far` is positive, the first node lies that
+   far from the others and holds no mass, which forces wide numbers. */
 static void make_problem(problem *p, const int *shape, bool wraps, double far) {
     *p = (problem){.grid.axes = p->axes, .size = 1, .price = lrand48() % 3 ? INFINITY : 20 * pow(drand48(), 3)};
     for (int k = 0; k < MOST_AXES && shape[k]; k++, p->grid.ndim++) {
@@ -71,7 +72,7 @@ static void make_problem(problem *p, const int *shape, bool wraps, double far) {
         for (int64_t i = 0; listed && i < count; i++) nodes[i] = first + lrand48() % (p->size - first);
         p->grid.sides[side] = (finom_flow_points){count, nodes};
         p->weights[side] = take(PAIRS * count, sizeof(double));
-        for (int pair = 0; pair < PAIRS; pair++) { /* smooth, full of ties, and sparse */
+        for (int pair = 0; pair < PAIRS; pair++) { /* The pairs are dense, full of ties, and sparse. */
             double *row = p->weights[side] + pair * count, total = 0;
             for (int64_t i = 0; i < count; i++)
                 total += row[i] = (i == 0) + (pair == 0 ? drand48() : pair == 1 ? lrand48() % 3 : drand48() < 0.05);
@@ -105,7 +106,7 @@ static finom_sparse_plan plan_for(const int64_t *counts) {
         {take(room, sizeof(int64_t)), take(room, sizeof(int64_t))}, take(room, sizeof(double)), 0};
 }
 
-/* The mass that the plan leaves behind. */
+/* Returns the total difference between the plan's marginals and the weights. */
 static double left_by(const finom_sparse_plan *plan, const double *const *weights, const int64_t *counts) {
     double left = 0;
     for (int side = 0; side < 2; side++) {
@@ -177,7 +178,7 @@ static void check_merge(void) {
 }
 
 int main(void) {
-    /* Among them, planes with every remainder of rows and columns. */
+    /* The shapes include planes with every remainder of rows and columns in a band. */
     static const int shapes[][MOST_AXES] = {{1},       {2},      {3},       {1, 1},         {2, 2},   {700},
                                             {1, 9, 1}, {2, 90},  {3, 5},    {17, 12},       {8, 129}, {131, 8},
                                             {18, 30},  {45, 47}, {5, 6, 7}, {2, 3, 2, 3, 4}};
