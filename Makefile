@@ -5,10 +5,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 CORE := $(sort $(shell find c_src -name '*.c'))
 CORE_HEADERS := $(sort $(shell find c_src -name '*.h'))
-NATIVE_CHECK := tests/native/check_core.c tests/native/problem.h
-MULTIGRID_CHECK := tests/native/check_multigrid.c
-FLOW_CHECK := tests/native/check_flow.c
-BATCH_CHECK := tests/native/check_batch.c
+NATIVE_CHECKS := $(sort $(wildcard tests/native/check_*.c))
+NATIVE_HEADERS := $(sort $(wildcard tests/native/*.h))
 
 .PHONY: help demo test lint format bench bench-check report examples all-extras wheel-check oldest-check \
 	native-check warnings-check sanitize thread-check arm-check clean
@@ -45,12 +43,12 @@ lint: .venv/with-lint ## check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK) $(BATCH_CHECK) $(MULTIGRID_CHECK)
+	$(BIN)/clang-format --dry-run --Werror $(CORE) $(CORE_HEADERS) $(NATIVE_CHECKS) $(NATIVE_HEADERS)
 
 format: .venv/with-lint ## mend the style
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
-	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK) $(FLOW_CHECK) $(BATCH_CHECK) $(MULTIGRID_CHECK)
+	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECKS) $(NATIVE_HEADERS)
 
 examples: .venv/with-examples .venv/built ## draw the manual's pictures again; one needs PyTorch
 	for name in image_flow spectra cluster_digits stretched_barycenter train_network; do \
@@ -92,48 +90,40 @@ oldest-check: build/wheel ## run the tests on the lowest versions that pyproject
 C_FLAGS := -std=c11 -g -ffp-contract=off -pthread -Ic_src -Wall -Wextra -Wpedantic -Wshadow -Werror
 SANITIZER_CC ?= clang
 
-build/check-%: $(CORE) $(CORE_HEADERS) $(NATIVE_CHECK)
-	@mkdir -p build
-	$(COMPILE) $(C_FLAGS) $(CORE) $(filter %.c,$(NATIVE_CHECK)) -lm -o $@
+# Each tests/native/check_NAME.c is a program. It is built as build/native/VARIANT/check_NAME, by these commands.
+COMPILE_gcc = gcc -O3 -static
+COMPILE_address = $(SANITIZER_CC) -O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+COMPILE_thread = $(SANITIZER_CC) -O1 -fsanitize=thread
+COMPILE_arm = aarch64-linux-gnu-gcc -O3 -static
 
-build/flow-%: $(CORE) $(CORE_HEADERS) $(FLOW_CHECK)
-	@mkdir -p build
-	$(COMPILE) $(C_FLAGS) $(filter c_src/flow/% c_src/support/%,$(CORE)) $(FLOW_CHECK) -lm -o $@
+# $(call checks,VARIANT) lists a variant's programs, and $(call run_checks,RUNNER,ARGUMENT) runs a target's programs.
+checks = $(NATIVE_CHECKS:tests/native/%.c=build/native/$1/%)
+run_checks = for check in $(filter build/native/%,$^); do timeout 900 $1 $$check $2 || exit 1; done
 
-build/multigrid-%: $(CORE) $(CORE_HEADERS) $(MULTIGRID_CHECK)
-	@mkdir -p build
-	$(COMPILE) $(C_FLAGS) $(filter c_src/multigrid/% c_src/support/%,$(CORE)) $(MULTIGRID_CHECK) -lm -o $@
+define native_variant
+build/native/$1/%.o: c_src/%.c $$(CORE_HEADERS)
+	@mkdir -p $$(@D)
+	@$$(COMPILE_$1) $$(C_FLAGS) -Wconversion -c $$< -o $$@
 
-build/batch-%: $(CORE) $(CORE_HEADERS) $(BATCH_CHECK) tests/native/problem.h
-	@mkdir -p build
-	$(COMPILE) $(C_FLAGS) $(filter c_src/batch/% c_src/support/% %/staircase.c,$(CORE)) $(BATCH_CHECK) -lm -o $@
+$$(call checks,$1): build/native/$1/%: tests/native/%.c $$(NATIVE_HEADERS) $$(CORE:c_src/%.c=build/native/$1/%.o)
+	@$$(COMPILE_$1) $$(C_FLAGS) $$(filter %.c %.o,$$^) -lm -o $$@
+endef
+$(foreach variant,gcc address thread arm,$(eval $(call native_variant,$(variant))))
 
-build/%-address: COMPILE = $(SANITIZER_CC) -O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
-build/%-thread: COMPILE = $(SANITIZER_CC) -O1 -fsanitize=thread
-build/%-arm: COMPILE = aarch64-linux-gnu-gcc -O3 -static
+native-check: warnings-check sanitize thread-check ## all three below
 
-native-check: warnings-check sanitize thread-check arm-check ## all four below
+warnings-check: $(call checks,gcc) ## compile the core with gcc and clang, with warnings as errors, and run its checks
+	clang -fsyntax-only $(C_FLAGS) -Wconversion $(CORE)
+	$(call run_checks)
 
-warnings-check: ## compile the core with gcc and clang, with warnings as errors
-	for compiler in gcc clang; do for file in $(CORE); do \
-		$$compiler -O3 $(C_FLAGS) -Wconversion -c $$file -o /dev/null || exit 1; done; done
+sanitize: $(call checks,address) ## check the core under AddressSanitizer and UBSan
+	$(call run_checks,$(FIXED_ADDRESSES))
 
-sanitize: build/check-address build/flow-address build/batch-address build/multigrid-address ## check the core under AddressSanitizer and UBSan
-	$(FIXED_ADDRESSES) $<
-	$(FIXED_ADDRESSES) build/flow-address
-	$(FIXED_ADDRESSES) build/batch-address
-	$(FIXED_ADDRESSES) build/multigrid-address
+thread-check: $(call checks,thread) ## check the core's use of threads under ThreadSanitizer
+	$(call run_checks,$(FIXED_ADDRESSES),threads)
 
-thread-check: build/check-thread build/flow-thread build/batch-thread ## check the thread pool under ThreadSanitizer
-	$(FIXED_ADDRESSES) $< pool
-	$(FIXED_ADDRESSES) build/flow-thread
-	$(FIXED_ADDRESSES) build/batch-thread
-
-arm-check: build/check-arm build/flow-arm build/batch-arm build/multigrid-arm ## check the core on aarch64, under qemu
-	qemu-aarch64 $<
-	qemu-aarch64 build/flow-arm
-	qemu-aarch64 build/batch-arm
-	qemu-aarch64 build/multigrid-arm
+arm-check: $(call checks,arm) ## check the core on aarch64, under qemu
+	$(call run_checks,qemu-aarch64)
 
 # Older sanitizers cannot map their shadow memory under a new kernel's address randomisation.
 FIXED_ADDRESSES = $(shell setarch -R true 2>/dev/null && echo setarch -R)
