@@ -24,48 +24,51 @@ typedef struct {
 const char *finom_isa_name(int isa);
 bool finom_isa_available(int isa);
 
-/* out = exp(logs), for logs below 2^51. Without exponents, it is infinite from e^709 and 0 below e^-708. */
+/* Sets out = exp(logs) for `count` logarithms below 2^51. If `out` has no exponents, it is infinite from e^709 and 0
+   below e^-708. */
 void finom_exp(int64_t count, const double *logs, finom_vector out, int isa);
 
-/* out = log(masses), and 0 where a mass is 0. They are finite and not negative. */
+/* Sets out = log(masses), and 0 where a mass is 0. The `count` masses must be finite and not negative. */
 void finom_finite_log(int64_t count, const double *masses, double *out, int isa);
 
 /* ---- The kernel. It holds scratch space, so one thread uses it at a time. ---- */
 
 typedef struct finom_kernel finom_kernel;
 
-/* NULL when memory runs out. Wide arithmetic carries an exponent beside each value. */
+/* Builds the kernel between two grids of `ndim` axes each, or returns NULL when memory runs out. With `is_wide`, it
+   computes in wide arithmetic, which carries an exponent beside each value. */
 finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_axis *target, double rate, bool is_wide,
                                int isa, int threads);
 void finom_kernel_free(finom_kernel *kernel);
 
-/* Vectors are packed in the order that the sweeps read, the same for plain and wide arithmetic. A node's
-   slot is the sum of its offsets over the axes. Slots that hold no node must hold no mass. */
+/* The kernel's vectors are packed: they lie in the order that the sweeps read, which is the same in plain and wide
+   arithmetic. A node's slot is the sum of its offsets over the axes. Slots that hold no node must hold no mass. */
 int64_t finom_packed_size(const finom_kernel *kernel, int side);
 void finom_slot_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets /* axis size */);
 
-/* packed[slots[k]] = values[k * step], and back. */
+/* Packing sets packed[slots[k]] = values[k * step] for k < count. Unpacking sets values[k] = packed[slots[k]]. */
 void finom_pack(int64_t count, const int64_t *slots, const double *values, int64_t step, double *packed, int threads);
 void finom_unpack(int64_t count, const int64_t *slots, const double *packed, double *values, int threads);
 
-/* A plain kernel that stands for the wide `original` at nearly the plain cost: 2^absorbed[source] K
-   2^absorbed[target], for whole numbers that keep all entries below about 1. It borrows `original`, with its scratch
-   space, and the two packed arrays. NULL when memory runs out. */
+/* Builds an absorbed kernel: 2^absorbed[source] K 2^absorbed[target] in plain arithmetic, for whole numbers that
+   keep all entries below about 1. It replaces the wide `original` at nearly the plain cost. It borrows `original`,
+   with its scratch space, and the two packed arrays. Returns NULL when memory runs out. */
 finom_kernel *finom_absorbed_new(const finom_kernel *original, double *const *absorbed);
 
-/* Chooses what `kernel` absorbs, before its first use and whenever that no longer serves: afterwards the wide
-   `scaling` on `side`, over 2^absorbed[side], is below 2, and its product is at least about 1 at every node. */
+/* Chooses the exponents that `kernel` absorbs. Call it before that kernel's first use, and whenever it runs out of
+   range. Afterwards the wide `scaling` on `side`, over 2^absorbed[side], is below 2, and its product with the kernel
+   is at least about 1 at every node. */
 void finom_absorb(finom_kernel *original, finom_kernel *kernel, int side, finom_vector scaling);
 
-/* One side of a product between logarithms, which are in the caller's order. */
+/* The input or the output of finom_log_product: logarithms, in the caller's order of the points. */
 typedef struct {
     double *logs;
     const int64_t *points;   /* by slot: the index into `logs`, or -1 */
     const double *exponents; /* by slot, or NULL: whole numbers, which keep large logarithms from costing digits */
 } finom_logs;
 
-/* out = log(2^exponents K 2^exponents exp(in)) on `side`; 0 where that sum is empty. A kernel that is not wide returns
-   false, and spoils `out`, if its range does not suffice. Otherwise all kernels give the same bits. */
+/* Sets out = log(2^exponents K 2^exponents exp(in)) on `side`, and 0 where that sum is empty. A kernel that is not
+   wide returns false, and spoils `out`, if its range does not suffice. Otherwise all kernels give the same bits. */
 bool finom_log_product(finom_kernel *kernel, int side, finom_logs in, finom_logs out);
 
 /* ---- Sinkhorn's iteration ---- */
@@ -78,49 +81,70 @@ typedef struct {
     int64_t period;          /* the error is checked after iterations 0, period, 2 period and so on */
     double threshold;        /* stop at an error below this */
     double *errors;          /* out: the column error at each check of this call */
-    int64_t checks;          /* out: their number */
+    int64_t checks;          /* out: how many errors this call wrote */
 } finom_sinkhorn_state;
 
 enum { FINOM_PAUSED, FINOM_CONVERGED, FINOM_OUT_OF_RANGE };
 
-/* Runs until `iterations` are done in all. The scalings are plain for a plain kernel, and wide for a wide or an
-   absorbed one. Any kernel can take over from one that is out of range. Powers of two are exact, so all give the
-   same bits, however a run is split into calls. */
+/* Runs Sinkhorn's iteration until `iterations` are done in all, and returns why it stopped. The scalings are plain
+   for a plain kernel, and wide for a wide or an absorbed one. Any kernel can take over from one that is out of
+   range. Powers of two are exact, so all kernels give the same bits, however a run is split into calls. */
 int finom_sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t iterations);
 
 /* ---- Newton's linear system ---- */
 
-/* out = diag(inner) K' diag(outer) K diag(inner) in, on the target. `outer` is on the source. */
+/* A round trip goes from the target to the source and back: out = diag(inner) K' diag(outer) K diag(inner) in. All
+   vectors are packed. `outer` is on the source, and the others are on the target. */
 void finom_round_trip(finom_kernel *kernel, finom_vector outer, finom_vector inner, const double *in, double *out);
 
 typedef struct finom_multigrid finom_multigrid;
 
-/* Conjugate gradients on solution - its round trip = right-hand side. */
+/* The state of conjugate gradients on (I - T) solution = right-hand side, where T is finom_round_trip. */
 typedef struct {
     finom_vector outer, inner;
     double *solution, *residual, *direction; /* on the target; at first 0, the right-hand side and 0 */
     double squared_residual;
     double threshold;           /* stop at a squared residual no larger than this */
-    finom_multigrid *multigrid; /* NULL for no preconditioner; otherwise the next two are its arguments */
-    const double *weights;
-    double *preconditioned;
-    double alignment; /* of the residual before with its preconditioned form; at first 0 */
+    finom_multigrid *multigrid; /* the preconditioner, or NULL */
+    const double *weights;      /* the multigrid's weights */
+    double *preconditioned;     /* room for the preconditioned residual */
+    double alignment;           /* the last residual times its preconditioned form; at first 0 */
 } finom_cg_state;
 
-/* Returns the number of products made: fewer than `products` once no more are needed or of use. */
+/* Makes up to `products` steps of conjugate gradients, and returns how many. It stops early at the threshold, or
+   when only rounding is left. */
 int64_t finom_conjugate_gradients(finom_kernel *kernel, finom_cg_state *state, int64_t products);
 
-/* Solves (Laplacian of the plan's bipartite graph + diag(damping)) values = values in place, exactly, for the
-   plan diag(scaling) K diag(scaling). Wide 1D kernels only. Arguments go by side. False: out of memory. */
+/* Solves (Laplacian of the plan's bipartite graph + diag(damping)) x = values exactly, and writes x over `values`.
+   The plan is diag(scaling[0]) K diag(scaling[1]), for a wide kernel on a line. Each argument holds a packed vector
+   for each side. Returns false when memory runs out. */
 bool finom_line_solve(const finom_kernel *kernel, const finom_vector *scaling, double *const *damping,
                       double *const *values);
+
+/* ---- Newton's step ---- */
+
+typedef struct {
+    double first_radius;  /* the trust radius bounds how far a step moves any node's potential, in units of reg */
+    double least_damping; /* times a node's mass; it pins the potential of a cluster that exchanges no mass */
+    int most_trials;      /* step lengths that one line search may try */
+} finom_newton_rules;
+
+extern const finom_newton_rules finom_newton;
+
+/* Returns 1 if a trial step is accepted, and otherwise the factor by which to shorten it. `promised` is the step's
+   length times the objective's slope, `gain` is the objective's actual rise, and `rounding` is that rise's error. */
+double finom_step_shrinkage(double promised, double gain, double rounding);
+
+/* Returns the trust radius that follows a step of `length`, which is 1 for a full step and 0 for a rejected one. */
+double finom_next_radius(double radius, double length);
 
 /* ---- One axis at a time, on wide arrays in C order ---- */
 
 enum { FINOM_BY_DISTANCE = 1, FINOM_BY_SIGN = 2 };
 
-/* The product [o, i, k] is the sum over j of w K[i, j] in[o, j, k], where `weighting` puts |to_i - from_j|, its sign,
-   both or neither into w. A vector that is only read may be plain, and then its subnormal entries count as 0. */
+/* A product along the middle axis, from the shape (outer, from.size, inner) to (outer, to.size, inner). Entry [o, i,
+   k] is the sum over j of w K[i, j] in[o, j, k], where `weighting` puts |to_i - from_j|, its sign, both or neither
+   into w. A vector that is only read may be plain, and then its subnormal entries count as 0. */
 typedef struct {
     finom_axis from, to;
     int64_t outer, inner;
@@ -131,7 +155,7 @@ typedef struct {
     double scale;
 } finom_axis_job;
 
-/* False: out of memory. */
+/* Runs the product that `job` describes. Returns false when memory runs out. */
 bool finom_axis_product(const finom_axis_job *job, int isa, int threads);
 
 /* ---- Dense matrices ---- */
@@ -147,12 +171,12 @@ typedef struct {
     bool single;                       /* float, not double */
 } finom_matrix;
 
-/* out = diag(u) K diag(v), into contiguous rows. False: out of memory. */
+/* Writes the dense plan diag(u) K diag(v) into `out`, whose rows are contiguous. Returns false when memory runs out. */
 bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_vector u, finom_vector v, double rate,
                       finom_matrix out, int isa, int threads);
 
-/* The flat index of the first entry M with neither |M - D| <= tolerance nor, for M >= 0,
-   |M^2 - D^2| <= squared_tolerance, where D is the points' L1 distance. -1 if all fit, and then
-   `largest_gap` is raised to the largest |M - D|. */
+/* Compares a matrix with the points' L1 distances D. Returns the flat index of the first entry M with neither |M -
+   D| <= tolerance nor, for M >= 0, |M^2 - D^2| <= squared_tolerance. If all entries fit, it returns -1 and raises
+   `largest_gap` to the largest |M - D|. */
 int64_t finom_first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
                            double squared_tolerance, double *largest_gap, int isa, int threads);

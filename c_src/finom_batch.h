@@ -15,7 +15,7 @@ typedef struct {
     int64_t points;
     const int64_t *cells;  /* each point's flat index in the grid; NULL if point k is cell k */
     const double *weights; /* a row of `points` for each pair */
-    int64_t stride;        /* from a row to the next */
+    int64_t stride;        /* from one row of weights to the next; 0 if all pairs share a row */
     const double *masses;  /* the rows' sums, which are positive */
     /* Out, (3, pairs, points): the scaling's mantissas and exponents, for a plan of the source's mass; and the
        potential log(scaling / weight), which at a weight of 0 is its limit. */
@@ -23,7 +23,7 @@ typedef struct {
 } finom_batch_side;
 
 typedef struct {
-    int64_t iterations, slots; /* how many it made, and filled */
+    int64_t iterations, slots; /* the iterations that a pair made, and its filled slots of `errors` */
     bool converged;
 } finom_outcome;
 
@@ -37,13 +37,13 @@ typedef struct {
     int64_t most_iterations, period, slots;
     double *errors; /* out, (pairs, slots): the last error of each period, with all later ones in the last slot */
     finom_outcome *outcomes; /* out, by pair; at first 0 */
-    void *progress;          /* at first NULL */
+    void *progress;          /* the state of a paused batch; at first NULL */
 } finom_batch;
 
 enum { FINOM_BATCH_PAUSED, FINOM_BATCH_DONE, FINOM_BATCH_NO_MEMORY };
 
-/* Pauses after a fraction of a second, and resumes when called again. A pair's result depends neither on the
-   pauses, nor on the threads, nor on the other pairs. */
+/* Solves the batch, but returns FINOM_BATCH_PAUSED after a fraction of a second, and resumes when called again. A
+   pair's result depends neither on the pauses, nor on the threads, nor on the other pairs. */
 int finom_solve_batch(finom_batch *batch);
 
 /* Frees what a paused batch holds. */

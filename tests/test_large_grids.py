@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from reference import normalised
 
 import finom_pot as fp
-from finom_pot.core.multigrid import Multigrid
+from finom_pot.core.newton import Multigrid
 from finom_pot.core.types import SOURCE, TARGET
 from finom_pot.grid.coarsening import Coarsening, interpolate
 from finom_pot.grid.geometry import Geometry

@@ -5,8 +5,8 @@
 #include "support/pool.h"
 
 enum {
-    WORK_PER_CALL = 4000000, /* cells swept by a thread; Newton's steps, the slowest, take about 0.3 s for it */
-    FEWEST_ITERATIONS = 10   /* what a pair is taken to be worth when threads are counted */
+    WORK_PER_CALL = 4000000, /* cells that a thread sweeps between pauses; Newton's steps take about 0.3 s */
+    FEWEST_ITERATIONS = 10   /* assumed for each pair when the threads are counted */
 };
 
 typedef iteration *const iteration_table[FINOM_BATCH_NEWTON + 1];
@@ -20,11 +20,8 @@ static iteration *const *const tables[ISA_COUNT][2] = {
 #endif
 };
 
-static bool same_nodes(finom_axis p, finom_axis q) {
-    return p.size == q.size && memcmp(p.nodes, q.nodes, (size_t)p.size * sizeof *p.nodes) == 0;
-}
-
-/* The axes that shrink go first, so that no array on the way outgrows both grids. */
+/* Lists the sweeps of the product toward `side`. Axes that shrink go first, so that no array on the way outgrows
+   both grids. */
 static void plan_product(run *shared, int side) {
     const finom_batch *batch = shared->batch;
     const finom_axis *from = batch->sides[!side].axes, *to = batch->sides[side].axes;
@@ -34,12 +31,7 @@ static void plan_product(run *shared, int side) {
     for (int grows = 0; grows < 2; grows++) {
         for (int axis = 0; axis < batch->ndim; axis++) {
             if ((to[axis].size > from[axis].size) != grows) continue;
-            const staircase stairs =
-                same_nodes(from[axis], to[axis])
-                    ? build_ratios(&shared->memory, from[axis], axis_kernel_for(from[axis], to[axis], batch->rate),
-                                   shared->is_wide)
-                    : build_staircase(&shared->memory, from[axis], to[axis], batch->rate, shared->is_wide);
-            *next = (sweep){stairs, 1, 1};
+            *next = (sweep){build_staircase(&shared->memory, from[axis], to[axis], batch->rate, shared->is_wide), 1, 1};
             for (int other = 0; other < axis; other++) next->outer *= extent[other];
             for (int other = axis + 1; other < batch->ndim; other++) next->inner *= extent[other];
             extent[axis] = to[axis].size;
@@ -52,7 +44,7 @@ static void plan_products(run *shared) {
     const finom_batch *batch = shared->batch;
     bool is_one_grid = true;
     for (int axis = 0; axis < batch->ndim; axis++)
-        is_one_grid &= same_nodes(batch->sides[FINOM_SOURCE].axes[axis], batch->sides[FINOM_TARGET].axes[axis]);
+        is_one_grid &= have_same_nodes(batch->sides[FINOM_SOURCE].axes[axis], batch->sides[FINOM_TARGET].axes[axis]);
     sweep *sweeps = arena_take(&shared->memory, 2 * batch->ndim, sizeof *sweeps);
     if (!sweeps) return;
     shared->toward[FINOM_SOURCE] = sweeps, shared->toward[FINOM_TARGET] = is_one_grid ? sweeps : sweeps + batch->ndim;
@@ -60,49 +52,53 @@ static void plan_products(run *shared) {
     if (!is_one_grid) plan_product(shared, FINOM_TARGET);
 }
 
+/* Whether the method starts from the potential that start.c estimates from the net flow. */
 static bool starts_from_flow(const finom_batch *batch) {
     return batch->method == FINOM_BATCH_RELAXED || batch->method == FINOM_BATCH_NEWTON;
 }
 
-/* Merges the two meshes of an axis. */
-static void plan_stops(run *shared, int axis) {
+/* Lists the nodes of both sides along one axis in ascending order, each with the decay from the one before. */
+static void merge_axis(run *shared, int axis) {
     const finom_batch_side *sides = shared->batch->sides;
     const finom_axis x = sides[FINOM_SOURCE].axes[axis], y = sides[FINOM_TARGET].axes[axis];
     const axis_kernel along = axis_kernel_for(x, y, shared->batch->rate);
-    stop *next = shared->stops[axis] = arena_take(&shared->memory, x.size + y.size, sizeof *next);
+    merged_node *next = shared->merged[axis] = arena_take(&shared->memory, x.size + y.size, sizeof *next);
     double before = along.origin;
-    for (int64_t i = 0, j = 0; next && i + j < x.size + y.size; next++) {
-        const int side = j == y.size || (i < x.size && x.nodes[i] <= y.nodes[j]) ? FINOM_SOURCE : FINOM_TARGET;
-        const int64_t cell = side == FINOM_SOURCE ? i++ : j++;
-        const double here = (side == FINOM_SOURCE ? x : y).nodes[cell];
-        const wide across = here > before ? decay(along, before, here) : (wide){1, 0};
-        *next = (stop){across, wide_value(across), (here - before) * along.rate, cell, side};
-        before = here;
+    for (axis_merge at = {.axes = {x, y}}; next && advance_merge(&at);) {
+        for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++) {
+            if (!at.takes[side]) continue;
+            const wide across = at.coordinate > before ? decay(along, before, at.coordinate) : (wide){1, 0};
+            *next++ =
+                (merged_node){across, wide_value(across), (at.coordinate - before) * along.rate, at.index[side], side};
+            before = at.coordinate;
+        }
     }
 }
 
-static guess *new_guesses(run *shared) {
+static axis_start *new_axis_starts(run *shared) {
     const finom_batch *batch = shared->batch;
-    guess *guesses = arena_take(&shared->memory, batch->ndim, sizeof *guesses);
-    for (int axis = 0; guesses && axis < batch->ndim; axis++) {
+    axis_start *starts = arena_take(&shared->memory, batch->ndim, sizeof *starts);
+    for (int axis = 0; starts && axis < batch->ndim; axis++) {
         const int64_t n = batch->sides[FINOM_SOURCE].axes[axis].size, m = batch->sides[FINOM_TARGET].axes[axis].size;
         double *sums = arena_take(&shared->memory, 2 * (n + m), sizeof *sums);
-        if (sums) guesses[axis] = (guess){{sums, sums + n}, sums + n + m, arena_take(&shared->memory, m, sizeof(wide))};
+        if (sums)
+            starts[axis] = (axis_start){{sums, sums + n}, sums + n + m, arena_take(&shared->memory, m, sizeof(wide))};
     }
-    return guesses;
+    return starts;
 }
 
 static void *take_vecs(run *shared, int64_t count) {
     return arena_take(&shared->memory, count, (size_t)shared->width * sizeof(double));
 }
 
-/* Lanes without a pair compute too, so they must not start from arbitrary bits. */
+/* Allocates zeroed vectors. Lanes without a pair compute too, so they must not start from arbitrary bits. */
 static void *zero_vecs(run *shared, int64_t count) {
     void *vecs = take_vecs(shared, count);
     return vecs ? memset(vecs, 0, (size_t)(count * shared->width) * sizeof(double)) : NULL;
 }
 
-static bundle new_bundle(run *shared) {
+/* Allocates the arrays that one thread needs for the batch's method. */
+static lane_group new_group(run *shared) {
     const finom_batch *batch = shared->batch;
     const int64_t *cells = shared->cells, most_cells = larger(cells[FINOM_SOURCE], cells[FINOM_TARGET]);
     const int64_t per_num = shared->is_wide ? 2 : 1;
@@ -112,15 +108,15 @@ static bundle new_bundle(run *shared) {
         const int64_t n = batch->sides[FINOM_SOURCE].axes[axis].size, m = batch->sides[FINOM_TARGET].axes[axis].size;
         longest = larger(longest, larger(n, m)), changes_shape |= n != m;
     }
-    bundle own = {.values = zero_vecs(shared, most_cells * per_num)};
+    lane_group own = {.values = zero_vecs(shared, most_cells * per_num)};
     own.sums = take_vecs(shared, 2 * (longest + 1) * (batch->ndim > 1 ? LINES_AT_ONCE : 1) * per_num);
     if (changes_shape) own.spare = take_vecs(shared, most_cells * per_num);
     for (int side = 0; side < (batch->method == FINOM_BATCH_SYMMETRIC ? 1 : 2); side++)
         own.mass[side] = zero_vecs(shared, cells[side]), own.factor[side] = zero_vecs(shared, cells[side] * per_num);
-    if (starts_from_flow(batch)) own.guesses = new_guesses(shared);
+    if (starts_from_flow(batch)) own.starts = new_axis_starts(shared);
     if (batch->method == FINOM_BATCH_NEWTON) {
         own.columns = take_vecs(shared, cells[FINOM_TARGET]);
-        own.equations = take_vecs(shared, (cells[FINOM_SOURCE] + cells[FINOM_TARGET]) * VECS_PER_STOP);
+        own.equations = take_vecs(shared, (cells[FINOM_SOURCE] + cells[FINOM_TARGET]) * VECS_PER_EQUATION);
     }
     return own;
 }
@@ -131,29 +127,29 @@ static int64_t count_unsolved(const finom_batch *batch) {
     return count;
 }
 
-/* False: out of memory. */
+/* Prepares a run over the unsolved pairs in one arithmetic, as the batch's progress. Returns false when memory runs
+   out. */
 static bool start_run(finom_batch *batch, bool is_wide) {
     USE_CORE_FLOAT_MODE;
     arena memory = {0};
     run *shared = batch->progress = arena_take(&memory, 1, sizeof *shared);
     if (!shared) return false;
-    *shared = (run){batch,           tables[batch->isa][is_wide][batch->method],
-                    is_wide,         isa_width(batch->isa),
-                    .cells = {1, 1}, .memory = memory};
+    iteration *iterate = tables[batch->isa][is_wide][batch->method];
+    *shared = (run){batch, iterate, is_wide, isa_width(batch->isa), .cells = {1, 1}, .memory = memory};
     for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++)
         for (int axis = 0; axis < batch->ndim; axis++) shared->cells[side] *= batch->sides[side].axes[axis].size;
     plan_products(shared);
-    for (int axis = 0; starts_from_flow(batch) && axis < batch->ndim; axis++) plan_stops(shared, axis);
+    for (int axis = 0; starts_from_flow(batch) && axis < batch->ndim; axis++) merge_axis(shared, axis);
 
-    const int64_t groups = divide_up(count_unsolved(batch), shared->width);
-    shared->tasks = count_tasks(batch->threads, groups, groups * shared->cells[FINOM_SOURCE] * FEWEST_ITERATIONS);
-    shared->bundles = arena_take(&shared->memory, shared->tasks, sizeof(bundle));
-    for (int task = 0; shared->bundles && task < shared->tasks; task++) shared->bundles[task] = new_bundle(shared);
+    const int64_t vectors = divide_up(count_unsolved(batch), shared->width);
+    shared->tasks = count_tasks(batch->threads, vectors, vectors * shared->cells[FINOM_SOURCE] * FEWEST_ITERATIONS);
+    shared->groups = arena_take(&shared->memory, shared->tasks, sizeof(lane_group));
+    for (int task = 0; shared->groups && task < shared->tasks; task++) shared->groups[task] = new_group(shared);
     return !shared->memory.failed;
 }
 
 /* Gives each idle lane the next unsolved pair. Returns whether any lane is busy. */
-static bool fill_lanes(run *shared, bundle *own) {
+static bool fill_lanes(run *shared, lane_group *own) {
     const finom_batch *batch = shared->batch;
     bool any_busy = false;
     for (int k = 0; k < shared->width; k++) {
@@ -166,10 +162,11 @@ static bool fill_lanes(run *shared, bundle *own) {
     return any_busy;
 }
 
+/* One thread's task: it iterates its lanes and refills them, until the pairs run out or it is time to pause. */
 static void work(void *context, int task, int64_t begin, int64_t end) {
     (void)begin, (void)end; /* pairs are taken one by one, since their work varies */
     run *shared = context;
-    bundle *own = &shared->bundles[task];
+    lane_group *own = &shared->groups[task];
     const int64_t cells = shared->cells[FINOM_SOURCE] + shared->cells[FINOM_TARGET];
     for (int64_t done = 0; done < WORK_PER_CALL && fill_lanes(shared, own); done += cells * shared->batch->ndim + 10)
         shared->iterate(shared, own);
@@ -178,7 +175,7 @@ static void work(void *context, int task, int64_t begin, int64_t end) {
 static bool is_under_way(const run *shared) {
     bool any_busy = atomic_load(&shared->next_pair) < shared->batch->pairs;
     for (int task = 0; task < shared->tasks; task++)
-        for (int k = 0; k < shared->width; k++) any_busy |= shared->bundles[task].lanes[k].is_busy;
+        for (int k = 0; k < shared->width; k++) any_busy |= shared->groups[task].lanes[k].is_busy;
     return any_busy;
 }
 
@@ -198,7 +195,7 @@ int finom_solve_batch(finom_batch *batch) {
 
 void finom_abandon_batch(finom_batch *batch) {
     if (!batch->progress) return;
-    arena memory = ((run *)batch->progress)->memory; /* it holds the run itself */
+    arena memory = ((run *)batch->progress)->memory; /* copied first, since the arena holds the run itself */
     batch->progress = NULL;
     arena_release(&memory);
 }

@@ -3,7 +3,8 @@
 
 #include "simd/num.h"
 
-/* `count` lines side by side, from `in` to `out`, which may be the same. Gaps are from a line to the next. */
+/* `count` lines that are swept together from `in` to `out`, which may be the same. Gaps are from one line to the
+   next. */
 typedef struct {
     int count;
     const num *in;
@@ -11,8 +12,9 @@ typedef struct {
     int64_t in_gap, out_gap;
 } lines;
 
-/* The two running sums advance together, since each waits on itself. Where the nodes are the same on both sides, they
-   write the result once they have passed each other. */
+/* Sweeps a few lines, with `sums` as scratch space of 2 (inputs + 1) nums a line. The two running sums advance
+   together, since each waits on its own results. Where the nodes are the same on both sides, they write the result
+   once they have passed each other. */
 INLINE void sweep_lines(const sweep *pass, lines at, num *restrict sums) {
     const staircase stairs = pass->stairs;
     const int64_t stride = pass->inner, count = at.count, kept = stairs.split ? stairs.inputs : stairs.inputs / 2;
@@ -52,7 +54,8 @@ INLINE void sweep_lines(const sweep *pass, lines at, num *restrict sums) {
     }
 }
 
-/* Lines go together with their neighbours along the last axis that is not swept. */
+/* Sweeps a whole array along one axis. Lines are grouped with their neighbours along the last axis that is not
+   swept. */
 static void sweep_array(const sweep *pass, const num *in, num *out, num *sums) {
     const int64_t in_size = pass->stairs.inputs * pass->inner, out_size = pass->stairs.outputs * pass->inner;
     const bool is_minor = pass->inner == 1;
@@ -67,8 +70,8 @@ static void sweep_array(const sweep *pass, const num *in, num *out, num *sums) {
     }
 }
 
-/* Replaces the values, which are on the other side, by their product with the kernel on `side`. */
-static void product(const run *shared, bundle *own, int side) {
+/* Replaces the group's values, which are on the other side, by their product with the kernel on `side`. */
+static void product(const run *shared, lane_group *own, int side) {
     for (const sweep *pass = shared->toward[side]; pass < shared->toward[side] + shared->batch->ndim; pass++) {
         num *in = own->values;
         if (pass->stairs.inputs != pass->stairs.outputs) own->values = own->spare, own->spare = in;

@@ -7,11 +7,12 @@
 
 #include <math.h>
 
-#define LEAST_SLACK 0.005 /* the slack is 1 less the excess */
-enum { SHORTEST_LANDING = 3, PAUSE_AFTER_LANDING = 5 };
+#define LEAST_SLACK 0.005 /* the slack is 1 minus the excess */
+enum { FEWEST_EXACT = 3, PAUSE_AFTER_EXACT = 5 };
 
-/* Far from the solution the residual stays level for long, which looks like a rate near 1. So the excess rises by
-   steps, and falls again once it is what limits the rate. */
+/* Returns the next excess, given the rate observed under this one. Far from the solution the residual stays level
+   for long, which looks like a rate near 1. So the excess rises by steps, and falls again once it is what limits the
+   rate. */
 static double next_excess(double excess, double rate) {
     if (!(rate < 1)) return excess;
     const double slack = 1 - excess;
@@ -21,27 +22,28 @@ static double next_excess(double excess, double rate) {
     return 1 - fmax(best_slack, fmax(0.6 * slack, LEAST_SLACK));
 }
 
-static void cruise(relaxation *state, double residual, double threshold) {
-    const double slack = 1 - state->cruising_excess;
+/* Follows an over-relaxed iteration: adapts the excess, and turns to exact updates once the threshold is near. */
+static void tune_excess(relaxation *state, double residual, double threshold) {
+    const double slack = 1 - state->tuned_excess;
     if (++state->age == 1) state->first = residual;
     /* A change of the excess takes about 1 / slack iterations to show. */
     if (state->age > 1 + 1.5 / slack) {
         const double rate = pow(residual / state->first, 1.0 / (state->age - 1));
-        state->cruising_excess = next_excess(state->cruising_excess, rate);
+        state->tuned_excess = next_excess(state->tuned_excess, rate);
         state->age = 1, state->first = residual;
     }
     /* Much of the residual is the overshoot itself. */
-    if (state->age > 0 && residual * sqrt(slack / (2 - slack)) < 3 * threshold) state->landing = 1;
+    if (state->age > 0 && residual * sqrt(slack / (2 - slack)) < 3 * threshold) state->exact_iterations = 1;
 }
 
-/* Takes off again, unless a few more exact iterations will reach the threshold. */
-static void land(relaxation *state, double residual, double threshold) {
-    if (++state->landing > SHORTEST_LANDING && residual * pow(residual / state->last, 6) > threshold)
-        state->landing = 0, state->age = -PAUSE_AFTER_LANDING;
+/* Follows an exact iteration: goes back to over-relaxing, unless a few more exact ones will reach the threshold. */
+static void check_finish(relaxation *state, double residual, double threshold) {
+    if (++state->exact_iterations > FEWEST_EXACT && residual * pow(residual / state->last, 6) > threshold)
+        state->exact_iterations = 0, state->age = -PAUSE_AFTER_EXACT;
 }
 
 void adapt_relaxation(relaxation *state, double residual, double threshold, int64_t left) {
-    (state->landing ? land : cruise)(state, residual, threshold);
+    (state->exact_iterations ? check_finish : tune_excess)(state, residual, threshold);
     state->last = residual;
-    state->excess = state->landing || left <= SHORTEST_LANDING ? 0 : state->cruising_excess;
+    state->excess = state->exact_iterations || left <= FEWEST_EXACT ? 0 : state->tuned_excess;
 }

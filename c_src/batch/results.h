@@ -3,12 +3,13 @@
 
 #include "simd/exp_log.h"
 
-/* The plan's mass at a cell, once the product has reached it. */
-INLINE vec marginal(vec mass, num factor, num reached) {
-    return num_value(num_times(num_scaled(factor, mass), reached));
+/* Returns the plan's marginal at a cell: its scaling, mass times factor, times its sum K v or K'u. */
+INLINE vec marginal(vec mass, num factor, num kernel_sum) {
+    return num_value(num_times(num_scaled(factor, mass), kernel_sum));
 }
 
-/* Up to WIDTH points of lane k. The scaling is made from the caller's own weight, so that no light one is lost. */
+/* Writes the results of lane k for `count` points from `first` on, into three arrays that are `plane` apart. The
+   scaling is made from the caller's own weight, so that no light one is lost. */
 INLINE void store_points(finom_batch_side to, const num *factor, int k, wide unit, const double *weights,
                          double *results, int64_t plane, int64_t first, int64_t count) {
     wide_vec own = {vec_all(1), vec_all(0)};
@@ -24,8 +25,8 @@ INLINE void store_points(finom_batch_side to, const num *factor, int k, wide uni
         write_entries((char *)(results + part * plane + first), parts[part], false, count);
 }
 
-/* The factors are multiplied by `above` / `below`. */
-static void store_side(const run *shared, const bundle *own, int k, int side, double above, double below) {
+/* Writes one side's results for the pair in lane k, with its factors multiplied by `above` / `below`. */
+static void store_side(const run *shared, const lane_group *own, int k, int side, double above, double below) {
     const finom_batch_side to = shared->batch->sides[side];
     const int64_t pair = own->lanes[k].pair, plane = shared->batch->pairs * to.points;
     const wide p = wide_from(above), q = wide_from(below), unit = {p.mantissa / q.mantissa, p.exponent - q.exponent};
@@ -38,7 +39,7 @@ static void store_side(const run *shared, const bundle *own, int k, int side, do
         store_points(to, own->factor[side], k, unit, weights, results, plane, first, to.points - first);
 }
 
-static void store_pair(const run *shared, const bundle *own, int k) {
+static void store_pair(const run *shared, const lane_group *own, int k) {
     const finom_batch_side *sides = shared->batch->sides;
     const int64_t pair = own->lanes[k].pair;
     const double mass = sides[FINOM_SOURCE].masses[pair];
@@ -50,27 +51,28 @@ static void store_pair(const run *shared, const bundle *own, int k) {
     }
 }
 
-/* Returns how many slots the pair has filled. */
+/* Records a pair's error in the slot of its current period. Returns how many slots the pair has filled. */
 static int64_t note_error(const finom_batch *batch, const lane_state *it, double error) {
     const int64_t slot = smaller((it->iterations - 1) / batch->period, batch->slots - 1);
     batch->errors[it->pair * batch->slots + slot] = error * batch->sides[FINOM_SOURCE].masses[it->pair];
     return slot + 1;
 }
 
-static vec squared_errors(const run *shared, const bundle *own, int side) {
+/* Returns each lane's squared L2 gap between marginal and mass. The group's values must be the product on `side`. */
+static vec squared_errors(const run *shared, const lane_group *own, int side) {
     const vec *mass = own->mass[side];
-    const num *factor = own->factor[side], *reached = own->values;
+    const num *factor = own->factor[side], *kernel_sums = own->values;
     vec sum = {0};
     for (int64_t cell = 0; cell < shared->cells[side]; cell++) {
-        const vec gap = marginal(mass[cell], factor[cell], reached[cell]) - mass[cell];
+        const vec gap = marginal(mass[cell], factor[cell], kernel_sums[cell]) - mass[cell];
         sum += gap * gap;
     }
     return sum;
 }
 
-/* Once the product has reached `side`, finishes each due pair that has converged or may go no further. Returns whether
-   any lane is still busy. */
-static bool check(const run *shared, bundle *own, int side) {
+/* Measures the pairs that are due, and writes out those that have converged or may go no further. The group's values
+   must be the product on `side`. Returns whether any lane is still busy. */
+static bool finish_due_pairs(const run *shared, lane_group *own, int side) {
     const finom_batch *batch = shared->batch;
     bool is_measured = false, any_busy = false;
     vec errors = {0};

@@ -10,20 +10,20 @@
 #include "batch/product.h"
 #include "batch/results.h"
 
-#define MOST_SURPLUS 7.0 /* the largest share that an undershoot answers */
+#define MOST_SURPLUS 7.0 /* a larger surplus, as a share of the mass, undershoots no further */
 
-/* A pair that has left the range of plain numbers is dropped, to be solved again in wide ones. */
-static void keep_in_range(bundle *own, vec peak) {
+/* Drops each pair whose largest factor has left the range of plain numbers. It will be solved again in wide ones. */
+static void drop_if_out_of_range(lane_group *own, vec peak) {
     for (int k = 0; k < WIDTH; k++) own->lanes[k].is_busy &= peak[k] <= PLAIN_LIMIT;
 }
 
-static void count_iteration(bundle *own) {
+static void count_iteration(lane_group *own) {
     for (int k = 0; k < WIDTH; k++) own->lanes[k].iterations++;
 }
 
-/* Turns the product that has reached `side` into that side's scaling. A relaxed update returns the squared residual
-   of the marginal before it. */
-INLINE vec fit(const run *shared, bundle *own, int side, vec excess, bool is_relaxed) {
+/* Sinkhorn's update: turns the group's values, which are the product on `side`, into that side's scaling. A relaxed
+   update returns the squared residual of the marginal before it. */
+INLINE vec fit(const run *shared, lane_group *own, int side, vec excess, bool is_relaxed) {
     const vec *mass = own->mass[side], one = vec_all(1);
     num *factor = own->factor[side], *values = own->values;
     vec squared_residual = {0}, peak = {0};
@@ -42,21 +42,21 @@ INLINE vec fit(const run *shared, bundle *own, int side, vec excess, bool is_rel
         values[cell] = num_scaled(next, mass[cell]), factor[cell] = next;
         peak = num_peak(next, peak);
     }
-    keep_in_range(own, peak);
+    drop_if_out_of_range(own, peak);
     return squared_residual;
 }
 
-static void fit_exactly(const run *shared, bundle *own, int side) { fit(shared, own, side, vec_all(0), false); }
+static void fit_exactly(const run *shared, lane_group *own, int side) { fit(shared, own, side, vec_all(0), false); }
 
-static vec fit_relaxed(const run *shared, bundle *own, int side) {
+static vec fit_relaxed(const run *shared, lane_group *own, int side) {
     vec excess = {0};
     for (int k = 0; k < WIDTH; k++) excess[k] = own->lanes[k].relaxation.excess;
     return fit(shared, own, side, excess, true);
 }
 
-static void iterate_sinkhorn(const run *shared, bundle *own) {
+static void iterate_sinkhorn(const run *shared, lane_group *own) {
     product(shared, own, FINOM_TARGET);
-    if (!check(shared, own, FINOM_TARGET)) return;
+    if (!finish_due_pairs(shared, own, FINOM_TARGET)) return;
     fit_exactly(shared, own, FINOM_TARGET);
     product(shared, own, FINOM_SOURCE);
     fit_exactly(shared, own, FINOM_SOURCE);
@@ -66,7 +66,7 @@ static void iterate_sinkhorn(const run *shared, bundle *own) {
             (it->iterations - 1) % shared->batch->period == 0 || it->iterations == shared->batch->most_iterations;
 }
 
-static void iterate_relaxed(const run *shared, bundle *own) {
+static void iterate_relaxed(const run *shared, lane_group *own) {
     product(shared, own, FINOM_SOURCE);
     fit_relaxed(shared, own, FINOM_SOURCE);
     count_iteration(own);
@@ -74,7 +74,7 @@ static void iterate_relaxed(const run *shared, bundle *own) {
     for (lane_state *it = own->lanes; it < own->lanes + WIDTH; it++)
         it->is_due = it->columns_were_fitted && it->relaxation.excess == 0;
     product(shared, own, FINOM_TARGET);
-    if (!check(shared, own, FINOM_TARGET)) return;
+    if (!finish_due_pairs(shared, own, FINOM_TARGET)) return;
     const vec residual = vec_sqrt(fit_relaxed(shared, own, FINOM_TARGET));
     for (int k = 0; k < WIDTH; k++) {
         lane_state *it = &own->lanes[k];
@@ -86,11 +86,11 @@ static void iterate_relaxed(const run *shared, bundle *own) {
     }
 }
 
-/* For the plan diag(a p) K diag(a p), p <- sqrt(p / K(a p)). K is positive definite, so that halves the error at any
-   reg (Feydy and others, 2019). */
-static void iterate_symmetric(const run *shared, bundle *own) {
+/* One iteration p <- sqrt(p / K(a p)) for the plan diag(a p) K diag(a p). K is positive definite, so it halves the
+   error at any reg (Feydy and others, 2019). */
+static void iterate_symmetric(const run *shared, lane_group *own) {
     product(shared, own, FINOM_SOURCE);
-    if (!check(shared, own, FINOM_SOURCE)) return;
+    if (!finish_due_pairs(shared, own, FINOM_SOURCE)) return;
     const vec *mass = own->mass[FINOM_SOURCE];
     num *factor = own->factor[FINOM_SOURCE], *values = own->values;
     vec peak = {0}, worst = {0};
@@ -101,10 +101,10 @@ static void iterate_symmetric(const run *shared, bundle *own) {
         values[cell] = num_scaled(factor[cell], mass[cell]);
         peak = num_peak(factor[cell], peak);
     }
-    keep_in_range(own, peak);
+    drop_if_out_of_range(own, peak);
     count_iteration(own);
-    /* Light nodes converge no sooner than heavy ones, and the error does not show them. This is what the threshold
-       allows each node when all weigh the same, with room for the iteration that has just been made. */
+    /* Light nodes converge no sooner than heavy ones, and the error does not show them. So every node's relative gap
+       must be within what the threshold allows when all weigh the same, with room for the iteration just made. */
     const double allowed = 4 * shared->batch->threshold * sqrt((double)shared->cells[FINOM_SOURCE]);
     for (int k = 0; k < WIDTH; k++) {
         lane_state *it = &own->lanes[k];

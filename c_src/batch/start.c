@@ -6,34 +6,23 @@
    of these potentials for the marginals along each axis is a start that suits product measures as well. */
 #include "batch/batch.h"
 
-#define ROUNDING 1e-15 /* of a flow: one below this says nothing of the slope */
+#define FLOW_ROUNDING 1e-15 /* a smaller net flow says nothing of the potential's slope */
 
 /* One lane of an array of nums. */
 typedef struct {
     double *first;
     int width;
     bool is_wide;
-} strand;
+} lane_view;
 
-static inline strand strand_of(const run *shared, void *nums, int k) {
-    return (strand){(double *)nums + k, shared->width, shared->is_wide};
+static inline lane_view view_lane(const run *shared, void *nums, int k) {
+    return (lane_view){(double *)nums + k, shared->width, shared->is_wide};
 }
 
-/* As wide_from, for value >= 0, without its library call where that can be. */
-static inline wide split(double value) {
-    uint64_t pattern;
-    memcpy(&pattern, &value, sizeof pattern);
-    const int64_t field = (int64_t)(pattern >> 52 & 0x7ff);
-    if (field == 0) return value == 0 ? WIDE_ZERO : wide_from(value);
-    pattern -= (uint64_t)(field - 1023) << 52;
-    memcpy(&value, &pattern, sizeof value);
-    return (wide){value, (double)(field - 1023)};
-}
-
-/* A plain strand takes only values with an exponent of 0. */
-static inline void strand_put(strand to, int64_t cell, wide value) {
+/* Stores a value at one cell of a lane. A plain lane takes only values with an exponent of 0. */
+static inline void lane_put(lane_view to, int64_t cell, wide value) {
     if (to.is_wide) {
-        const wide tidy = split(value.mantissa);
+        const wide tidy = wide_from(value.mantissa);
         to.first[2 * cell * to.width] = tidy.mantissa;
         to.first[(2 * cell + 1) * to.width] = tidy.exponent + value.exponent;
     } else {
@@ -47,34 +36,35 @@ typedef struct {
 
 static const finom_axis *axes_of(const run *shared, int side) { return shared->batch->sides[side].axes; }
 
-/* Into the guesses, for every axis in one pass. */
-static void sum_marginals(const run *shared, bundle *own, int k, int side) {
+/* Sums lane k's mass on `side` into its marginal along every axis, in one pass. */
+static void sum_marginals(const run *shared, lane_group *own, int k, int side) {
     const finom_axis *axes = axes_of(shared, side);
     const int last = shared->batch->ndim - 1;
     const double *mass = (double *)own->mass[side] + k;
     for (int axis = 0; axis <= last; axis++)
-        memset(own->guesses[axis].marginal[side], 0, (size_t)axes[axis].size * sizeof(double));
+        memset(own->starts[axis].marginal[side], 0, (size_t)axes[axis].size * sizeof(double));
     for (int64_t row = 0; row < shared->cells[side] / axes[last].size; row++) {
-        double *restrict along = own->guesses[last].marginal[side], sum = 0;
+        double *restrict along = own->starts[last].marginal[side], sum = 0;
         for (int64_t node = 0; node < axes[last].size; node++, mass += shared->width)
             along[node] += *mass, sum += *mass;
         for (int64_t axis = last - 1, rest = row; axis >= 0; rest /= axes[axis--].size)
-            own->guesses[axis].marginal[side][rest % axes[axis].size] += sum;
+            own->starts[axis].marginal[side][rest % axes[axis].size] += sum;
     }
 }
 
-/* Leaves the target's potential over reg, in halvings, in the place of its marginal. */
-static range follow_flow(const stop *stops, int64_t count, guess line) {
+/* Integrates the potential's slope along `count` merged nodes, and returns the potential's range. The potential, in
+   units of reg ln 2, replaces the marginals. */
+static range follow_flow(const merged_node *merged, int64_t count, axis_start line) {
     double beyond = 0, behind = 0, flow = 0, potential = 0, lowest = 0, highest = 0;
     for (int64_t k = count - 1; k >= 0; k--) {
-        line.onward[k] = beyond + line.marginal[stops[k].side][stops[k].cell];
-        beyond = line.onward[k] * stops[k].plain_decay;
+        line.onward[k] = beyond + line.marginal[merged[k].side][merged[k].cell];
+        beyond = line.onward[k] * merged[k].plain_decay;
     }
     for (int64_t k = 0; k < count; k++) {
-        const stop at = stops[k];
+        const merged_node at = merged[k];
         const double mass = line.marginal[at.side][at.cell], carried = behind * at.plain_decay;
         if (at.halvings > 0) {
-            const double level = carried * line.onward[k] / (behind + line.onward[k] + 0x1p-1000) + ROUNDING;
+            const double level = carried * line.onward[k] / (behind + line.onward[k] + 0x1p-1000) + FLOW_ROUNDING;
             potential += at.halvings * flow / (level + sqrt(level * level + flow * flow));
             lowest = potential < lowest ? potential : lowest, highest = potential > highest ? potential : highest;
         }
@@ -85,10 +75,10 @@ static range follow_flow(const stop *stops, int64_t count, guess line) {
     return (range){lowest, highest};
 }
 
-/* Returns the size of the largest exponent. */
-static double guess_factors(const run *shared, guess line, int axis) {
+/* Sets the target's starting factors along one axis, centred on 1. Returns the size of their largest exponent. */
+static double start_along_axis(const run *shared, axis_start line, int axis) {
     const int64_t size = axes_of(shared, FINOM_TARGET)[axis].size;
-    const range found = follow_flow(shared->stops[axis], axes_of(shared, FINOM_SOURCE)[axis].size + size, line);
+    const range found = follow_flow(shared->merged[axis], axes_of(shared, FINOM_SOURCE)[axis].size + size, line);
     for (int64_t node = 0; node < size; node++) {
         const double potential = line.marginal[FINOM_TARGET][node] - (found.lowest + found.highest) / 2;
         const double whole = shared->is_wide ? nearest_whole(potential) : 0;
@@ -97,35 +87,38 @@ static double guess_factors(const run *shared, guess line, int axis) {
     return (found.highest - found.lowest) / 2;
 }
 
-static bool start_from_flow(const run *shared, bundle *own, int k) {
+/* Starts lane k from the product of each axis's factors. Returns false if that is out of the arithmetic's range. */
+static bool start_from_flow(const run *shared, lane_group *own, int k) {
     const finom_axis *axes = axes_of(shared, FINOM_TARGET);
     const int last = shared->batch->ndim - 1;
-    const strand factor = strand_of(shared, own->factor[FINOM_TARGET], k), values = strand_of(shared, own->values, k);
+    const lane_view factor = view_lane(shared, own->factor[FINOM_TARGET], k),
+                    values = view_lane(shared, own->values, k);
     const double *mass = (double *)own->mass[FINOM_TARGET] + k;
     double exponent = 0;
     sum_marginals(shared, own, k, FINOM_SOURCE), sum_marginals(shared, own, k, FINOM_TARGET);
-    for (int axis = 0; axis <= last; axis++) exponent += guess_factors(shared, own->guesses[axis], axis);
+    for (int axis = 0; axis <= last; axis++) exponent += start_along_axis(shared, own->starts[axis], axis);
     if (!shared->is_wide && exp2(exponent) > PLAIN_LIMIT) return false;
     for (int64_t row = 0, cell = 0; cell < shared->cells[FINOM_TARGET]; row++) {
         wide across = {1, 0};
         for (int64_t axis = last - 1, rest = row; axis >= 0; rest /= axes[axis--].size)
-            across = wide_times(across, own->guesses[axis].factor[rest % axes[axis].size]);
+            across = wide_times(across, own->starts[axis].factor[rest % axes[axis].size]);
         for (int64_t node = 0; node < axes[last].size; node++, cell++) {
-            const wide start = wide_times(across, own->guesses[last].factor[node]);
-            strand_put(factor, cell, start);
-            strand_put(values, cell, (wide){start.mantissa * mass[cell * shared->width], start.exponent});
+            const wide start = wide_times(across, own->starts[last].factor[node]);
+            lane_put(factor, cell, start);
+            lane_put(values, cell, (wide){start.mantissa * mass[cell * shared->width], start.exponent});
         }
     }
     return true;
 }
 
+/* Sets lane k of an array on the source to one value. */
 static void fill(const run *shared, void *nums, int k, double value) {
-    const strand to = strand_of(shared, nums, k);
-    for (int64_t cell = 0; cell < shared->cells[FINOM_SOURCE]; cell++) strand_put(to, cell, (wide){value, 0});
+    const lane_view to = view_lane(shared, nums, k);
+    for (int64_t cell = 0; cell < shared->cells[FINOM_SOURCE]; cell++) lane_put(to, cell, (wide){value, 0});
 }
 
-/* Cells without a point keep the 0 that they have had from the first. */
-static void load_masses(const run *shared, bundle *own, int k, int side) {
+/* Loads the weights of lane k's pair on `side`, scaled to a total of 1. Cells without a point stay 0. */
+static void load_masses(const run *shared, lane_group *own, int k, int side) {
     const finom_batch_side from = shared->batch->sides[side];
     const double *weights = from.weights + own->lanes[k].pair * from.stride, total = from.masses[own->lanes[k].pair];
     double *mass = (double *)own->mass[side] + k;
@@ -133,22 +126,22 @@ static void load_masses(const run *shared, bundle *own, int k, int side) {
         mass[cell_of(&from, point) * shared->width] = weights[point] / total;
 }
 
-void start_lane(const run *shared, bundle *own, int k, int64_t pair) {
+void start_lane(const run *shared, lane_group *own, int k, int64_t pair) {
     const finom_batch_side *source = &shared->batch->sides[FINOM_SOURCE];
-    const strand values = strand_of(shared, own->values, k);
+    const lane_view values = view_lane(shared, own->values, k);
     own->lanes[k] = (lane_state){.is_busy = true, .pair = pair};
     load_masses(shared, own, k, FINOM_SOURCE);
     if (shared->batch->method == FINOM_BATCH_SYMMETRIC) {
         fill(shared, own->factor[FINOM_SOURCE], k, 1);
         for (int64_t cell = 0; cell < shared->cells[FINOM_SOURCE]; cell++)
-            strand_put(values, cell, (wide){((double *)own->mass[FINOM_SOURCE])[cell * shared->width + k], 0});
+            lane_put(values, cell, (wide){((double *)own->mass[FINOM_SOURCE])[cell * shared->width + k], 0});
         return;
     }
     load_masses(shared, own, k, FINOM_TARGET);
     if (shared->batch->method == FINOM_BATCH_SINKHORN) { /* from a uniform scaling, as in POT */
         fill(shared, own->values, k, 0);
         for (int64_t point = 0; point < source->points; point++)
-            strand_put(values, cell_of(source, point), (wide){1 / (double)source->points, 0});
+            lane_put(values, cell_of(source, point), (wide){1 / (double)source->points, 0});
     } else {
         own->lanes[k].is_busy = start_from_flow(shared, own, k);
     }

@@ -1,21 +1,18 @@
 #include "flow/graph.h"
 
 #include "flow/sum.h"
+#include "kernel/merge.h"
 
 int64_t finom_merge_axes(finom_axis first, finom_axis second, double *merged, int64_t *first_places,
                          int64_t *second_places) {
-    int64_t count = 0, i = 0, j = 0;
-    /* Without branches, which samples would mispredict. A place is written until its node has been taken. */
-    for (double last = NAN; i < first.size || j < second.size;) {
-        const double x = i < first.size ? first.nodes[i] : INFINITY, y = j < second.size ? second.nodes[j] : INFINITY;
-        const double node = y < x ? y : x;
-        const bool from_first = (i < first.size) & !(y < x);
-        count += !(node <= last);
-        merged[count - 1] = last = node;
-        if (i < first.size) first_places[i] = count - 1;
-        if (j < second.size) second_places[j] = count - 1;
-        i += from_first;
-        j += !from_first;
+    int64_t count = 0;
+    double last = NAN;
+    /* To avoid a branch, a node's place is overwritten at every step until that node has been taken. */
+    for (axis_merge at = {.axes = {first, second}}; advance_merge(&at);) {
+        count += !(at.coordinate <= last);
+        merged[count - 1] = last = at.coordinate;
+        if (at.index[0] < first.size) first_places[at.index[0]] = count - 1;
+        if (at.index[1] < second.size) second_places[at.index[1]] = count - 1;
     }
     return count;
 }

@@ -11,23 +11,25 @@
 #pragma once
 
 typedef struct {
-    real take, keep; /* the node's fraction of its side from here on, and that of those after it */
-    real edge[2];    /* to the later nodes of each side; after elimination, divided by the pivot */
+    real take, keep; /* of its side's scalings from here on, the node's own share and the later nodes' */
+    real edge[2];    /* by side: the weight to the later nodes; after elimination, over the pivot */
 } node;
 
-/* What the eliminated nodes have left to the later ones of each side. At first all 0. */
+/* The fill-in that the eliminated nodes have left to the later ones, at first all 0. By side, `within` is the weight
+   among that side's nodes, `grounded` their damping and `passed` their right-hand side. `between` is the weight from
+   one side to the other. */
 typedef struct {
     real within[2], between, grounded[2], passed[2];
 } frontier;
 
-/* `own` is the node's side. Returns what its right-hand side has become. */
+/* Eliminates a node of the side `own`, and updates the fill-in. Returns the node's right-hand side over its pivot. */
 static inline __attribute__((always_inline)) real eliminate(frontier *cut, node *at, int own, real damping,
                                                             real right_side) {
     const int other = !own;
     const real take = at->take, keep = at->keep;
     const real to_own = take * keep * cut->within[own], to_other = take * cut->between + at->edge[other];
     const real to_ground = damping + take * cut->grounded[own], value = right_side + take * cut->passed[own];
-    /* A node cut off from all is held at 0. */
+    /* A node without edges or damping is held at 0. */
     const real inverse = reciprocal_above(to_own + to_other + to_ground, 0x1p-1000);
     const real own_share = at->edge[own] = to_own * inverse, other_share = at->edge[other] = to_other * inverse;
 
@@ -41,7 +43,8 @@ static inline __attribute__((always_inline)) real eliminate(frontier *cut, node 
     return value * inverse;
 }
 
-/* From right to left: the node's unknown, from what `eliminate` returned and the `mean` of each side's later ones. */
+/* Back-substitutes one node, from right to left, and returns its unknown. `value` is what `eliminate` returned, and
+   `mean` holds the weighted mean of each side's later unknowns. */
 static inline __attribute__((always_inline)) real substitute(real *mean, const node *at, int own, real value) {
     const real unknown = value + (at->edge[0] * mean[0] + at->edge[1] * mean[1]);
     mean[own] = at->keep * mean[own] + at->take * unknown;

@@ -10,8 +10,9 @@ static void sort_axes(int ndim, const double *keys, int *axes) {
     }
 }
 
-/* The axes that shrink go first, so that no stage outgrows both grids; read backwards, the order does the
-   same for the opposite product. The two longest axes carry the lanes, and so the padding. */
+/* Chooses the order of the sweeps and the axes of the lanes. Axes that shrink go first, so that no array on the way
+   outgrows both grids; read backwards, the order does the same for the opposite product. The two longest axes carry
+   the lanes, and so the padding. */
 static void choose_axes(finom_kernel *kernel, const finom_axis *source, const finom_axis *target) {
     double growth[FINOM_MAX_AXES], length[FINOM_MAX_AXES];
     int by_length[FINOM_MAX_AXES];
@@ -25,10 +26,11 @@ static void choose_axes(finom_kernel *kernel, const finom_axis *source, const fi
     kernel->grid.row_axis = by_length[kernel->ndim - 2];
 }
 
-/* An odd number of lane groups, so that a column's nodes spread over all cache sets. */
+/* Rounds a stride up to an odd number of cache lines, so that a column's nodes spread over all cache sets. */
 static int64_t odd_stride(int64_t size) { return (divide_up(size, GRID_LANES) | 1) * GRID_LANES; }
 
-static void allocate_stage(finom_kernel *kernel, stage *array) {
+/* Sets the strides of an array between two sweeps, and allocates it as zeros. */
+static void allocate_array(finom_kernel *kernel, grid_array *array) {
     const grid_layout *grid = &kernel->grid;
     array->stride[grid->minor_axis] = 1;
     array->stride[grid->row_axis] = odd_stride(array->extent[grid->minor_axis]);
@@ -39,11 +41,12 @@ static void allocate_stage(finom_kernel *kernel, stage *array) {
         size = array->stride[axis] * array->extent[axis];
     }
     array->numbers = arena_take(&kernel->memory, size, number_size(kernel));
-    if (array->numbers) memset(array->numbers, 0, (size_t)size * number_size(kernel)); /* for the padding */
+    if (array->numbers) memset(array->numbers, 0, (size_t)size * number_size(kernel)); /* the padding must be 0 */
 }
 
-/* Panels are numbered with the lane axis fastest, and then the other axes from last to first. */
-static void list_panels(finom_kernel *kernel, stage *array, int axis) {
+/* Lists where each panel along `axis` starts in `array`. Panels are numbered with the lane axis fastest, and then
+   the other axes from last to first. */
+static void list_panels(finom_kernel *kernel, grid_array *array, int axis) {
     const int across = lane_axis(&kernel->grid, axis);
     int64_t listed = divide_up(array->extent[across], GRID_LANES), panels = listed;
     for (int other = 0; other < kernel->ndim; other++)
@@ -59,42 +62,44 @@ static void list_panels(finom_kernel *kernel, stage *array, int axis) {
     }
 }
 
+/* Lays out a kernel of two or more axes:
+
+   1. Order the axes, and build each one's staircase in both directions.
+   2. Allocate the arrays between the sweeps, and list their panels.
+   3. Size the packed vectors, count the workers, and allocate their scratch space. */
 void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_axis *target, double rate, int threads) {
     grid_layout *grid = &kernel->grid;
     const int ndim = kernel->ndim;
     grid->toward = arena_take(&kernel->memory, ndim, sizeof *grid->toward);
-    grid->stages = arena_take(&kernel->memory, ndim + 1, sizeof *grid->stages);
+    grid->arrays = arena_take(&kernel->memory, ndim + 1, sizeof *grid->arrays);
     if (kernel->memory.failed) return;
 
     choose_axes(kernel, source, target);
-    grid->stages[0] = (stage){0};
+    grid->arrays[0] = (grid_array){0};
     for (int axis = 0; axis < ndim; axis++) {
         grid->toward[axis][FINOM_SOURCE] =
             build_staircase(&kernel->memory, target[axis], source[axis], rate, kernel->is_wide);
         grid->toward[axis][FINOM_TARGET] =
             build_staircase(&kernel->memory, source[axis], target[axis], rate, kernel->is_wide);
-        grid->same_nodes[axis] =
-            source[axis].size == target[axis].size &&
-            !memcmp(source[axis].nodes, target[axis].nodes, (size_t)source[axis].size * sizeof(double));
-        grid->stages[0].extent[axis] = source[axis].size;
+        grid->arrays[0].extent[axis] = source[axis].size;
         grid->longest = larger(grid->longest, larger(source[axis].size, target[axis].size));
     }
     grid->longest = round_up(grid->longest, GRID_LANES);
     for (int swept = 0; swept < ndim; swept++) {
-        grid->stages[swept + 1] = grid->stages[swept];
-        grid->stages[swept + 1].extent[grid->order[swept]] = target[grid->order[swept]].size;
+        grid->arrays[swept + 1] = grid->arrays[swept];
+        grid->arrays[swept + 1].extent[grid->order[swept]] = target[grid->order[swept]].size;
     }
     for (int swept = 1; swept < ndim; swept++) {
-        allocate_stage(kernel, &grid->stages[swept]);
-        list_panels(kernel, &grid->stages[swept], grid->order[swept - 1]);
-        list_panels(kernel, &grid->stages[swept], grid->order[swept]);
+        allocate_array(kernel, &grid->arrays[swept]);
+        list_panels(kernel, &grid->arrays[swept], grid->order[swept - 1]);
+        list_panels(kernel, &grid->arrays[swept], grid->order[swept]);
     }
 
     kernel->workers = 1;
     for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++) {
         const int axis = end_axis(kernel, side);
         const int64_t panels = grid->panels[axis];
-        kernel->packed_size[side] = panels * end_stage(kernel, side)->extent[axis] * GRID_LANES;
+        kernel->packed_size[side] = panels * end_array(kernel, side)->extent[axis] * GRID_LANES;
         kernel->workers = (int)larger(kernel->workers, count_tasks(threads, panels, kernel->packed_size[side]));
     }
     const int64_t most_panels = larger(grid->panels[grid->order[0]], grid->panels[grid->order[ndim - 1]]);
@@ -103,22 +108,24 @@ void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_ax
                                number_size(kernel));
 }
 
-/* The stages are its own, since their padding must stay 0 in either arithmetic. */
+/* Allocates an absorbed kernel's shifts. It also gets its own arrays between the sweeps, since their padding must
+   stay 0 in either arithmetic. */
 void lay_out_absorbed_grid(finom_kernel *kernel) {
     grid_layout *grid = &kernel->grid;
-    const stage *originals = grid->stages;
-    grid->stages = arena_take(&kernel->memory, kernel->ndim + 1, sizeof *grid->stages);
-    if (!grid->stages) return;
-    memcpy(grid->stages, originals, (size_t)(kernel->ndim + 1) * sizeof *originals);
-    for (int swept = 1; swept < kernel->ndim; swept++) allocate_stage(kernel, &grid->stages[swept]);
+    const grid_array *originals = grid->arrays;
+    grid->arrays = arena_take(&kernel->memory, kernel->ndim + 1, sizeof *grid->arrays);
+    if (!grid->arrays) return;
+    memcpy(grid->arrays, originals, (size_t)(kernel->ndim + 1) * sizeof *originals);
+    for (int swept = 1; swept < kernel->ndim; swept++) allocate_array(kernel, &grid->arrays[swept]);
     for (int axis = 0; axis < kernel->ndim; axis++)
         for (int side = FINOM_SOURCE; side <= FINOM_TARGET; side++)
             grid->shifts[axis][side] =
                 arena_take(&kernel->memory, grid->panels[axis] * shift_rows(grid, axis) * GRID_LANES, sizeof(uint64_t));
 }
 
+/* Writes what each node of `axis` adds to a slot on `side`. A packed vector has the shape (panels, nodes, lanes). */
 void grid_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets) {
-    const int64_t lanes = GRID_LANES, *extent = end_stage(kernel, side)->extent;
+    const int64_t lanes = GRID_LANES, *extent = end_array(kernel, side)->extent;
     const int along = end_axis(kernel, side), across = lane_axis(&kernel->grid, along);
     const int64_t panel_size = extent[along] * lanes;
     int64_t stride = axis == along ? lanes : panel_size * divide_up(extent[across], lanes);

@@ -1,7 +1,9 @@
+/* Builds and frees kernels, and passes each question about their layout to the line's or the grid's code. */
 #include "kernel/kernel.h"
 
 #include <stdlib.h>
 
+/* Returns the kernel, or frees it and returns NULL if any of its allocations failed. */
 static finom_kernel *unless_failed(finom_kernel *kernel) {
     if (!kernel->memory.failed) return kernel;
     finom_kernel_free(kernel);
@@ -39,8 +41,5 @@ void finom_kernel_free(finom_kernel *kernel) {
 int64_t finom_packed_size(const finom_kernel *kernel, int side) { return kernel->packed_size[side]; }
 
 void finom_slot_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets) {
-    if (kernel->ndim == 1)
-        line_offsets(kernel, side, offsets);
-    else
-        grid_offsets(kernel, side, axis, offsets);
+    kernel->ndim == 1 ? line_offsets(kernel, side, offsets) : grid_offsets(kernel, side, axis, offsets);
 }

@@ -19,11 +19,11 @@ typedef struct {
     uint8_t *members;               /* by position: bit `side` is set where that side has a node */
     finom_vector ratio[2];          /* (blocks, steps + 1, lanes): the decay across the gap before a position */
     finom_vector chunk_decay[2][2]; /* by side, direction and chunk: the decay of a sum that passes through */
-    finom_vector carry[2];          /* by direction and chunk: its own total, and then the sum that enters it */
+    finom_vector carry[2];          /* by direction and chunk: the chunk's total, then the sum that enters it */
     void *operand;                  /* (blocks, steps, lanes) numbers: the vector whose product is under way */
 } line_layout;
 
-/* What the decays are worked out from. */
+/* The `count` coordinates of a merged line, from which fill_line_decays works out its decays. */
 typedef struct {
     const line_layout *line;
     const double *coordinates;
@@ -33,43 +33,46 @@ typedef struct {
 
 enum { FORWARD, BACKWARD };
 
-/* Of a product toward `side`. The two arrays differ only under absorption, where transposing K swaps them. */
+/* Returns the decays that a product toward `side` uses in one direction. The two arrays of ratios differ only under
+   absorption, where transposing K swaps them. */
 static inline finom_vector line_ratio(const line_layout *line, int side, int direction) {
     return line->ratio[side ^ direction];
 }
 
+/* Returns where position `step` of a chunk lies in a packed vector. */
 static inline int64_t line_slot(const line_layout *line, int64_t chunk, int64_t step) {
     return (chunk / line->lanes * line->steps + step) * line->lanes + chunk % line->lanes;
 }
 
+/* Returns where the decay before position `step` of a chunk lies in a line's ratios, whose blocks have one more row. */
 static inline int64_t line_ratio_slot(const line_layout *line, int64_t chunk, int64_t step) {
     return line_slot(line, chunk, step) + chunk / line->lanes * line->lanes;
 }
 
 /* ---- Grids: one axis at a time, one line per SIMD lane ---- */
 
-/* The array after some of the axes have been swept. Stage 0 is on the source grid, stage ndim on the target.
- */
+/* An array that a product passes through. Array s holds the result of the first s sweeps from the source, so array 0
+   is on the source grid and array ndim on the target. */
 typedef struct {
     int64_t extent[FINOM_MAX_AXES], stride[FINOM_MAX_AXES]; /* strides count single numbers */
-    int64_t *panel_starts[FINOM_MAX_AXES];                  /* for the two axes that are swept next to this stage */
-    void *numbers;                                          /* NULL at the two ends, which are packed */
-} stage;
+    int64_t *panel_starts[FINOM_MAX_AXES]; /* by panel, for the two axes that are swept next to this array */
+    void *numbers;                         /* NULL for the first and last array, which are packed vectors */
+} grid_array;
 
 typedef struct {
-    int order[FINOM_MAX_AXES];           /* axis order[s] is swept between stages s and s + 1 */
-    int minor_axis;                      /* contiguous in memory; sweeping along it takes transposes */
-    int row_axis;                        /* whose lines fill the lanes when the minor axis is swept */
+    int order[FINOM_MAX_AXES];           /* axis order[s] is swept between arrays s and s + 1 */
+    int minor_axis;                      /* the contiguous axis; sweeping along it takes transposes */
+    int row_axis;                        /* the axis across the lanes when the minor axis is swept */
     staircase (*toward)[2];              /* by axis, and by the side that the product goes to */
-    bool same_nodes[FINOM_MAX_AXES];     /* source and target agree on this axis */
-    uint64_t *shifts[FINOM_MAX_AXES][2]; /* like `toward`, under absorption: (panels, shift_rows, lanes) */
-    int64_t panels[FINOM_MAX_AXES];      /* how many a sweep along each axis takes */
-    stage *stages;
+    uint64_t *shifts[FINOM_MAX_AXES][2]; /* by axis and side, under absorption: (panels, shift_rows, lanes) */
+    int64_t panels[FINOM_MAX_AXES];      /* by axis: how many panels a sweep along it takes */
+    grid_array *arrays;
     int64_t longest; /* nodes on the longest axis, padded */
     void *scratch;   /* (workers, SCRATCH_PANELS, longest + 1, lanes) numbers */
 } grid_layout;
 
-/* A cache line of lanes. Twice as many push a wide panel out of the first-level cache. */
+/* A panel is GRID_LANES neighbouring lines, which fill a cache line. Twice as many would push a wide panel out of
+   the first-level cache. */
 enum { GRID_LANES = 8, SCRATCH_PANELS = 3 };
 
 struct finom_kernel {
@@ -77,7 +80,7 @@ struct finom_kernel {
     bool is_wide;
     int64_t packed_size[2];
     double *absorbed[2]; /* by side and slot; NULL without absorption */
-    double *sums;        /* by block or panel: summed in order, so that who ran each does not matter */
+    double *sums;        /* by block or panel: partial sums, added in order so that threads change no bit */
     arena memory;
     union {
         line_layout line;
@@ -87,32 +90,35 @@ struct finom_kernel {
 
 static inline size_t number_size(const finom_kernel *kernel) { return kernel->is_wide ? sizeof(wide) : sizeof(double); }
 
-/* A panel is `lanes` neighbouring lines along `axis`. */
+/* Returns the axis across the lanes of a panel whose lines run along `axis`. */
 static inline int lane_axis(const grid_layout *grid, int axis) {
     return axis == grid->minor_axis ? grid->row_axis : grid->minor_axis;
 }
 
-/* The axis whose sweep ends on `side`: vectors on that side are packed panel by panel along it. */
+/* Returns the axis of the last sweep toward `side`. Vectors on that side are packed panel by panel along it. */
 static inline int end_axis(const finom_kernel *kernel, int side) {
     return kernel->grid.order[side == FINOM_SOURCE ? 0 : kernel->ndim - 1];
 }
 
-static inline const stage *end_stage(const finom_kernel *kernel, int side) {
-    return &kernel->grid.stages[side == FINOM_SOURCE ? 0 : kernel->ndim];
+static inline const grid_array *end_array(const finom_kernel *kernel, int side) {
+    return &kernel->grid.arrays[side == FINOM_SOURCE ? 0 : kernel->ndim];
 }
 
-/* An absorbed coefficient is the staircase's mantissa times a power of two that differs from lane to lane. A word
-   holds four such shifts, 16 bits each, in the order in which a sweep uses them. */
+/* Returns how many words of shifts each lane of a panel needs. An absorbed coefficient is the staircase's mantissa
+   times a power of two that differs from lane to lane. A word holds four such shifts, 16 bits each, in the order in
+   which a sweep uses them. */
 static inline int64_t shift_rows(const grid_layout *grid, int axis) {
     const staircase *stairs = grid->toward[axis];
-    return grid->same_nodes[axis] ? divide_up(stairs->inputs, 2) : larger(stairs->inputs, stairs->outputs);
+    return stairs->split ? larger(stairs->inputs, stairs->outputs) : divide_up(stairs->inputs, 2);
 }
 
+/* Runs `function` over `items` blocks or panels, shared among the kernel's workers. */
 static inline void share_pass(const finom_kernel *kernel, range_function *function, void *context, int64_t items) {
     run_pass(function, context, items, larger(kernel->packed_size[0], kernel->packed_size[1]), kernel->workers);
 }
 
-/* `fill_decays` is vectorised code, which takes a merged_line and a range of its blocks. */
+/* Builds a kernel with the isa, ndim and is_wide of `kind`. `fill_decays` is the vectorised fill_line_decays, which
+   this layer cannot name. */
 finom_kernel *new_kernel(finom_kernel kind, const finom_axis *source, const finom_axis *target, double rate,
                          int threads, range_function *fill_decays);
 void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, double rate, int threads,

@@ -1,20 +1,7 @@
 /* Merges two 1D meshes into one line, and cuts that into chunks. */
 #include "kernel/kernel.h"
 
-/* Writes the merged coordinates, pairing equal nodes of the two sides. Returns their number. */
-static int64_t merge(finom_axis source, finom_axis target, double *coordinates, uint8_t *members) {
-    int64_t count = 0;
-    for (int64_t i = 0, j = 0; i < source.size || j < target.size; count++) {
-        const double x = i < source.size ? source.nodes[i] : INFINITY;
-        const double y = j < target.size ? target.nodes[j] : INFINITY;
-        const int has_source = x <= y, has_target = y <= x;
-        coordinates[count] = x < y ? x : y;
-        members[count] = (uint8_t)(has_source << FINOM_SOURCE | has_target << FINOM_TARGET);
-        i += has_source, j += has_target;
-    }
-    return count;
-}
-
+/* Allocates the decays that products toward `side` use. */
 static void allocate_side(finom_kernel *kernel, int side) {
     line_layout *line = &kernel->line;
     const int64_t chunks = line->blocks * line->lanes;
@@ -23,6 +10,7 @@ static void allocate_side(finom_kernel *kernel, int side) {
         line->chunk_decay[side][direction] = arena_vector(&kernel->memory, chunks, kernel->is_wide);
 }
 
+/* Chooses the blocks and steps for a line of `positions`, and allocates its arrays. Both sides share their decays. */
 static void cut_into_chunks(finom_kernel *kernel, int64_t positions, int threads) {
     line_layout *line = &kernel->line;
     line->lanes = LINE_PARTS * isa_width(kernel->isa);
@@ -54,8 +42,12 @@ void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, do
     line->members = arena_take(&kernel->memory, most, 1);
     kernel->memory.failed |= temporary.failed;
     if (!kernel->memory.failed) {
-        merged_line job = {line, coordinates, merge(source, target, coordinates, line->members),
-                           axis_kernel_for(source, target, rate)};
+        merged_line job = {line, coordinates, 0, axis_kernel_for(source, target, rate)};
+        uint8_t *restrict members = line->members;
+        for (axis_merge at = {.axes = {source, target}}; advance_merge(&at); job.count++) {
+            coordinates[job.count] = at.coordinate;
+            members[job.count] = (uint8_t)(at.takes[0] | at.takes[1] << 1);
+        }
         line->nodes[FINOM_SOURCE] = source.size, line->nodes[FINOM_TARGET] = target.size;
         cut_into_chunks(kernel, job.count, threads);
         if (!kernel->memory.failed) share_pass(kernel, fill_decays, &job, line->blocks);
@@ -63,13 +55,14 @@ void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, do
     arena_release(&temporary);
 }
 
+/* Writes the slot of each node of `side`. */
 void line_offsets(const finom_kernel *kernel, int side, int64_t *offsets) {
     const line_layout *line = &kernel->line;
     const int64_t steps = line->steps, lanes = line->lanes, *end = offsets + line->nodes[side];
     const uint8_t *member = line->members;
     for (int64_t chunk = 0; offsets < end; chunk++) {
         for (int64_t step = 0, slot = line_slot(line, chunk, 0); step < steps && offsets < end; step++, slot += lanes) {
-            *offsets = slot; /* overwritten unless the side has a node here: a branch would be a coin toss */
+            *offsets = slot; /* overwritten unless `side` has a node here, which avoids a branch */
             offsets += *member++ >> side & 1;
         }
     }

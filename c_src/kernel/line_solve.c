@@ -1,4 +1,4 @@
-/* Newton's system for one plan on a line, in the kernel's layout. */
+/* Solves Newton's system for one plan on a line, in the kernel's layout, by the elimination of elimination.h. */
 #include "kernel/kernel.h"
 #include "support/float_mode.h"
 
@@ -11,7 +11,7 @@ typedef struct {
     node links;
 } placed_node;
 
-/* Lists the nodes that have mass, from right to left. Returns their number. */
+/* Lists the nodes that have mass from right to left, each with its links to the later ones. Returns their number. */
 static int64_t list_nodes(const line_layout *line, const finom_vector *scaling, placed_node *nodes) {
     wide later[2] = {WIDE_ZERO, WIDE_ZERO};
     int64_t count = 0;
@@ -36,6 +36,7 @@ static int64_t list_nodes(const line_layout *line, const finom_vector *scaling, 
     return count;
 }
 
+/* Eliminates the listed nodes from left to right, and substitutes back. The unknowns replace `values`. */
 static void solve(placed_node *nodes, int64_t count, double *const *damping, double *const *values) {
     frontier cut = {0};
     double mean[2] = {0, 0};

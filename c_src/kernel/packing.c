@@ -22,7 +22,7 @@ static void gather(void *context, int worker, int64_t begin, int64_t end) {
     for (int64_t k = begin; k < end; k++) job.to[k] = job.from[job.slots[k]];
 }
 
-/* An entry is far less work here than in a sweep. */
+/* Shares a move among threads. Moving an entry is about a sixteenth of the work of sweeping it. */
 static void share_moves(range_function *function, move job, int64_t count, int threads) {
     run_pass(function, &job, count, count / 16, count_tasks(threads, count, count / 16));
 }

@@ -1,19 +1,15 @@
+/* Works out the coefficients of a sweep along one axis; staircase.h has the formulas. */
 #include "kernel/staircase.h"
 
-staircase build_ratios(arena *memory, finom_axis from, axis_kernel along, bool is_wide) {
-    staircase stairs = {.inputs = from.size, .outputs = from.size};
-    stairs.ratio = arena_vector(memory, from.size + 1, is_wide);
+staircase build_staircase(arena *memory, finom_axis from, finom_axis to, double rate, bool is_wide) {
+    const axis_kernel along = axis_kernel_for(from, to, rate);
+    staircase stairs = {from.size, to.size, .ratio = arena_vector(memory, from.size + 1, is_wide)};
     for (int64_t j = 0; !memory->failed && j <= from.size; j++) {
         const bool inside = 0 < j && j < from.size;
         wide_put(stairs.ratio, j, inside ? decay(along, from.nodes[j - 1], from.nodes[j]) : WIDE_ZERO);
     }
-    return stairs;
-}
+    if (have_same_nodes(from, to)) return stairs;
 
-staircase build_staircase(arena *memory, finom_axis from, finom_axis to, double rate, bool is_wide) {
-    const axis_kernel along = axis_kernel_for(from, to, rate);
-    staircase stairs = build_ratios(memory, from, along, is_wide);
-    stairs.outputs = to.size;
     stairs.split = arena_take(memory, to.size, sizeof(int64_t));
     stairs.lower = arena_vector(memory, to.size, is_wide);
     stairs.upper = arena_vector(memory, to.size, is_wide);

@@ -1,6 +1,7 @@
 /* The coefficients of a sweep along one axis. */
 #pragma once
 
+#include "kernel/merge.h"
 #include "support/arena.h"
 #include "support/wide.h"
 
@@ -9,11 +10,9 @@
  */
 typedef struct {
     int64_t inputs, outputs;
-    int64_t *split; /* the paper's dividing index */
+    int64_t *split; /* by output: how many inputs lie at or below it, which is the paper's dividing index */
     finom_vector ratio, lower, upper;
 } staircase;
 
+/* Where `from` and `to` are the same nodes, a sweep needs only the ratios, and `split` is NULL. */
 staircase build_staircase(arena *memory, finom_axis from, finom_axis to, double rate, bool is_wide);
-
-/* Only the ratios, which are all that a sweep needs to end on the nodes that it starts from. */
-staircase build_ratios(arena *memory, finom_axis from, axis_kernel along, bool is_wide);

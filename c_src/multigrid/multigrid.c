@@ -16,10 +16,11 @@
 
 enum { MOST_LEVELS = 64, BLOCK = 4 };
 
-/* Of the mass. It keeps the rounding in a residual's sum from swamping the rest. */
+/* Every cell is damped by at least this share of its mass, so that rounding in a residual's sum cannot swamp the
+   rest. */
 static const double LEAST_DAMPING = 1e-10;
 
-/* The arrays have a margin of zeros at both ends, so that every cell has neighbours. */
+/* One grid of the hierarchy. Its arrays have a margin of zeros at both ends, so that every cell has neighbours. */
 typedef struct {
     box shape;
     double *conductance[FINOM_MAX_AXES]; /* to the next cell along each axis */
@@ -45,6 +46,7 @@ static double *zeros_with_margin(arena *memory, const box *shape) {
     return values ? (double *)memset(values, 0, (size_t)count * sizeof *values) + margin : NULL;
 }
 
+/* Allocates the levels, each half as wide as the one before, down to a single cell. */
 static void allocate(finom_multigrid *grid) {
     grid->by_cell = arena_take(&grid->memory, grid->cell_shape.size, sizeof(double));
     grid->scratch = arena_take(&grid->memory, 2 * grid->cell_shape.size, sizeof(double));
@@ -59,14 +61,16 @@ static void allocate(finom_multigrid *grid) {
     } while (finer->size > 1);
 }
 
+/* Restricts `values`, one for each entry, to `sums` on the finest level. */
 static void sum_into_blocks(finom_multigrid *grid, const double *values, double *sums) {
     memset(grid->by_cell, 0, (size_t)grid->cell_shape.size * sizeof(double));
     for (int64_t k = 0; k < grid->size; k++) grid->by_cell[grid->cells[k]] += values[k];
     accumulate(&grid->cell_shape, LINEAR, grid->by_cell, sums, grid->scratch);
 }
 
-/* A cell that is coupled across many others conducts through them, though they may hold no mass. So what it has
-   of the spread in `solution`, beyond that of a coupling to its near neighbours, is shared out on a coarser level. */
+/* Blurs the spreads in the level's `solution`. A cell that is coupled across many others conducts through them,
+   though they may hold no mass. So each cell keeps only the spread of a coupling across `width` nodes, and the rest
+   is shared out on the next coarser level. */
 static void share_out(finom_multigrid *grid, level *at, double width) {
     if (at->shape.size == 1) return;
     for (int64_t k = 0; k < at->shape.size; k++) {
@@ -80,10 +84,12 @@ static void share_out(finom_multigrid *grid, level *at, double width) {
     for (int64_t k = 0; k < at->shape.size; k++) at->solution[k] += share * at->change[k];
 }
 
+/* Returns a cell's index along one axis. */
 static int64_t position(const box *shape, int axis, int64_t cell) {
     return cell / shape->stride[axis] % shape->extent[axis];
 }
 
+/* Sets every level's conductances along one axis, from each entry's spread. */
 static void connect_along(finom_multigrid *grid, int axis, const double *spread) {
     level *at = grid->levels;
     sum_into_blocks(grid, spread, at->solution);
@@ -123,7 +129,8 @@ void finom_multigrid_free(finom_multigrid *grid) {
     free(grid);
 }
 
-/* Incomplete Cholesky without fill-in, which changes only the pivots. They are sums of terms that are not negative. */
+/* Factorises a level by incomplete Cholesky without fill-in, which changes only the pivots. Each pivot is a sum of
+   terms that are not negative. */
 static void find_pivots(level *at) {
     for (int64_t k = 0; k < at->shape.size; k++) {
         double pivot = at->damping[k];
@@ -169,9 +176,10 @@ static inline void substitute(const level *at, double *values, int sign) {
     }
 }
 
+/* Multiplies `values` by the inverse of the level's incomplete Cholesky factorisation. */
 static void smooth(const level *at, double *values) { substitute(at, values, 1), substitute(at, values, -1); }
 
-/* Into `change`. */
+/* Writes the level's right side less its matrix times its solution into `change`. */
 static void find_residual(level *at) {
     double *restrict residual = at->change;
     const double *x = at->solution;
@@ -188,6 +196,7 @@ static void apply_change(level *at) {
     for (int64_t k = 0; k < at->shape.size; k++) at->solution[k] += at->change[k];
 }
 
+/* One V-cycle, from the level's right side to its solution: smooth, correct on the coarser level, and smooth again. */
 static void cycle(finom_multigrid *grid, level *at) {
     memcpy(at->solution, at->right_side, (size_t)at->shape.size * sizeof(double));
     smooth(at, at->solution);

@@ -1,3 +1,4 @@
+/* Interpolation from a halved grid, and its transpose, one axis at a time. */
 #include "multigrid/transfer.h"
 
 #include "support/arena.h"
@@ -17,7 +18,7 @@ box halved_box(const box *fine) {
     return box_of(fine->ndim, extents);
 }
 
-/* Both work on `count` fine rows of `width` numbers. */
+/* Interpolates to `count` fine rows of `width` numbers, from half as many coarse rows. */
 static inline void interpolate_rows(int64_t count, int64_t width, double blend, const double *restrict from,
                                     double *restrict to) {
     const int64_t last = (count - 1) / 2;
@@ -30,6 +31,7 @@ static inline void interpolate_rows(int64_t count, int64_t width, double blend, 
     }
 }
 
+/* Sums `count` fine rows of `width` numbers into half as many coarse rows: the transpose of interpolate_rows. */
 static inline void accumulate_rows(int64_t count, int64_t width, double blend, const double *restrict from,
                                    double *restrict to) {
     for (int64_t i = 0; 2 * i < count; i++) {
@@ -42,7 +44,7 @@ static inline void accumulate_rows(int64_t count, int64_t width, double blend, c
     }
 }
 
-/* Between the passes, the axes before the current one are coarse and those after it fine. */
+/* The last axis is refined first, so the axes before the current one are still coarse and those after it are fine. */
 void interpolate(const box *fine, double blend, const double *from, double *to, double *scratch) {
     const box coarse = halved_box(fine);
     for (int axis = fine->ndim - 1; axis >= 0; axis--) {

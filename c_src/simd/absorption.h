@@ -1,38 +1,34 @@
-/* Absorption: K(x, y) becomes 2^p(x) K(x, y) 2^-p(y), with one potential p for both sides (Schmitzer, 2019, has two).
+/* Absorption: K(x, y) becomes 2^p(x) K(x, y) 2^-p(y), with one potential p for both sides (Schmitzer, 2019, has
+   two).
 
-   If p changes between any two points by no more than K decays, every coefficient of every sweep stays below about 1,
-   and so plain arithmetic is as safe as it is without absorption. Under an L1 cost such a p always exists: it is the
-   c-transform of a log-scaling. A wide product works that out in its exponents, which add along a path and take the
-   larger in a sum. A first product gives p on the far side, and the product back gives it at every stage between. */
-#include "simd/half_step.h"
+   If p changes between any two points by no more than K decays, every coefficient of every sweep stays below about
+   1, and so plain arithmetic is as safe as it is without absorption. Under an L1 cost such a p always exists: it is
+   the c-transform of a log-scaling. A wide product works that out in its exponents, which add along a path and take
+   the larger in a sum. */
+#include "simd/sinkhorn.h"
 
-static vec load_exponents(const void *context, int64_t slot, int64_t count, num *values) {
-    for (int64_t k = 0; k < count; k++)
-        values[k] = num_tidy(num_load(*(const finom_vector *)context, slot + k * WIDTH));
-    return vec_all(0);
-}
-
-/* Stores the negated exponents, and sends them back. */
+/* A pointwise map that stores a product's negated exponents as the absorbed ones, and starts a product of 2 to them. */
 static vec negate_exponents(const void *context, int64_t slot, int64_t count, num *values) {
     double *absorbed = *(double *const *)context + slot;
     for (int64_t k = 0; k < count; k++) {
-        const bits reached = (bits)(values[k].exponent > ZERO_EXPONENT / 2);
-        vec_store(absorbed + k * WIDTH, VEC_CHOOSE(reached, -values[k].exponent, vec_all(0)));
-        values[k] = (num){VEC_CHOOSE(reached, vec_all(1), vec_all(0)),
-                          VEC_CHOOSE(reached, -values[k].exponent, vec_all(ZERO_EXPONENT))};
+        const bits is_nonzero = (bits)(values[k].exponent > ZERO_EXPONENT / 2);
+        vec_store(absorbed + k * WIDTH, VEC_CHOOSE(is_nonzero, -values[k].exponent, vec_all(0)));
+        values[k] = (num){VEC_CHOOSE(is_nonzero, vec_all(1), vec_all(0)),
+                          VEC_CHOOSE(is_nonzero, -values[k].exponent, vec_all(ZERO_EXPONENT))};
     }
     return vec_all(0);
 }
 
 typedef struct {
     const finom_kernel *original, *kernel;
-    int place;         /* on a grid, the sweep is between stages `place` and `place` + 1 */
-    double inner_sign; /* p over the exponents of the inner stages */
+    int place;         /* on a grid, the sweep is between arrays `place` and `place` + 1 */
+    double inner_sign; /* the potential p is this times the exponents of the inner arrays */
 } absorption;
 
 /* ---- On a line ---- */
 
-/* Positions past either end repeat the end. */
+/* Returns the absorbed potential at position `step` of a chunk. Positions past either end of the line repeat the
+   end. */
 INLINE double potential_at(const finom_kernel *kernel, int64_t chunk, int64_t step) {
     const line_layout *line = &kernel->line;
     if (step < 0) step = chunk ? (chunk--, line->steps - 1) : 0;
@@ -40,12 +36,14 @@ INLINE double potential_at(const finom_kernel *kernel, int64_t chunk, int64_t st
     return kernel->absorbed[FINOM_SOURCE][(chunk / LINE_LANES * line->steps + step) * LINE_LANES + chunk % LINE_LANES];
 }
 
-/* p rises by `rise` along the decay's way: a product toward the source gains that, and the other loses it. */
+/* Absorbs into decay k, along which the potential rises by `rise`. A product toward the source gains that many
+   doublings, and one toward the target loses them. */
 INLINE void absorb_decay(finom_vector from, int64_t k, double rise, finom_vector to_source, finom_vector to_target) {
     to_source.mantissa[k] = wide_value((wide){from.mantissa[k], from.exponent[k] + rise});
     to_target.mantissa[k] = wide_value((wide){from.mantissa[k], from.exponent[k] - rise});
 }
 
+/* Writes the absorbed kernel's decays for a range of a line's blocks. */
 static void absorb_blocks(void *context, int worker, int64_t begin, int64_t end) {
     (void)worker;
     const finom_kernel *kernel = ((const absorption *)context)->kernel;
@@ -76,10 +74,11 @@ static void absorb_blocks(void *context, int worker, int64_t begin, int64_t end)
 
 /* ---- On a grid ---- */
 
-/* p on panel `index` of stage `place`. `space` has room for a wide panel, and is overwritten. */
+/* Returns the absorbed potential on panel `index` of array `place`, as (nodes, GRID_PARTS) vectors. They are written
+   into `space`, which has room for a wide panel. */
 static const vec *panel_potential(const absorption *job, int place, int axis, int64_t index, num *space) {
     const grid_layout *grid = &job->original->grid;
-    const stage *array = &grid->stages[place];
+    const grid_array *array = &grid->arrays[place];
     const int64_t nodes = array->extent[axis];
     vec *p = (vec *)space;
     if (!array->numbers) {
@@ -95,19 +94,20 @@ static const vec *panel_potential(const absorption *job, int place, int axis, in
     return p;
 }
 
-/* By how many halvings entry k of `decay` falls short of its mantissa, placed for `coefficient` to subtract. It stops
-   at the bottom of the range, which errs no more than underflow would. */
+/* Returns the shift that `coefficient` subtracts from the mantissa of decay k, once the decay has gained `gain`
+   doublings. It stops at the bottom of the range of doubles, which errs no more than underflow would. */
 INLINE bits shift_field(finom_vector decay, int64_t k, vec gain, int field) {
     if (decay.mantissa[k] == 0) return (bits){0};
     const vec halvings = vec_max(-vec_max(gain + decay.exponent[k], vec_all(-1021)), vec_all(0));
     return ((bits)(halvings + 0x1p52) & 0xfff) << (4 + 16 * field);
 }
 
-/* A product toward the source gains what p rises on the way, and one toward the target loses it. */
+/* Writes one panel's shifts for the sweep toward `side`, from the potential on its inputs and outputs. A product
+   toward the source gains what the potential rises on the way, and one toward the target loses it. */
 INLINE void write_shifts(const grid_layout *grid, int axis, int side, const vec *in, const vec *out, bits *words) {
     const staircase s = grid->toward[axis][side];
     const int64_t rows = shift_rows(grid, axis), last = s.inputs - 1;
-    const bool same_nodes = grid->same_nodes[axis];
+    const bool same_nodes = !s.split;
 #define P(array, k) array[larger(0, (k)) * GRID_PARTS + part]
 #define GAIN(to, from) (side == FINOM_SOURCE ? (to) - (from) : (from) - (to))
 #define RECURRENCES(j, field)                                                                                          \
@@ -142,8 +142,13 @@ static void absorb_panels(void *context, int worker, int64_t begin, int64_t end)
     }
 }
 
+/* Implements finom_absorb:
+
+   1. A wide product of the scaling gives the potential on the other side.
+   2. The product back gives it on `side`, and leaves it in the exponents of every array between.
+   3. Each decay is multiplied by 2 to the potential's change along it. */
 static void absorb(finom_kernel *original, finom_kernel *kernel, int side, finom_vector scaling) {
-    half_step(original, side, START_PRODUCT, load_exponents, &scaling);
+    half_step(original, side, START_PRODUCT, load_scaling, &(marginal){.scaling = scaling});
     half_step(original, !side, FINISH_PRODUCT | START_PRODUCT, negate_exponents, &kernel->absorbed[!side]);
     half_step(original, side, FINISH_PRODUCT, negate_exponents, &kernel->absorbed[side]);
     absorption job = {original, kernel, .inner_sign = side == FINOM_TARGET ? 1 : -1};

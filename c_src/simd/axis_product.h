@@ -4,34 +4,34 @@
 
 /* A coordinate at which either mesh has nodes. */
 typedef struct {
-    wide decay, gap; /* from the one before */
+    wide decay, gap; /* from the previous position */
     int64_t inputs, outputs;
 } position;
 
 typedef struct {
     finom_axis_job job;
-    position *positions; /* with one more at the end, for its decay */
+    position *positions; /* `count` of them, and one more whose decay is 0 */
     int64_t count;
 } axis_walk;
 
+/* Lists the distinct coordinates of two axes, with how many nodes each has there. Returns their number. */
 static int64_t merge_positions(finom_axis from, finom_axis to, double rate, position *positions) {
     const axis_kernel along = axis_kernel_for(from, to, rate);
-    position *at = positions;
+    int64_t count = 0;
     double before = along.origin;
-    for (int64_t j = 0, i = 0; j < from.size || i < to.size; at++) {
-        const double input = j < from.size ? from.nodes[j] : INFINITY, output = i < to.size ? to.nodes[i] : INFINITY;
-        const double here = input < output ? input : output;
-        *at = (position){decay(along, before, here), wide_from(here - before), 0, 0};
-        for (; j < from.size && !(from.nodes[j] > here); j++) at->inputs++;
-        for (; i < to.size && !(to.nodes[i] > here); i++) at->outputs++;
-        before = here;
+    for (axis_merge at = {.axes = {from, to}}; advance_merge(&at); before = at.coordinate) {
+        if (count == 0 || at.coordinate > before)
+            positions[count++] =
+                (position){decay(along, before, at.coordinate), wide_from(at.coordinate - before), 0, 0};
+        positions[count - 1].inputs += at.takes[0], positions[count - 1].outputs += at.takes[1];
     }
-    *at = (position){WIDE_ZERO, WIDE_ZERO, 0, 0};
-    return at - positions;
+    positions[count] = (position){WIDE_ZERO, WIDE_ZERO, 0, 0};
+    return count;
 }
 
 #define ENTRY(lane, array) (array)[starts[lane] + offset]
 
+/* Gathers one entry for each lane, `offset` past the start of that lane's line. */
 INLINE num read_lines(finom_vector from, const int64_t *starts, int64_t offset) {
     const vec exponent = from.exponent ? (vec){EACH_LANE(ENTRY, from.exponent)} : vec_all(0);
     return num_tidy((num){{EACH_LANE(ENTRY, from.mantissa)}, exponent});
@@ -44,7 +44,8 @@ INLINE void write_lines(finom_vector to, const int64_t *starts, int64_t offset, 
 
 #undef ENTRY
 
-/* One triangle of the kernel. Returns `total` plus the outputs' weighted sum, if that is what the job asks for. */
+/* Applies one triangle of the kernel to WIDTH lines. The forward walk writes the outputs, and the backward walk adds
+   to them. If the job has totals, it writes nothing, and returns `total` plus the sum of `out` times the product. */
 INLINE num walk_lines(axis_walk walk, const int64_t *in_starts, const int64_t *out_starts, bool backward, num total) {
     const finom_axis_job job = walk.job;
     const bool by_distance = job.weighting & FINOM_BY_DISTANCE, by_sign = job.weighting & FINOM_BY_SIGN;
@@ -56,9 +57,8 @@ INLINE num walk_lines(axis_walk walk, const int64_t *in_starts, const int64_t *o
         if (by_distance) moment = num_times(num_all(edge->decay), num_fma(num_all(edge->gap), sum, moment));
         const num from_before = sum = num_times(num_all(edge->decay), sum);
         for (int64_t n = 0; n < at->inputs; n++, in += step) sum = num_plus(sum, read_lines(job.in, in_starts, in));
-        num term = by_distance           ? moment
-                   : by_sign || backward ? from_before
-                                         : sum; /* a tie counts once, or not at all */
+        /* An input at the output's own coordinate counts only in the forward walk, and not at all under a sign. */
+        num term = by_distance ? moment : by_sign || backward ? from_before : sum;
         if (by_sign && backward) term.mantissa = -term.mantissa;
         for (int64_t n = 0; n < at->outputs; n++, out += step) {
             if (job.totals)
@@ -71,7 +71,7 @@ INLINE num walk_lines(axis_walk walk, const int64_t *in_starts, const int64_t *o
     return total;
 }
 
-/* Spare lanes repeat the last line. */
+/* Runs the job on a range of groups of WIDTH lines. The last group's spare lanes repeat the last line. */
 static void walk_groups(void *context, int worker, int64_t begin, int64_t end) {
     (void)worker;
     const axis_walk walk = *(const axis_walk *)context;

@@ -8,6 +8,7 @@ typedef struct {
     double momentum, length; /* the share of the last direction in this one, and the step along it */
 } cg_step;
 
+/* A pointwise map that updates the search direction, and starts its round trip. It sums the direction's squares. */
 static vec send_direction(const void *context, int64_t slot, int64_t count, num *values) {
     const finom_cg_state cg = ((const cg_step *)context)->state;
     const double *descent = ((const cg_step *)context)->descent;
@@ -22,7 +23,8 @@ static vec send_direction(const void *context, int64_t slot, int64_t count, num 
     return sum;
 }
 
-/* Also sums the quadratic form, so that the step's length is known before the product is back. */
+/* A pointwise map that applies the outer diagonal, midway through a round trip. It sums the quadratic form, so that
+   the step's length is known before the product is back. */
 static vec reflect_direction(const void *context, int64_t slot, int64_t count, num *values) {
     const finom_vector outer = ((const cg_step *)context)->state.outer;
     vec sum = {0};
@@ -34,6 +36,7 @@ static vec reflect_direction(const void *context, int64_t slot, int64_t count, n
     return sum;
 }
 
+/* A pointwise map that ends a round trip, and updates the solution and the residual. It sums the residual's squares. */
 static vec advance_solution(const void *context, int64_t slot, int64_t count, num *values) {
     const finom_cg_state cg = ((const cg_step *)context)->state;
     const vec length = vec_all(((const cg_step *)context)->length);
@@ -60,7 +63,7 @@ static int64_t conjugate_gradients(finom_kernel *kernel, finom_cg_state *state, 
         const double squared_direction = half_step(kernel, FINOM_TARGET, START_PRODUCT, send_direction, &step);
         const double curvature = squared_direction - half_step(kernel, FINOM_SOURCE, FINISH_PRODUCT | START_PRODUCT,
                                                                reflect_direction, &step);
-        if (!(curvature > 0x1p-50 * squared_direction)) break; /* what is left of it is rounding */
+        if (!(curvature > 0x1p-50 * squared_direction)) break; /* the curvature is only rounding */
         step.length = alignment / curvature;
         state->squared_residual = half_step(kernel, FINOM_TARGET, FINISH_PRODUCT, advance_solution, &step);
         state->alignment = alignment;
@@ -68,7 +71,7 @@ static int64_t conjugate_gradients(finom_kernel *kernel, finom_cg_state *state, 
     return made;
 }
 
-/* ---- The product alone, from `descent` to `solution` ---- */
+/* ---- One round trip by itself, from `descent` to `solution` ---- */
 
 static vec send_vector(const void *context, int64_t slot, int64_t count, num *values) {
     const cg_step step = *(const cg_step *)context;

@@ -4,7 +4,7 @@
 
 /* ---- The plan ----
 
-   With fall(x) the decay from an origin to x, the kernel is fall(larger) / fall(smaller) on each axis.
+   On each axis, the kernel is the decay from an origin to the larger coordinate, over the decay to the smaller one.
    Wide numbers hold both factors, so no entry needs an exp. */
 
 typedef struct {
@@ -13,21 +13,22 @@ typedef struct {
     finom_vector u, v;
     finom_matrix out;
     axis_kernel along[FINOM_MAX_AXES];
-    finom_vector fall; /* (ndim, columns) */
-    double *rise;      /* the reciprocals of fall's mantissas */
+    finom_vector decays; /* (ndim, columns): from the origin to each column */
+    double *inverses;    /* the reciprocals of the decays' mantissas */
 } plan_job;
 
-INLINE void write_plan_entries(const plan_job *job, int64_t i, const wide *row_fall, const double *row_rise, int64_t j,
-                               int64_t count) {
+/* Writes `count` entries of row i from column j on. The row's decays and their inverses go by axis. */
+INLINE void write_plan_entries(const plan_job *job, int64_t i, const wide *row_decay, const double *row_inverse,
+                               int64_t j, int64_t count) {
     num entry = {read_doubles(job->v.mantissa + j, count), read_doubles(job->v.exponent + j, count)};
     entry = num_times(entry, num_all(wide_at(job->u, i)));
     for (int axis = 0; axis < job->ndim; axis++) {
         const int64_t k = axis * job->columns.count + j;
         const bits is_right = (bits)(read_doubles(job->columns.coordinates + k, count) >
                                      job->rows.coordinates[axis * job->rows.count + i]);
-        entry.mantissa *= VEC_CHOOSE(is_right, read_doubles(job->fall.mantissa + k, count) * row_rise[axis],
-                                     read_doubles(job->rise + k, count) * row_fall[axis].mantissa);
-        entry.exponent -= vec_abs(read_doubles(job->fall.exponent + k, count) - row_fall[axis].exponent);
+        entry.mantissa *= VEC_CHOOSE(is_right, read_doubles(job->decays.mantissa + k, count) * row_inverse[axis],
+                                     read_doubles(job->inverses + k, count) * row_decay[axis].mantissa);
+        entry.exponent -= vec_abs(read_doubles(job->decays.exponent + k, count) - row_decay[axis].exponent);
     }
     write_entries(job->out.data + i * job->out.row_stride + j * job->out.column_stride, num_value(entry),
                   job->out.single, count);
@@ -37,16 +38,16 @@ static void write_plan_rows(void *context, int task, int64_t begin, int64_t end)
     (void)task;
     const plan_job job = *(const plan_job *)context;
     for (int64_t i = begin; i < end; i++) {
-        wide fall[FINOM_MAX_AXES];
-        double rise[FINOM_MAX_AXES];
+        wide decays[FINOM_MAX_AXES];
+        double inverses[FINOM_MAX_AXES];
         for (int axis = 0; axis < job.ndim; axis++) {
-            fall[axis] =
+            decays[axis] =
                 decay(job.along[axis], job.along[axis].origin, job.rows.coordinates[axis * job.rows.count + i]);
-            rise[axis] = 1 / fall[axis].mantissa;
+            inverses[axis] = 1 / decays[axis].mantissa;
         }
         int64_t j = 0;
-        for (; j + WIDTH <= job.columns.count; j += WIDTH) write_plan_entries(&job, i, fall, rise, j, WIDTH);
-        if (j < job.columns.count) write_plan_entries(&job, i, fall, rise, j, job.columns.count - j);
+        for (; j + WIDTH <= job.columns.count; j += WIDTH) write_plan_entries(&job, i, decays, inverses, j, WIDTH);
+        if (j < job.columns.count) write_plan_entries(&job, i, decays, inverses, j, job.columns.count - j);
     }
 }
 
@@ -59,14 +60,14 @@ static double lowest(finom_points points, int axis) {
 static bool write_plan(int ndim, finom_points rows, finom_points columns, finom_vector u, finom_vector v, double rate,
                        finom_matrix out, int threads) {
     arena memory = {0};
-    plan_job job = {ndim, rows, columns, u, v, out, .fall = arena_vector(&memory, ndim * columns.count, true)};
-    job.rise = arena_take(&memory, ndim * columns.count, sizeof(double));
+    plan_job job = {ndim, rows, columns, u, v, out, .decays = arena_vector(&memory, ndim * columns.count, true)};
+    job.inverses = arena_take(&memory, ndim * columns.count, sizeof(double));
     for (int axis = 0; axis < ndim && !memory.failed; axis++) {
         const axis_kernel along = job.along[axis] =
             (axis_kernel){fmin(lowest(rows, axis), lowest(columns, axis)), rate};
         for (int64_t k = axis * columns.count; k < (axis + 1) * columns.count; k++) {
-            wide_put(job.fall, k, decay(along, along.origin, columns.coordinates[k]));
-            job.rise[k] = 1 / job.fall.mantissa[k];
+            wide_put(job.decays, k, decay(along, along.origin, columns.coordinates[k]));
+            job.inverses[k] = 1 / job.decays.mantissa[k];
         }
     }
     if (!memory.failed)
@@ -86,7 +87,7 @@ typedef struct {
     double *largest_gap; /* by task */
 } misfit_job;
 
-/* All bits are set in the lanes that fit. */
+/* Compares `count` entries of row i, from column j on, with the distances. Returns a mask of the lanes that fit. */
 INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t count, vec *largest_gap) {
     const finom_matrix matrix = job->matrix;
     const vec entry = read_entries(matrix.data + i * matrix.row_stride + j * matrix.column_stride, matrix.column_stride,
@@ -101,16 +102,17 @@ INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t cou
            ((bits)(entry >= 0) & (bits)(gap * (entry + distance) < job->squared_tolerance));
 }
 
+/* Searches a range of rows, and records the task's first misfit or else its largest gap. */
 static void find_misfit(void *context, int task, int64_t begin, int64_t end) {
     const misfit_job job = *(const misfit_job *)context;
     const int64_t columns = job.columns.count;
-    vec in_full = vec_all(0), in_tails = in_full; /* of the second, only lane 0 counts */
+    vec in_full = vec_all(0), in_tails = in_full; /* the largest gaps; only lane 0 of `in_tails` counts */
     job.first[task] = -1;
     for (int64_t i = begin; i < end; i++) {
         bits all_fit = ~(bits){0};
         int64_t j = 0;
         for (; j + WIDTH <= columns; j += WIDTH) all_fit &= entries_fit(&job, i, j, WIDTH, &in_full);
-        /* Entry by entry over the row's tail, or over all of it to find the culprit. */
+        /* The row's tail is checked entry by entry. So is the whole row if one of its vectors had a misfit. */
         for (int lane = 0; lane < WIDTH; lane++) j = all_fit[lane] ? j : 0;
         while (j < columns && entries_fit(&job, i, j, 1, &in_tails)[0]) j++;
         if (j < columns) {

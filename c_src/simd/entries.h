@@ -5,7 +5,7 @@
 
 typedef float narrow_vec __attribute__((vector_size(WIDTH * sizeof(float))));
 
-/* The first `count` lanes, from entries `stride` bytes apart; the others are 0. */
+/* Reads `count` entries that lie `stride` bytes apart into the first lanes. The other lanes are 0. */
 INLINE vec read_entries(const void *from, int64_t stride, bool single, int64_t count) {
     narrow_vec narrow = {0};
     vec full = {0};

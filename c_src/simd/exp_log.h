@@ -5,11 +5,11 @@
 #include "simd/num.h"
 
 #define LN2 0x1.62e42fefa39efp-1
-#define LN2_HIGH 0x1.62e42p-1 /* short enough for exact multiples */
+#define LN2_HIGH 0x1.62e42p-1 /* ln 2 in so few bits that its whole multiples are exact */
 #define LN2_LOW 0x1.fdf473de6af28p-22
 
-/* The sum of coefficient[k] x^k. The first two terms, which decide the rounding, go in last. The others make three
-   chains that do not wait for each other. */
+/* Returns the sum of coefficient[k] x^k. The first two terms, which decide the rounding, go in last. The others make
+   three chains that do not wait for each other. */
 INLINE vec polynomial(vec x, const double *coefficient, int terms) {
     const vec square = x * x, cube = square * x;
     vec chains[3];
@@ -19,6 +19,7 @@ INLINE vec polynomial(vec x, const double *coefficient, int terms) {
     return vec_fma(vec_fma(rest, x, vec_all(coefficient[1])), x, vec_all(coefficient[0]));
 }
 
+/* Returns exp(x) as a wide number, and 0 for x below -2^51. */
 INLINE wide_vec num_exp(vec x) {
     static const double taylor[] = {
         1.0,        1.0,         1.0 / 2,      1.0 / 6,       1.0 / 24,       1.0 / 120,       1.0 / 720,
@@ -31,7 +32,7 @@ INLINE wide_vec num_exp(vec x) {
                       VEC_CHOOSE(is_zero, vec_all(ZERO_EXPONENT), whole)};
 }
 
-/* 0 for 0. With the mantissa m near 1, log m = 2 atanh((m - 1) / (m + 1)). */
+/* Returns log(x), and 0 for x = 0. With the mantissa m brought near 1, log m = 2 atanh((m - 1) / (m + 1)). */
 INLINE vec num_log(wide_vec x) {
     static const double odd[] = {2.0,      2.0 / 3,  2.0 / 5,  2.0 / 7,  2.0 / 9,
                                  2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19};
@@ -57,18 +58,15 @@ static inline void exp_array(int64_t count, const double *logs, finom_vector out
     if (k < count) exp_entries(logs, out, k, count - k);
 }
 
-/* For any finite x >= 0, with a mantissa that is neither subnormal nor near overflow. */
+/* Widens any finite x >= 0, so that its mantissa is neither subnormal nor near overflow. */
 INLINE wide_vec wide_vec_from(vec x) {
     const vec lift = VEC_CHOOSE(x < 1, vec_all(200), vec_all(-200));
     return (wide_vec){vec_scale(x, lift), -lift};
 }
 
-INLINE void log_entries(const double *masses, double *out, int64_t count) {
-    write_entries((char *)out, num_log(wide_vec_from(read_doubles(masses, count))), false, count);
-}
-
 static inline void log_array(int64_t count, const double *masses, double *out) {
     int64_t k = 0;
-    for (; k + WIDTH <= count; k += WIDTH) log_entries(masses + k, out + k, WIDTH);
-    if (k < count) log_entries(masses + k, out + k, count - k);
+    for (; k + WIDTH <= count; k += WIDTH) vec_store(out + k, num_log(wide_vec_from(vec_load(masses + k))));
+    if (k < count)
+        write_entries((char *)(out + k), num_log(wide_vec_from(read_doubles(masses + k, count - k))), false, count - k);
 }

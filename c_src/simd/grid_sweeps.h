@@ -4,11 +4,12 @@
 
 #include "simd/panel_sweeps.h"
 
+/* One worker's scratch panels: the two running sums of a sweep, and the values that a half step works on. */
 typedef struct {
     num *left, *right, *values;
 } workspace;
 
-INLINE num *panel_origin(const stage *array, int axis, int64_t index) {
+INLINE num *panel_origin(const grid_array *array, int axis, int64_t index) {
     return (num *)array->numbers + array->panel_starts[axis][index] / WIDTH;
 }
 
@@ -17,7 +18,7 @@ INLINE bits *panel_shifts(const grid_layout *grid, int axis, int side, int64_t i
 }
 
 /* Moves a panel along the minor axis between its rows in `array` and `values`, where its lines are lanes. */
-INLINE void transpose_panel(const grid_layout *grid, const stage *array, num *rows, num *values, bool to_lanes) {
+INLINE void transpose_panel(const grid_layout *grid, const grid_array *array, num *rows, num *values, bool to_lanes) {
     const int64_t pitch = array->stride[grid->row_axis] / WIDTH;
     const int64_t tiles = divide_up(array->extent[grid->minor_axis], WIDTH);
     for (int64_t tile = 0; tile < tiles; tile++) {
@@ -31,9 +32,10 @@ INLINE void transpose_panel(const grid_layout *grid, const stage *array, num *ro
     }
 }
 
-/* Sweeps panel `index` along `axis`, toward `side`. A NULL stage stands for the workspace's values. */
-static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, const stage *from, const stage *to,
-                 const double *mass, workspace space) {
+/* Sweeps panel `index` along `axis`, toward `side`. A NULL array stands for the workspace's values. With `mass`, the
+   result is mass / product, and the sum of its sizes is returned. */
+static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, const grid_array *from,
+                 const grid_array *to, const double *mass, workspace space) {
     const grid_layout *grid = &kernel->grid;
     const staircase *stairs = &grid->toward[axis][side];
     const bool transposed = axis == grid->minor_axis;
@@ -47,8 +49,7 @@ static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, 
     if (from && index + 1 < grid->panels[axis])
         next = (panel){panel_origin(from, axis, index + 1), transposed ? GRID_PARTS : in.stride};
     const bits *shifts = kernel->absorbed[side] ? panel_shifts(grid, axis, side, index) : NULL;
-    const vec sum = sweep_panel(&(panel_sweep){*stairs, in, out, next, space.left, space.right}, grid->same_nodes[axis],
-                                shifts, mass);
+    const vec sum = sweep_panel(&(panel_sweep){*stairs, in, out, next, space.left, space.right}, shifts, mass);
     if (to && transposed) {
         for (int64_t k = stairs->outputs * GRID_PARTS; k < round_up(stairs->outputs, WIDTH) * GRID_PARTS; k++)
             space.values[k] = num_all(SCALAR_ZERO); /* the last tile's padding */
@@ -63,12 +64,13 @@ INLINE workspace workspace_for(const grid_layout *grid, int worker) {
     return (workspace){first, first + size, first + 2 * size};
 }
 
+/* Runs a half_step_job on a range of the panels of its side. */
 static void half_step_panels(void *context, int worker, int64_t begin, int64_t end) {
     const half_step_job job = *(const half_step_job *)context;
     const finom_kernel *kernel = job.kernel;
     const int axis = end_axis(kernel, job.side);
-    const stage *next = &kernel->grid.stages[job.side == FINOM_SOURCE ? 1 : kernel->ndim - 1];
-    const int64_t count = end_stage(kernel, job.side)->extent[axis] * GRID_PARTS;
+    const grid_array *next = &kernel->grid.arrays[job.side == FINOM_SOURCE ? 1 : kernel->ndim - 1];
+    const int64_t count = end_array(kernel, job.side)->extent[axis] * GRID_PARTS;
     const workspace space = workspace_for(&kernel->grid, worker);
     for (int64_t index = begin; index < end; index++) {
         const int64_t slot = index * count * WIDTH;
@@ -81,11 +83,11 @@ static void half_step_panels(void *context, int worker, int64_t begin, int64_t e
     }
 }
 
-/* A sweep between two inner stages, in three or more dimensions. */
+/* A sweep between two inner arrays, which only grids of three or more axes have. */
 typedef struct {
     const finom_kernel *kernel;
     int axis, side;
-    const stage *from, *to;
+    const grid_array *from, *to;
 } inner_sweep;
 
 static void sweep_panels(void *context, int worker, int64_t begin, int64_t end) {
@@ -95,7 +97,8 @@ static void sweep_panels(void *context, int worker, int64_t begin, int64_t end) 
         sweep(job->kernel, job->axis, job->side, index, job->from, job->to, NULL, space);
 }
 
-/* Returns the number of sums. */
+/* Runs a half step on a grid, and carries a product that it starts up to its last axis. Returns how many of the
+   kernel's partial sums it wrote. */
 static int64_t half_step_on_grid(half_step_job *job) {
     const finom_kernel *kernel = job->kernel;
     const int64_t panels = kernel->grid.panels[end_axis(kernel, job->side)];
@@ -103,7 +106,7 @@ static int64_t half_step_on_grid(half_step_job *job) {
     for (int swept = 1; job->phases & START_PRODUCT && swept < kernel->ndim - 1; swept++) {
         const bool outward = job->side == FINOM_SOURCE;
         const int place = outward ? swept : kernel->ndim - 1 - swept;
-        const stage *pair = &kernel->grid.stages[place];
+        const grid_array *pair = &kernel->grid.arrays[place];
         inner_sweep inner = {kernel, kernel->grid.order[place], !job->side, &pair[!outward], &pair[outward]};
         share_pass(kernel, sweep_panels, &inner, kernel->grid.panels[inner.axis]);
     }

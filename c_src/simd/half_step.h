@@ -4,6 +4,7 @@
 #include "simd/grid_sweeps.h"
 #include "simd/line_sweeps.h"
 
+/* Runs a half step, and returns the sum of what its map and its divisions return. */
 static double run_half_step(half_step_job job) {
     const int64_t sums = job.kernel->ndim == 1 ? half_step_on_line(&job) : half_step_on_grid(&job);
     double sum = 0;

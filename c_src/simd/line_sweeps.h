@@ -1,5 +1,8 @@
-/* The product on a merged line. Starting it sums each chunk by itself, a scalar scan carries those totals
-   along the line, and finishing it sweeps each chunk from what enters it at either end. */
+/* The product on a merged line, in three parts:
+
+   1. Starting it totals each chunk by itself, toward both of its ends.
+   2. A scalar scan carries those totals along the line.
+   3. Finishing it sweeps each chunk in both directions, from the sums that enter at its ends. */
 #include "simd/pointwise.h"
 
 enum { LINE_LANES = LINE_PARTS * WIDTH, CACHED_SLOTS = 1 << 17 /* on a shorter line, fetching ahead only costs */ };
@@ -9,7 +12,7 @@ enum { LINE_LANES = LINE_PARTS * WIDTH, CACHED_SLOTS = 1 << 17 /* on a shorter l
 #define RATIO(ratio, step) num_load(ratio, (block * (steps + 1) * LINE_PARTS + ROW(step)) * WIDTH)
 #define CHUNKS (block * LINE_LANES + part * WIDTH)
 
-/* Row k of what reaches each position from those after it. */
+/* One step of a backward sweep: row k of `out` gets the sum over the later positions, and `right` takes in row k. */
 INLINE void step_backward(finom_vector ratio, int64_t steps, int64_t block, int64_t k, const num *in, num *right,
                           num *out) {
     EACH_PART (part, LINE_PARTS) {
@@ -19,6 +22,7 @@ INLINE void step_backward(finom_vector ratio, int64_t steps, int64_t block, int6
     }
 }
 
+/* Writes for each position of a block the sum over all later positions. `in` and `out` are (steps, LINE_PARTS). */
 INLINE void sweep_backward(const line_layout *line, int side, int64_t block, const num *in, num *out) {
     const finom_vector ratio = line_ratio(line, side, BACKWARD);
     const int64_t steps = line->steps;
@@ -27,16 +31,20 @@ INLINE void sweep_backward(const line_layout *line, int side, int64_t block, con
     for (int64_t k = steps - 1; k >= 0; k--) step_backward(ratio, steps, block, k, in, right, out);
 }
 
-/* Row j of the block `ahead` blocks on, which may be past the end. The processor does not foresee a backward sweep. */
+/* Prefetches row j of the block that is `ahead` blocks on, which may be past the end. The processor's own prefetcher
+   does not foresee a backward sweep. */
 INLINE void fetch_row(const void *block_start, int64_t block_rows, int ahead, int64_t j) {
     const uintptr_t row = (uintptr_t)block_start + (size_t)(ahead * block_rows + j) * LINE_PARTS * sizeof(vec);
     for (size_t byte = 0; byte < LINE_PARTS * sizeof(vec); byte += CACHE_LINE)
         __builtin_prefetch((const void *)(row + byte), 0, 2);
 }
 
-/* Finishing adds to `values` what reaches each position from itself and those before it. Starting makes `values` the
-   operand, and totals it toward both ends of each chunk. With both, the result goes to the operand alone.
-   The next block's backward sweep, which would wait on its own results, can run meanwhile into `next_values`. */
+/* The forward sweep over one block, whose arrays are (steps, LINE_PARTS).
+
+   To finish a product, it adds to `values` the sum over each position and those before it, and divides `mass`, if
+   any, by that. To start one, it copies `values` to `operand`, and totals them toward both ends of each chunk. With
+   both phases, the result goes to `operand` alone. With `next_values`, the next block's backward sweep runs in the
+   same loop, since by itself it would wait on its own results. */
 INLINE vec sweep_forward(const line_layout *line, int side, int phases, const double *mass, int64_t block,
                          num *restrict operand, num *restrict values, num *restrict next_values) {
     const finom_vector toward = line_ratio(line, side, FORWARD), away = line_ratio(line, !side, FORWARD);
@@ -55,7 +63,7 @@ INLINE vec sweep_forward(const line_layout *line, int side, int phases, const do
             fetch_row(away.mantissa + block * (steps + 1) * LINE_LANES, steps + 1, 2, j);
             fetch_row(operand, steps, 2, j), fetch_row(mass, steps, 1, j);
         }
-        /* The way back toward `side` is the way forward away from it. */
+        /* The backward decays toward `side` are the forward decays away from it. */
         if (next_values)
             step_backward(away, steps, block + 1, steps - 1 - j, operand + steps * LINE_PARTS, right, next_values);
         EACH_PART (part, LINE_PARTS) {
@@ -68,7 +76,8 @@ INLINE vec sweep_forward(const line_layout *line, int side, int phases, const do
             if (phases & START_PRODUCT) {
                 at_last[part] = num_fma(RATIO(away, j), at_last[part], value);
                 at_first[part] = num_fma(to_first[part], value, at_first[part]);
-                to_first[part] = num_times(to_first[part], RATIO(toward, j + 1)); /* also the way back from `side` */
+                to_first[part] =
+                    num_times(to_first[part], RATIO(toward, j + 1)); /* these are the backward decays too */
             }
         }
     }
@@ -90,7 +99,8 @@ INLINE scalar carry_through(const line_layout *line, int side, int direction, in
     return scalar_fma(scalar_at(line->chunk_decay[side][direction], chunk), entering, total);
 }
 
-/* Carries pass between cores twice a half step. Fetched together, they cost one wait and not one for each block. */
+/* Prefetches the carries of a range of blocks. They pass between cores twice a half step, and fetched together they
+   cost one wait and not one for each block. */
 INLINE void fetch_carries(const line_layout *line, int64_t begin, int64_t end) {
     enum { PER_CACHE_LINE = CACHE_LINE / sizeof(double), MOST_BLOCKS = 64 };
     for (int64_t chunk = begin * LINE_LANES; chunk < smaller(end, begin + MOST_BLOCKS) * LINE_LANES;
@@ -98,6 +108,7 @@ INLINE void fetch_carries(const line_layout *line, int64_t begin, int64_t end) {
         for (int way = FORWARD; way <= BACKWARD; way++) __builtin_prefetch(line->carry[way].mantissa + chunk, 1);
 }
 
+/* Scans the chunks' totals in both directions, for a product toward `side`. */
 static void carry_totals(const line_layout *line, int side) {
     fetch_carries(line, 0, line->blocks);
     scalar left = SCALAR_ZERO, right = SCALAR_ZERO;
@@ -107,6 +118,7 @@ static void carry_totals(const line_layout *line, int side) {
     }
 }
 
+/* Runs a half_step_job on a range of blocks. Sinkhorn's plain half step fuses both phases into one forward sweep. */
 static void half_step_blocks(void *context, int worker, int64_t begin, int64_t end) {
     (void)worker;
     const half_step_job job = *(const half_step_job *)context;
@@ -135,7 +147,7 @@ static void half_step_blocks(void *context, int worker, int64_t begin, int64_t e
     }
 }
 
-/* Returns the number of sums. */
+/* Runs a half step on a line. Returns how many of the kernel's partial sums it wrote. */
 static int64_t half_step_on_line(half_step_job *job) {
     const line_layout *line = &job->kernel->line;
     share_pass(job->kernel, half_step_blocks, job, line->blocks);

@@ -8,14 +8,16 @@ typedef struct {
     double least; /* the smallest plain sum that underflow cannot have changed */
 } logarithms;
 
+/* Multiplies x by 2 to the caller's exponents at `slot`, less those that the kernel has absorbed. */
 INLINE wide_vec shifted(wide_vec x, logarithms side, int64_t slot) {
     vec shift = side.vector.exponents ? vec_load(side.vector.exponents + slot) : vec_all(0);
     if (side.absorbed) shift -= vec_load(side.absorbed + slot);
     return (wide_vec){x.mantissa, x.exponent + shift};
 }
 
-/* Gathering and scattering have loops of their own, in which many cache misses overlap. */
+/* The two pointwise maps below gather and scatter in loops of their own, in which many cache misses overlap. */
 
+/* A pointwise map that gathers the caller's logarithms and exponentiates them. It sums the results' sizes. */
 static vec read_logarithms(const void *context, int64_t slot, int64_t count, num *values) {
     const logarithms side = *(const logarithms *)context;
     static const double no_mass = -INFINITY;
@@ -30,7 +32,8 @@ static vec read_logarithms(const void *context, int64_t slot, int64_t count, num
     return size;
 }
 
-/* Counts the points whose sums are too small to trust. */
+/* A pointwise map that scatters a product's logarithms to the caller. It counts the sums that are too small to
+   trust. */
 static vec write_logarithms(const void *context, int64_t slot, int64_t count, num *values) {
     const logarithms side = *(const logarithms *)context;
     const int64_t *points = side.vector.points + slot;

@@ -10,7 +10,7 @@ typedef struct {
 
 INLINE vec wide_vec_value(wide_vec x) { return vec_scale(x.mantissa, -vec_max(-x.exponent, vec_all(-1023))); }
 
-/* Brings the mantissa's size into [1, 2), and gives zero its exponent. */
+/* Normalises a wide number: the mantissa's size comes into [1, 2), and zero gets ZERO_EXPONENT. */
 INLINE wide_vec wide_vec_tidy(wide_vec x) {
     const uint64_t field = (uint64_t)0x7ff << 52;
     const vec biased = (vec)(((bits)x.mantissa & field) >> 52 | (bits)vec_all(0x1p52));
@@ -48,7 +48,7 @@ INLINE num num_plus(num x, num y) {
     return (num){vec_scale(x.mantissa, x.exponent - top) + vec_scale(y.mantissa, y.exponent - top), top};
 }
 
-/* Rounds as the plain one does. */
+/* Returns x y + z, rounded exactly as in plain arithmetic. */
 INLINE num num_fma(num x, num y, num z) {
     const vec product = x.exponent + y.exponent, top = vec_max(product, z.exponent);
     return (num){vec_fma(vec_scale(x.mantissa, product - top), y.mantissa, vec_scale(z.mantissa, z.exponent - top)),
@@ -59,7 +59,7 @@ INLINE vec num_value(num x) { return wide_vec_value(x); }
 INLINE num num_tidy(num x) { return wide_vec_tidy(x); }
 INLINE num num_scaled(num x, vec factor) { return num_tidy((num){x.mantissa * factor, x.exponent}); }
 
-/* mass / x, and 0 where both are 0. The mass is lifted first, so that a subnormal one survives. */
+/* Returns mass / x, and 0 where both are 0. The mass is scaled up first, so that a subnormal one survives. */
 INLINE num num_divide(vec mass, num x) {
     const vec quotient = vec_divide(mass * 0x1p200, vec_max(x.mantissa, vec_all(0x1p-500)));
     return num_tidy((num){quotient, -200 - x.exponent});
@@ -70,9 +70,9 @@ INLINE num num_sqrt(num x) {
     return (num){vec_sqrt(vec_scale(x.mantissa, x.exponent - 2 * half)), half};
 }
 
-/* Grows with x where x could leave the range, which a wide number cannot. */
+/* The running maximum by which plain numbers are kept in range. Wide numbers cannot leave it, and add nothing. */
 INLINE vec num_peak(num x, vec so_far) { return (void)x, so_far; }
-/* What x adds to a sum that must stay in range, which a wide number always does. */
+/* The term by which a sum keeps plain numbers in range. Wide numbers cannot leave it, and add nothing. */
 INLINE vec num_size(num x) { return (void)x, vec_all(0); }
 
 INLINE num num_from_wide(wide_vec x) { return x; }
@@ -109,7 +109,7 @@ INLINE wide_vec num_to_wide(num x) { return (wide_vec){x, vec_all(0)}; }
 
 enum { VECS_PER_NUM = sizeof(num) / sizeof(vec) };
 
-/* Strides count nums. */
+/* Transposes a WIDTH by WIDTH tile of numbers. The strides count nums. */
 INLINE void num_transpose(const num *from, int64_t from_stride, num *to, int64_t to_stride) {
     for (int k = 0; k < VECS_PER_NUM; k++)
         vec_transpose((const vec *)from + k, from_stride * VECS_PER_NUM, (vec *)to + k, to_stride * VECS_PER_NUM);

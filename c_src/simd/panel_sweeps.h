@@ -8,18 +8,19 @@ typedef struct {
     int64_t stride; /* in nums, from a node to the next */
 } panel;
 
-/* `out` may be `in`. */
+/* One sweep of one panel. `out` may be the same panel as `in`. */
 typedef struct {
     staircase stairs;
     panel in, out;
-    panel next;        /* if any, it is fetched while the recurrences wait on their own results */
-    num *left, *right; /* scratch space */
+    panel next;        /* the panel to prefetch meanwhile, if it has nodes */
+    num *left, *right; /* scratch space for the running sums: (inputs + 1, GRID_PARTS) each */
 } panel_sweep;
 
 #define NODE(panel, k) (panel).nodes[(k) * (panel).stride + part]
 #define AT(k) ((k) * GRID_PARTS + part)
 
-/* Entry k of `from`. Under absorption each lane has its own exponent, from one field of a word of shifts. */
+/* Returns entry k of `from` in every lane. Under absorption each lane has its own exponent, which is one 16-bit
+   `field` of shifts[word]. */
 INLINE num coefficient(finom_vector from, int64_t k, const bits *shifts, int64_t word, int field) {
     const num shared = num_all(scalar_at(from, k));
 #if WIDE
@@ -36,7 +37,8 @@ INLINE void fetch_node(panel next, int64_t k) {
         __builtin_prefetch((char *)(next.nodes + k * next.stride) + byte, 1, 2);
 }
 
-/* Runs both sums over the inputs, and then each output takes from the two that are beside it. */
+/* Sweeps a panel between different nodes. Both running sums go over the inputs, and then each output combines the
+   two at its step of the staircase. */
 INLINE vec sweep_staircase(panel_sweep s, const bits *shifts, const double *mass) {
     num forward[GRID_PARTS], backward[GRID_PARTS], *restrict left = s.left, *restrict right = s.right;
     vec sum = {0};
@@ -65,8 +67,8 @@ INLINE vec sweep_staircase(panel_sweep s, const bits *shifts, const double *mass
     return sum;
 }
 
-/* Where outputs and inputs share their nodes, each sum is kept only until the two meet, and from there on is added
-   to what the other kept. */
+/* Sweeps a panel whose outputs are at its inputs' nodes. The two running sums start from opposite ends. Each is
+   stored only until they meet, and from there on is added to what the other stored. */
 INLINE vec sweep_same_nodes(panel_sweep s, const bits *shifts, const double *mass) {
     const int64_t size = s.stairs.inputs, half = divide_up(size, 2);
     num forward[GRID_PARTS], backward[GRID_PARTS], *restrict left = s.left, *restrict right = s.right;
@@ -107,11 +109,11 @@ INLINE vec sweep_same_nodes(panel_sweep s, const bits *shifts, const double *mas
 #undef NODE
 #undef AT
 
-/* Each case is compiled by itself, without the tests for the others. */
+/* Compiles a sweep once for each case of shifts and mass, so that its loops test neither. */
 #define SWEEP_CASES(sweep)                                                                                             \
     (!WIDE && shifts ? (mass ? sweep(*job, shifts, mass) : sweep(*job, shifts, NULL))                                  \
                      : (mass ? sweep(*job, NULL, mass) : sweep(*job, NULL, NULL)))
 
-static vec sweep_panel(const panel_sweep *job, bool same_nodes, const bits *shifts, const double *mass) {
-    return same_nodes ? SWEEP_CASES(sweep_same_nodes) : SWEEP_CASES(sweep_staircase);
+static vec sweep_panel(const panel_sweep *job, const bits *shifts, const double *mass) {
+    return job->stairs.split ? SWEEP_CASES(sweep_staircase) : SWEEP_CASES(sweep_same_nodes);
 }

@@ -5,7 +5,8 @@
 
 #include "simd/num.h"
 
-/* `values` are `count` nums, for the packed slots from `slot` on. The results are summed over the half step. */
+/* A pointwise map reads or changes `values`, which are `count` nums for the packed slots from `slot` on. What it
+   returns is summed over the half step. */
 typedef vec pointwise_map(const void *context, int64_t slot, int64_t count, num *values);
 
 enum { FINISH_PRODUCT = 1, START_PRODUCT = 2 };
@@ -15,10 +16,11 @@ typedef struct {
     int side, phases;
     pointwise_map *map; /* may be NULL */
     const void *context;
-    const double *mass; /* if any, it is divided by the product before the map, and the quotients' sizes are summed */
+    const double *mass; /* if not NULL, the map sees mass / product, whose sizes are summed */
 } half_step_job;
 
-/* The divider is slow, so the sweeps divide as they go and do the rest of their work in its shadow. */
+/* Returns mass / product and adds its size to `sum`; or the product itself if `mass` is NULL. Division is slow, so
+   the sweeps divide as they go, and overlap it with their other work. */
 INLINE num divide_if(const double *mass, int64_t index, num product, vec *sum) {
     if (!mass) return product;
     const num quotient = num_divide(vec_load(mass + index * WIDTH), product);

@@ -1,4 +1,6 @@
 /* Sinkhorn's iteration, in POT's order. */
+#pragma once
+
 #include "simd/half_step.h"
 
 typedef struct {
@@ -6,7 +8,7 @@ typedef struct {
     finom_vector scaling;
 } marginal;
 
-/* A scaling as the kernel sees it: less what that has absorbed. */
+/* Loads a scaling as the kernel sees it: divided by the power of two that the kernel has absorbed. */
 INLINE num read_scaling(marginal side, int64_t slot) {
     if (!side.absorbed) return num_tidy(num_load(side.scaling, slot));
     const vec exponent = vec_load(side.scaling.exponent + slot) - vec_load(side.absorbed + slot);
@@ -20,14 +22,15 @@ static vec load_scaling(const void *context, int64_t slot, int64_t count, num *v
     return sum;
 }
 
+/* A pointwise map that writes the scaling out for the caller, with the absorbed power of two put back. */
 static vec store_scaling(const void *context, int64_t slot, int64_t count, num *values) {
     const marginal side = *(const marginal *)context;
     for (int64_t k = 0; k < count; k++, slot += WIDTH) {
         if (side.absorbed) {
             const wide_vec whole =
                 wide_vec_tidy((wide_vec){num_to_wide(values[k]).mantissa, vec_load(side.absorbed + slot)});
-            vec_store(side.scaling.mantissa + slot, whole.mantissa),
-                vec_store(side.scaling.exponent + slot, whole.exponent);
+            vec_store(side.scaling.mantissa + slot, whole.mantissa);
+            vec_store(side.scaling.exponent + slot, whole.exponent);
         } else {
             num_store(side.scaling, slot, values[k]);
         }
@@ -35,6 +38,7 @@ static vec store_scaling(const void *context, int64_t slot, int64_t count, num *
     return vec_all(0);
 }
 
+/* A pointwise map that sums the squared gaps between the plan's marginal and the mass. */
 static vec measure_marginal(const void *context, int64_t slot, int64_t count, num *values) {
     const marginal side = *(const marginal *)context;
     vec sum = {0};
@@ -45,10 +49,11 @@ static vec measure_marginal(const void *context, int64_t slot, int64_t count, nu
     return sum;
 }
 
-/* Scalings are written out only now and then. A run that passes its limit goes back to the last such time, so one that
-   comes this near to it stops of its own accord. */
+/* Scalings are written out only now and then, and a run that passes its limit must go back to the last such time. So
+   a run whose scalings sum to this share of the limit writes them out and stops. */
 #define NEAR_LIMIT 0x1p-48
 
+/* Implements finom_sinkhorn. Each half step finishes one product, divides the mass by it, and starts the next. */
 static int sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t iterations) {
     const marginal sides[2] = {{state->mass[0], kernel->absorbed[0], state->scaling[0]},
                                {state->mass[1], kernel->absorbed[1], state->scaling[1]}};
@@ -64,7 +69,7 @@ static int sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t i
         side = !side;
         size = run_half_step((half_step_job){kernel, side, FINISH_PRODUCT | START_PRODUCT, kept ? store_scaling : NULL,
                                              &sides[side], sides[side].mass});
-        if (!(size <= limit)) break; /* which spoils at most this side's scaling */
+        if (!(size <= limit)) break; /* at most this side's scaling is spoilt */
         if (kept) state->half_steps = step + 1;
         if (checked && side == FINOM_SOURCE) {
             const double error = sqrt(half_step(kernel, !side, FINISH_PRODUCT, measure_marginal, &sides[!side]));

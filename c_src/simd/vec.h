@@ -26,12 +26,12 @@ INLINE vec vec_load(const double *from) {
 
 INLINE void vec_store(double *to, vec x) { memcpy(to, &x, sizeof x); }
 
-/* `mask` is the result of a comparison. */
+/* Takes each lane from `yes` or `no`, by a `mask` that is the result of a comparison. */
 #define VEC_CHOOSE(mask, yes, no) ((vec)(((bits)(mask) & (bits)(yes)) | (~(bits)(mask) & (bits)(no))))
 
 INLINE vec vec_abs(vec x) { return (vec)((bits)x & INT64_MAX); }
 
-/* For |x| < 2^51. */
+/* Rounds to whole numbers, for |x| < 2^51. */
 INLINE vec vec_nearest_whole(vec x) { return (x + 0x1.8p52) - 0x1.8p52; }
 
 INLINE vec vec_fma(vec x, vec y, vec z) {
@@ -44,7 +44,7 @@ INLINE vec vec_fma(vec x, vec y, vec z) {
 #endif
 }
 
-/* y where either is NaN. */
+/* Returns the larger of x and y in each lane, and y where either is NaN. */
 INLINE vec vec_max(vec x, vec y) {
 #if WIDTH == 8
     return _mm512_max_pd(x, y);
@@ -67,7 +67,7 @@ INLINE vec vec_sqrt(vec x) {
 #endif
 }
 
-/* x 2^exponent, for whole exponents up to 1023. */
+/* Returns x 2^exponent, for whole exponents up to 1023. */
 INLINE vec vec_scale(vec x, vec exponent) {
 #if WIDTH == 8
     return _mm512_scalef_pd(x, exponent);
@@ -76,7 +76,7 @@ INLINE vec vec_scale(vec x, vec exponent) {
 #endif
 }
 
-/* x / y to about an ulp, for y in [2^-1000, 2^1000]. */
+/* Returns x / y to about an ulp, for y in [2^-1000, 2^1000]. */
 INLINE vec vec_divide(vec x, vec y) {
 #if WIDTH == 8
     /* The divider takes 16 cycles; a 14-bit estimate refined to 56 bits takes 4. */
@@ -94,7 +94,7 @@ INLINE double vec_sum(vec x) {
     return sum;
 }
 
-/* The largest lane, and at least 0. */
+/* Returns the largest lane, or 0 if that is larger. */
 INLINE double vec_peak(vec x) {
     double peak = 0;
     for (int lane = 0; lane < WIDTH; lane++) peak = x[lane] > peak ? x[lane] : peak;

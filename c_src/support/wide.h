@@ -6,7 +6,7 @@
 #include <math.h>
 #include <string.h>
 
-/* Zero's exponent loses to every other in a sum, and stays finite in a product. */
+/* The exponent of a wide zero is below every other in a sum, and stays finite in a product. */
 #define ZERO_EXPONENT (-0x1p900)
 
 typedef struct {
@@ -15,10 +15,10 @@ typedef struct {
 
 #define WIDE_ZERO ((wide){0, ZERO_EXPONENT})
 
-/* For |value| < 2^51. Unlike rint, this is never a library call. */
+/* Rounds to a whole number, for |value| < 2^51. Unlike rint, this is never a library call. */
 static inline double nearest_whole(double value) { return (value + 0x1.8p52) - 0x1.8p52; }
 
-/* 2^exponent for a whole exponent up to 1023, with 0 for what would be subnormal. */
+/* Returns 2^exponent for a whole exponent up to 1023, or 0 where that would be subnormal. */
 static inline double power_of_two(double exponent) {
     const uint64_t pattern = (uint64_t)(int64_t)(exponent > -1023 ? exponent + 1023 : 0) << 52;
     double power;
@@ -35,10 +35,15 @@ static inline wide wide_plus(wide p, wide q) {
 
 static inline double wide_value(wide p) { return p.mantissa * power_of_two(p.exponent < 1023 ? p.exponent : 1023); }
 
+/* Splits a finite value as frexp does, but calls that only for a subnormal one. */
 static inline wide wide_from(double value) {
-    int exponent;
-    const double mantissa = frexp(value, &exponent);
-    return value == 0 ? WIDE_ZERO : (wide){mantissa, exponent};
+    uint64_t pattern;
+    memcpy(&pattern, &value, sizeof pattern);
+    int exponent = (int)(pattern >> 52 & 0x7ff) - 1022;
+    if (value == 0) return WIDE_ZERO;
+    const double mantissa =
+        -1022 < exponent && exponent < 1023 ? value * power_of_two(-exponent) : frexp(value, &exponent);
+    return (wide){mantissa, exponent};
 }
 
 static inline wide wide_at(finom_vector vector, int64_t index) {
@@ -46,21 +51,21 @@ static inline wide wide_at(finom_vector vector, int64_t index) {
     return (wide){mantissa, mantissa == 0 ? ZERO_EXPONENT : vector.exponent[index]};
 }
 
-/* A vector without exponents receives the plain value. */
+/* Stores a wide value at `index`. A vector without exponents receives it as a plain double. */
 static inline void wide_put(finom_vector vector, int64_t index, wide value) {
     vector.mantissa[index] = vector.exponent ? value.mantissa : wide_value(value);
     if (vector.exponent) vector.exponent[index] = value.exponent;
 }
 
-/* The kernel along one axis: where that starts, and how many halvings a unit of length holds. */
+/* The kernel along one axis is 2^(-rate distance). Exponents are counted from `origin`, the lowest node. */
 typedef struct {
     double origin, rate;
 } axis_kernel;
 
-/* The kernel's value between two nodes, low <= high, to an ulp however small it is.
+/* Returns the kernel's value between two nodes, low <= high, to an ulp however small it is.
 
-   The exponent is a difference of whole numbers, one for each node, so along any chain of nodes the exponents
-   telescope and the product of the mantissas stays near 1: a sweep never has to renormalise. */
+   The exponent is a difference of whole numbers, one for each node. So along any chain of nodes the exponents
+   telescope and the product of the mantissas stays near 1, and a sweep never has to renormalise. */
 static inline wide decay(axis_kernel along, double low, double high) {
     const double whole =
         nearest_whole((high - along.origin) * along.rate) - nearest_whole((low - along.origin) * along.rate);

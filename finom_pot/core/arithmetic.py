@@ -17,12 +17,15 @@ def _fill(result: Wide, logs: FloatArray) -> Wide:
 
 
 def exp(logs: FloatArray) -> FloatArray:
-    """What would be subnormal is 0. Logarithms of masses are often below -700, where NumPy takes 20 times as long."""
+    """Exponentiate, with 0 for what would be subnormal.
+
+    Logarithms of masses are often below -700, where NumPy takes 20 times as long.
+    """
     return _fill(Wide(np.empty(logs.shape)), logs).mantissa
 
 
 def wide_exp(logs: FloatArray, exponent: FloatArray | float = 0.0) -> Wide:
-    """exp(logs) 2^exponent, for a whole `exponent`."""
+    """Return exp(logs) 2^exponent as wide numbers. The `exponent` is whole."""
     own = np.empty(logs.shape)
     result = _fill(Wide(np.empty(logs.shape), own), logs)
     own += exponent
@@ -30,20 +33,20 @@ def wide_exp(logs: FloatArray, exponent: FloatArray | float = 0.0) -> Wide:
 
 
 def finite_log(masses: FloatArray) -> FloatArray:
-    """0 where there is no mass."""
+    """Take the logarithm of masses, with 0 where there is no mass."""
     logs, size = np.empty(masses.shape), masses.size
     lib.finom_finite_log(size, doubles(np.ascontiguousarray(masses), size), doubles(logs, size), instruction_set())
     return logs
 
 
 def log_sum(logs: FloatArray) -> Any:
-    """log Σ exp(logs), with the last axis kept."""
+    """Return log Σ exp(logs), with the last axis kept."""
     top = logs.max(axis=-1, keepdims=True)
     return top + np.log(exp(logs - top).sum(axis=-1, keepdims=True))
 
 
 def inner(first: FloatArray, second: FloatArray) -> Any:
-    """Not through BLAS, whose threads would spin on the cores that ours need."""
+    """Take inner products without BLAS, whose threads would spin on the cores that ours need."""
     return np.einsum("...i,...i", first, second)
 
 

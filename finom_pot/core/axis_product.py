@@ -17,11 +17,11 @@ class Weighting(IntFlag):
 
     NONE = 0
     DISTANCE = native.lib.FINOM_BY_DISTANCE
-    SIGN = native.lib.FINOM_BY_SIGN  # of node i less node j; 0 where they coincide
+    SIGN = native.lib.FINOM_BY_SIGN  # the sign of node i minus node j; 0 where they coincide
 
 
 class AxisKernel(NamedTuple):
-    """From the ascending nodes `start` to `end`, along one `axis` of its arguments."""
+    """The kernel from the ascending nodes `start` to `end`, applied along one `axis` of its arguments."""
 
     axis: int
     start: FloatArray
@@ -37,7 +37,9 @@ class AxisKernel(NamedTuple):
         return result
 
     def line_costs(self, on_start: Wide, on_end: Wide, scale: float) -> FloatArray:
-        """For each line along the axis, the cost of the plan that has these scalings, at `scale` a unit of length."""
+        """Return, for each line along the axis, the cost of the plan with these scalings. A unit length costs
+        `scale`.
+        """
         shape = on_start.mantissa.shape
         costs = np.empty(shape[: self.axis] + shape[self.axis + 1 :])
         self._run(on_start, on_end, Weighting.DISTANCE, costs, scale)

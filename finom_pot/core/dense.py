@@ -31,7 +31,7 @@ def _matrix(matrix: NDArray[Any], *, written: bool = False) -> tuple[Any, int, i
 
 
 def write_plan(out: NDArray[Any], X: FloatArray, Y: FloatArray, u: Wide, v: Wide, reg: float, threads: int) -> None:
-    """Sets out[i, j] = u[i] v[j] exp(-|X[i] - Y[j]|₁ / reg)."""
+    """Set out[i, j] = u[i] v[j] exp(-‖X[i] - Y[j]‖₁ / reg)."""
     u, v, ndim, columns = u.widened(), v.widened(), X.shape[1], _points(Y, out.shape[1], X.shape[1])
     for rows in _row_blocks(out):
         n, m = out[rows].shape
@@ -42,7 +42,7 @@ def write_plan(out: NDArray[Any], X: FloatArray, Y: FloatArray, u: Wide, v: Wide
 
 class Comparison(NamedTuple):
     misfit: tuple[int, int] | None
-    largest_gap: float  # of all entries, if none misfits
+    largest_gap: float  # the largest |M - D| of all entries, if there is no misfit
 
 
 def compare(M: NDArray[Any], X: FloatArray, Y: FloatArray, tolerance: float, squared_tolerance: float) -> Comparison:

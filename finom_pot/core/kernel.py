@@ -1,6 +1,7 @@
 """The C kernel between two grids, in one arithmetic, and the loops that run on it.
 
-Vectors here are *packed*: in the order that the sweeps read, with empty slots as padding. Pairs go by side.
+Vectors here are *packed*: in the order that the sweeps read, with empty slots as padding. An argument that holds two
+vectors has the source's first.
 """
 
 from __future__ import annotations
@@ -15,8 +16,8 @@ import numpy as np
 from finom_pot.core.arithmetic import inner
 from finom_pot.core.layout import Layout
 from finom_pot.core.memory import aligned_zeros
-from finom_pot.core.multigrid import Multigrid
 from finom_pot.core.native import axis, doubles, ffi, lib, rate_for, vector
+from finom_pot.core.newton import Multigrid
 from finom_pot.core.pacing import Pace
 from finom_pot.core.types import SIDES, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import Wide
@@ -29,7 +30,7 @@ class Status(IntEnum):
 
 
 class NativeKernel:
-    """Holds scratch space, so it belongs to one call on one thread. `axes[side]` ascend."""
+    """A kernel in C, between the ascending `axes[side]`. Its scratch space ties it to one call on one thread."""
 
     def __init__(self, axes: Sequence[Sequence[FloatArray]], reg: float, *, wide: bool, isa: int, threads: int) -> None:
         source, target = zip(*((axis(x), axis(y)) for x, y in zip(*axes, strict=True)), strict=True)
@@ -37,7 +38,7 @@ class NativeKernel:
         handle = lib.finom_kernel_new(len(source), source, target, rate_for(reg), wide, isa, threads)
         self._handle, self._wide = self._own(handle), wide
         self._original: NativeKernel | None = None
-        self.absorbed: list[FloatArray] = []  # by side, if any: this is 2^absorbed K 2^absorbed
+        self.absorbed: list[FloatArray] = []  # by side; if not empty, this kernel is 2^absorbed K 2^absorbed
         self.sizes: list[int] = [lib.finom_packed_size(handle, side) for side in SIDES]
 
     def _own(self, handle: Any) -> Any:
@@ -46,9 +47,10 @@ class NativeKernel:
         return ffi.gc(handle, lib.finom_kernel_free)
 
     def absorbing(self, side: int, scaling: Wide) -> NativeKernel:
-        """A kernel of plain floats, to which `scaling` on `side` is below 2, and its product at least about 1.
+        """Return a kernel of plain floats that has absorbed the wide `scaling` on `side`.
 
-        A wide kernel makes a new one. One that has absorbed before is changed in place.
+        What is left of the scaling is below 2, and its product is at least about 1. A wide kernel makes a new kernel.
+        One that has absorbed before is changed in place.
         """
         original, kernel = self._original or self, self
         buffer = vector(scaling, self.sizes[side])
@@ -68,7 +70,7 @@ class NativeKernel:
         return [vector(pair[side], self.sizes[side], wide or self._wide) for side in SIDES]
 
     def slot_offsets(self, side: int, axis: int) -> IntArray:
-        """A node's slot is the sum of these over the axes."""
+        """Return what each node of one axis adds to a slot. A point's slot is the sum of its offsets over the axes."""
         offsets = np.empty(self.shapes[side][axis], np.int64)
         lib.finom_slot_offsets(self._handle, side, axis, ffi.from_buffer("int64_t[]", offsets))
         return offsets
@@ -76,9 +78,9 @@ class NativeKernel:
     def log_product(
         self, side: int, layouts: Sequence[Layout], exponents: Sequence[FloatArray | None], logs: FloatArray
     ) -> FloatArray | None:
-        """log(2^exponents K 2^exponents exp(logs)) on `side`, from and to the points' order.
+        """Return log(2^exponents K 2^exponents exp(logs)) on `side`, from and to the order of the points.
 
-        None if that is beyond the range of a kernel that is not wide.
+        A kernel that is not wide returns None if the product is beyond its range.
         """
         result = np.empty(layouts[side].slots.size)
         ends = [
@@ -89,10 +91,10 @@ class NativeKernel:
     def sinkhorn(
         self, masses: Sequence[FloatArray], scalings: Sequence[Wide], half_steps: range, *checks: float
     ) -> tuple[int, list[float], Status]:
-        """Makes `half_steps` on `scalings` in place. `checks` are their limit, and the error's period and threshold.
+        """Make Sinkhorn's `half_steps` on `scalings` in place. Under absorption the scalings stay wide.
 
-        Returns how many half steps are made in all, the errors, and why it stopped. The scalings stay wide under
-        absorption.
+        `checks` are the limit on plain scalings, the period of the error's measurement, and its threshold. Returns how
+        many half steps are made in all, the errors, and why it stopped.
         """
         errors = np.empty(len(half_steps) // 2 // int(checks[1]) + 2)
         fields = self._doubles(masses), self._vectors(scalings, bool(self.absorbed)), half_steps.start, *checks
@@ -101,7 +103,7 @@ class NativeKernel:
         return state.half_steps, errors[: state.checks].tolist(), Status(status)
 
     def round_trip(self, diagonals: Sequence[Wide], values: FloatArray) -> FloatArray:
-        """T K' S K T values, for the `diagonals` S and T."""
+        """Return T K' S K T values, where `diagonals` holds S on the source and T on the target."""
         result = np.empty(size := self.sizes[TARGET])
         lib.finom_round_trip(self._handle, *self._vectors(diagonals), doubles(values, size), doubles(result, size))
         return result
@@ -114,7 +116,8 @@ class NativeKernel:
         most_products: int,
         preconditioner: tuple[Multigrid, FloatArray] | None,
     ) -> tuple[FloatArray, bool, int]:
-        """Solves z - its round trip = right_side, to a relative tolerance. A multigrid comes with its weights.
+        """Solve z - round_trip(z) = right_side to a relative tolerance. A preconditioner is a multigrid and its
+        weights.
 
         Returns z, whether the tolerance was met, and the number of products.
         """
@@ -139,6 +142,6 @@ class NativeKernel:
         return solution, state.squared_residual <= state.threshold, products
 
     def solve_line(self, scalings: Sequence[Wide], damping: Sequence[FloatArray], values: Sequence[FloatArray]) -> None:
-        """Solves (the plan's graph Laplacian + diag(damping)) y = values in place. Needs a wide 1D kernel."""
+        """Solve (the plan's graph Laplacian + diag(damping)) y = values in place. The kernel must be wide and 1D."""
         if not lib.finom_line_solve(self._handle, self._vectors(scalings), *map(self._doubles, (damping, values))):
             raise MemoryError(f"no memory is left for a Newton step on meshes of shapes {self.shapes}")

@@ -34,7 +34,7 @@ class Layout:
         return values
 
     def describe(self, size: int, logs: FloatArray, exponents: FloatArray | None) -> tuple[Any, Any, Any]:
-        """Logarithms in the points' order, for a C kernel that has `size` slots."""
+        """Return the fields of a `finom_logs`, for logarithms in the points' order and a C kernel of `size` slots."""
         if size != self.size:
             raise BufferError(f"the C core expects a layout of {size} slots, not {self.size}")
         if self._points is None:

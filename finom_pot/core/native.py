@@ -15,23 +15,24 @@ _DOUBLES = ffi.typeof("double[]")
 
 
 def doubles(array: FloatArray, size: int) -> Any:
-    """C will touch `size` entries. cffi refuses an array that is not contiguous, but would pass any other."""
+    """Return a pointer to exactly `size` doubles. cffi itself checks only that the array is contiguous."""
     if array.dtype != np.float64 or array.size != size:
         raise BufferError(f"the C core expects {size} entries of float64, not {array.size} of {array.dtype}")
     return ffi.from_buffer(_DOUBLES, array)
 
 
 def vector(values: Wide, size: int, wide: bool = True) -> tuple[Any, Any]:
+    """Return the fields of a `finom_vector` of `size` entries, which must have exponents exactly if `wide`."""
     if (values.exponent is not None) != wide:
         raise BufferError(f"the C core expects a vector {'with' if wide else 'without'} exponents")
     return doubles(values.mantissa, size), ffi.NULL if values.exponent is None else doubles(values.exponent, size)
 
 
 def axis(nodes: FloatArray) -> tuple[Any, int]:
-    """Of at least one node."""
+    """Return the fields of a `finom_axis`, which must have at least one node."""
     return doubles(nodes, max(nodes.size, 1)), nodes.size
 
 
 def rate_for(reg: float) -> float:
-    """How many times the kernel halves over a unit of length."""
+    """Return how many times the kernel halves over a unit of length."""
     return math.log2(math.e) / reg

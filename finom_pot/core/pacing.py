@@ -3,7 +3,7 @@
 import time
 
 _SECONDS_PER_CALL = 0.4  # each call starts its product afresh, which shows on the largest grids
-_SLOWEST_SECONDS_PER_SLOT = 5e-8  # of one step, for the first call, when nothing has been timed
+_SLOWEST_SECONDS_PER_SLOT = 5e-8  # sizes the first call, when no step has been timed
 
 
 class Pace:

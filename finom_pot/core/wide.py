@@ -23,7 +23,7 @@ class Wide:
     exponent: FloatArray | None = None
 
     def parts(self) -> tuple[FloatArray, FloatArray]:
-        """Mantissas near 1 or zero, and whole exponents."""
+        """Return the mantissas, which are near 1 or zero, and the whole exponents."""
         if self.exponent is not None:
             return self.mantissa, self.exponent
         mantissa, exponent = np.frexp(self.mantissa)
@@ -58,6 +58,7 @@ class Wide:
         return self.map(lambda part: part[key])
 
     def map(self, rearrange: Callable[..., FloatArray]) -> Wide:
+        """Rearrange the mantissas and the exponents alike, as by indexing or reshaping."""
         return Wide(rearrange(self.mantissa), None if self.exponent is None else rearrange(self.exponent))
 
     @staticmethod

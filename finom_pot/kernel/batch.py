@@ -6,7 +6,7 @@ from finom_pot.kernel.coupling import Coupling
 
 
 def lanes_for(geometry: Geometry) -> NativeGrids:
-    """It takes reg in the units of the nodes."""
+    """Return the geometry's solver of batches, which is cached. It takes reg in the units of the nodes."""
     lanes: NativeGrids | None = geometry.cache.get("lanes")
     if lanes is None:
         axes = [[grid.axes[k] for k in geometry.active_axes] for grid in geometry.grids]
@@ -16,7 +16,7 @@ def lanes_for(geometry: Geometry) -> NativeGrids:
 
 
 def overwrite(plans: Coupling, pair: int, plan: Coupling) -> None:
-    """Puts `plan` in the place of one of those that the lanes returned."""
+    """Replace one pair's plan in a stack that the solver of batches returned."""
     for stack, scaling in zip(plans.scalings, plan.scalings, strict=True):
         for rows, row in zip(stack.parts(), scaling.parts(), strict=True):
             rows[pair] = row

@@ -41,20 +41,24 @@ class Coupling:
         return replace(self, geometry=self.geometry.between(TARGET, SOURCE), scalings=self.scalings[::-1])
 
     def times(self, factor: Any) -> Coupling:
+        """Multiply the plans by a positive factor."""
         u, v = self.scalings
         # For probabilities the factor is near 1, and no mantissa is that close to the end of its range.
         v = Wide(v.mantissa * factor, v.exponent) if np.all(abs(factor - 1) < 0.5) else v * factor
         return replace(self, scalings=(u, v))
 
     def _axis_kernels(self, side: int, stack_axes: int, others: Iterable[int] = ()) -> dict[int, AxisKernel]:
-        """Toward `side`. The axes that shrink go first, so that no array on the way outgrows both grids."""
+        """Return the kernel of each axis toward `side`, in the order to apply them.
+
+        The axes that shrink go first, so that no array on the way outgrows both grids.
+        """
         geometry, reg = self.geometry, self.reg / self.geometry.scale
         start, end = geometry.grids[1 - side].axes, geometry.grids[side].axes
         order = sorted({*geometry.active_axes, *others}, key=lambda k: end[k].size / start[k].size)
         return {k: AxisKernel(stack_axes + k, start[k], end[k], reg, self.threads) for k in order}
 
-    def _reaching(self, side: int, values: FloatArray | None = None, weightings: _Weightings | None = None) -> Wide:
-        """K (the other side's scaling · `values`): a product with the plan, short of this side's scaling."""
+    def _kernel_sums(self, side: int, values: FloatArray | None = None, weightings: _Weightings | None = None) -> Wide:
+        """Return K (v · `values`) on the source, or K'(u · `values`) on the target, with K's entries weighted."""
         start, end, weightings = self.geometry.grids[1 - side], self.geometry.grids[side], weightings or {}
         sums = self.scalings[1 - side] if values is None else self.scalings[1 - side] * values
         stack_shape, sums = sums.mantissa.shape[:-1], sums.map(start.fill)
@@ -67,28 +71,34 @@ class Coupling:
         return self.scalings[side].log()
 
     def log_kernel_sums(self, side: int) -> FloatArray:
-        """log(K v) on the source, or log(K'u) on the target."""
-        return self._reaching(side).log()
+        """Return log(K v) on the source, or log(K'u) on the target."""
+        return self._kernel_sums(side).log()
 
     def log_marginal(self, side: int) -> FloatArray:
-        return (self._reaching(side) * self.scalings[side]).log()
+        return (self._kernel_sums(side) * self.scalings[side]).log()
 
     def product(self, side: int, values: FloatArray | None = None) -> FloatArray:
-        """P `values` on the source, or P' `values` on the target. Without `values`, that side's marginal."""
-        return (self._reaching(side, values) * self.scalings[side]).value()
+        """Return P `values` on the source, or P' `values` on the target. Without `values`, that is the marginal."""
+        return (self._kernel_sums(side, values) * self.scalings[side]).value()
 
     def mean(self, side: int, values: FloatArray) -> FloatArray:
-        """Of `values`, over the partners of each point. One without mass gets the limit of a vanishing mass."""
-        return (self._reaching(side, values) / self._reaching(side)).value()
+        """Average the other side's `values` over where each point of `side` sends its mass.
+
+        A point without mass gets the limit of a vanishing mass.
+        """
+        return (self._kernel_sums(side, values) / self._kernel_sums(side)).value()
 
     def costs(self, side: int, *, per_mass: bool = False) -> FloatArray:
-        """What each point of `side` pays: its sum of P · M, or else its mean of M."""
-        factor = (self._reaching(side).reciprocal() if per_mass else self.scalings[side]) * self.geometry.scale
-        by_axis = (self._reaching(side, None, {k: Weighting.DISTANCE}) for k in self.geometry.active_axes)
+        """Return the sum of P · M for each point of `side`; with `per_mass`, divided by that point's marginal."""
+        factor = (self._kernel_sums(side).reciprocal() if per_mass else self.scalings[side]) * self.geometry.scale
+        by_axis = (self._kernel_sums(side, None, {k: Weighting.DISTANCE}) for k in self.geometry.active_axes)
         return sum(((part * factor).value() for part in by_axis), np.zeros(1))
 
     def cost(self) -> Any:
-        """<P, M>. For each axis's part of it, u is carried along the axes before that one, and v along those after."""
+        """Return <P, M>, as a sum over the axes.
+
+        For each axis's part, u is multiplied by the kernels of the axes before it, and v by those of the axes after.
+        """
         stack_shape = self.scalings[SOURCE].mantissa.shape[:-1]
         u, v = (scaling.map(grid.fill) for scaling, grid in zip(self.scalings, self.geometry.grids, strict=True))
         kernels, carried_v, parts = [*self._axis_kernels(TARGET, len(stack_shape)).values()], [v], []
@@ -100,25 +110,25 @@ class Coupling:
             u = kernel.product(u) if carried_v else u
         return sum(parts[1:], parts[0])
 
-    def coordinate_gradient(
-        self, side: int, axis: int, values: FloatArray | None = None, *, by_cost: bool = False
-    ) -> FloatArray:
-        """For each point, the sum of P · `values` (· M, `by_cost`) times the slope of M in its coordinate."""
-        factor, weightings = self.scalings[side] * self.geometry.scale, [{axis: Weighting.SIGN}]
+    def coordinate_gradient(self, side: int, axis: int, values: FloatArray | None = None, by_cost: bool = False) -> Any:
+        """Return the gradient of <P, M> in one coordinate of each point of `side`, with P held fixed.
+
+        P's entries are first multiplied by the other side's `values`, and with `by_cost` by M.
+        """
+        geometry, sign = self.geometry, {axis: Weighting.SIGN}
+        factor, weightings = self.scalings[side] * geometry.scale, [sign]
         if by_cost:
-            factor, sign = factor * self.geometry.scale, weightings.pop()
-            weightings = [
-                sign | {k: sign.get(k, Weighting.NONE) | Weighting.DISTANCE} for k in self.geometry.active_axes
-            ]
-        return sum(((self._reaching(side, values, each) * factor).value() for each in weightings), np.zeros(1))
+            factor = factor * geometry.scale
+            weightings = [sign | {k: sign.get(k, Weighting.NONE) | Weighting.DISTANCE} for k in geometry.active_axes]
+        return sum(((self._kernel_sums(side, values, each) * factor).value() for each in weightings), np.zeros(1))
 
     def fill_block(self, out: NDArray[Any], rows: IntArray, columns: IntArray) -> None:
-        """Of one plan."""
+        """Write the block of a single plan at these rows and columns into `out`."""
         (source, target), (u, v) = self.geometry.grids, self.scalings
         reg = self.reg / self.geometry.scale
         write_plan(out, source.points(rows), target.points(columns), u[rows], v[columns], reg, self.threads)
 
     def entries(self, rows: IntArray, columns: IntArray) -> FloatArray:
-        """Of one plan, for each pair of indices."""
+        """Return P[rows[k], columns[k]] for each k, of a single plan."""
         u, v = self.scalings
         return (u[rows] * v[columns] * wide_exp(-self.geometry.costs(rows, columns) / self.reg)).value()

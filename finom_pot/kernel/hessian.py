@@ -7,20 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from finom_pot.core.arithmetic import exp
-from finom_pot.core.multigrid import Multigrid
+from finom_pot.core.newton import Multigrid
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.core.wide import Wide
 from finom_pot.kernel.kernel import Kernel
 
-LEAST_DAMPING = 1e-14  # of the columns; it pins the constant of each cluster that exchanges no mass with the rest
-
-_MULTIGRID_FROM = 2000  # nodes; on fewer, it takes longer to set up than it saves
+_MULTIGRID_FROM = 2000  # nodes; on fewer, a multigrid takes longer to set up than it saves
 _RENEW_AFTER = 50  # products in one solve; a new multigrid costs about eight, and the plan may have moved
 
 
 @dataclass
 class Preconditioner:
-    """Keeps what one Hessian has learnt of its smooth modes, for later ones of nearby plans on the same kernel."""
+    """Holds a multigrid, so that the Hessians of nearby plans on one kernel can share its set-up."""
 
     multigrid: Multigrid | None = None
     at_any_size: bool = False  # for a caller whose products have a high fixed cost
@@ -42,14 +40,14 @@ class Hessian:
     relaxation: float
 
     def damped(self, damping: FloatArray, preconditioner: Preconditioner | None = None) -> LineSystem | GridSystem:
-        """self + diag(damping)."""
+        """Return the linear system whose matrix is this Hessian plus diag(damping)."""
         if len(self.kernel.geometry.active_axes) == 1:
             return LineSystem(self, damping)
         return GridSystem(self, damping, preconditioner or Preconditioner())
 
 
 class LineSystem:
-    """Solved exactly, by elimination."""
+    """A damped Hessian on a line, which elimination solves exactly."""
 
     def __init__(self, hessian: Hessian, damping: FloatArray) -> None:
         kernel = self._kernel = hessian.kernel
@@ -64,7 +62,10 @@ class LineSystem:
 
 
 class GridSystem:
-    """Solved by conjugate gradients, in the form R (I - T K' S K T) R with diagonal R, S and T."""
+    """A damped Hessian on a grid, which conjugate gradients solve.
+
+    Its matrix is held as R (I - T K' S K T) R, with diagonal R, S and T. `root` is R, packed.
+    """
 
     def __init__(self, hessian: Hessian, damping: FloatArray, preconditioner: Preconditioner) -> None:
         kernel = self.kernel = hessian.kernel
@@ -80,9 +81,9 @@ class GridSystem:
         self._preconditioner, self._multigrid = preconditioner, preconditioner.multigrid
 
     def _new_multigrid(self, coupled: FloatArray) -> Multigrid:
-        """From the spreads Σ W[j, k] (y[k] - y[j])² / 2, for W = R T K' S K T R, whose row sums are `coupled`.
+        """Build a multigrid from the spreads Σ W[j, k] (y[k] - y[j])² / 2, where W = R T K' S K T R.
 
-        Along each axis y counts nodes, which serves any spacing.
+        `coupled` holds W's row sums. Along each axis y counts nodes, which serves any spacing.
         """
         kernel, root = self.kernel, self.root
         grid, axes = kernel.geometry.grids[TARGET], kernel.geometry.active_axes
@@ -95,15 +96,15 @@ class GridSystem:
         return Multigrid(shape, positions, coupled, spreads)
 
     def round_trip(self, packed: FloatArray) -> FloatArray:
-        """Times T K' S K T."""
+        """Multiply a packed vector by T K' S K T."""
         return self._native.round_trip(self._diagonals, packed)
 
     def precondition(self, packed: FloatArray) -> FloatArray:
-        """Times a rough inverse of I - T K' S K T."""
+        """Multiply a packed vector by a rough inverse of I - T K' S K T."""
         return self._multigrid.precondition(self.root, packed) if self._multigrid else packed
 
     def solve(self, right_side: FloatArray, tolerance: float, most_products: int) -> tuple[FloatArray, bool]:
-        """The solution, and whether it meets the relative tolerance."""
+        """Return the solution, and whether it meets the relative tolerance."""
         scaled = self.kernel.pack(TARGET, right_side) / self.root
         preconditioner = (self._multigrid, self.root) if self._multigrid else None
         arguments = scaled, tolerance, most_products, preconditioner

@@ -13,14 +13,14 @@ from finom_pot.kernel.absorption import Absorption
 from finom_pot.kernel.coupling import Coupling
 from finom_pot.kernel.kernel import Kernel
 
-_LEAST_LIMIT = 1e30  # weights so light that they set a lower one leave the scalings no room to drift
+_LEAST_LIMIT = 1e30  # below this limit plain scalings have no room to drift, so the whole run is wide
 
 
 def _plain_limit(a: FloatArray, b: FloatArray) -> float:
-    """The largest sum of scalings at which plain floats are as good as wide ones.
+    """Return the largest sum of scalings at which plain floats are as good as wide ones.
 
-    Underflow loses less than 1e-308 · nodes · limit of a sum, and a sum that matters is a mass over its
-    scaling, so at least lightest / limit. This keeps the first below 1e-28 of the second.
+    Underflow takes less than 1e-308 · nodes · limit from a sum. A sum that matters is a mass over its scaling, so it
+    is at least lightest / limit. The limit keeps the loss below 1e-28 of such a sum.
     """
     lightest = min(side.min() or side[side > 0].min() for side in (a, b))
     return math.sqrt(1e280 * lightest / max(a.size, b.size))
@@ -47,7 +47,7 @@ class Iteration:
         self._absorption = Absorption(wide_products=2)
 
     def _next_kernel(self, stop: int) -> tuple[NativeKernel, int]:
-        """The kernel to go on with, and the half step to which it should."""
+        """Return the kernel to go on with, and the half step at which to choose again."""
         if self._scalings[SOURCE].exponent is None:
             return self._kernel.native(wide=False), stop
         absorption, wide, latest = self._absorption, self._kernel.native(wide=True), self._half_steps % 2
@@ -60,9 +60,9 @@ class Iteration:
         return absorption.renew(absorption.kernel or wide, latest, self._scalings[latest]), stop
 
     def advance(self, until: int, period: int, threshold: float) -> list[float]:
-        """Goes on until `until` iterations are made in all, or to an error below `threshold`.
+        """Go on until `until` iterations are made in all, or to an error below `threshold`.
 
-        Returns the L2 column errors after those of the iterations 0, period, 2 period, ... that it made.
+        Returns the L2 column errors that this call measured, after iterations 0, period, 2 period and so on.
         """
         errors, status = [], Status.PAUSED
         while self._half_steps < 2 * until and status != Status.CONVERGED:
@@ -78,7 +78,7 @@ class Iteration:
         return errors
 
     def finish(self) -> Coupling:
-        """Gives up all working memory as it goes, which lowers the peak."""
+        """Return the plan. The working memory is given up along the way, which lowers the peak."""
         kernel = self._kernel = self._kernel.at(self._kernel.reg)
         self._masses.clear()
         del self._absorption

@@ -12,10 +12,10 @@ from finom_pot.kernel.hessian import GridSystem
 def solve_jointly(
     systems: Sequence[GridSystem], w: FloatArray, right_sides: FloatArray, tolerance: float, most_products: int
 ) -> FloatArray:
-    """The rows x[k] with Σ w[k] x[k] = 0 for which systems[k] x[k] - right_sides[k] is the same for all k.
+    """Find the rows x[k] with Σ w[k] x[k] = 0 for which systems[k] x[k] - right_sides[k] is the same for all k.
 
-    In the unknowns sqrt(w[k]) R[k] x[k], each system has a unit diagonal term, and the constraint is orthogonality
-    to one `normal` at each node. Conjugate gradients keep it by projection (Gould, Hribar and Nocedal, 2001).
+    In the unknowns sqrt(w[k]) R[k] x[k], each system has a unit diagonal term, and the constraint is orthogonality to
+    one `normal` at each node. Conjugate gradients keep it by projection (Gould, Hribar and Nocedal, 2001).
     """
     kernel = systems[0].kernel
     scale = np.stack([share**0.5 / system.root for share, system in zip(w, systems, strict=True)])
@@ -28,7 +28,7 @@ def solve_jointly(
         return rows
 
     def size(rows: FloatArray) -> float:
-        """Each plan counts alike, whatever its share."""
+        """Return a residual's squared norm, in which each plan counts alike, whatever its share."""
         return float((inner(rows, rows) / w).sum())
 
     residual = project(np.stack([kernel.pack(TARGET, row) for row in right_sides]) * scale)

@@ -39,19 +39,21 @@ class Kernel:
         self._absorption = Absorption(_FIRST_WIDE_PRODUCTS)
 
     def at(self, reg: float) -> Kernel:
-        """On the same layout, with nothing absorbed."""
+        """Return the kernel of another reg, on the same layout and with nothing absorbed."""
         other = self.fork()
         other.reg, other._natives = reg, {}
         return other
 
     def fork(self) -> Kernel:
-        """With nothing absorbed. Products are fastest when each kernel sees arguments that change little."""
+        """Return a copy with nothing absorbed. Products are fastest when each copy sees arguments that change
+        little.
+        """
         other = copy.copy(self)
         other._exponents, other._absorption = [], Absorption(_FIRST_WIDE_PRODUCTS)
         return other
 
     def log_product(self, side: int, logs: FloatArray) -> FloatArray:
-        """log(K exp(logs)) on `side`, from the other side's `logs`. It is finite at any reg."""
+        """Return log(K exp(logs)) on `side`, from the other side's `logs`. It is finite at any reg."""
         wide, absorption = self.native(wide=True), self._absorption
         product = side, self._layout, self._exponents or (None, None), np.ascontiguousarray(logs)
         if not absorption.in_range and not absorption.wide_products:
@@ -61,29 +63,30 @@ class Kernel:
         return self.log_product(side, logs) if result is None else result
 
     def absorb(self, side: int, logs: FloatArray) -> FloatArray:
-        """Takes the bulk of the finite `logs` into the kernel, and returns the rest."""
+        """Absorb the whole powers of two in exp(logs), which are finite, and return the logarithms that are left."""
         whole = np.rint(logs / LN2)
         self.exponents[side] += self.pack(side, whole)
         return logs - whole * LN2
 
     def absorb_plan(self, plan: Coupling) -> list[FloatArray]:
-        """Starts afresh from one plan's scalings, and returns the logarithms that are left of them."""
+        """Absorb one plan's scalings in place of all earlier ones, and return the logarithms that are left of them."""
         parts = [scaling.parts() for scaling in plan.scalings]
         for side, exponents in enumerate(self.exponents):
             exponents[:] = self.pack(side, np.where(parts[side][0] > 0, parts[side][1], 0))
         return [np.log(mantissa) for mantissa, _ in parts]
 
     def absorbed(self, side: int) -> FloatArray:
+        """Return the potential that has been absorbed on `side`."""
         return self.unpack(side, self.exponents[side]) * LN2
 
     def coupling(self, log_u: FloatArray, log_v: FloatArray) -> Coupling:
-        """The plan diag(u) K diag(v)."""
+        """Return the plan diag(u) K diag(v), where K includes what has been absorbed."""
         u = wide_exp(log_u, self.unpack(SOURCE, self.exponents[SOURCE]))
         v = wide_exp(log_v, self.unpack(TARGET, self.exponents[TARGET]))
         return Coupling(self.geometry, self.reg, (u, v), self.threads)
 
     def native(self, *, wide: bool) -> NativeKernel:
-        """The C kernel in one arithmetic. Both arithmetics, and every reg, share one layout."""
+        """Return the C kernel in one arithmetic. Both arithmetics, and every reg, share one layout."""
         if wide not in self._natives:
             geometry, isa = self.geometry, instruction_set()
             axes = [[grid.axes[k] for k in geometry.active_axes] for grid in geometry.grids]
@@ -107,29 +110,27 @@ class Kernel:
         return self._exponents
 
     def pack(self, side: int, values: FloatArray | float, padding: float = 0.0) -> FloatArray:
-        """Into the order that the sweeps read, once there is a native kernel. Padding must hold no mass."""
+        """Put values into the order that the sweeps read. It needs a native kernel, and padding that holds no mass."""
         return self._layout[side].pack(values, padding)
 
     def packed_scaling(self, side: int, logs: FloatArray) -> Wide:
-        """exp(logs), with the absorbed potential put back."""
+        """Return exp(logs), packed, with the absorbed potential put back."""
         return wide_exp(self.pack(side, logs, -np.inf), self.exponents[side])
 
     def in_plain_floats(self, log_u: FloatArray, log_v: FloatArray) -> tuple[NativeKernel, FloatArray, FloatArray]:
-        """The three factors of a matrix diag(u) K diag(v) with no large entry: a C kernel, and u and v, packed."""
+        """Factor a matrix diag(u) K diag(v), which has no large entry, into a plain C kernel and packed u and v."""
         packed = self.pack(SOURCE, log_u, -np.inf), self.pack(TARGET, log_v, -np.inf)
 
         def as_seen_by(native: NativeKernel) -> list[FloatArray]:
             absorbed = native.absorbed or (0.0, 0.0)
             return [packed[side] + (self.exponents[side] - absorbed[side]) * LN2 for side in SIDES]
 
-        log_u, log_v = as_seen_by(native := self._absorption.kernel or self.native(wide=False))
-        if not abs(log_u.max()) + abs(log_v.max()) < _PLAIN_LOG_RANGE:
-            native = self._absorption.renew(
-                self.native(wide=True), TARGET, wide_exp(packed[TARGET], self.exponents[TARGET])
-            )
-            log_u, log_v = as_seen_by(native)  # v is below 2, and u is about the largest entry of its row
-        shift = (log_u.max() - log_v.max()) / 2
-        return native, exp(log_u - shift), exp(log_v + shift)
+        rest_u, rest_v = as_seen_by(native := self._absorption.kernel or self.native(wide=False))
+        if not abs(rest_u.max()) + abs(rest_v.max()) < _PLAIN_LOG_RANGE:
+            native = self._absorption.renew(self.native(wide=True), TARGET, self.packed_scaling(TARGET, log_v))
+            rest_u, rest_v = as_seen_by(native)  # v is below 2, and u is about the largest entry of its row
+        shift = (rest_u.max() - rest_v.max()) / 2
+        return native, exp(rest_u - shift), exp(rest_v + shift)
 
     def unpack(self, side: int, packed: FloatArray) -> FloatArray:
         return self._layout[side].unpack(packed)

@@ -21,7 +21,7 @@ _FLOAT_TYPES = (float, np.float32, np.float64)
 
 
 def _summed_side(axis: Any, out: Any) -> int:
-    """The side that is left after a sum over `axis`; the source for a sum over all."""
+    """Return the side that is left after a sum over `axis`; the source for a sum over all entries."""
     if out is not None or not (axis is None or (isinstance(axis, int | np.integer) and -2 <= axis < 2)):
         raise BadValueError(f"`axis` must be None, 0 or 1, with no `out`, but is {axis!r}.")
     return TARGET if axis in (0, -2) else SOURCE
@@ -113,7 +113,7 @@ class GridPlan(LazyMatrix):
         return self._style_with(operand)(product if from_left else product.T)
 
     def _style_with(self, operand: Any) -> Style:
-        """An array from another library gets its own kind back, so that SciPy can drive any plan."""
+        """Choose the array library of a product. It is the operand's if that differs, so SciPy can drive any plan."""
         own, theirs = self._style, Style.of([operand])
         if theirs is None or own.tracked:
             return own

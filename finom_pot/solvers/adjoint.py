@@ -10,9 +10,10 @@ with r = ε / ρ. Eliminating λ₁ leaves the matrix of Newton's method.
 import numpy as np
 
 from finom_pot.core.arithmetic import inner
+from finom_pot.core.newton import LEAST_DAMPING
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.kernel.hessian import LEAST_DAMPING, Hessian
+from finom_pot.kernel.hessian import Hessian
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.problem import Solution
 
@@ -21,7 +22,7 @@ _MOST_PRODUCTS = 50_000
 
 
 def adjoints(solution: Solution) -> list[FloatArray]:
-    """λ₁ and λ₂, for each pair."""
+    """Return the multipliers λ₁ and λ₂, with a row for each pair."""
     problem, plans = solution.problem, solution.coupling
     r = [problem.reg / penalty for penalty in problem.penalties]
     mean_cost = [plans.costs(side, per_mass=True) for side in SIDES]

@@ -19,6 +19,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from finom_pot.core.arithmetic import inner
+from finom_pot.core.newton import FIRST_RADIUS, MOST_TRIALS, next_radius, step_shrinkage
 from finom_pot.core.types import TARGET, FloatArray
 from finom_pot.grid.coarsening import interpolate
 from finom_pot.grid.grid import Grid
@@ -27,31 +28,29 @@ from finom_pot.solvers.problem import Check, History
 from finom_pot.solvers.stages import Stage, stages_before
 
 _STAGE_STEPS = 20
-_WARM_STEPS = 8  # to show that a warm start is good enough to skip the stages
+_WARM_STEPS = 8  # steps in which a warm start must prove good enough to skip the stages
 
-_FIRST_RADIUS = 100.0
-_SUFFICIENT_GAIN = 0.1  # as a share of what the slope promises
-_MOST_TRIALS = 8
 _LOOSEST_SOLVE, _TIGHTEST_SOLVE = 0.1, 1e-3
-MOST_PRODUCTS = 2000  # in one solve
+MOST_PRODUCTS = 2000  # in one linear solve
 
-_LOG_OF_A_WEIGHT = 16.0  # its usual size: it is part of every logarithm that is rounded
+_LOG_OF_A_WEIGHT = 16.0  # the usual size of a weight's logarithm, which is part of every logarithm that is rounded
+# A run may stop only with less misplaced mass than this many thresholds, or than a harmless amount.
 _MISPLACED_THRESHOLDS, _HARMLESS_MISPLACED = 100, 1e-5
 _CLEAR_GAIN = 1e-8
-# Steps with neither that nor a new lowest error, before giving up.
+# A run gives up after this many steps with neither a clear gain nor a new lowest error.
 _PATIENCE_AT_ROUNDING = 3
 _PATIENCE = 100
 
 
 @dataclass(frozen=True)
 class Point:
-    """What F is like at g. Masses are in units of the plan's."""
+    """The objective's gradient and errors at the potential g. Masses are in units of the plan's."""
 
     g: FloatArray
     gradient: FloatArray
     error: float
     misplaced: float  # the mass that is not where it should be
-    size: float  # of the potentials, on average
+    size: float  # the mean magnitude of the potentials
 
     @property
     def rounding(self) -> float:
@@ -66,30 +65,30 @@ P = TypeVar("P", bound=Point)
 
 
 class Dual(Protocol[P]):
-    """F at one stage."""
+    """The objective F at one stage of ε-scaling."""
 
     kernel: Kernel
 
     def at(self, g: FloatArray) -> P: ...
 
     def sinkhorn_step(self, point: P) -> P:
-        """It never lowers F. It may void all earlier points."""
+        """Make a Sinkhorn step, which never lowers F. Earlier points may be invalid afterwards."""
 
     def gain(self, old: P, new: P) -> float:
-        """F(new) - F(old)."""
+        """Return F(new) - F(old)."""
 
     def direction(self, point: P, radius: float, tolerance: float) -> FloatArray:
-        """Newton's, to a relative tolerance."""
+        """Return Newton's direction within the trust radius, solved to a relative tolerance."""
 
     def in_cost_units(self, point: P) -> FloatArray:
-        """ε g, which changes little with ε."""
+        """Return ε g, which changes little with ε."""
 
     def log_scalings(self, point: P) -> list[FloatArray]:
-        """log u and log v."""
+        """Return log u and log v."""
 
 
 class _Solved(NamedTuple):
-    """What an earlier stage leaves."""
+    """The potential that a finished stage hands on."""
 
     potential: FloatArray  # in the units of the cost
     grid: Grid
@@ -97,7 +96,7 @@ class _Solved(NamedTuple):
 
 
 def _guesses(kernel: Kernel, solved: list[_Solved]) -> list[FloatArray]:
-    """The latest potential, and its extrapolation: potentials are close to linear in ε."""
+    """Return starts for the kernel's stage: the latest potential, and its extrapolation, which is linear in ε."""
     grid, latest, before = kernel.geometry.grids[TARGET], solved[-1], solved[0]
     guesses = [latest.potential]
     if before.reg > latest.reg > kernel.reg:
@@ -107,13 +106,16 @@ def _guesses(kernel: Kernel, solved: list[_Solved]) -> list[FloatArray]:
 
 
 class Ascent(Generic[P]):
-    """One run. `dual_at` gives F at any stage on the way to `kernel`, and g has the shape `(*stack, nodes)`."""
+    """One run of Newton's method, on a potential g of shape `(*stack, nodes)`.
+
+    `dual_at` gives the objective at any stage on the way to the reg and grid of `kernel`.
+    """
 
     def __init__(
         self, kernel: Kernel, dual_at: Callable[[Stage], Dual[P]], history: History, stack: tuple[int, ...] = ()
     ) -> None:
         self._kernel, self._dual_at, self._history, self._stack = kernel, dual_at, history, stack
-        self._radius, self._stages = _FIRST_RADIUS, 1 if history.errors else 0  # steps that came before are one
+        self._radius, self._stages = FIRST_RADIUS, 1 if history.errors else 0  # a head start counts as a stage
 
     @property
     def _steps_left(self) -> int:
@@ -125,7 +127,7 @@ class Ascent(Generic[P]):
         return misplaced < 1e-7 or (misplaced < 1e-2 and misplaced * self._kernel.geometry.diameter < 5 * reg)
 
     def _left_to_do(self, point: P) -> float:
-        """The factor by which the error has yet to fall.
+        """Return the factor by which the error has yet to fall.
 
         On a large grid a small L2 error can hide much misplaced mass, so a loose threshold limits that too.
         """
@@ -134,29 +136,29 @@ class Ascent(Generic[P]):
         return min(threshold / max(point.error, 1e-300), most_misplaced / max(point.misplaced, 1e-300))
 
     def _tolerance(self, point: P) -> float:
-        """As tight as Newton's quadratic convergence can use; but what is left to do, if one step may do that."""
+        """Choose a linear solve's tolerance: what quadratic convergence can use, or what would end the run at once."""
         useful = min(max(point.misplaced**0.5, _TIGHTEST_SOLVE), _LOOSEST_SOLVE)
         left_to_do = self._left_to_do(point)
         return min(left_to_do / 2, _LOOSEST_SOLVE) if left_to_do > useful / 10 else useful
 
     def _newton_step(self, dual: Dual[P], point: P) -> tuple[P, float]:
-        """The new point and its gain; `point` itself if no step raises F. The radius follows how well it went."""
+        """Return the next point and its gain, or `point` itself if no step raises F. It also adapts the radius."""
         direction = dual.direction(point, self._radius, self._tolerance(point))
         slope, length = point.slope(direction), 1.0
-        for _ in range(_MOST_TRIALS if 0 < slope < math.inf else 0):
+        for _ in range(MOST_TRIALS if 0 < slope < math.inf else 0):
             trial = dual.at(point.g + length * direction)
             gain = dual.gain(point, trial)
-            if abs(gain) < point.rounding:  # the slopes at both ends still show it
+            if abs(gain) < point.rounding:  # the gain is lost in rounding, but the slopes at both ends still show it
                 gain = length * (slope + trial.slope(direction)) / 2
-            if gain > 0 and gain >= _SUFFICIENT_GAIN * length * slope:
-                self._radius = min(max(self._radius * (4 if length == 1 else length), 1.0), 1e12)
+            if (shrinkage := step_shrinkage(length * slope, gain, 0.0)) == 1:
+                self._radius = next_radius(self._radius, length)
                 return trial, gain
-            length *= max(0.1, 0.5 * slope / (slope - gain / length))  # the top of a parabola
-        self._radius = 1.0
+            length *= shrinkage
+        self._radius = next_radius(self._radius, 0.0)
         return point, 0.0
 
     def _run_stage(self, dual: Dual[P], guesses: list[FloatArray], most_steps: int, *, is_final: bool) -> P:
-        """From the best of the guesses, which are in the units of the cost."""
+        """Run one stage from the best of the `guesses`, which are potentials in the units of the cost."""
         history, reg = self._history, dual.kernel.reg
         point = dual.at(guesses.pop() / reg)
         while guesses:
@@ -181,7 +183,7 @@ class Ascent(Generic[P]):
         return point
 
     def _descend(self) -> list[FloatArray]:
-        """Solves the earlier stages loosely, and returns guesses for the last one."""
+        """Solve the earlier stages loosely, and return guesses for the last one."""
         solved: list[_Solved] = []
 
         def guesses(kernel: Kernel) -> list[FloatArray]:
@@ -197,7 +199,9 @@ class Ascent(Generic[P]):
         return guesses(self._kernel)
 
     def run(self, start: FloatArray | None) -> tuple[Dual[P], P]:
-        """A good `start` for g saves the stages, and a poor one costs a few steps."""
+        """Return the last stage's objective and point. A good `start` for g saves the stages; a poor one costs a few
+        steps.
+        """
         final, reg, history = Stage(self._kernel), self._kernel.reg, self._history
         guesses, is_near = [], False
         if start is not None:

@@ -17,9 +17,10 @@ import numpy as np
 
 from finom_pot.core.arithmetic import exp, inner
 from finom_pot.core.memory import require_memory
+from finom_pot.core.newton import LEAST_DAMPING
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.grid.geometry import Geometry
-from finom_pot.kernel.hessian import LEAST_DAMPING, GridSystem, Hessian, Preconditioner
+from finom_pot.kernel.hessian import GridSystem, Hessian, Preconditioner
 from finom_pot.kernel.joint_system import solve_jointly
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.ascent import MOST_PRODUCTS, Ascent, Point
@@ -33,17 +34,20 @@ _LEAST_SHARE = 1e-14  # a plan without a share must still be fitted
 
 @dataclass(frozen=True)
 class _Plans(Point):
-    """All arrays have a row for each plan. The error is the standard deviation of their columns, summed over the nodes.
+    """A point of the barycenter's dual. All arrays have a row for each plan.
 
-    It also stands for the misplaced mass, since it counts each plan alike, whatever its share.
+    The error is the standard deviation of the plans' columns, summed over the nodes. It also stands for the misplaced
+    mass, since it counts each plan alike, whatever its share.
     """
 
     f: FloatArray  # -log K v
-    log_kernel_sums: FloatArray  # K'u
+    log_kernel_sums: FloatArray  # log K'u
     columns: FloatArray
 
 
 class _Dual:
+    """The barycenter's objective at one stage, as the `Dual` that `Ascent` maximises."""
+
     def __init__(self, kernel: Kernel, histograms: FloatArray, w: FloatArray) -> None:
         self.kernel, self._a, self._log_a, self._w = kernel, histograms, np.log(histograms), np.maximum(w, _LEAST_SHARE)
         self._kernels = [kernel.fork() for _ in w]
@@ -92,7 +96,7 @@ class _Dual:
 
 
 def newton_fits_in_memory(geometry: Geometry, histograms: int) -> bool:
-    """It takes several times as much as the projections do."""
+    """Whether Newton's method has room. It takes several times the memory of the Bregman projections."""
     try:
         require_memory(_BYTES_PER_CELL_AND_HISTOGRAM * geometry.cell_count * histograms, "Newton's method")
     except MemoryError:
@@ -103,7 +107,7 @@ def newton_fits_in_memory(geometry: Geometry, histograms: int) -> bool:
 def newton_barycenter(
     kernel: Kernel, histograms: FloatArray, w: FloatArray, history: History
 ) -> tuple[Projection, float]:
-    """The last state, and its error. `histograms` are rows of mass 1, on the kernel's source grid."""
+    """Return the last state and its error. `histograms` are rows of mass 1, on the kernel's source grid."""
 
     def dual_at(stage: Stage) -> _Dual:
         return _Dual(stage.kernel, stage.masses(SOURCE, histograms), w)

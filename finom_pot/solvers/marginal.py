@@ -21,6 +21,8 @@ from finom_pot.solvers.problem import Problem
 
 @dataclass(frozen=True)
 class Marginal:
+    """One side's weights and penalty. The module's docstring defines r and h."""
+
     weights: FloatArray
     log_weights: FloatArray
     relaxation: float  # r
@@ -28,19 +30,20 @@ class Marginal:
 
     @staticmethod
     def of(problem: Problem, side: int, weights: FloatArray) -> Marginal:
-        """`weights` are that side's, of one pair or of the stack."""
+        """Build a side's marginal from its `weights`, which are those of one pair or of the stack."""
         relaxation = problem.reg / problem.penalties[side]
         return Marginal(weights, np.log(weights), relaxation, finite_log(weights) if problem.entropy else 0.0)
 
     def best_potential(self, log_kernel_sums: FloatArray) -> FloatArray:
-        """Sinkhorn's update, given the log of K times the other side's scaling."""
+        """Return Sinkhorn's update of the potential, given the log of K times the other side's scaling."""
         if not self.relaxation:
             return -log_kernel_sums
         return (log_kernel_sums + self.relaxation * self.log_density) / -(1 + self.relaxation)
 
     def log_excess(self, potential: FloatArray) -> FloatArray:
-        """The log of the marginal that `potential` calls for, over the weights."""
+        """Return the log of the marginal that `potential` requires, over the weights."""
         return -self.relaxation * (potential + self.log_density)
 
     def log_required(self, potential: FloatArray) -> FloatArray:
+        """Return the log of the marginal that is optimal with `potential`. If balanced, that is the weights."""
         return self.log_weights + self.log_excess(potential) if self.relaxation else self.log_weights

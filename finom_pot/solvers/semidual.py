@@ -17,23 +17,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from finom_pot.core.arithmetic import exp, inner, log_sum, norm
+from finom_pot.core.newton import LEAST_DAMPING
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.kernel.hessian import LEAST_DAMPING, Hessian, Preconditioner
+from finom_pot.kernel.hessian import Hessian, Preconditioner
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.ascent import MOST_PRODUCTS, Point
 from finom_pot.solvers.marginal import Marginal
 
-_ABSORB_ABOVE = 30.0  # the mean size of the potentials
+_ABSORB_ABOVE = 30.0  # potentials of a larger mean magnitude are absorbed into the kernel
 
 
 @dataclass(frozen=True)
 class PairPoint(Point):
-    """The error is the gradient's L2 norm. The potentials are less what the kernel has absorbed."""
+    """A point of the semi-dual. The error is the gradient's L2 norm, and f and g leave out what the kernel absorbed."""
 
     f: FloatArray
-    log_kernel_sums: FloatArray  # K'(a exp f)
+    log_kernel_sums: FloatArray  # log K'(a exp f)
     log_mass: float
-    required: tuple[FloatArray, FloatArray]  # the marginals that the potentials call for; the rows have theirs
+    required: tuple[FloatArray, FloatArray]  # the marginals that the potentials require; the rows meet theirs
     columns: FloatArray  # P'1
 
     @property
@@ -42,6 +43,8 @@ class PairPoint(Point):
 
 
 class SemiDual:
+    """The objective of one pair at one stage, as the `Dual` that `Ascent` maximises."""
+
     def __init__(self, kernel: Kernel, marginals: Sequence[Marginal]) -> None:
         self.kernel, self._preconditioner = kernel, Preconditioner()
         self._as_given = self._marginals = marginals
@@ -63,14 +66,14 @@ class SemiDual:
         return PairPoint(g, gradient, *errors, size, f, log_kernel_sums, log_mass, required, columns)
 
     def _equalise_masses(self, f: FloatArray, g: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Adds the best constant to g. Sinkhorn would take ρ / ε steps to find it."""
+        """Add to g the constant that maximises the objective. Sinkhorn would take ρ / ε steps to find it."""
         source, target = self._marginals
         gap = log_sum(target.log_required(g)) - log_sum(source.log_required(f))
         shift = gap / (target.relaxation + source.relaxation / (1 + source.relaxation))
         return f - shift / (1 + source.relaxation), g + shift
 
     def sinkhorn_step(self, point: PairPoint) -> PairPoint:
-        """It never lowers the objective. It may absorb the potentials, which voids all earlier points."""
+        """Make a Sinkhorn step. It may absorb the potentials, which makes all earlier points invalid."""
         g = self._marginals[TARGET].best_potential(point.log_kernel_sums)
         if point.size > _ABSORB_ABOVE:
             self.kernel.absorb(SOURCE, point.f)
@@ -82,7 +85,7 @@ class SemiDual:
         return self.at(g)
 
     def gain(self, old: PairPoint, new: PairPoint) -> float:
-        """F(new) - F(old), over the old mass. Summing differences keeps small gains."""
+        """Return F(new) - F(old), over the old mass. It sums differences, so that small gains keep their digits."""
         total = 0.0
         for side, marginal in enumerate(self._marginals):
             change = new.potentials[side] - old.potentials[side]

@@ -14,23 +14,25 @@ from finom_pot.core.types import FloatArray
 from finom_pot.grid.coarsening import Coarsening
 from finom_pot.kernel.kernel import Kernel
 
-_FIRST_REG = 1 / 50  # over the diameter
+_FIRST_REG = 1 / 50  # the first stage's reg, over the diameter
 _FACTOR = 2.0
-_BIN_WIDTH = 2.0  # over the reg
+_BIN_WIDTH = 2.0  # a stage's bins are this many times its reg
 _COARSEN_FROM = 4000  # cells; on fewer, a step's time is mostly its fixed cost
 
 
 class Stage(NamedTuple):
+    """One reg of ε-scaling: its kernel, and the coarsening that made its grids, if any."""
+
     kernel: Kernel
     coarsening: Coarsening | None = None
 
     def masses(self, side: int, weights: FloatArray) -> FloatArray:
-        """On this stage's grid, from the problem's own."""
+        """Sum the problem's own weights onto this stage's grid."""
         return self.coarsening.sums(side, weights) if self.coarsening else weights
 
 
 def stages_before(kernel: Kernel) -> Iterator[Stage]:
-    """Those that lead to the kernel's own reg and grid."""
+    """Yield the stages that lead to the kernel's own reg and grid."""
     geometry = kernel.geometry
     count = math.ceil(math.log(max(_FIRST_REG * geometry.diameter / kernel.reg, 1), _FACTOR))
     may_coarsen = geometry.cell_count >= _COARSEN_FROM

@@ -18,7 +18,8 @@ static void expect(const finom_batch *batch, bool holds, const char *what) {
            (long long)batch->sides[0].points, (long long)batch->sides[1].points);
 }
 
-/* The target's points are in reverse order. Every third pair has a weight that is lost in plain arithmetic. */
+/* Builds one side of a batch. The target's points are in reverse order, and every third pair has a weight that is
+   lost in plain arithmetic. */
 static finom_batch_side random_side(const problem *p, int side) {
     const int64_t points = p->size[side];
     double *weights = take(MOST_PAIRS * points, sizeof(double)), *masses = take(MOST_PAIRS, sizeof(double));
@@ -59,14 +60,15 @@ static double marginal_error(const problem *p, const finom_batch *batch, int sid
     const finom_batch_side *own = &batch->sides[side], *other = &batch->sides[!side];
     long double squares = 0;
     for (int64_t k = 0; k < own->points; k++) {
-        long double reached = 0;
+        long double kernel_sum = 0;
         for (int64_t l = 0; l < other->points; l++) {
             const int64_t here = own->cells ? own->cells[k] : k, there = other->cells ? other->cells[l] : l;
-            reached += p->dense[side ? there * p->size[1] + here : here * p->size[1] + there] *
-                       scaling_at(batch, !side, pair, l);
+            kernel_sum += p->dense[side ? there * p->size[1] + here : here * p->size[1] + there] *
+                          scaling_at(batch, !side, pair, l);
         }
-        const long double gap = reached * scaling_at(batch, side, pair, k) / batch->sides[FINOM_SOURCE].masses[pair] -
-                                own->weights[pair * own->stride + k] / own->masses[pair];
+        const long double gap =
+            kernel_sum * scaling_at(batch, side, pair, k) / batch->sides[FINOM_SOURCE].masses[pair] -
+            own->weights[pair * own->stride + k] / own->masses[pair];
         squares += gap * gap;
     }
     return (double)sqrtl(squares);
@@ -109,7 +111,7 @@ static void check_shapes(int ndim, const int64_t *source, const int64_t *target,
     free_everything_taken();
 }
 
-/* A leak checker sees whether all is freed. */
+/* Abandons a paused batch, so that a leak checker can see whether all is freed. */
 static void check_abandoning(void) {
     const problem p = random_problem(1, (int64_t[]){9}, NULL);
     finom_batch batch = {.ndim = 1, .pairs = 2, .sides = {random_side(&p, 0), random_side(&p, 1)}, .rate = RATE};
@@ -131,7 +133,7 @@ int main(void) {
     }
     check_shapes(3, (int64_t[]){3, 1, 4}, NULL, 5),
         check_shapes(4, (int64_t[]){2, 5, 1, 2}, (int64_t[]){3, 2, 2, 1}, 5);
-    /* Large enough to be shared between threads. */
+    /* This batch is large enough to be shared between threads. */
     check_shapes(1, (int64_t[]){120}, (int64_t[]){5}, MOST_PAIRS), check_shapes(2, (int64_t[]){9, 8}, NULL, MOST_PAIRS);
     check_abandoning();
     printf("batches checked, with %d failures\n", failures);

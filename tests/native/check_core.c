@@ -16,7 +16,7 @@ static void expect_near(const problem *p, const char *what, long double found, l
            (long long)p->size[1]);
 }
 
-/* Two iterations, each checked, from u = mass. */
+/* Compares two of Sinkhorn's iterations from u = mass, and their errors, with dense ones. */
 static void check_sinkhorn(const problem *p) {
     double errors[2];
     finom_sinkhorn_state state = {.limit = 1e100, .period = 1, .errors = errors};
@@ -29,16 +29,16 @@ static void check_sinkhorn(const problem *p) {
     expect_near(p, "status", finom_sinkhorn(p->kernel, &state, 2), FINOM_PAUSED, 0);
     for (int half_step = 0; half_step < 4; half_step++) {
         const int side = !(half_step % 2);
-        const long double *reached = dense_product(p, side, scaling[!side]);
-        for (int64_t k = 0; k < p->size[side]; k++) scaling[side][k] = p->mass[side][k] / reached[k];
+        const long double *kernel_sums = dense_product(p, side, scaling[!side]);
+        for (int64_t k = 0; k < p->size[side]; k++) scaling[side][k] = p->mass[side][k] / kernel_sums[k];
     }
     for (int side = 0; side < 2; side++)
         for (int64_t k = 0; k < p->size[side]; k++)
             expect_near(p, "scaling", value_at(state.scaling[side], p->slot[side][k]), scaling[side][k],
                         scaling[side][k]);
-    const long double *reached = dense_product(p, FINOM_TARGET, scaling[FINOM_SOURCE]);
+    const long double *kernel_sums = dense_product(p, FINOM_TARGET, scaling[FINOM_SOURCE]);
     long double squares = 0;
-    for (int64_t k = 0; k < p->size[1]; k++) squares += powl(scaling[1][k] * reached[k] - p->mass[1][k], 2);
+    for (int64_t k = 0; k < p->size[1]; k++) squares += powl(scaling[1][k] * kernel_sums[k] - p->mass[1][k], 2);
     expect_near(p, "error", errors[1], sqrtl(squares), 1);
 }
 
@@ -67,7 +67,7 @@ static finom_sinkhorn_state wide_start(const problem *p, double *errors) {
     return state;
 }
 
-/* At a rate that no plain kernel serves, one that has absorbed gives the bits of a wide one on one thread. */
+/* Checks that an absorbed kernel gives the bits of a wide one on one thread, at a rate too high for a plain one. */
 static void check_absorption(const problem *p) {
     finom_kernel *original = finom_kernel_new(p->ndim, p->axes[0], p->axes[1], 1e5, true, p->isa, p->threads);
     finom_kernel *serial = finom_kernel_new(p->ndim, p->axes[0], p->axes[1], 1e5, true, p->isa, 1);
@@ -94,7 +94,7 @@ static void check_absorption(const problem *p) {
     finom_kernel_free(absorbed), finom_kernel_free(serial), finom_kernel_free(original);
 }
 
-/* With the masses as both diagonals, the system's eigenvalues lie in (0, 1]. */
+/* Checks conjugate gradients with the masses as both diagonals, where the system's eigenvalues lie in (0, 1]. */
 static void check_conjugate_gradients(const problem *p) {
     finom_cg_state state = {packed_vector(p, 0, p->mass[0]), packed_vector(p, 1, p->mass[1]), packed(p, 1, NULL, 0),
                             packed(p, 1, p->mass[1], 0),     packed(p, 1, NULL, 0),           .threshold = 1e-30};
@@ -110,7 +110,7 @@ static void check_conjugate_gradients(const problem *p) {
                     1);
 }
 
-/* With the masses as scalings and damping, and as the right side on the target alone. */
+/* Checks a line solve's residual, with the masses as scalings, as damping, and as the target's right side. */
 static void check_line_solve(const problem *p) {
     const finom_vector scaling[2] = {packed_vector(p, 0, p->mass[0]), packed_vector(p, 1, p->mass[1])};
     double *damping[2] = {packed(p, 0, p->mass[0], 0), packed(p, 1, p->mass[1], 0)};
@@ -120,10 +120,10 @@ static void check_line_solve(const problem *p) {
         long double *other = lengthened(p, !side, p->mass[!side]);
         const long double *degree = dense_product(p, side, other);
         for (int64_t k = 0; k < p->size[!side]; k++) other[k] *= values[!side][p->slot[!side][k]];
-        const long double *pull = dense_product(p, side, other);
+        const long double *products = dense_product(p, side, other);
         for (int64_t k = 0; k < p->size[side]; k++)
             if (p->mass[side][k] > 0)
-                expect_near(p, "line solve", (degree[k] + 1) * values[side][p->slot[side][k]] - pull[k], side, 1);
+                expect_near(p, "line solve", (degree[k] + 1) * values[side][p->slot[side][k]] - products[k], side, 1);
     }
 }
 
@@ -198,7 +198,7 @@ static void check_boundaries(void) {
     check_everything(4, (int64_t[]){2, 9, 3, 2}, (int64_t[]){3, 2, 2, 9});
 }
 
-/* Large enough to be shared between threads. */
+/* Checks problems that are large enough to be shared between threads. */
 static void *check_shared_sizes(void *unused) {
     check_everything(1, (int64_t[]){9300}, (int64_t[]){3});
     check_everything(2, (int64_t[]){2, 3}, (int64_t[]){97, 101});
@@ -219,7 +219,7 @@ static void check_passes(void) {
     }
 }
 
-/* Only the sizes are read: none of this memory is touched. */
+/* Checks requests too large to allocate. Only their sizes are read, and none of their memory is touched. */
 static void check_huge_sizes(void) {
     problem p = random_problem(1, (int64_t[]){60000}, (int64_t[]){1});
     const finom_axis large[] = {p.axes[0][0], p.axes[0][0]}, small[] = {p.axes[1][0], p.axes[1][0]};

@@ -16,7 +16,7 @@ static void expect(bool holds, const char *what, const int64_t *shape) {
         printf("%s, at %lld by %lld by %lld\n", what, (long long)shape[0], (long long)shape[1], (long long)shape[2]);
 }
 
-/* One entry in each cell. */
+/* Checks the multigrid on a grid of `shape`, with one entry in each cell. */
 static void check(int ndim, const int64_t *shape) {
     int64_t size = 1;
     for (int axis = 0; axis < ndim; axis++) size *= shape[axis];

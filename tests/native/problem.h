@@ -28,7 +28,7 @@ static void free_everything_taken(void) {
     while (taken_count) free(taken[--taken_count]);
 }
 
-/* Ascending in [0, 1], with some repeats. */
+/* Returns ascending nodes in [0, 1], with some repeats. */
 static finom_axis random_axis(int64_t size) {
     double *nodes = take(size, sizeof(double)), at = 0;
     for (int64_t k = 0; k < size; k++) nodes[k] = at += fmax(erand48(seed) - 0.1, 0) / (double)size;
@@ -47,7 +47,8 @@ static double distance(const problem *p, int64_t i, int64_t j) {
     return sum;
 }
 
-/* Without a target shape, both sides share one grid. Masses sum to less than 1, and some are 0. */
+/* Builds a random problem. Without a target shape, both sides share one grid. Masses sum to less than 1, and some
+   are 0. */
 static problem random_problem(int ndim, const int64_t *source, const int64_t *target) {
     problem p = {.ndim = ndim, .size = {1, 1}};
     for (int side = 0; side < 2; side++) {
@@ -81,7 +82,7 @@ static inline void make_kernel(problem *p) {
     }
 }
 
-/* `values`, if any, and `rest` in all other slots. */
+/* Returns a packed vector with `values`, if any, at the nodes and `rest` in all other slots. */
 static inline double *packed(const problem *p, int side, const double *values, double rest) {
     const int64_t slots = finom_packed_size(p->kernel, side);
     double *out = take(slots, sizeof(double));

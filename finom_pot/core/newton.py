@@ -1,4 +1,4 @@
-"""The C multigrid, which inverts a Hessian roughly on its smooth modes. `finom_multigrid.h` has the terms."""
+"""What Newton's method takes from C: the rules that it shares with the batches' loop, and the multigrid."""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +8,17 @@ import numpy as np
 from finom_pot.core.native import doubles, ffi, lib
 from finom_pot.core.types import FloatArray
 
+FIRST_RADIUS: float = lib.finom_newton.first_radius
+LEAST_DAMPING: float = lib.finom_newton.least_damping
+MOST_TRIALS: int = lib.finom_newton.most_trials
+step_shrinkage, next_radius = lib.finom_step_shrinkage, lib.finom_next_radius
+
 
 class Multigrid:
-    """For entries at the whole `positions`, by axis, in a grid of `shape`. It holds scratch space."""
+    """A rough inverse of a Hessian on its smooth modes; `finom_multigrid.h` defines the arguments.
+
+    `positions` gives each entry's whole index along each axis of a grid of `shape`. It holds scratch space.
+    """
 
     def __init__(
         self, shape: Sequence[int], positions: Sequence[FloatArray], mass: FloatArray, spreads: Sequence[FloatArray]
