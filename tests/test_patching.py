@@ -131,12 +131,20 @@ def test_patching_nests_and_leaves_no_trace():
 
 
 @pytest.mark.parametrize("stranger", [lambda M, a=None, extra=0: 0, None], ids=["other parameters", "no function"])
-def test_an_unknown_pot_is_left_alone(monkeypatch, stranger):
+def test_only_an_unknown_function_is_left_alone(monkeypatch, stranger, routes):
     monkeypatch.setattr(ot, "solve", stranger)
-    code = ot.sinkhorn.__code__
-    with pytest.warns(UserWarning, match=r"left unpatched.*ot\.solve"):
-        fp.patch_pot()
-    assert ot.sinkhorn.__code__ is code
+    with pytest.warns(UserWarning, match=r"ot\.solve differs") as heard, fp.patch_pot():
+        assert ot.emd2(a, b, CASE.M) == fp.emd2_w1_grid(a, b, CASE.M)
+    assert len(heard) == len(routes()) == 1
+
+
+def test_one_changed_default_costs_one_function(monkeypatch, routes):
+    monkeypatch.setattr(ot.emd, "__defaults__", (10**6, *ot.emd.__defaults__[1:]))
+    with pytest.warns(UserWarning, match=r"signature of ot\.emd differs"), fp.patch_pot():
+        for name, call in SERVED.items():
+            before = len(routes())
+            call()
+            assert len(routes()) - before == (name not in ("emd", "emd on a line"))
 
 
 def test_warnings_point_at_the_caller(patched):

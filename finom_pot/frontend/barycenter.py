@@ -18,7 +18,7 @@ from finom_pot.grid.cost import read_cost
 from finom_pot.grid.reading import within
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import finite_array, real_array
-from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
+from finom_pot.inputs.errors import entry_point, warn_caller
 from finom_pot.inputs.style import Style
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.barycenter import projections
@@ -44,9 +44,9 @@ def _read_shares(weights: Any, A: Any, count: int) -> FloatArray:
     return shares / shares.sum()
 
 
-@quiet_arithmetic
 def _average(A: Any, M: Any, reg: Any, weights: Any, method: Any, options: Options, *, debiased: bool) -> Any:
-    is_stabilized = scalars.choice(method, "method", _METHODS) == "sinkhorn_stabilized"
+    method = scalars.choice(method, "method", _METHODS)
+    is_stabilized = method == "sinkhorn_stabilized"
     cost, reg = require_fit(read_cost(M)), scalars.positive_number(reg, "reg")
     for name, array in (("A", A), *(("M", nodes.array) for nodes in cost.tracked)):
         tracing.require_untracked(array, name)
@@ -87,6 +87,7 @@ def _average(A: Any, M: Any, reg: Any, weights: Any, method: Any, options: Optio
     )
 
 
+@entry_point
 def barycenter_w1_grid(
     A: Any,
     M: Any,
@@ -160,6 +161,7 @@ def barycenter_w1_grid(
     return _average(A, M, reg, weights, method, options, debiased=False)
 
 
+@entry_point
 def barycenter_debiased_w1_grid(
     A: Any,
     M: Any,

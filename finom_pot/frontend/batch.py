@@ -19,7 +19,7 @@ from finom_pot.frontend.solve import read_is_detached
 from finom_pot.frontend.weights import FIRST
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import real_array
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import entry_point
 
 _METHODS = {"auto": "auto", "proximal": "auto", "sinkhorn": "sinkhorn", "log_sinkhorn": "sinkhorn"}
 
@@ -38,7 +38,7 @@ def _one_cost(M: Any) -> tuple[Any, int]:
     return M[0], len(matrices)
 
 
-@quiet_arithmetic
+@entry_point
 def solve_batch_w1_grid(
     M: Any,
     reg: float | None = None,

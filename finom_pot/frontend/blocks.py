@@ -16,7 +16,7 @@ from finom_pot.frontend.methods import Method
 from finom_pot.frontend.options import Options
 from finom_pot.frontend.reporting import shortfalls
 from finom_pot.grid.geometry import Geometry
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import entry_point
 from finom_pot.solvers.exact import exact_values_between
 from finom_pot.solvers.problem import Problem
 
@@ -49,7 +49,7 @@ class Block(NamedTuple):
         return np.argwhere(np.triu(wanted) if self.upper_only else wanted)
 
 
-@quiet_arithmetic
+@entry_point
 def _solve_block(block: Block) -> tuple[FloatArray, FloatArray | float]:
     """For each of its pairs, the cost, and the marginal error if it did not converge or else -1."""
     pairs, threads = block.pairs(), thread_count(block.options.threads)

@@ -16,7 +16,7 @@ from finom_pot.grid.cost import cost_of_axes
 from finom_pot.grid.reading import by_axis
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import library_of, masked_array
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.labels import coordinates_of, dimensions_of, is_labelled, with_dimensions_of
 from finom_pot.inputs.style import Style
 
@@ -77,7 +77,7 @@ def _or_counting(axes: list[Any], shape: tuple[int, ...]) -> tuple[Any, ...]:
     return tuple(np.arange(float(size)) if nodes is None else nodes for nodes, size in zip(axes, shape, strict=True))
 
 
-@quiet_arithmetic
+@entry_point
 def w1_distance(
     a: Any, b: Any, x: Any = None, y: Any = None, *, period: Any = None, n_threads: int | None = None
 ) -> Any:

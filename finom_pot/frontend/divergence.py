@@ -13,7 +13,7 @@ from finom_pot.frontend.request import Request, Terms, read_request
 from finom_pot.frontend.weights import LAST
 from finom_pot.grid.reading import within
 from finom_pot.inputs import scalars
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import entry_point
 from finom_pot.solvers.divergence import Divergence, divergence
 from finom_pot.solvers.newton import newton
 from finom_pot.solvers.problem import Problem
@@ -40,7 +40,7 @@ def divergence_outcome(request: Request, method: Method, options: Options) -> Ou
     return outcome
 
 
-@quiet_arithmetic
+@entry_point
 def sinkhorn_divergence_w1_grid(
     a: Any,
     b: Any,

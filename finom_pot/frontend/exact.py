@@ -11,7 +11,7 @@ from finom_pot.frontend.reporting import warn_if_matrix_is_coarse
 from finom_pot.frontend.request import Request, Terms, read_request
 from finom_pot.frontend.weights import LAST
 from finom_pot.inputs import scalars
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.style import Style
 from finom_pot.solvers.exact import exact_values, solve_exact
 from finom_pot.solvers.problem import Problem
@@ -48,7 +48,7 @@ def _read(a: Any, b: Any, M: Any, check_marginals: Any, n_threads: Any, batch: i
     return request
 
 
-@quiet_arithmetic
+@entry_point
 def emd_w1_grid(
     a: Any,
     b: Any,
@@ -128,7 +128,7 @@ def emd_w1_grid(
     return (plan, exact_logs(request, solution, centred=centred)[0]) if log else plan
 
 
-@quiet_arithmetic
+@entry_point
 def emd2_w1_grid(
     a: Any,
     b: Any,

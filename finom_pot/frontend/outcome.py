@@ -13,7 +13,7 @@ from finom_pot.core.types import SIDES, FloatArray
 from finom_pot.frontend.reporting import warn_if_beyond_range
 from finom_pot.frontend.request import Request
 from finom_pot.inputs import tracing
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import entry_point
 from finom_pot.solvers.problem import Problem
 
 _Solution = TypeVar("_Solution")
@@ -47,20 +47,19 @@ class Outcome(Generic[_Solution]):
         operation = Operation(
             self._solved, partial(self._batch_values, rule), partial(self._slopes, rule), request.shape
         )
-        with tracing.following(style.library):  # a result may be read later, where gradients are off
-            values = import_module(_ADAPTERS[style.library]).apply(operation, request.inputs, style.like)
-            return values if request.is_batch else values[0]
+        values = import_module(_ADAPTERS[style.library]).apply(operation, request.inputs, style.like)
+        return values if request.is_batch else values[0]
 
     def _values(self, rule: Rule, solutions: list[_Solution]) -> FloatArray:
         values = rule.values(solutions[0]) if len(solutions) == 1 else np.concatenate([*map(rule.values, solutions)])
         warn_if_beyond_range(values, self.request.style)
         return values
 
-    @quiet_arithmetic
+    @entry_point
     def _batch_values(self, rule: Rule, solved: _Solved) -> FloatArray:
         return self._values(rule, solved.solutions).reshape(solved.shape)
 
-    @quiet_arithmetic
+    @entry_point
     def _solved(self, inputs: list[FloatArray]) -> _Solved:
         request, solve = self.request, self._solve
         shape = np.broadcast_shapes(request.shape, *(each.shape[:-1] for each in inputs))
@@ -81,7 +80,7 @@ class Outcome(Generic[_Solution]):
             shape, [solve(request.pose(own, rows(a)[k][None], rows(b)[k][None], (1,))) for k, own in geometries]
         )
 
-    @quiet_arithmetic
+    @entry_point
     def _slopes(self, rule: Rule, solved: _Solved, wanted: Sequence[int]) -> list[FloatArray]:
         cost, sides = self.request.cost, [side for side in SIDES if self.request.weights[side].tracked is not None]
         gradients = [rule.gradient(each, max(wanted) >= len(sides)) for each in solved.solutions]

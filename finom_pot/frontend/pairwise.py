@@ -19,10 +19,10 @@ from finom_pot.frontend.methods import Method, read_method
 from finom_pot.frontend.options import Options, read_options
 from finom_pot.frontend.parameters import read_reg
 from finom_pot.frontend.progress import progress_bar
-from finom_pot.frontend.reporting import listed, warn_if_beyond_range
+from finom_pot.frontend.reporting import listed, warn_if_beyond_range, warn_if_matrix_is_coarse
 from finom_pot.frontend.request import Request, Terms, read_all_pairs
 from finom_pot.inputs import scalars
-from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
+from finom_pot.inputs.errors import entry_point, warn_caller
 from finom_pot.solvers.newton import newton
 
 
@@ -50,6 +50,8 @@ def _in_blocks(
     unconverged = list(map(tuple, np.argwhere(~(errors < 0)).tolist()))
     if unconverged and options.warn is not False:
         _warn(unconverged, errors, method, options)
+    if not request.terms.reg:
+        warn_if_matrix_is_coarse(geometry, costs, sources.sum(axis=1))
     warn_if_beyond_range(costs, request.style)
     return request.style(costs.copy()), unconverged
 
@@ -65,7 +67,7 @@ def _warn(unconverged: list[tuple[int, ...]], errors: FloatArray, method: Method
     )
 
 
-@quiet_arithmetic
+@entry_point
 def pairwise_w1_grid(
     A: Any,
     M: Any,

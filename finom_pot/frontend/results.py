@@ -14,7 +14,7 @@ from finom_pot.frontend.logs import exact_logs, exact_potentials, exact_result, 
 from finom_pot.frontend.outcome import Outcome
 from finom_pot.frontend.plans import require_dense_memory, sparse_plan
 from finom_pot.inputs import tracing
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import entry_point
 from finom_pot.kernel.plan import GridPlan
 from finom_pot.solvers.divergence import Divergence
 from finom_pot.solvers.exact import ExactSolution
@@ -24,10 +24,11 @@ from finom_pot.solvers.problem import Solution
 def _once(compute: Callable[[Any], Any]) -> Any:
     """A property that is worked out once."""
 
-    @quiet_arithmetic
+    @entry_point
     def read(self: Any) -> Any:
         if compute.__name__ not in self._known:
-            self._known[compute.__name__] = compute(self)
+            with tracing.following(self._request.style.library):  # it may first be read where gradients are off
+                self._known[compute.__name__] = compute(self)
         return self._known[compute.__name__]
 
     return property(read, doc=getattr(OTResult, compute.__name__).__doc__)

@@ -12,12 +12,11 @@ from finom_pot.frontend.request import Terms, read_request
 from finom_pot.frontend.warmstart import read_warmstart
 from finom_pot.frontend.weights import LAST
 from finom_pot.inputs import scalars
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import entry_point
 
 _MASS_CURE = ", or use the unbalanced solver, sinkhorn_unbalanced_w1_grid"
 
 
-@quiet_arithmetic
 def _transport(a: Any, b: Any, M: Any, reg: Any, method: Any, warmstart: Any, options: Options, *, plan: bool) -> Any:
     chosen, reg = read_method(method), scalars.positive_number(reg, "reg")
     if "print_period" in options.keywords and chosen is METHODS["sinkhorn_stabilized"]:
@@ -35,6 +34,7 @@ def _transport(a: Any, b: Any, M: Any, reg: Any, method: Any, warmstart: Any, op
     return (result, make_log(request, outcome.solution, keys)) if options.log else result
 
 
+@entry_point
 def sinkhorn_w1_grid(
     a: Any,
     b: Any,
@@ -109,6 +109,7 @@ def sinkhorn_w1_grid(
     return _transport(a, b, M, reg, method, warmstart, options, plan=True)
 
 
+@entry_point
 def sinkhorn2_w1_grid(
     a: Any,
     b: Any,

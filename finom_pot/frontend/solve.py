@@ -16,7 +16,7 @@ from finom_pot.frontend.request import Terms, read_request
 from finom_pot.frontend.results import EntropicResult, ExactResult
 from finom_pot.frontend.warmstart import read_relative_warmstart, read_warmstart
 from finom_pot.inputs import scalars, tracing
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import entry_point
 
 
 def read_is_detached(grad: Any) -> bool:
@@ -52,12 +52,12 @@ def _read_penalties(unbalanced: Any, unbalanced_type: Any, reg: float) -> tuple[
 
 
 def _read_method(method: Any, is_unbalanced: bool) -> Method:
-    if isinstance(method, str) and method in ("mm", "lbfgsb"):
-        raise _refuse(f"`method` = {method!r}", f"use ot.unbalanced.{method}_unbalanced")
+    if isinstance(method, str) and method.lower() in ("mm", "lbfgsb"):
+        raise _refuse(f"`method` = {method!r}", f"use ot.unbalanced.{method.lower()}_unbalanced")
     return read_method("auto" if method is None else method, UNBALANCED_METHODS if is_unbalanced else METHODS)
 
 
-@quiet_arithmetic
+@entry_point
 def solve_w1_grid(
     M: Any,
     a: Any = None,

@@ -13,12 +13,11 @@ from finom_pot.frontend.request import Request, Terms, read_request
 from finom_pot.frontend.warmstart import read_relative_warmstart
 from finom_pot.frontend.weights import LAST
 from finom_pot.inputs import scalars
-from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
+from finom_pot.inputs.errors import entry_point, warn_caller
 
 _COSTS = {"linear": COST, "total": OBJECTIVE}
 
 
-@quiet_arithmetic
 def _read(a: Any, b: Any, M: Any, reg: Any, reg_m: Any, reg_type: Any, c: Any, threads: int) -> Request:
     reg, entropy = (
         scalars.positive_number(reg, "reg"),
@@ -29,7 +28,6 @@ def _read(a: Any, b: Any, M: Any, reg: Any, reg_m: Any, reg_type: Any, c: Any, t
     return read_request(a, b, M, terms, LAST)
 
 
-@quiet_arithmetic
 def _transport(request: Request, method: Any, warmstart: Any, options: Options, rule: Rule | None) -> Any:
     """Without a `rule`, the plan."""
     chosen, asked = read_method(method, UNBALANCED_METHODS), request.terms
@@ -51,6 +49,7 @@ def _transport(request: Request, method: Any, warmstart: Any, options: Options, 
     return result, make_log(request, outcome.solution, chosen.log_keys) | values
 
 
+@entry_point
 def sinkhorn_unbalanced_w1_grid(
     a: Any,
     b: Any,
@@ -135,6 +134,7 @@ def sinkhorn_unbalanced_w1_grid(
     return _transport(request, method, warmstart, options, None)
 
 
+@entry_point
 def sinkhorn_unbalanced2_w1_grid(
     a: Any,
     b: Any,

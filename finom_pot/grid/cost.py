@@ -23,7 +23,7 @@ from finom_pot.grid.reading import (
 )
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import finite_array
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.style import Style
 
 
@@ -72,7 +72,7 @@ class GridCost(LazyMatrix):
     [[0.0, 2.0], [1.0, 1.0], [3.0, 1.0]]
     """
 
-    @quiet_arithmetic
+    @entry_point
     def __init__(self, x: Any, y: Any = None, *, period: Any = None) -> None:
         self._hold(cost_of_axes(x, y, period))
 
@@ -88,7 +88,7 @@ class GridCost(LazyMatrix):
         return made
 
     @classmethod
-    @quiet_arithmetic
+    @entry_point
     def from_shape(cls, shape: Any, spacing: Any = 1.0, *, period: Any = None) -> GridCost:
         """The cost on a regular grid, such as an image's pixels.
 
@@ -134,7 +134,7 @@ class GridCost(LazyMatrix):
         return cls._of(Cost(cost_of_axes(axes, None, period).geometry))
 
     @classmethod
-    @quiet_arithmetic
+    @entry_point
     def from_points(cls, X: Any, Y: Any = None) -> GridCost:
         """The cost between points of a grid, which they need not fill, as the pixels of a masked image do not.
 
@@ -171,7 +171,7 @@ class GridCost(LazyMatrix):
         return cls._of(cost_between(source, target, given))
 
     @classmethod
-    @quiet_arithmetic
+    @entry_point
     def from_matrix(cls, M: Any) -> GridCost:
         """Recover the grids behind a dense L1 cost, up to a shift and a reflection of each axis.
 
@@ -207,25 +207,25 @@ class GridCost(LazyMatrix):
         return self._cost.geometry.costs(rows, columns)
 
     @property
+    @entry_point
     def T(self) -> GridCost:
         """The cost from the target to the source."""
         swapped = tuple(nodes._replace(side=1 - nodes.side) for nodes in self._cost.tracked)
         geometry = self._cost.geometry.between(TARGET, SOURCE)
         return self._of(self._cost._replace(geometry=geometry, tracked=swapped, labels=self._cost.labels[::-1]))
 
-    @quiet_arithmetic
+    @entry_point
     def max(self, axis: None = None, out: None = None) -> Any:
         """The largest entry."""
         if axis is not None or out is not None:
             raise BadValueError("GridCost.max() takes no `axis` or `out`. Use np.asarray(M).max(...) for those.")
         return self._style(self._cost.geometry.largest_cost())
 
-    @quiet_arithmetic
     def _scaled(self, factor: float) -> GridCost:
         geometry = checked(replace(self._cost.geometry, scale=self._cost.geometry.scale * factor))
         return self._of(self._cost._replace(geometry=geometry))
 
-    @quiet_arithmetic
+    @entry_point
     def __mul__(self, factor: Any) -> Any:
         if isinstance(factor, LazyMatrix):
             return NotImplemented
@@ -235,6 +235,7 @@ class GridCost(LazyMatrix):
 
     __rmul__ = __mul__
 
+    @entry_point
     def __truediv__(self, divisor: Any) -> GridCost:
         return self._scaled(1 / scalars.positive_number(divisor, "a GridCost's divisor"))
 

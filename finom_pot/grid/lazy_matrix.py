@@ -11,7 +11,7 @@ from finom_pot.core.errors import BadValueError
 from finom_pot.core.memory import require_memory
 from finom_pot.core.types import FloatArray, IntArray
 from finom_pot.inputs.arrays import library_of, real_array
-from finom_pot.inputs.errors import quiet_arithmetic
+from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.style import Style
 
 _ENTRIES_PER_BATCH = 1 << 18  # bounds the temporaries of the entry-by-entry formula
@@ -79,6 +79,7 @@ class LazyMatrix(LazyTensor, ABC):
             self._fill_block(block, rows.ravel(), columns.ravel())
         return block.reshape((*rows.shape, *columns.shape))
 
+    @entry_point
     def _operand(self, other: Any) -> Any:
         """`other`, ready for arithmetic with the dense matrix, entry by entry."""
         if isinstance(other, LazyMatrix):
@@ -111,7 +112,7 @@ class LazyMatrix(LazyTensor, ABC):
     def __len__(self) -> int:
         return self.shape[0]
 
-    @quiet_arithmetic
+    @entry_point
     def __getitem__(self, key: Any) -> Any:
         keys = _row_and_column_keys(key)
         rows, columns = map(_indices, keys, self.shape)
@@ -120,7 +121,7 @@ class LazyMatrix(LazyTensor, ABC):
         self._require_memory(np.broadcast(rows, columns).size, np.float64)
         return self._style(self._entries(rows, columns))
 
-    @quiet_arithmetic
+    @entry_point
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is False:
             raise BadValueError(f"A {type(self).__name__} is not stored, so it cannot become an array without a copy.")

@@ -5,11 +5,9 @@ import sys
 import warnings
 from collections.abc import Callable
 from types import FrameType
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
-
-from finom_pot.inputs.tracing import is_compiling
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -24,8 +22,12 @@ def warn_caller(message: str) -> None:
     warnings.warn(message, UserWarning, stacklevel=level)
 
 
-def quiet_arithmetic(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
-    """For every way into the library: log(0) and underflow are routine here, whatever `np.seterr` says."""
+def entry_point(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Mark a way into the library, where neither NumPy's error settings nor torch.compile may reach.
+
+    Underflow and log(0) are routine here. torch.compile would rewrite our NumPy code as its own, with wrong results,
+    and code cannot tell that it runs between two compiled graphs. So it is kept out whenever it has been loaded.
+    """
 
     def quietly(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
         with np.errstate(all="ignore"):
@@ -33,8 +35,11 @@ def quiet_arithmetic(function: Callable[_Parameters, _Result]) -> Callable[_Para
 
     @functools.wraps(function)
     def wrapper(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
-        # torch.compile would rewrite our NumPy code as its own.
-        run = sys.modules["torch"].compiler.disable(quietly) if is_compiling() else quietly
-        return run(*args, **kwargs)
+        nonlocal uncompiled
+        if "torch._dynamo" not in sys.modules:
+            return quietly(*args, **kwargs)
+        uncompiled = uncompiled or sys.modules["torch"].compiler.disable(quietly)
+        return uncompiled(*args, **kwargs)
 
+    uncompiled: Any = None
     return wrapper

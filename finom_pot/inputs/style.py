@@ -43,7 +43,9 @@ class Style(NamedTuple):
             return other if self.is_numpy else self
         if self.library != other.library:
             raise BadValueError(f"The arrays come from {self.library} and {other.library}. Use one library for all.")
-        return self if self.like.dtype == other.like.dtype else _style_of(self.like + other.like) or self
+        if self.library == "jax" or self.like.dtype == other.like.dtype:
+            return max(self, other, key=lambda style: (style.like.dtype.itemsize, tracing.is_jax(style.like)))
+        return _style_of(self.like + other.like) or self
 
     def tracking(self, arrays: tuple[Any, ...]) -> Style:
         return self._replace(tracked=arrays) if arrays else self
@@ -71,7 +73,8 @@ class Style(NamedTuple):
         if self.library == "torch":
             return sys.modules["torch"].from_numpy(values).to(self.like.device, self.like.dtype)
         if self.library == "jax":
-            return sys.modules["jax"].device_put(values.astype(self.like.dtype), self.like.sharding)
+            jax, values = sys.modules["jax"], values.astype(self.like.dtype)
+            return jax.device_put(values, self.like.sharding) if tracing.is_jax(self.like) else jax.numpy.asarray(values)
         return foreign_backend(self.like).from_numpy(values, type_as=self.like)
 
     def __call__(self, values: Any) -> Any:
@@ -89,11 +92,19 @@ def _style_of(value: Any) -> Style | None:
         is_float = value.is_floating_point()
         return _torch_style(value.dtype if is_float else sys.modules["torch"].get_default_dtype(), value.device)
     if library == "jax":
-        jax = sys.modules["jax"]
-        device = None if tracing.is_traced(value) else min(value.devices(), key=lambda each: each.id)
-        with jax.core.eval_context():
-            return Style(jax.numpy.zeros(0, jax.numpy.result_type(value.dtype, float), device=device), library)
+        return _jax_style(value)
     return Style(foreign_backend(value).zeros((0,), type_as=value) * 1.0, library) if library else None
+
+
+def _jax_style(value: Any) -> Style:
+    """Results are tied to devices only where `value` is, and are whole on each. Otherwise `like` is NumPy's."""
+    jax = sys.modules["jax"]
+    like = np.empty(0, jax.numpy.result_type(value.dtype, float))
+    if tracing.is_traced(value) or not value.committed:
+        return Style(like, "jax")
+    mesh = getattr(value.sharding, "mesh", None)
+    with jax.core.eval_context():
+        return Style(jax.device_put(like, jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec()) if mesh else value.sharding), "jax")
 
 
 @functools.cache

@@ -1,8 +1,8 @@
 """Tells whether PyTorch or JAX is following an array. Neither is imported unless the caller has done so."""
 
 import sys
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any, NoReturn
 
@@ -72,9 +72,15 @@ def detached(active: bool) -> AbstractContextManager[Any]:
     return sys.modules["torch"].no_grad() if active and "torch" in sys.modules else nullcontext()
 
 
-def following(library: str) -> AbstractContextManager[Any]:
-    """Gradients are on inside the block."""
-    return sys.modules["torch"].enable_grad() if library == "torch" else nullcontext()
+@contextmanager
+def following(library: str) -> Iterator[None]:
+    """Record gradients inside the block, even under torch.no_grad or torch.inference_mode."""
+    torch = sys.modules.get("torch")
+    if torch is None or library != "torch":
+        yield
+        return
+    with torch.inference_mode(False), torch.enable_grad():
+        yield
 
 
 def detach(value: Any) -> Any:

@@ -13,7 +13,7 @@ from finom_pot.grid.cost import GridCost, read_cost
 from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import finite_array
-from finom_pot.inputs.errors import quiet_arithmetic, warn_caller
+from finom_pot.inputs.errors import entry_point, warn_caller
 from finom_pot.inputs.style import Style
 from finom_pot.kernel.coupling import Coupling
 
@@ -63,11 +63,12 @@ class GridPlan(LazyMatrix):
         self._coupling.fill_block(out, rows, columns)
 
     @property
+    @entry_point
     def T(self) -> GridPlan:
         """The plan from the target to the source."""
         return GridPlan(self._coupling.transposed(), self._style)
 
-    @quiet_arithmetic
+    @entry_point
     def sum(self, axis: int | None = None, dtype: Any = None, out: None = None) -> Any:
         """The total mass, the target's marginal (`axis=0`) or the source's (`axis=1`), flat."""
         marginal = self._coupling.product(_summed_side(axis, out))
@@ -79,12 +80,12 @@ class GridPlan(LazyMatrix):
         style = self._style if dtype is None or not self._style.is_numpy else Style(np.empty(0, dtype))
         return style(sums.sum() if axis is None else sums)
 
-    @quiet_arithmetic
+    @entry_point
     def cost(self) -> Any:
         """The transport cost `np.sum(G * M)`."""
         return self._style(self._coupling.cost())
 
-    @quiet_arithmetic
+    @entry_point
     def barycentric_map(self) -> Any:
         """The mean destination of each source node, of shape (n, d).
 
@@ -100,7 +101,7 @@ class GridPlan(LazyMatrix):
         means = [x[0] + self._coupling.mean(SOURCE, target.coordinate(k) - x[0]) for k, x in enumerate(target.axes)]
         return self._style(np.stack(means, axis=1))
 
-    @quiet_arithmetic
+    @entry_point
     def _times(self, side: int, operand: Any, from_left: bool = False) -> Any:
         values = finite_array(operand, "the operand")
         values = values.T if from_left else values
@@ -134,7 +135,7 @@ class GridPlan(LazyMatrix):
     dot = matvec = matmat = __matmul__
     rmatmat = rmatvec
 
-    @quiet_arithmetic
+    @entry_point
     def __mul__(self, other: Any) -> Any:
         """Stays lazy with a positive number, and with the cost on the plan's own grids."""
         if isinstance(other, GridCost):
@@ -150,7 +151,7 @@ class GridPlan(LazyMatrix):
 
     __rmul__ = __mul__
 
-    @quiet_arithmetic
+    @entry_point
     def __truediv__(self, divisor: Any) -> Any:
         if is_array(divisor):
             return self[:] / self._operand(divisor)
@@ -173,7 +174,7 @@ class _PlanTimesCost(LazyMatrix):
     def _entries(self, rows: IntArray, columns: IntArray) -> FloatArray:
         return self._plan._entries(rows, columns) * self._cost._entries(rows, columns)
 
-    @quiet_arithmetic
+    @entry_point
     def sum(self, axis: int | None = None, dtype: Any = None, out: None = None) -> Any:
         return self._plan._summed(self._factor * self._plan._coupling.costs(_summed_side(axis, out)), axis, dtype)
 

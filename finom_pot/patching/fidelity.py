@@ -8,6 +8,7 @@ import numpy as np
 
 from finom_pot.core.errors import UnsupportedError
 from finom_pot.inputs import tracing
+from finom_pot.inputs.errors import entry_point
 
 _DIFFERENTIABLE = ("a", "b", "X_s", "X_t")
 _MORE_THAN_A_COST = ("log", "isLazy", "return_matrix")
@@ -38,6 +39,7 @@ def _holds_integers(weights: Any) -> bool:
     return any(kind in str(getattr(weights, "dtype", "")) for kind in ("int", "bool"))
 
 
+@entry_point
 def require_served(name: str, given: Mapping[str, Any]) -> None:
     """POT differentiates plans and logs too, and in any input. We cannot tell whether the caller will."""
     is_batch_list = name == "emd2" and len(getattr(given.get("b"), "shape", ())) > 1
@@ -62,6 +64,7 @@ def require_served(name: str, given: Mapping[str, Any]) -> None:
                 raise UnsupportedError(f"`{key}` wants a gradient that only POT gives.")
 
 
+@entry_point
 def call_with_all_orders(stand_in: Callable[..., Any], original: Callable[..., Any], given: dict[str, Any]) -> Any:
     """Our result. If a gradient of it is to be differentiated again, the backward pass repeats the call in POT."""
     result, tensors = stand_in(**given), {key: value for key, value in given.items() if tracing.is_tensor(value)}

@@ -93,7 +93,7 @@ def patch_pot() -> AbstractContextManager[Any]:
     Warns
     -----
     UserWarning
-        If POT's signatures are not those that this version knows. POT is then left as it is.
+        For each of POT's functions whose signature this version does not know. Those alone are left as they are.
 
     See Also
     --------
@@ -114,10 +114,9 @@ def patch_pot() -> AbstractContextManager[Any]:
         known = {name: function for name in STAND_INS if (function := _known_function(name))}
         if unknown := [f"ot.{name}" for name in STAND_INS if name not in known]:
             warn_caller(
-                f"POT {ot.__version__} is left unpatched, since {', '.join(unknown)} differs from what finom_pot "
-                "knows. Call the _w1_grid functions directly, or update finom_pot."
+                f"In POT {ot.__version__}, the signature of {', '.join(unknown)} differs from what finom_pot knows, so "
+                "that is left unpatched. Call the _w1_grid function directly, or update finom_pot."
             )
-            return undo
         for name, function in known.items():
             _redirect(name, function)
     undo.callback(unpatch_pot)

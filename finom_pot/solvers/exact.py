@@ -116,7 +116,9 @@ class ExactSolution:
             start = nodes[(parents[1:] != nodes - 1) & (parents[:-1] != nodes)][0]
         sources, targets = (np.argsort((self._nodes(side) - start) % size, kind="stable") for side in SIDES)
         rows, columns, masses = monotone_plan((a[sources], b[targets]))
-        return sources[rows], targets[columns], masses
+        # The solver counts subnormal masses as 0, so its potentials need not allow for their moves.
+        seen = masses > min(1e-300 * max(a.sum(), 1), 1e-20 * a.sum())
+        return sources[rows[seen]], targets[columns[seen]], masses[seen]
 
     # ---- The dual solution, and derivatives ----
 
