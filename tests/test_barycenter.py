@@ -116,3 +116,9 @@ def test_bad_weights(weights, message):
     case, A = histograms((9,))
     with pytest.raises(ValueError, match=message):
         fp.barycenter_w1_grid(A, case.M, 0.1, weights)
+
+
+def test_a_methods_name_may_have_any_case():
+    A, M = np.eye(9)[:, [0, 7]], fp.GridCost.from_shape(9)
+    logs = [fp.barycenter_w1_grid(A, M, 0.05, [0.6, 0.4], method, log=True)[1] for method in ("auto", "AUTO")]
+    assert logs[0]["err"] == logs[1]["err"]

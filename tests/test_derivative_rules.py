@@ -39,7 +39,9 @@ def solved(kind, a, b, X, Y):
         return newton(problem, stopping, [None] * len(problem)) if problem.reg else solve_exact(problem)
 
     if rule in (rules.DIVERGENCE, rules.CROSS_COST):
-        return divergence(problem, [geometry.between(side, side) for side in (0, 1)], solve, stopping)
+        return divergence(
+            problem, [geometry.between(side, side) for side in (0, 1)], lambda pairs, _: solve(pairs), stopping
+        )
     return solve(problem)
 
 

@@ -226,6 +226,19 @@ def test_a_distance_below_the_rounding_of_a_matrix_warns():
     assert fp.emd2_w1_grid([], [], M) == pytest.approx(1e-6)
     with pytest.warns(UserWarning, match="rounding of `M` leaves it uncertain"):
         fp.emd2_w1_grid([], [], M.astype("f4"))
+    with pytest.warns(UserWarning, match="rounding of `M` leaves it uncertain"):
+        fp.pairwise_w1_grid(np.full((300, 2), 1 / 300), M.astype("f4"))
+
+
+@pytest.mark.parametrize("options", [{}, {"unbalanced": 400, "unbalanced_type": "TV"}], ids=["balanced", "TV"])
+@pytest.mark.parametrize("shape", [(500,), (500, 2)], ids=str)
+def test_subnormal_weights_leave_no_slack_in_the_plan(shape, options):
+    a, b = (normalised(np.repeat(ot.datasets.make_1D_gauss(500, *each), len(shape))) for each in ((20, 5), (40, 10)))
+    M = fp.GridCost.from_shape(shape)
+    result = fp.solve_w1_grid(M, a, b, **options)
+    rows, columns = result.sparse_plan.row, result.sparse_plan.col
+    assert_allclose(result.potential_a[rows] + result.potential_b[columns], M[rows, columns], atol=1e-10)
+    assert_allclose(result.marginals, [a, b], atol=1e-15)
 
 
 def test_a_value_beyond_half_precision_warns():

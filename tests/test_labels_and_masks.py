@@ -202,7 +202,8 @@ def test_masked_fields_with_a_longitude_that_wraps():
     b = a.assign_coords(lon=a.lon - 180).T.copy()
     a.loc[10, 350], b.loc[20, -10] = 5.0, 2.0
     assert fp.w1_distance(a, b, period={"lon": 360}) == fp.w1_distance(a, b, period=(None, 360)) == 20 + 30
-    assert fp.w1_distance(a, b) == 20 + 330
+    with pytest.warns(UserWarning, match="period="):
+        assert fp.w1_distance(a, b) == 20 + 330
     M = fp.GridCost((a.lat, a.lon), (b.lat, b.lon), period={"lon": 360})
     assert fp.emd2_w1_grid(a.fillna(0) / 5, b.T.fillna(0) / 2, M) == 20 + 30
 

@@ -13,12 +13,13 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import ot
 import pytest
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
-from reference import three_nodes
+from reference import normalised, three_nodes
 
 import finom_pot as fp
 
@@ -65,13 +66,11 @@ MATRIX_CALLS = {
     fp.GridCost.from_matrix: {"M": T.dense},
     T.M.__mul__: {"factor": 2},
     T.M.__truediv__: {"divisor": 2},
-    T.M.max: {},
     PLAN.__matmul__: {"operand": T.a},
     PLAN.__rmatmul__: {"operand": T.a},
     PLAN.__truediv__: {"divisor": 2},
     PLAN.__mul__: {"other": 2},
     PLAN.sum: {},
-    fp.GridPlan: {"coupling": None, "style": None},
 }
 
 
@@ -120,18 +119,68 @@ def check_plan(plan, arguments):
         assert_allclose(logs - logs[0] - logs[:, :1] + logs[0, 0], 0, atol=1e-6)
 
 
+def check_distance(function, result, arguments):
+    """Against POT, for the first histogram of `b`."""
+    a, b = (arguments[name] for name in "ab")
+    if function is fp.emd2_w1_grid:
+        M = np.asarray(arguments["M"], float)
+    else:
+        x = arguments.get("x")
+        x = tuple(map(np.arange, np.shape(b if a is None else a))) if x is None else x
+        M = np.asarray(fp.GridCost(x, arguments.get("y"), period=arguments.get("period")), float)
+    a, b = (
+        np.ones(size) / size
+        if each is None or not np.size(each)
+        else np.ma.filled(each, 0).astype(float).reshape(size, -1)[:, 0]
+        for each, size in zip((a, b), M.shape, strict=True)
+    )
+    unit_a, unit_b = (normalised(each / each.max()) for each in (a, b))
+    scale = float(M.max() or 1) * (float(a.sum()) if function is fp.emd2_w1_grid else 1)
+    slack = 2e-3 if np.asarray(result).dtype == "f2" else 1e-9
+    assert result == pytest.approx(ot.emd2(unit_a, unit_b, M / (M.max() or 1)) * scale, abs=slack * scale + 1e-320)
+
+
+def try_odd_calls(check, examples):
+    """`check` returns whether it got a result to judge. A library that refused everything would pass without this."""
+    judged = []
+    settings(max_examples=examples * settings.default.max_examples)(
+        given(st.data())(lambda data: judged.append(check(data)))
+    )()
+    assert any(judged)
+
+
 @pytest.mark.parametrize("function", SOLVERS, ids=lambda function: function.__name__)
-@settings(max_examples=4 * settings.default.max_examples)
-@given(data=st.data())
-def test_solvers(function, data):
+def test_solvers(function):
+    try_odd_calls(lambda data: check_solver(function, data), 4)
+
+
+@pytest.mark.parametrize("function", MATRIX_CALLS, ids=lambda function: function.__qualname__)
+def test_matrices(function):
+    try_odd_calls(lambda data: check_matrix(function, data), 2)
+
+
+def test_the_largest_cost_has_no_axis():
+    for value in (value for value in ODDITIES if value is not None):
+        for name in ("axis", "out"):
+            with pytest.raises(ValueError, match="takes no `axis` or `out`"):
+                T.M.max(**{name: value})
+
+
+def test_a_plan_is_not_made_by_hand():
+    for value in ODDITIES:
+        with pytest.raises(TypeError, match="not made by hand"):
+            fp.GridPlan(value, value)
+
+
+def check_solver(function, data):
     arguments, result, warned = attempt(function, SOLVERS[function], data)
     if result is None or not is_vouched_for(arguments, warned):
-        return
+        return False
     if function in (fp.emd2_w1_grid, fp.w1_distance):
         while isinstance(result, list):
             result = result[0]
-        assert result >= 0
-        return
+        check_distance(function, result, arguments)
+        return True
     result = result[0] if isinstance(result, tuple) else result
     if function in (fp.solve_w1_grid, fp.solve_batch_w1_grid):
         assert not np.isnan(result.value).any()
@@ -147,15 +196,13 @@ def test_solvers(function, data):
         assert values.sum() == pytest.approx(np.sum(np.asarray(arguments["A"], float) / count), rel=2e-2)
     elif arguments.get("returnCost") != "total":
         assert values.min() >= -1e-8 * np.max(arguments["M"])
+    return True
 
 
-@pytest.mark.parametrize("function", MATRIX_CALLS, ids=lambda function: function.__qualname__)
-@settings(max_examples=2 * settings.default.max_examples)
-@given(data=st.data())
-def test_matrices(function, data):
+def check_matrix(function, data):
     arguments, result, _ = attempt(function, MATRIX_CALLS[function], data)
     if result is None or result is NotImplemented:
-        return
+        return False
     values = np.asarray(result)
     if function == fp.GridCost.from_matrix:
         assert_allclose(values, np.asarray(arguments["M"], float), atol=4 * np.finfo(values.dtype).eps * values.max())
@@ -166,3 +213,11 @@ def test_matrices(function, data):
     elif isinstance(result, fp.GridCost):
         assert values.shape == result.shape
         assert 0 <= values.min() <= values.max() == pytest.approx(result.max())
+    elif function in (PLAN.__mul__, PLAN.__truediv__, PLAN.__rmatmul__):
+        (operand,) = (np.asarray(each, float) for each in arguments.values())
+        with np.errstate(all="ignore"):
+            expected = getattr(PLAN[:], function.__name__)(operand)
+        assert_allclose(values, expected, rtol=1e-9, atol=1e-9 * abs(expected[np.isfinite(expected)]).max(initial=1))
+    elif function == PLAN.sum:
+        assert_allclose(values, PLAN[:].sum(None if (axis := arguments.get("axis")) is None else int(axis)), rtol=1e-6)
+    return True

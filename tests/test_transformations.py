@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import optional, random_case, three_nodes
+from reference import optional, output_of, random_case, three_nodes
 
 import finom_pot as fp
 
@@ -26,7 +26,7 @@ def all_pairs(a, b, M, reg):
     return fp.pairwise_w1_grid(a[np.c_[0:6, 5:-1:-1]], M, reg, b[np.c_[0:8, 7:-1:-1, 0:8]], stopThr=TIGHT)
 
 
-FUNCTIONS = {
+OF_A_COST = {
     "sinkhorn2": lambda a, b, M: fp.sinkhorn2_w1_grid(a, b, M, 0.3, stopThr=TIGHT),
     "sinkhorn2, a batch": lambda a, b, M: fp.sinkhorn2_w1_grid(
         a, b[np.c_[0:8, 7:-1:-1]], M, 0.3, "auto", stopThr=TIGHT
@@ -46,7 +46,7 @@ FUNCTIONS = {
 }
 FUNCTIONS = {
     name: lambda a, b, x, function=function: function(a, b, fp.GridCost((x, CASE.x[1]), CASE.y) * 1.5)
-    for name, function in FUNCTIONS.items()
+    for name, function in OF_A_COST.items()
 } | {"w1_distance": lambda a, b, x: fp.w1_distance(a, 3 * b, (x, CASE.x[1]), CASE.y, period=(0.9, None))}
 over_functions = pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
 
@@ -222,3 +222,86 @@ def test_a_kept_loss_lets_go_of_its_inputs_and_its_solution(loss):
     finally:
         tracemalloc.stop()
         gc.enable()
+
+
+COMPILER_NOISE = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::UserWarning:torch")
+
+
+def value_and_gradients(function, inputs):
+    leaves = [torch.tensor(each, requires_grad=True) for each in inputs]
+    value = function(*leaves)
+    return [value.detach(), *torch.autograd.grad(value.sum(), leaves)]
+
+
+@COMPILER_NOISE
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_compiled_with_the_cost_made_inside_or_outside(name):
+    M = fp.GridCost(CASE.x, CASE.y)
+    outside = OF_A_COST.get(name, lambda a, b, _: fp.w1_distance(a, b, CASE.x, CASE.y))
+    for function, inputs in ((FUNCTIONS[name], INPUTS), (lambda a, b: outside(a, b, M), INPUTS[:2])):
+        torch.compiler.reset()
+        compiled = torch.compile(lambda *given, function=function: 2 * function(*given), backend="aot_eager")
+        expected = [2 * each for each in value_and_gradients(function, inputs)]
+        for _ in range(2):
+            assert_all_close(value_and_gradients(compiled, inputs), expected)
+
+
+@COMPILER_NOISE
+@pytest.mark.parametrize("make", [fp.GridCost.from_shape, lambda n: fp.GridCost.from_points(np.arange(n)).T / 1])
+def test_the_readmes_loss_when_compiled(make):
+    torch.manual_seed(0)
+    logits, target = torch.randn(32, 100).numpy(), torch.randn(32, 100).softmax(1)
+
+    def loss(logits):
+        return fp.solve_batch_w1_grid(make(100), 2.0, logits.softmax(1), target, debias=True).value.mean()
+
+    torch.compiler.reset()
+    found = value_and_gradients(torch.compile(loss, backend="aot_eager"), [logits])
+    assert found[0].item() == pytest.approx(3.42088, abs=1e-5)
+    assert_all_close(found, value_and_gradients(loss, [logits]))
+
+
+@pytest.mark.parametrize("reg", [None, 0.5])
+def test_a_value_first_read_in_inference_mode(reg):
+    a = torch.tensor(T.a, requires_grad=True)
+    result = fp.solve_w1_grid(T.M, a, T.b, reg)
+    with torch.inference_mode():
+        assert result.value_linear.item() == pytest.approx(1.2, abs=0.01)
+    result.value_linear.backward()
+    assert float(a.grad[0] - a.grad[1]) == pytest.approx(0.984618 if reg else 1, abs=1e-6)
+
+
+def test_eager_jax_compiles_and_keeps_nothing_for_a_step(caplog):
+    a = jax.numpy.asarray(np.stack([T.a, T.b]))
+
+    def step():
+        with jax.checking_leaks():
+            jax.grad(cost)(a[0]), jax.vmap(jax.grad(cost))(a)
+
+    step()
+    gc.collect()
+    arrays = len(jax.live_arrays())
+    with jax.log_compiles():
+        step()
+    gc.collect()
+    assert (caplog.messages, len(jax.live_arrays())) == ([], arrays)
+
+
+def test_jax_on_several_devices():
+    source = """
+        import contextlib, jax, numpy as np, finom_pot as fp
+        from jax.sharding import AxisType, NamedSharding, PartitionSpec as P
+        A, B = np.random.default_rng(0).dirichlet(np.ones(5), (2, 4)).astype("f4")
+        values = lambda a, b: fp.solve_batch_w1_grid(fp.GridCost.from_shape(5), 1.0, a, b, debias=True).value
+        slopes = lambda function: jax.grad(lambda *given: function(*given).sum(), (0, 1))
+        expected = values(A, B[0]), *slopes(values)(A, B[0])
+        for kind, enter in ((AxisType.Auto, contextlib.nullcontext), (AxisType.Explicit, jax.set_mesh)):
+            mesh = jax.make_mesh((2,), ("i",), axis_types=(kind,))
+            a, b = jax.device_put(A, NamedSharding(mesh, P("i"))), jax.device_put(B[0], NamedSharding(mesh, P()))
+            mapped = jax.shard_map(values, mesh=mesh, in_specs=(P("i"), P()), out_specs=P("i"))
+            with enter(mesh):
+                for function in (values, mapped, jax.jit(mapped)):
+                    found = function(a, b) + 0 * a[:, 0], *slopes(function)(a, b)
+                    print(all(np.allclose(*pair, atol=1e-5) for pair in zip(found, expected)), end=" ")
+    """
+    assert output_of(source, XLA_FLAGS="--xla_force_host_platform_device_count=2").split() == ["True"] * 6

@@ -20,12 +20,10 @@ _solve = Primitive("finom_pot_solve")
 _solve.multiple_results = True
 
 
-@_solve.def_impl
 def _solve_now(*arrays: Any, on_host: Callable[..., list[Any]], **_: Any) -> list[Any]:
     return [jnp.asarray(each) for each in on_host(*arrays)]
 
 
-@_solve.def_abstract_eval
 def _result_types(*_: Any, shapes: Sequence[tuple[int, ...]], dtype: Any, **__: Any) -> list[Any]:
     return [jax.core.ShapedArray(shape, dtype) for shape in shapes]
 
@@ -36,11 +34,15 @@ def _solve_later(*arrays: Any, on_host: Callable[..., list[Any]], shapes: Sequen
 
 def _solve_mapped(arrays: Sequence[Any], axes: Sequence[int | None], **parameters: Any) -> tuple[Any, list[int]]:
     """The mapped axis becomes one more axis of the batch, in front."""
-    moved = [each[None] if axis is None else jnp.moveaxis(each, axis, 0) for each, axis in zip(arrays, axes, strict=True)]
+    moved = [
+        each[None] if axis is None else jnp.moveaxis(each, axis, 0) for each, axis in zip(arrays, axes, strict=True)
+    ]
     shapes = tuple((max(map(len, moved)), *shape) for shape in parameters["shapes"])
     return _solve.bind(*moved, **parameters | {"shapes": shapes}), [0] * len(shapes)
 
 
+_solve.def_impl(_solve_now)
+_solve.def_abstract_eval(_result_types)
 mlir.register_lowering(_solve, mlir.lower_fun(_solve_later, multiple_results=True))
 batching.primitive_batchers[_solve] = _solve_mapped
 ad.primitive_jvps[_solve] = lambda *_, **__: refuse_gradient("of second order (the JVP of a JVP)")

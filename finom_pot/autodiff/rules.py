@@ -100,6 +100,24 @@ def _cost_gradient(solution: Solution, with_points: bool) -> Gradient:
     return Gradient(_through_rescaling(problem, by_a, by_b), _by_points(solution, with_points, slope))
 
 
+def _at_the_callers_nodes(gradient: Callable[[Any, bool], Gradient]) -> Callable[[Any, bool], Gradient]:
+    """Where a far node was moved nearer, mass that is added there must also travel the way that was cut off.
+
+    A relaxed marginal rather pays its penalty, and in a divergence that way cancels.
+    """
+
+    def corrected(solution: Solution | Divergence, with_points: bool) -> Gradient:
+        problem, found = solution.problem, gradient(solution, with_points)
+        for side in SIDES:
+            if problem.unclipped and problem.penalties[side] == np.inf:
+                far, near = (each.grids[side] for each in (problem.unclipped, problem.geometry))
+                ways = (np.abs(far.coordinate(k) - near.coordinate(k)) for k in range(problem.geometry.ndim))
+                found.weights[side] = found.weights[side] + problem.geometry.scale * sum(ways)
+        return found
+
+    return corrected
+
+
 def _divergence_gradient(found: Divergence, with_points: bool) -> Gradient:
     cross, masses, gradient = _balanced_gradient(found.cross, with_points), found.problem.masses, Gradient([], [])
     mass = (masses[SOURCE] + masses[TARGET]) / 2
@@ -110,6 +128,8 @@ def _divergence_gradient(found: Divergence, with_points: bool) -> Gradient:
         gradient.weights.append(slope * (mass / masses[side]) + found.unit_values[:, None] / 2)
         if with_points:
             gradient.points.append(mass[..., None] * (cross.points[side] - sum(own.points) / 2))
+    for slopes in (*gradient.weights, *gradient.points):
+        slopes[found.are_equal] = 0  # the divergence is least there
     return gradient
 
 
@@ -143,11 +163,11 @@ def _cross_cost(found: Divergence) -> FloatArray:
     return cost(found.plans())
 
 
-COST = Rule(cost, _cost_gradient)
-BALANCED_VALUE = Rule(balanced_value, _balanced_gradient)
-OBJECTIVE = Rule(objective, _objective_gradient)
+COST = Rule(cost, _at_the_callers_nodes(_cost_gradient))
+BALANCED_VALUE = Rule(balanced_value, _at_the_callers_nodes(_balanced_gradient))
+OBJECTIVE = Rule(objective, _at_the_callers_nodes(_objective_gradient))
 DIVERGENCE = Rule(Divergence.values, _divergence_gradient)
-CROSS_COST = Rule(_cross_cost, _cross_cost_gradient)
+CROSS_COST = Rule(_cross_cost, _at_the_callers_nodes(_cross_cost_gradient))
 EXACT_VALUE = Rule(attrgetter("values"), _exact_gradient)
 EXACT_COST = Rule(attrgetter("costs"), _exact_cost_gradient)
 DISTANCE = Rule(_distances, _distance_gradient)

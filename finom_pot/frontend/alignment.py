@@ -82,7 +82,7 @@ def _check_against_nodes(weights: Weights, cost: Cost, side: int, is_table: bool
     """For each dimension, whether it is known to be in the nodes' order."""
     own, name, nodes = weights.dimensions, weights.name, _node_dimensions(cost, side, len(weights.dimensions))
     if _is_transposed(own, nodes):
-        _refuse_dimensions(name, own, "the axes of `M`")
+        _refuse_dimensions(name, own, f"the axes of {cost.names[side]}")
     known = [False] * len(own)
     for k, dimension in enumerate(own):
         # Nodes that came as a column have row labels too.
@@ -92,7 +92,7 @@ def _check_against_nodes(weights: Weights, cost: Cost, side: int, is_table: bool
         }
         known[k] = "equal" in found
         if not known[k] and "reordered" in found and dimension.is_labelled and not (is_table and dimension.counts_rows):
-            _refuse_order(name, dimension, "the nodes of `M`")
+            _refuse_order(name, dimension, f"the nodes of {cost.names[side]}")
     return known
 
 
@@ -112,7 +112,7 @@ def _check_on_one_grid(source: Weights, target: Weights, known: Sequence[Sequenc
             continue
         if _are_reordered(*pair):
             _refuse_order(target.name, pair[TARGET], f"those of `{source.name}`")
-        are_places = all(each.is_numeric and not each.counts_rows for each in pair)
+        are_places = all(each.is_numeric and not each.counts_rows and len(each.labels) > 1 for each in pair)
         if are_places and compare(pair[SOURCE].labels, pair[TARGET].labels) == "different":
             warn_caller(
                 f"`{source.name}` and `{target.name}` have different labels{_along(pair[TARGET])}, but the same nodes, "

@@ -13,11 +13,12 @@ from finom_pot.frontend.parameters import fit_to_reg
 from finom_pot.frontend.reporting import shortfall
 from finom_pot.frontend.request import require_fit
 from finom_pot.frontend.stopping import run_barycenter
-from finom_pot.frontend.weights import checked_masses, mass_tolerance, read_histograms, require_equal_mass
+from finom_pot.frontend.weights import checked_rows, mass_tolerance, read_histograms, require_equal_mass
 from finom_pot.grid.cost import read_cost
 from finom_pot.grid.reading import within
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import finite_array, real_array
+from finom_pot.inputs.containers import opened
 from finom_pot.inputs.errors import entry_point, warn_caller
 from finom_pot.inputs.style import Style
 from finom_pot.kernel.kernel import Kernel
@@ -52,9 +53,11 @@ def _average(A: Any, M: Any, reg: Any, weights: Any, method: Any, options: Optio
         tracing.require_untracked(array, name)
     for nodes in cost.tracked:
         nodes.require_unmoved()
+    A = opened(A, "A")
     given, style = read_histograms(A, cost, SOURCE, "A"), Style.common(Style.of([A]), cost.style)
     require_aligned(cost, given)
-    histograms, masses = given.rows, checked_masses(given, given.rows)[:, None]
+    histograms, masses = checked_rows(given, given.rows)
+    masses = masses[:, None]
     require_equal_mass((given, given), (masses, masses.T), "")
     on_one_grid = cost.geometry.grids[SOURCE].same_as(cost.geometry.grids[TARGET])  # or else any node may get mass
     geometry = fit_to_reg(cost.geometry, reg, [histograms] * 2 if on_one_grid else None)

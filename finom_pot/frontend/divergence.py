@@ -8,7 +8,7 @@ from finom_pot.frontend.logs import make_log
 from finom_pot.frontend.methods import Method, read_method
 from finom_pot.frontend.options import Options, read_options
 from finom_pot.frontend.outcome import Outcome
-from finom_pot.frontend.reporting import warn_if_short, warn_if_value_is_noise
+from finom_pot.frontend.reporting import warn_if_divergence_is_doubtful, warn_if_short
 from finom_pot.frontend.request import Request, Terms, read_request
 from finom_pot.frontend.weights import LAST
 from finom_pot.grid.reading import within
@@ -25,19 +25,23 @@ def divergence_outcome(request: Request, method: Method, options: Options) -> Ou
 
     def solve(problem: Problem) -> Divergence:
         geometries = [within(problem.geometry, side) for side in SIDES]
-        stopping = options.stopping._replace(watch=None)
-        found = divergence(problem, geometries, lambda cross: method.run(cross, options, apart=True), stopping)
+        found = divergence(
+            problem,
+            geometries,
+            lambda cross, stopping: method.run(cross, options._replace(stopping=stopping), apart=True),
+            options.stopping,
+        )
         weakest = (
             min(found.plans(), *found.own, key=lambda solution: solution.converged)
             if not found.converged
             else found.cross
         )
         warn_if_short(weakest, options, suggest_auto=method.solve is not newton, for_gradient=True)
+        if found.converged and options.warn is not False:
+            warn_if_divergence_is_doubtful(found)
         return found
 
-    outcome = Outcome(request, solve)
-    warn_if_value_is_noise(request)
-    return outcome
+    return Outcome(request, solve)
 
 
 @entry_point

@@ -14,6 +14,7 @@ from finom_pot.frontend.stopping import CHECK_PERIOD, run_unbalanced
 from finom_pot.frontend.weights import LAST
 from finom_pot.inputs import scalars
 from finom_pot.kernel.coupling import Coupling
+from finom_pot.solvers.accuracy import for_gradients
 from finom_pot.solvers.batch import solve_pairs
 from finom_pot.solvers.newton import newton
 from finom_pot.solvers.problem import Problem, Solution, Start, Stopping
@@ -57,10 +58,12 @@ class Method(NamedTuple):
         apart = request.is_traced or request.weights[TARGET].batch_axis != LAST or request.weights[SOURCE].is_batch
 
         def solve(problem: Problem) -> Solution:
-            solution = self.run(
-                problem, options._replace(log=False) if request.is_traced else options, starts, apart=apart
+            stopping = (
+                for_gradients(problem, options.stopping) if request.inputs and problem.balanced else options.stopping
             )
-            warn_if_short(solution, options, suggest_auto=self.solve is not newton, for_gradient=bool(request.inputs))
+            limits = options._replace(stopping=stopping, log=options.log and not request.is_traced)
+            solution = self.run(problem, limits, starts, apart=apart)
+            warn_if_short(solution, limits, suggest_auto=self.solve is not newton, for_gradient=bool(request.inputs))
             return solution
 
         return Outcome(request, solve)

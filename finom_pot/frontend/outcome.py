@@ -12,7 +12,6 @@ from finom_pot.autodiff.rules import Rule
 from finom_pot.core.types import SIDES, FloatArray
 from finom_pot.frontend.reporting import warn_if_beyond_range
 from finom_pot.frontend.request import Request
-from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import entry_point
 from finom_pot.solvers.problem import Problem
 

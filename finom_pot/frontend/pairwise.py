@@ -39,7 +39,8 @@ def _in_blocks(
     request: Request, method: Method, options: Options, executor: Executor | None, progress: bool
 ) -> tuple[Any, list[tuple[int, ...]]]:
     a, b = (weights.rows for weights in request.weights)
-    geometry, sources, targets = request.check(request.cost.geometry, a, b), a[:, 0], b[0]
+    geometry, a, b = request.check(request.cost.geometry, a, b)
+    sources, targets = a[:, 0], b[0]
     symmetric = np.array_equal(sources, targets) and geometry.grids[SOURCE].same_as(geometry.grids[TARGET])
     whole = Block(
         geometry, request.terms.reg, method, options._replace(log=False, keywords={}), sources, targets, symmetric

@@ -20,10 +20,13 @@ _OUT_OF_REACH = 1e6  # in regs: no mass goes so far for nothing
 
 def read_reg(value: Any) -> float:
     """For the functions that also solve exact transport, which None and 0 ask for."""
-    return 0.0 if value is None or scalars.real_number(value, "reg") == 0 else scalars.positive_number(value, "reg")
+    reg = 0.0 if value is None else scalars.real_number(value, "reg")
+    return reg and scalars.positive_number(reg, "reg")
 
 
-def fit_to_reg(geometry: Geometry, reg: float, weights: Sequence[FloatArray] | None) -> Geometry:
+def fit_to_reg(
+    geometry: Geometry, reg: float, weights: Sequence[FloatArray] | None, penalties: tuple[float, float] = FIXED
+) -> Geometry:
     """The geometry to solve on. Given each side's `weights`, far nodes without mass may be brought nearer."""
     if geometry.fit and not geometry.fit.is_close(reg / geometry.scale):
         raise BadValueError(
@@ -39,8 +42,8 @@ def fit_to_reg(geometry: Geometry, reg: float, weights: Sequence[FloatArray] | N
             "w1_distance, or leave `reg` out of solve_w1_grid, solve_batch_w1_grid or pairwise_w1_grid."
         )
     if geometry.diameter / reg > _MOST_COST_PER_REG and weights:
-        box = geometry.box(weights)
-        geometry = geometry.clipped(box + np.array([-1, 1]) * _OUT_OF_REACH * reg / geometry.scale)
+        reach = _OUT_OF_REACH * reg + 100 * sum(penalty for penalty in penalties if penalty < math.inf)
+        geometry = geometry.clipped(geometry.box(weights) + np.array([-1, 1]) * reach / geometry.scale)
     if geometry.diameter / reg > _MOST_COST_PER_REG or reg / geometry.scale < 1e-300:
         raise BadValueError(
             f"`reg` is {reg:g}, which float64 cannot resolve against costs of up to {geometry.diameter:g}. "
@@ -51,6 +54,8 @@ def fit_to_reg(geometry: Geometry, reg: float, weights: Sequence[FloatArray] | N
 
 def read_penalties(value: Any, name: str, reg: float) -> tuple[float, float]:
     """One number for both marginals, or one for each."""
+    for each in value if isinstance(value, list | tuple) else [value]:
+        scalars.warn_of_unit(each, name)
     array = float_array(value, name)
     if array.shape not in ((), (1,), (2,)) or not (array > 0).all():
         found = array.tolist() if array.size <= 2 else f"of shape {array.shape}"

@@ -12,10 +12,12 @@ from finom_pot.frontend.request import Request
 from finom_pot.grid.geometry import Geometry
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.style import Style
+from finom_pot.solvers.accuracy import NOTABLE_SHARE
+from finom_pot.solvers.divergence import Divergence
 from finom_pot.solvers.problem import History, Solution
 from finom_pot.solvers.values import marginal_gap
 
-_NOTABLE_SHARE = 0.01  # of a cost
+_ROUNDING_OF_A_COST = 1e-13  # over the diameter
 _MOST_REG_PER_COST = 1e10
 _PAIRS_NAMED = 5
 
@@ -64,7 +66,7 @@ def warn_if_short(solution: Solution, options: Options, *, suggest_auto: bool, f
     if options.warn is False or solution.converged or (options.warn is None and options.stopping.threshold <= 0):
         return
     (errors, doubts), costs = shortfalls(solution), solution.coupling.cost()
-    is_harmless = (doubts <= _NOTABLE_SHARE * costs) & (options.warn is None and not for_gradient)
+    is_harmless = (doubts <= NOTABLE_SHARE * costs) & (options.warn is None and not for_gradient)
     short = np.flatnonzero(~(errors < 0) & ~is_harmless)
     if not short.size:
         return
@@ -87,13 +89,24 @@ def warn_if_value_is_noise(request: Request) -> None:
         )
 
 
+def warn_if_divergence_is_doubtful(found: Divergence) -> None:
+    harmless = np.maximum(NOTABLE_SHARE * found.unit_values, _ROUNDING_OF_A_COST * found.problem.geometry.diameter)
+    if rows := np.flatnonzero((found.doubts > harmless) & (harmless > 0)).tolist():
+        where = f" in row {rows[0]} (of the rows {listed(rows)})" * (len(harmless) > 1)
+        warn_caller(
+            f"At mass 1, the divergence{where} is {found.unit_values[rows[0]]:.2g}, and uncertain by about "
+            f"{found.doubts[rows[0]]:.0e}: it is a small difference of far larger values. "
+            "Lower `reg`, or allow more steps."
+        )
+
+
 def warn_if_matrix_is_coarse(geometry: Geometry, values: FloatArray, masses: FloatArray) -> None:
     """Nodes that are recovered from a matrix hold each distance only to the rounding of the largest one."""
     if not geometry.fit:
         return
     doubt = geometry.fit.largest_gap * geometry.scale * masses.max()
     # On one grid, the mass that stays put costs exactly nothing.
-    if doubt > _NOTABLE_SHARE * values.min() and not geometry.grids[SOURCE].same_as(geometry.grids[TARGET]):
+    if doubt > NOTABLE_SHARE * values.min() and not geometry.grids[SOURCE].same_as(geometry.grids[TARGET]):
         warn_caller(
             f"The distance is {values.min():.2g}, and the rounding of `M` leaves it uncertain by up to {doubt:.1g}. "
             "Pass the nodes themselves, as GridCost(x, y)."
@@ -101,5 +114,7 @@ def warn_if_matrix_is_coarse(geometry: Geometry, values: FloatArray, masses: Flo
 
 
 def warn_if_beyond_range(values: FloatArray, style: Style) -> None:
-    if style.is_half and np.abs(values).max() > np.finfo(np.float16).max:
+    if np.isinf(values).any():
+        warn_caller("The value is beyond the range of float64. Scale the weights or the nodes down.")
+    elif style.is_half and np.abs(values).max() > np.finfo(np.float16).max:
         warn_caller(f"The value is {np.abs(values).max():.3g}, which float16 makes inf. Give float32 inputs.")

@@ -14,7 +14,7 @@ from finom_pot.frontend.weights import (
     FIRST,
     LAST,
     Weights,
-    checked_masses,
+    checked_rows,
     read_histograms,
     read_weights,
     require_equal_mass,
@@ -23,6 +23,7 @@ from finom_pot.grid.cost import read_cost
 from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.reading import Cost
 from finom_pot.inputs import tracing
+from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.style import Style
 from finom_pot.solvers.problem import Problem
 
@@ -49,6 +50,11 @@ class Request:
             cost = cost._replace(tracked=tuple(nodes for nodes in cost.tracked if tracing.is_tracked(nodes.array)))
         self.cost, self.weights, self.terms, (a, b) = cost, weights, terms, weights
         require_aligned(cost, a, b)
+        if a.unit and b.unit and a.unit != b.unit and terms.mass_cure is not None:
+            warn_caller(
+                f"`{a.name}` is in {a.unit!r} and `{b.name}` in {b.unit!r}, but their plain numbers are compared. "
+                "Convert them to one unit."
+            )
         self.shape = _common_shape(a, b)  # of the batch, which is (1,) for a single pair
         self.is_batch = a.is_batch or b.is_batch
         self.inputs = [each.tracked for each in weights if each.tracked is not None]
@@ -85,16 +91,18 @@ class Request:
             )
         return self._problem
 
-    def check(self, geometry: Geometry, a: FloatArray, b: FloatArray) -> Geometry:
-        """Returns the geometry to solve on."""
-        masses = checked_masses(self.weights[SOURCE], a), checked_masses(self.weights[TARGET], b)
+    def check(self, geometry: Geometry, a: FloatArray, b: FloatArray) -> tuple[Geometry, FloatArray, FloatArray]:
+        """Returns the geometry and the weights to solve on."""
+        (a, source_masses), (b, target_masses) = map(checked_rows, self.weights, (a, b))
         if self.terms.penalties == FIXED and self.terms.mass_cure is not None:
-            require_equal_mass(self.weights, masses, self.terms.mass_cure)
-        return fit_to_reg(geometry, self.terms.reg, None if self.inputs else (a, b))
+            require_equal_mass(self.weights, (source_masses, target_masses), self.terms.mass_cure)
+        return fit_to_reg(geometry, self.terms.reg, (a, b), self.terms.penalties), a, b
 
     def pose(self, geometry: Geometry, a: FloatArray, b: FloatArray, shape: tuple[int, ...]) -> Problem:
         """Between rows that broadcast to a batch of this shape."""
-        return Problem(self.check(geometry, a, b), (_stack(a, shape), _stack(b, shape)), *self.terms[:4])
+        fitted, a, b = self.check(geometry, a, b)
+        unclipped = None if fitted is geometry else geometry
+        return Problem(fitted, (_stack(a, shape), _stack(b, shape)), *self.terms[:4], unclipped)
 
     def laid_out(self, by_pair: FloatArray) -> Any:
         """With any batch where the caller has it."""

@@ -10,11 +10,14 @@ from finom_pot.core.types import FloatArray
 from finom_pot.grid.reading import Cost
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import describe_first, epsilon_of, library_of, real_array
+from finom_pot.inputs.containers import opened
 from finom_pot.inputs.labels import Dimension, dimensions_of
+from finom_pot.inputs.units import unit_of
 
 FIRST, LAST = 0, -1  # where a batch axis may be
 
 _LEAST_MASS_TOLERANCE, _MOST_MASS_TOLERANCE = 1e-5, 0.02
+_NOISE_EPSILONS, _MOST_NOISE = 48, 1e-3  # how far below zero rounding may leave a weight, as a share of the largest
 _IF_NAN = "If it stands for no mass, use np.nan_to_num, or .fillna(0) on a labelled array."
 
 
@@ -29,6 +32,8 @@ class Weights(NamedTuple):
     batch: Dimension | None = None
     is_own: bool = False  # the rows share no memory with the caller
     if_negative: str = "Clip it at 0."
+    epsilon: float = 0.0  # of the dtype that it came in
+    unit: str = ""
 
     @property
     def is_batch(self) -> bool:
@@ -39,10 +44,14 @@ class Weights(NamedTuple):
         return f"{kind} {row} of `{self.name}`" if self.is_batch or row else f"`{self.name}`"
 
 
+def _epsilon(value: Any, as_read: Any) -> float:
+    """That of the dtype of `value`, which NumPy may lack."""
+    return epsilon_of(value if value is not as_read and library_of(value) in ("torch", "jax") else as_read)
+
+
 def mass_tolerance(value: Any, as_read: Any, count: int) -> float:
-    """What rounding may do to a sum of `count` numbers in the dtype of `value`, which NumPy may lack."""
-    epsilon = epsilon_of(value if value is not as_read and library_of(value) in ("torch", "jax") else as_read)
-    return max(_LEAST_MASS_TOLERANCE, min(count * epsilon, _MOST_MASS_TOLERANCE))
+    """What rounding may do to a sum of `count` numbers in the dtype of `value`."""
+    return max(_LEAST_MASS_TOLERANCE, min(count * _epsilon(value, as_read), _MOST_MASS_TOLERANCE))
 
 
 def _shape_error(shape: tuple[int, ...], cost: Cost, side: int, name: str, batch: int | None) -> BadValueError:
@@ -60,7 +69,8 @@ def _shape_error(shape: tuple[int, ...], cost: Cost, side: int, name: str, batch
         cure += f" Merge channels into the batch, with {name}.reshape(-1, *{name}.shape[2:])."
     layout = f" on a grid of shape {own}" if len(own) > 1 else ""
     return BadValueError(
-        f"`{name}` has shape {shape}, but `M` has {grid.size} {('source', 'target')[side]} nodes{layout}. {cure}"
+        f"`{name}` has shape {shape}, but {cost.names[side]} has {grid.size} {('source', 'target')[side]} "
+        f"nodes{layout}. {cure}"
     )
 
 
@@ -83,6 +93,7 @@ def as_rows(array: Any, size: int, batch_axis: int | None) -> Any:
 
 def read_weights(value: Any, cost: Cost, side: int, name: str, batch: int | None = None) -> Weights:
     """None, or an empty list or vector, means uniform."""
+    value = value if type(value) is np.ndarray else opened(value, name)
     is_tracked = type(value) is not np.ndarray and tracing.is_tracked(value)
     is_traced = is_tracked and tracing.is_traced(value)
     array = (
@@ -101,7 +112,8 @@ def read_weights(value: Any, cost: Cost, side: int, name: str, batch: int | None
     dimensions = list(dimensions_of(value))
     of_batch = dimensions.pop(batch_axis) if dimensions and batch_axis is not None else None
     tracked = tracing.snapshot(as_rows(value, size, batch_axis)) if is_tracked else None
-    return Weights(name, rows, array.shape, batch_axis, tolerance, tracked, tuple(dimensions), of_batch, is_own)
+    fields = name, rows, array.shape, batch_axis, tolerance, tracked, tuple(dimensions), of_batch, is_own
+    return Weights(*fields, epsilon=_epsilon(value, array), unit=unit_of(value))
 
 
 def read_histograms(value: Any, cost: Cost, side: int, name: str) -> Weights:
@@ -127,18 +139,24 @@ def _entry_error(weights: Weights, rows: FloatArray) -> BadValueError:
     return BadValueError(f"{found}{where}, but weights must be finite and not negative. {cure}")
 
 
-def checked_masses(weights: Weights, rows: FloatArray) -> FloatArray:
-    """The total of each of `rows`, which are those of `weights` or what a transformation brings for them."""
+def checked_rows(weights: Weights, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return `rows` with rounding below zero made 0, and their totals.
+
+    They are those of `weights`, or what a transformation brings for them.
+    """
+    if not (is_clean := np.minimum.reduce(rows, axis=None) >= 0):
+        noise = min(_NOISE_EPSILONS * weights.epsilon, _MOST_NOISE) * rows.max(axis=-1, keepdims=True)
+        rows = np.where((rows < 0) & (rows >= -noise), 0.0, rows)
     masses = np.add.reduce(rows, axis=-1)
     totals = masses.ravel().tolist()
-    if not (np.minimum.reduce(rows, axis=None) >= 0 and max(totals) < math.inf):
+    if not ((is_clean or rows.min() >= 0) and max(totals) < math.inf):
         raise _entry_error(weights, rows)
     if 0 in totals:
         which = weights.name_of(totals.index(0))
         raise BadValueError(
             f"{which[0].upper()}{which[1:]} has no mass: every weight is 0. Give it some, or leave it out."
         )
-    return masses
+    return rows, masses
 
 
 def require_equal_mass(sides: tuple[Weights, Weights], masses: tuple[FloatArray, FloatArray], other_cure: str) -> None:

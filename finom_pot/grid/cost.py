@@ -23,16 +23,22 @@ from finom_pot.grid.reading import (
 )
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import finite_array
-from finom_pot.inputs.errors import entry_point
+from finom_pot.inputs.containers import opened
+from finom_pot.inputs.errors import entry_point, warn_caller
 from finom_pot.inputs.style import Style
+from finom_pot.inputs.units import in_one_unit, unit_of
 
 
-def cost_of_axes(x: Any, y: Any, period: Any) -> Cost:
-    axes = split_axes(x), split_axes(x if y is None else y)
-    source = grid_of_axes(axes[SOURCE], "x")
-    target = source if y is None or y is x else grid_of_axes(axes[TARGET], "y")
-    given = [Nodes(side, k, nodes) for side, some in enumerate(axes) for k, nodes in enumerate(some)]
-    return cost_between(source, target, given, period)
+def cost_of_axes(x: Any, y: Any, period: Any, names: tuple[str, str] = ("x", "y")) -> Cost:
+    """`names` are what errors call `x` and `y`."""
+    sides = [split_axes(x)] if y is None or y is x else [split_axes(x), split_axes(y)]
+    arrays = iter(
+        in_one_unit([opened(nodes, name) for axes, name in zip(sides, names, strict=False) for nodes in axes])
+    )
+    sides = [[next(arrays) for _ in axes] for axes in sides]
+    grids = [*map(grid_of_axes, sides, names)]
+    given = [Nodes(side, k, nodes) for side, axes in enumerate((sides[0], sides[-1])) for k, nodes in enumerate(axes)]
+    return cost_between(grids[0], grids[-1], given, period)
 
 
 def read_cost(M: Any) -> Cost:
@@ -131,6 +137,11 @@ class GridCost(LazyMatrix):
             np.arange(size) * scalars.positive_number(step, "spacing")
             for size, step in zip(sizes, np.broadcast_to(steps, len(sizes)), strict=True)
         ]
+        lengths = spacing if isinstance(spacing, list | tuple) else [spacing]
+        if len({*map(unit_of, in_one_unit(lengths))} - {""}) > 1:
+            warn_caller(
+                "The units of `spacing` differ in kind, but all axes add into one distance. Give plain numbers."
+            )
         return cls._of(Cost(cost_of_axes(axes, None, period).geometry))
 
     @classmethod
@@ -165,6 +176,7 @@ class GridCost(LazyMatrix):
         >>> GridCost.from_points([[0, 0], [1, 10]])[0].tolist()
         [0.0, 11.0]
         """
+        X, Y = in_one_unit([opened(X, "X"), opened(Y, "Y")])
         source = grid_of_points(X, "X")
         target = source if Y is None else grid_of_points(Y, "Y")
         given = [Nodes(SOURCE, None, X), Nodes(TARGET, None, X if Y is None else Y)]

@@ -18,11 +18,14 @@ from finom_pot.grid.grid import Grid
 from finom_pot.grid.lazy_matrix import is_array
 from finom_pot.grid.points import enclosing_grid
 from finom_pot.grid.recognition import recover_points
+from finom_pot.grid.stated_units import warn_of_stated_units
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import epsilon_of, finite_array, float_array, library_of, real_array
+from finom_pot.inputs.containers import opened
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.labels import Dimension, dimensions_of
 from finom_pot.inputs.style import Style
+from finom_pot.inputs.units import as_number_in_unit_of
 
 
 class Nodes(NamedTuple):
@@ -58,6 +61,7 @@ class Cost(NamedTuple):
     tracked: tuple[Nodes, ...] = ()
     labels: tuple[tuple[Dimension, ...], ...] = ((), ())  # by side, of the arrays that the nodes came in
     was_dense: bool = False
+    names: tuple[str, str] = ("`M`", "`M`")  # by side, what errors say that the nodes belong to
 
     @property
     def is_traced(self) -> bool:
@@ -152,12 +156,15 @@ def by_axis(period: Any, dimensions: Sequence[Dimension]) -> Any:
     return [period.get(name) for name in names]
 
 
-def _read_periods(period: Any, ndim: int) -> tuple[float, ...]:
+def _read_periods(period: Any, axes: Sequence[Any]) -> tuple[float, ...]:
+    """`axes` are the nodes as they were given, which may state the unit of the periods."""
+    ndim = len(axes)
     each = list(period) if is_array(period) else [period] * ndim
     if len(each) != ndim:
         raise BadValueError(f"`period` has {len(each)} entries. Give one number, or {ndim}: one per axis, or None.")
     if any(isinstance(length, bool | np.bool_) for length in each):
         raise BadValueError("`period` is True or False. Give the length after which an axis wraps, or None.")
+    each = [as_number_in_unit_of(nodes, length) for nodes, length in zip(axes, each, strict=True)]
     return tuple(math.inf if length is None else scalars.positive_number(length, "period") for length in each)
 
 
@@ -169,13 +176,14 @@ def cost_between(source: Grid, target: Grid, given: list[Nodes], period: Any = N
         )
     periods: tuple[float, ...] = ()
     if period is not None:
-        periods = _read_periods(by_axis(period, _labels(given, SOURCE)), len(source.axes))
+        periods = _read_periods(by_axis(period, _labels(given, SOURCE)), [x for side, _, x, _ in given if not side])
     geometry = checked(Geometry((source, target), periods=periods))
     others = [nodes for nodes in given if type(nodes.array) is not np.ndarray]
     floats = [nodes.array for nodes in others if library_of(nodes.array) and "float" in str(nodes.array.dtype)]
     style = Style.of(floats or [x for _, _, x, _ in given if isinstance(x, np.ndarray) and x.dtype.kind == "f"])
     if not others:
         return Cost(geometry, style)
+    warn_of_stated_units(geometry, [(side, axis, array) for side, axis, array, _ in others])
     tracked = tuple(
         nodes
         if tracing.is_traced(nodes.array)
@@ -193,6 +201,7 @@ def _labels(given: list[Nodes], side: int) -> tuple[Dimension, ...]:
 
 
 def read_matrix(M: Any) -> Cost:
+    M = opened(M, "M")
     matrix = real_array(M, "M", if_masked="Drop those rows or columns, and their weights with them.")
     if matrix.ndim != 2 or matrix.size == 0:
         raise BadValueError(f"`M` must be a GridCost or a matrix with entries, but has shape {matrix.shape}.")

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from finom_pot.core.errors import BadTypeError, BadValueError, UnsupportedError
 from finom_pot.core.types import FloatArray
 from finom_pot.inputs import tracing
+from finom_pot.inputs.containers import opened
+from finom_pot.inputs.units import in_one_unit, is_quantity
 
 _NUMBERS = frozenset((float, int, bool, np.float64, np.float32, np.int64))
 _NOT_FOREIGN = (np.ndarray, np.generic, list, tuple, range, float, int, type(None))
@@ -69,6 +71,8 @@ def _from_tensor(tensor: Any, name: str) -> NDArray[Any]:
 
 def _from_pandas(table: Any) -> NDArray[Any]:
     """Nullable columns would come as objects. Their missing entries become NaN, as in any other column."""
+    if hasattr(getattr(table, "dtype", None), "categories"):
+        return np.asarray(table)
     dtypes = list(table.dtypes) if table.ndim == 2 else [table.dtype]
     if dtypes and all(dtype.kind in "biuf" for dtype in dtypes):
         common = np.result_type(*(getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype)) for dtype in dtypes))
@@ -84,13 +88,15 @@ def _from_sequence(items: Any, name: str) -> NDArray[Any]:
     if any(map(tracing.is_tracked, items)):
         tracing.refuse_gradient(f"through the list `{name}`", "Join it with torch.stack or jnp.stack.")
     try:
-        rows = [_to_numpy(item, name) if hasattr(item, "__len__") else item for item in items]
+        rows = [item if type(item) in _NUMBERS else _to_numpy(item, name)[()] for item in in_one_unit(items)]
         return np.ma.stack(rows) if any(map(np.ma.is_masked, rows)) else np.asarray(rows)
     except ValueError as error:
         raise BadValueError(f"`{name}` must be one array or a regular list of numbers: {error}") from None
 
 
 def _to_numpy(value: Any, name: str) -> NDArray[Any]:
+    value = opened(value, name)
+    value = getattr(value, "magnitude", value) if is_quantity(value) else value  # or pint warns of the lost unit
     library = library_of(value)
     if library == "torch":
         return _from_tensor(value, name)

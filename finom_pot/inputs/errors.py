@@ -17,7 +17,7 @@ def warn_caller(message: str) -> None:
     """Warns from the first frame outside this package and POT, so that filters and tracebacks point there."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("finom_pot", "ot"):
+    while frame and f"{frame.f_globals.get('__name__')}.".startswith(("finom_pot.", "ot.", "torch._dynamo.")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
 
@@ -28,6 +28,8 @@ def entry_point(function: Callable[_Parameters, _Result]) -> Callable[_Parameter
     Underflow and log(0) are routine here. torch.compile would rewrite our NumPy code as its own, with wrong results,
     and code cannot tell that it runs between two compiled graphs. So it is kept out whenever it has been loaded.
     """
+
+    uncompiled: Any = None
 
     def quietly(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
         with np.errstate(all="ignore"):
@@ -41,5 +43,4 @@ def entry_point(function: Callable[_Parameters, _Result]) -> Callable[_Parameter
         uncompiled = uncompiled or sys.modules["torch"].compiler.disable(quietly)
         return uncompiled(*args, **kwargs)
 
-    uncompiled: Any = None
     return wrapper

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from finom_pot.core.errors import BadValueError
-from finom_pot.inputs.arrays import is_pandas, masked_array
+from finom_pot.inputs.arrays import is_pandas
+from finom_pot.inputs.units import is_date_unit, unit_of
 
 
 class Dimension(NamedTuple):
@@ -20,6 +22,11 @@ class Dimension(NamedTuple):
     @property
     def is_numeric(self) -> bool:
         return _is_numeric(self.labels)
+
+    @property
+    def is_place(self) -> bool:
+        """Whether it has a name or numbers of its own, as the columns of a table have not."""
+        return self.name is not None or (self.is_numeric and self.is_labelled)
 
     @property
     def counts_rows(self) -> bool:
@@ -43,7 +50,8 @@ def _is_netcdf(value: object) -> bool:
 
 
 def _is_numeric(values: Any) -> bool:
-    return getattr(getattr(values, "dtype", None), "kind", "O") in "iuf"
+    dtype = getattr(values, "dtype", None)
+    return getattr(getattr(getattr(dtype, "categories", None), "dtype", dtype), "kind", "O") in "iuf"
 
 
 def dimensions_of(value: Any) -> tuple[Dimension, ...]:
@@ -85,30 +93,37 @@ def with_dimensions_of(model: Any, value: Any) -> Any:
 
 
 def coordinates_of(value: Any, name: str) -> list[Any]:
-    """The labels of each dimension, as nodes, or None where it has none. Empty for a plain array."""
+    """Return the labels of each dimension, with their names and units, or None where it has none.
+
+    The list is empty for a plain array.
+    """
     if _is_netcdf(value):
         return [each.group().variables.get(each.name) for each in value.get_dims()]
-    if not is_labelled(value):
-        return []
     dimensions = dimensions_of(value)
     for dimension in dimensions:
         if getattr(dimension.labels, "nlevels", 1) > 1:
             raise BadValueError(f"`{name}` has a MultiIndex. Spread it into a grid first, with .unstack().")
         others = [key for key, each in getattr(value, "coords", {}).items() if dimension.name in each.dims]
-        if dimension.labels is None and others:
+        if dimension.labels is None and others and dimension.name not in others:
             raise BadValueError(
                 f"`{name}` has no coordinate named {dimension.name!r}, though {others[0]!r} lies along that dimension. "
                 "Make that its index with .swap_dims(), give the nodes as `x`, or pass .to_numpy() for a spacing of 1."
             )
-    parts = value.dims if is_xarray(value) else ("index", "columns")
-    return [_as_nodes(each.labels, f"{name}.{part}") for each, part in zip(dimensions, parts, strict=False)]
+    if is_xarray(value):
+        return [value[each] if each in getattr(value, "coords", ()) else None for each in value.dims]
+    return [each.labels.infer_objects() for each in dimensions]
 
 
-def _as_nodes(labels: Any, name: str) -> Any:
-    """A lone date or name adds no distance."""
-    if labels is None:
-        return None
-    return np.zeros(1) if len(labels) == 1 and not _is_numeric(labels) else masked_array(labels, name)
+def are_places(coordinates: Any) -> bool:
+    """Whether labels are numbers that say where, as against names or dates."""
+    return _is_numeric(coordinates) and not is_date_unit(unit_of(coordinates))
+
+
+def is_longitude(coordinates: Any) -> bool:
+    """Whether the CF conventions, or a usual name, say so."""
+    stated = getattr(coordinates, "attrs", None) or (vars(coordinates) if _is_netcdf(coordinates) else {})
+    words = getattr(coordinates, "name", None), stated.get("standard_name"), stated.get("units")
+    return any(re.fullmatch(r"lon|long|longitude|degrees?_?e(ast)?", str(word), re.IGNORECASE) for word in words)
 
 
 def as_points(labels: Any) -> Any:

@@ -7,11 +7,22 @@ from typing import Any
 from finom_pot.core.config import thread_count
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.inputs.arrays import float_array
+from finom_pot.inputs.errors import warn_caller
+from finom_pot.inputs.units import is_quantity, unit_of
+
+
+def warn_of_unit(value: Any, name: str) -> None:
+    if is_quantity(value) and (unit := unit_of(value)):
+        warn_caller(
+            f"`{name}` is in {unit}, but is read as a plain number, in the unit of the nodes. "
+            "Convert it to that unit, and pass the number alone."
+        )
 
 
 def real_number(value: Any, name: str, *, differentiable: bool = False) -> float:
     if type(value) is float or (type(value) is int and abs(value) < 2**63):
         return float(value)
+    warn_of_unit(value, name)
     array = float_array(value, name, differentiable=differentiable)
     if array.size != 1:
         raise BadValueError(f"`{name}` must be one number, but has shape {array.shape}.")

@@ -74,7 +74,9 @@ class Style(NamedTuple):
             return sys.modules["torch"].from_numpy(values).to(self.like.device, self.like.dtype)
         if self.library == "jax":
             jax, values = sys.modules["jax"], values.astype(self.like.dtype)
-            return jax.device_put(values, self.like.sharding) if tracing.is_jax(self.like) else jax.numpy.asarray(values)
+            return (
+                jax.device_put(values, self.like.sharding) if tracing.is_jax(self.like) else jax.numpy.asarray(values)
+            )
         return foreign_backend(self.like).from_numpy(values, type_as=self.like)
 
     def __call__(self, values: Any) -> Any:
@@ -104,7 +106,12 @@ def _jax_style(value: Any) -> Style:
         return Style(like, "jax")
     mesh = getattr(value.sharding, "mesh", None)
     with jax.core.eval_context():
-        return Style(jax.device_put(like, jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec()) if mesh else value.sharding), "jax")
+        return Style(
+            jax.device_put(
+                like, jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec()) if mesh else value.sharding
+            ),
+            "jax",
+        )
 
 
 @functools.cache

@@ -1,6 +1,9 @@
 """The geometry as batches see it, and the stacks of plans that they return."""
 
+from dataclasses import replace
+
 from finom_pot.core.batch import NativeGrids
+from finom_pot.core.types import IntArray
 from finom_pot.grid.geometry import Geometry
 from finom_pot.kernel.coupling import Coupling
 
@@ -15,8 +18,10 @@ def lanes_for(geometry: Geometry) -> NativeGrids:
     return lanes
 
 
-def overwrite(plans: Coupling, pair: int, plan: Coupling) -> None:
-    """Replace one pair's plan in a stack that the solver of batches returned."""
-    for stack, scaling in zip(plans.scalings, plan.scalings, strict=True):
-        for rows, row in zip(stack.parts(), scaling.parts(), strict=True):
-            rows[pair] = row
+def spliced(plans: Coupling, pairs: IntArray, others: Coupling) -> Coupling:
+    """Return the stack `plans` with `others` in the place of these `pairs`. It may write to `plans`."""
+    u, v = (scaling.widened() for scaling in plans.scalings)
+    for stack, scaling in zip((u, v), others.scalings, strict=True):
+        for rows, new_rows in zip(stack.parts(), scaling.parts(), strict=True):
+            rows[pairs] = new_rows
+    return replace(plans, scalings=(u, v))

@@ -10,18 +10,17 @@ pair in each SIMD lane. This file chooses one, and hands what it leaves unconver
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from finom_pot.core.batch import NEWTON, RELAXED, SINKHORN, SYMMETRIC, Method
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.kernel.batch import lanes_for, overwrite
+from finom_pot.kernel.batch import lanes_for
 from finom_pot.kernel.coupling import Coupling
 from finom_pot.solvers.newton import newton
 from finom_pot.solvers.problem import Check, History, Problem, Solution, Stopping
 from finom_pot.solvers.sinkhorn import sinkhorn
-from finom_pot.solvers.values import potential
+from finom_pot.solvers.values import with_pairs
 
 _MOST_NEWTON_STEPS = 60
 _MOST_SYMMETRIC_STEPS = 10  # its error halves at each iteration, so by then only rounding is left
@@ -73,21 +72,15 @@ def _run(problem: Problem, stopping: Stopping, method: Method, steps: int) -> So
 
 def _hand_over(solution: Solution, steps_made: int, stopping: Stopping) -> Solution:
     """Gives the remaining steps to the pairs that need them."""
-    problem, plans, histories = solution.problem, solution.coupling, list(solution.histories)
-    remaining = stopping._replace(most_steps=stopping.most_steps - steps_made)
-    for k, history in enumerate(solution.histories):
-        if history.converged:
-            continue
-        a, b = (weights[k : k + 1] for weights in problem.weights)
-        start = plans[k].log_scaling(SOURCE), plans[k].log_scaling(TARGET)
-        rest = newton(replace(problem, weights=(a, b)), remaining, [start if np.isfinite(history.errors[-1]) else None])
-        overwrite(plans, k, rest.coupling[0])
-        for side, potentials in enumerate(solution.potentials or ()):
-            potentials[k] = potential(rest, side)[0]
-        (later,) = rest.histories
-        errors, last_step = history.errors + later.errors, steps_made + later.last_step
-        histories[k] = replace(later, stopping=stopping, errors=errors, last_step=last_step)
-    return replace(solution, histories=histories)
+    pairs = np.flatnonzero([not history.converged for history in solution.histories])
+    earlier, plans = [solution.histories[k] for k in pairs.tolist()], solution.coupling[pairs]
+    logs = zip(plans.log_scaling(SOURCE), plans.log_scaling(TARGET), strict=True)
+    starts = [start if np.isfinite(history.errors[-1]) else None for start, history in zip(logs, earlier, strict=True)]
+    rest = newton(solution.problem[pairs], stopping._replace(most_steps=stopping.most_steps - steps_made), starts)
+    for history, later in zip(earlier, rest.histories, strict=True):
+        later.stopping, later.errors = stopping, history.errors + later.errors
+        later.last_step += steps_made
+    return with_pairs(solution, pairs, rest, len(solution.problem))
 
 
 def _plain(problem: Problem, stopping: Stopping) -> Solution:

@@ -29,6 +29,7 @@ from finom_pot.grid.union import union_grid
 from finom_pot.solvers.problem import Problem
 
 _ROUNDING = 8 * float(np.finfo(float).eps)  # of a total mass
+_NEGLIGIBLE = 1e-13  # a share of the total mass, or of the diameter
 
 
 def _price(problem: Problem) -> float:
@@ -92,7 +93,16 @@ class ExactSolution:
         return tuple(flows)
 
     def plan(self, pair: int) -> Entries:
-        """Fewer than n + m positive entries. Along a single axis, it is the monotone plan."""
+        """Return fewer than n + m positive entries, none with slack. Along a single axis, it is the monotone plan."""
+        rows, columns, masses = self._plan_with_rounding(pair)
+        # The solver does not see masses as small as rounding, so its potentials need not allow for their moves.
+        tiny, geometry = np.flatnonzero(masses < _NEGLIGIBLE * masses.sum()), self.problem.geometry
+        u, v = (self.trees.potentials[pair, self._nodes(s)[points[tiny]]] for s, points in enumerate((rows, columns)))
+        slack = geometry.costs(rows[tiny], columns[tiny]) - (u - v) * geometry.scale
+        unseen = tiny[slack > _NEGLIGIBLE * geometry.diameter]
+        return np.delete(rows, unseen), np.delete(columns, unseen), np.delete(masses, unseen)
+
+    def _plan_with_rounding(self, pair: int) -> Entries:
         a, b = (weights[pair] for weights in self.problem.weights)
         on_a_line = self.union.size == max(self.union.shape)
         if self.problem.balanced:
@@ -103,10 +113,7 @@ class ExactSolution:
         if not on_a_line:
             return rows, columns, masses
         moved = (np.bincount(points, masses, own.size).astype(float) for points, own in ((rows, a), (columns, b)))
-        rows, columns, masses = self._monotone_plan(pair, *moved)
-        roots = self._roots(slice(pair, pair + 1))[0]  # only rounding errors pass between their subtrees
-        kept = roots[self._nodes(SOURCE)[rows]] == roots[self._nodes(TARGET)[columns]]
-        return rows[kept], columns[kept], masses[kept]
+        return self._monotone_plan(pair, *moved)
 
     def _monotone_plan(self, pair: int, a: FloatArray, b: FloatArray) -> Entries:
         """A circle is cut at an edge that is not in the tree."""
@@ -116,9 +123,7 @@ class ExactSolution:
             start = nodes[(parents[1:] != nodes - 1) & (parents[:-1] != nodes)][0]
         sources, targets = (np.argsort((self._nodes(side) - start) % size, kind="stable") for side in SIDES)
         rows, columns, masses = monotone_plan((a[sources], b[targets]))
-        # The solver counts subnormal masses as 0, so its potentials need not allow for their moves.
-        seen = masses > min(1e-300 * max(a.sum(), 1), 1e-20 * a.sum())
-        return sources[rows[seen]], targets[columns[seen]], masses[seen]
+        return sources[rows], targets[columns], masses
 
     # ---- The dual solution, and derivatives ----
 
@@ -141,7 +146,7 @@ class ExactSolution:
         """The same for the transport cost. Extra mass ends at the root of its subtree, where the rest is a penalty."""
         if self.problem.balanced:
             return self.weight_slopes()
-        roots, price, slopes = self._roots(slice(None)), _price(self.problem), []
+        roots, price, slopes = self._roots(), _price(self.problem), []
         for side in SIDES:
             potential, partners = self._potential(side), self._occupied(1 - side)
             at_root = np.take_along_axis(potential, roots, axis=1)
@@ -202,9 +207,9 @@ class ExactSolution:
         largest = np.minimum(largest, _price(self.problem), out=largest)
         return np.where(self._occupied(side) | np.isinf(largest), potential, largest)
 
-    def _roots(self, pairs: slice) -> IntArray:
+    def _roots(self) -> IntArray:
         """For each node, the last one on its way to the ground."""
-        parents = self.trees.parents[pairs]
+        parents = self.trees.parents
         roots = np.where(parents == self.union.size, np.arange(self.union.size), parents)
         while ((further := np.take_along_axis(roots, roots, axis=1)) != roots).any():
             roots = further

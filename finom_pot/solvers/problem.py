@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from finom_pot.core.types import SOURCE, TARGET, FloatArray
+from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.grid.geometry import Geometry
 from finom_pot.kernel.coupling import Coupling
 
@@ -31,6 +31,7 @@ class Problem:
     threads: int = 1
     penalties: tuple[float, float] = (np.inf, np.inf)
     entropy: bool = False
+    unclipped: Geometry | None = None  # the caller's, if far nodes without mass were moved nearer in `geometry`
     masses: list[FloatArray] = field(init=False)  # by side, (pairs, 1)
 
     def __post_init__(self) -> None:
@@ -42,6 +43,9 @@ class Problem:
     def __iter__(self) -> Iterator[Problem]:
         """Each pair, as a stack of one."""
         return (replace(self, weights=(a[None], b[None])) for a, b in zip(*self.weights, strict=True))
+
+    def __getitem__(self, pairs: IntArray) -> Problem:
+        return replace(self, weights=(self.weights[SOURCE][pairs], self.weights[TARGET][pairs]))
 
     @property
     def balanced(self) -> bool:

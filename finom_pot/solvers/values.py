@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import kl_div
 
 from finom_pot.core.arithmetic import finite_log, inner, log_sum
-from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
+from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
+from finom_pot.kernel.batch import spliced
 from finom_pot.solvers.marginal import Marginal
 from finom_pot.solvers.problem import Solution
 
@@ -72,3 +73,17 @@ def objective(solution: Solution) -> FloatArray:
     value = _regularised_cost(solution, marginals) + problem.reg * (reference_mass - marginals[TARGET].sum(axis=-1))
     sides = zip(problem.penalties, marginals, problem.weights, strict=True)
     return sum((penalty * _kl(marginal, weights) for penalty, marginal, weights in sides if penalty < np.inf), value)
+
+
+def with_pairs(solution: Solution, pairs: IntArray, other: Solution, count: int) -> Solution:
+    """Return a stack of `count`, with `other` in the place of these `pairs`. A stack of one is repeated."""
+    own, theirs = np.arange(count) % len(solution.problem), np.arange(len(pairs)) % len(other.problem)
+    histories = [solution.histories[k] for k in own.tolist()]
+    potentials = potential(solution, SOURCE)[own], potential(solution, TARGET)[own]
+    for side, rows in enumerate(potentials):
+        rows[pairs] = potential(other, side)[theirs]
+    for pair, k in zip(pairs.tolist(), theirs.tolist(), strict=True):
+        histories[pair] = other.histories[k]
+    return Solution(
+        solution.problem[own], spliced(solution.coupling[own], pairs, other.coupling[theirs]), histories, potentials
+    )

@@ -1,0 +1,28 @@
+"""Warns where the nodes' own units and names show that their numbers cannot be compared."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from finom_pot.grid.geometry import Geometry
+from finom_pot.inputs.errors import warn_caller
+from finom_pot.inputs.labels import is_longitude
+from finom_pot.inputs.units import unit_of
+
+
+def warn_of_stated_units(geometry: Geometry, given: Sequence[tuple[int, int | None, Any]]) -> None:
+    """`given` has the side, the axis (None for points) and the caller's array, for each array of nodes."""
+    units = {unit_of(array) for _, axis, array in given if axis is None or geometry.spans[axis]} - {""}
+    if len(units) > 1:
+        warn_caller(
+            f"The nodes are in {' and '.join(map(repr, sorted(units)))}, but their plain numbers are added into one "
+            "distance. Convert them to one unit, or if this is meant, give the nodes as plain arrays."
+        )
+    for axis in {axis for _, axis, array in given if axis is not None and is_longitude(array)}:
+        x, y = sorted((grid.axes[axis] for grid in geometry.grids), key=lambda nodes: nodes[0])
+        if geometry.periods[axis] == math.inf and x[0] < 0 <= y[0] and x[-1] <= 180 < y[-1]:
+            warn_caller(
+                f"One side's longitudes run from {x[0]:g} to {x[-1]:g} and the other's from {y[0]:g} to {y[-1]:g}, so "
+                "one place counts as 360 degrees away from itself. Let that axis wrap, with "
+                f"period={tuple(360 if k == axis else None for k in range(geometry.ndim))}."
+            )
