@@ -1,16 +1,16 @@
 """The earth mover's distance (W1) on meshes and grids, exact or by Sinkhorn in linear time: a plugin for POT."""
 
+from finom_pot.api.barycenter import barycenter_debiased_w1_grid, barycenter_w1_grid
+from finom_pot.api.batch import solve_batch_w1_grid
+from finom_pot.api.distance import w1_distance
+from finom_pot.api.divergence import sinkhorn_divergence_w1_grid
+from finom_pot.api.exact import emd2_w1_grid, emd_w1_grid
+from finom_pot.api.pairwise import pairwise_w1_grid
+from finom_pot.api.sinkhorn import sinkhorn2_w1_grid, sinkhorn_w1_grid
+from finom_pot.api.solve import solve_w1_grid
+from finom_pot.api.unbalanced import sinkhorn_unbalanced2_w1_grid, sinkhorn_unbalanced_w1_grid
 from finom_pot.core import version as _version
-from finom_pot.core.config import show_config
-from finom_pot.frontend.barycenter import barycenter_debiased_w1_grid, barycenter_w1_grid
-from finom_pot.frontend.batch import solve_batch_w1_grid
-from finom_pot.frontend.distance import w1_distance
-from finom_pot.frontend.divergence import sinkhorn_divergence_w1_grid
-from finom_pot.frontend.exact import emd2_w1_grid, emd_w1_grid
-from finom_pot.frontend.pairwise import pairwise_w1_grid
-from finom_pot.frontend.sinkhorn import sinkhorn2_w1_grid, sinkhorn_w1_grid
-from finom_pot.frontend.solve import solve_w1_grid
-from finom_pot.frontend.unbalanced import sinkhorn_unbalanced2_w1_grid, sinkhorn_unbalanced_w1_grid
+from finom_pot.core.machine.config import show_config
 from finom_pot.grid.cost import GridCost
 from finom_pot.kernel.plan import GridPlan
 from finom_pot.patching.patch import patch_pot, unpatch_pot

@@ -25,7 +25,7 @@ def _main() -> None:
         logger = logging.getLogger("finom_pot")
         logger.addHandler(logging.StreamHandler())
         logger.setLevel(logging.INFO)
-    # As `python script.py` would have them.
+    # Give the script the arguments and the import path that `python script.py` would.
     sys.argv = options.command
     if not sys.flags.safe_path:
         sys.path[0] = str(script.resolve().parent)

@@ -30,5 +30,5 @@ print("works on Python", sys.version.split()[0])
 PYTHON
 if [ -n "$oldest" ]; then
     cp -r "$root/tests" "$root/c_src" "$root/pyproject.toml" .
-    env/bin/python -m pytest -q tests --ignore tests/test_docs.py --ignore tests/test_hardening.py
+    env/bin/python -m pytest -q tests --ignore tests/manual --ignore tests/programs
 fi

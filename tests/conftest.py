@@ -1,10 +1,12 @@
 import os
+from contextlib import nullcontext
 
 import pytest
 from hypothesis import HealthCheck, settings
+from reference import forced_route
 
 import finom_pot as fp
-from finom_pot.core.config import INSTRUCTION_SETS
+from finom_pot.core.machine.config import INSTRUCTION_SETS
 
 _common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=60, derandomize=True, **_common)
@@ -22,12 +24,7 @@ def instruction_set(request, monkeypatch):
 @pytest.fixture(scope="module", params=["as_they_are", "as_if_large"])
 def at_both_sizes(request):
     """Runs a module's tests twice: the second time, with the means that "auto" keeps for large grids and small reg."""
-    with pytest.MonkeyPatch.context() as patch:
-        if request.param == "as_if_large":
-            patch.setattr("finom_pot.kernel.hessian._MULTIGRID_FROM", 0)
-            patch.setattr("finom_pot.solvers.stages._COARSEN_FROM", 0)
-            patch.setattr("finom_pot.solvers.head_start._LEAST_ITERATIONS", float("inf"))
-            patch.setattr("finom_pot.solvers.batch._suits_lanes", lambda *_: False)
+    with forced_route("newton", coarsen_from=0, multigrid_from=0) if request.param == "as_if_large" else nullcontext():
         yield
 
 

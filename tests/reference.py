@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import textwrap
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,11 +15,21 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 import finom_pot as fp
+from finom_pot.solvers import route
 
 
 def optional(name):
     """A package that `make test` does without. CI sets the variable, so that nothing is skipped there."""
     return importlib.import_module(name) if os.environ.get("FINOM_POT_TEST_ALL") else pytest.importorskip(name)
+
+
+@contextmanager
+def forced_route(name, **sizes):
+    """Within the block, the chooser takes this route wherever it can solve the problem, and has these sizes."""
+    choose = route.choose
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(route, "choose", lambda *call, **_: choose(*call, forced=name)._replace(**sizes))
+        yield
 
 
 def script_command(source, *arguments, **environment):

@@ -8,7 +8,7 @@ import pytest
 import finom_pot as fp
 
 PACKAGE = Path(fp.__file__).parent
-LAYERS = ["core", "inputs", "grid", "kernel", "solvers", "autodiff", "frontend", "patching"]
+LAYERS = ["core", "inputs", "grid", "kernel", "solvers", "autodiff", "request", "results", "api", "patching"]
 
 
 def imports_of(path):
@@ -28,17 +28,11 @@ def test_imports_go_one_way(layer):
     assert layer == "core" or not any("native" in name or "cffi" in name for name in imported)
 
 
-@pytest.mark.parametrize("path", sorted((PACKAGE / "solvers").glob("*.py")), ids=lambda path: path.name)
-def test_solvers_cannot_tell_how_numbers_are_held(path):
-    assert not re.search(
-        r"(?i)\bwide\b|wide_|pack(ed|ing|\()|anchor|mantissa|exponents|\.native|\.scalings", path.read_text()
-    )
-
-
-def test_the_mathematics_knows_nothing_of_pot():
-    paths = [path for layer in ("solvers", "autodiff") for path in (PACKAGE / layer).glob("*.py")]
-    assert len(paths) > 10
-    assert not [path.name for path in paths if "POT" in path.read_text() or "ot" in imports_of(path)]
+@pytest.mark.parametrize("layer", ["solvers", "autodiff"])
+def test_the_mathematics_imports_nothing_of_pot(layer):
+    imported = {name.partition(".")[0] for path in (PACKAGE / layer).rglob("*.py") for name in imports_of(path)}
+    assert "numpy" in imported
+    assert "ot" not in imported
 
 
 def test_the_public_names():

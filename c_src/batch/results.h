@@ -51,11 +51,13 @@ static void store_pair(const run *shared, const lane_group *own, int k) {
     }
 }
 
-/* Records a pair's error in the slot of its current period. Returns how many slots the pair has filled. */
-static int64_t note_error(const finom_batch *batch, const lane_state *it, double error) {
-    const int64_t slot = smaller((it->iterations - 1) / batch->period, batch->slots - 1);
-    batch->errors[it->pair * batch->slots + slot] = error * batch->sides[FINOM_SOURCE].masses[it->pair];
-    return slot + 1;
+/* Returns the slot of a pair's errors that belongs to its current period. */
+static int64_t slot_of(const finom_batch *batch, const lane_state *it) {
+    return smaller((it->iterations - 1) / batch->period, batch->slots - 1);
+}
+
+static void note_error(const finom_batch *batch, const lane_state *it, double error) {
+    batch->errors[it->pair * batch->slots + slot_of(batch, it)] = error * batch->sides[FINOM_SOURCE].masses[it->pair];
 }
 
 /* Returns each lane's squared L2 gap between marginal and mass. The group's values must be the product on `side`. */
@@ -80,8 +82,11 @@ static bool finish_due_pairs(const run *shared, lane_group *own, int side) {
         lane_state *it = &own->lanes[k];
         if (it->is_busy && it->is_due) {
             if (!is_measured) errors = vec_sqrt(squared_errors(shared, own, side)), is_measured = true;
-            const finom_outcome outcome = {it->iterations, note_error(batch, it, errors[k]),
-                                           errors[k] < batch->threshold};
+            /* Plain Sinkhorn is judged only at its periodic checks, as on the route for single pairs. */
+            const bool is_check = batch->method != FINOM_BATCH_SINKHORN || (it->iterations - 1) % batch->period == 0;
+            if (is_check) note_error(batch, it, errors[k]);
+            const finom_outcome outcome = {it->iterations, slot_of(batch, it) + 1,
+                                           is_check && errors[k] < batch->threshold};
             it->is_busy = !outcome.converged && it->iterations < batch->most_iterations;
             if (!it->is_busy) store_pair(shared, own, k), batch->outcomes[it->pair] = outcome;
         }

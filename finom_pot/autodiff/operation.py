@@ -15,5 +15,5 @@ class Operation(NamedTuple):
 
     solve: Callable[[list[FloatArray]], Any]
     values: Callable[[Any], FloatArray]  # from what `solve` gave, in the batch's shape
-    slopes: Callable[[Any, Sequence[int]], list[FloatArray]]  # the same, for the inputs with these indices
+    slopes: Callable[[Any, Sequence[int]], list[FloatArray]]  # derivatives in the inputs with these indices
     shape: tuple[int, ...]  # of the batch, before any mapping adds axes in front

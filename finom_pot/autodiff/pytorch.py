@@ -19,7 +19,7 @@ class _Run:
 
 
 def _in_front(dimensions: Sequence[int | None], inputs: Sequence[Any]) -> list[Any]:
-    """The mapped axis becomes one more of the batch."""
+    """Move the axis that vmap maps over to the front of each input, as one more axis of the batch."""
     return [each[None] if at is None else each.movedim(at, 0) for at, each in zip(dimensions, inputs, strict=True)]
 
 
@@ -63,7 +63,7 @@ class _Values(torch.autograd.Function):
 
 
 class _Slopes(torch.autograd.Function):
-    """Takes the inputs so that it is mapped as they are, and so that a second derivative finds it."""
+    """Computes an operation's derivatives. It takes the inputs so that vmap maps it, and a second derivative raises."""
 
     @staticmethod
     def forward(run: _Run, wanted: frozenset[int], *_: Any) -> tuple[Any, ...]:
@@ -85,7 +85,7 @@ class _Slopes(torch.autograd.Function):
 
 
 def apply(operation: Operation, inputs: Sequence[Any], like: Any) -> Any:
-    """The values, in the dtype and on the device of `like`."""
+    """Return the operation's values, in the dtype and on the device of `like`."""
     return _Values.apply(_Run(operation, like), *inputs)
 
 
@@ -101,7 +101,7 @@ class _Repeatable(torch.autograd.Function):
         wanted = context.needs_input_grad[2:]
         if not torch.is_grad_enabled():
             return None, upstream, *[None] * len(wanted)
-        arguments = [each.view_as(each) for each in context.saved_tensors]  # apart, even if one made another
+        arguments = [each.view_as(each) for each in context.saved_tensors]  # separate leaves, even if one made another
         moving = [each for each, is_wanted in zip(arguments, wanted, strict=True) if is_wanted]
         repeated = context.repeat(*arguments).reshape(upstream.shape)
         found = iter(torch.autograd.grad(repeated, moving, upstream, create_graph=True, allow_unused=True))

@@ -15,16 +15,17 @@ from finom_pot.core.arithmetic import finite_log, inner
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.solvers.adjoint import adjoints
 from finom_pot.solvers.divergence import Divergence
-from finom_pot.solvers.exact import ExactSolution
+from finom_pot.solvers.exact.solution import ExactSolution
 from finom_pot.solvers.marginal import Marginal
-from finom_pot.solvers.problem import Problem, Solution
-from finom_pot.solvers.values import balanced_value, cost, objective, potential
+from finom_pot.solvers.problem import Problem
+from finom_pot.solvers.solution import Solution
+from finom_pot.solvers.values import balanced_value, objective, potential
 
 _LARGEST_LOG_SLOPE = 40.0  # at a zero weight; it leaves room even in float32
 
 
 class Gradient(NamedTuple):
-    """By side: in the weights, (pairs, n); and in the points, (pairs, n, d), if those were asked for."""
+    """For each side, the derivatives in its weights, (pairs, n), and if asked for, in its points, (pairs, n, d)."""
 
     weights: list[FloatArray]
     points: list[FloatArray]
@@ -45,7 +46,7 @@ def _through_rescaling(problem: Problem, by_a: FloatArray, by_b: FloatArray) -> 
 
 
 def _excess(solution: Solution, side: int) -> tuple[Marginal, FloatArray, FloatArray]:
-    """A side's demands, its potential, and the log of its marginal over its weights."""
+    """Return a side's `Marginal`, its potential, and the log of the plan's marginal over the weights."""
     marginal, f = Marginal.of(solution.problem, side, solution.problem.weights[side]), potential(solution, side)
     excess = marginal.log_excess(f)
     return marginal, f, np.where(marginal.weights > 0, excess, np.minimum(excess, _LARGEST_LOG_SLOPE))
@@ -57,11 +58,11 @@ def _by_points(solution: Solution, wanted: bool, slope: Callable[[int, int], Flo
 
 
 def _balanced_gradient(solution: Solution, with_points: bool) -> Gradient:
-    """At an optimum the plan's own change drops out, and the potentials remain."""
+    """The envelope theorem: at an optimum the plan's own change drops out, and the potentials remain."""
     problem = solution.problem
     f, g = (potential(solution, side) + (finite_log(problem.weights[side]) if problem.entropy else 0) for side in SIDES)
     by_a, by_b = _through_rescaling(problem, f, g)
-    # Under `entropy`, P log P adds its own slope. Otherwise that cancels on the source, and b's in ab' is left.
+    # P log P adds 1 to the slope in a. The reference measure ab' takes that off again, and 1 off the slope in b.
     by_weights = [by_a + 1, by_b] if problem.entropy else [by_a, by_b - problem.masses[SOURCE] / problem.masses[TARGET]]
     return Gradient(
         [problem.reg * each for each in by_weights],
@@ -85,7 +86,7 @@ def _objective_gradient(solution: Solution, with_points: bool) -> Gradient:
 
 
 def _cost_gradient(solution: Solution, with_points: bool) -> Gradient:
-    """By implicit differentiation. The derivative in M is P · (1 + (λ₁ + λ₂ - M) / ε)."""
+    """Differentiate <P, M> implicitly. Its derivative in M is P · (1 + (λ₁ + λ₂ - M) / ε)."""
     problem, plans, multipliers = solution.problem, solution.coupling, adjoints(solution)
     by_a, by_b = (
         multiplier * np.exp(excess) * (1 if problem.entropy else 1 + marginal.relaxation)
@@ -103,10 +104,10 @@ def _cost_gradient(solution: Solution, with_points: bool) -> Gradient:
 def _at_the_callers_nodes(gradient: Callable[[Any, bool], Gradient]) -> Callable[[Any, bool], Gradient]:
     """Where a far node was moved nearer, mass that is added there must also travel the way that was cut off.
 
-    A relaxed marginal rather pays its penalty, and in a divergence that way cancels.
+    A relaxed marginal pays its penalty instead.
     """
 
-    def corrected(solution: Solution | Divergence, with_points: bool) -> Gradient:
+    def corrected(solution: Solution, with_points: bool) -> Gradient:
         problem, found = solution.problem, gradient(solution, with_points)
         for side in SIDES:
             if problem.unclipped and problem.penalties[side] == np.inf:
@@ -134,18 +135,18 @@ def _divergence_gradient(found: Divergence, with_points: bool) -> Gradient:
 
 
 def _exact_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
-    """The potentials, and the pull of the plan. Where the optimum has a kink, they are one of its subgradients."""
+    """Return the exact value's gradient, or where the value has a kink, one of its subgradients."""
     by_weights = _through_rescaling(solution.problem, *solution.weight_slopes())
     return Gradient(by_weights, list(solution.point_slopes()) if with_points else [])
 
 
 def _exact_cost_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
-    """Under a TV penalty. An optimal plan stays put as the points move a little."""
+    """Return the gradient of <P, M> under a TV penalty. An optimal plan stays put as the points move a little."""
     return Gradient(list(solution.cost_slopes()), list(solution.point_slopes()) if with_points else [])
 
 
 def _distances(solution: ExactSolution) -> FloatArray:
-    """Between the weights at mass 1. b is scaled to the mass of a, and the value grows in proportion to that."""
+    """Return the exact values for weights of mass 1. The solver scales b to the mass of a."""
     return solution.values / solution.problem.masses[SOURCE][:, 0]
 
 
@@ -155,19 +156,11 @@ def _distance_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
     return Gradient([by_a / mass, by_b / mass], [each / mass[..., None] for each in by_points])
 
 
-def _cross_cost_gradient(found: Divergence, with_points: bool) -> Gradient:
-    return _cost_gradient(found.plans(), with_points)
-
-
-def _cross_cost(found: Divergence) -> FloatArray:
-    return cost(found.plans())
-
-
-COST = Rule(cost, _at_the_callers_nodes(_cost_gradient))
+COST = Rule(Solution.cost, _at_the_callers_nodes(_cost_gradient))
 BALANCED_VALUE = Rule(balanced_value, _at_the_callers_nodes(_balanced_gradient))
 OBJECTIVE = Rule(objective, _at_the_callers_nodes(_objective_gradient))
 DIVERGENCE = Rule(Divergence.values, _divergence_gradient)
-CROSS_COST = Rule(_cross_cost, _at_the_callers_nodes(_cross_cost_gradient))
+CROSS_COST = Rule(lambda found: found.plans().cost(), lambda found, points: COST.gradient(found.plans(), points))
 EXACT_VALUE = Rule(attrgetter("values"), _exact_gradient)
 EXACT_COST = Rule(attrgetter("costs"), _exact_cost_gradient)
 DISTANCE = Rule(_distances, _distance_gradient)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from finom_pot.core.config import instruction_set
+from finom_pot.core.machine.config import instruction_set
 from finom_pot.core.native import doubles, lib, vector
 from finom_pot.core.types import FloatArray
 from finom_pot.core.wide import Wide

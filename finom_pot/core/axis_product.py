@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from finom_pot.core import native
-from finom_pot.core.config import instruction_set
+from finom_pot.core.machine.config import instruction_set
 from finom_pot.core.types import FloatArray
 from finom_pot.core.wide import Wide
 

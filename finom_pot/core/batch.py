@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from finom_pot.core.config import instruction_set
-from finom_pot.core.memory import require_memory
+from finom_pot.core.machine.config import instruction_set
+from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.native import axis, doubles, ffi, lib, rate_for
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import Wide
@@ -16,18 +16,10 @@ _BATCH, _OUTCOMES, _DOUBLES = map(ffi.typeof, ("finom_batch *", "finom_outcome[]
 _MOST_ITERATIONS = 2**62
 _BYTES_PER_POINT = 24  # of a pair's result
 _LEAST_BYTES_PER_CELL = 48  # of a thread's lanes
+_MOST_ERRORS = 2**22  # that a batch records; beyond them, a pair's latest error overwrites its last one
 
-
-class Method(NamedTuple):
-    code: int
-    period: int  # the iterations from one recorded error to the next
-    keeps_errors: bool = True  # and not only the last one
-
-
-SINKHORN = Method(lib.FINOM_BATCH_SINKHORN, 10, keeps_errors=False)  # it measures only once in a period
-RELAXED = Method(lib.FINOM_BATCH_RELAXED, 10)
-SYMMETRIC = Method(lib.FINOM_BATCH_SYMMETRIC, 10, keeps_errors=False)
-NEWTON = Method(lib.FINOM_BATCH_NEWTON, 1)
+SINKHORN, RELAXED = lib.FINOM_BATCH_SINKHORN, lib.FINOM_BATCH_RELAXED
+SYMMETRIC, NEWTON = lib.FINOM_BATCH_SYMMETRIC, lib.FINOM_BATCH_NEWTON
 
 Outcome = tuple[list[float], int, bool]  # a pair's errors, its number of iterations, and whether it converged
 
@@ -44,7 +36,7 @@ def _grid_fields(axes: Sequence[FloatArray], cells: IntArray | None) -> tuple[An
 def _side(
     grid: tuple[Any, int, Any], weights: FloatArray, masses: FloatArray, pairs: int
 ) -> tuple[Any, Wide, FloatArray]:
-    """Its fields in C, which keep their arrays alive, and the scaling and potential that C will write."""
+    """Return a side's fields in C, which keep their arrays alive, and the scaling and potential that C will write."""
     axes, points, cells = grid
     stride = points if weights.strides[0] else 0
     rows = doubles(np.ascontiguousarray(weights if stride else weights[:1]), pairs * stride or points)
@@ -54,10 +46,12 @@ def _side(
 
 
 class NativeGrids:
-    """By side, ascending axes and each point's flat index in them; None if point i is cell i. Threads may share it."""
+    """Two grids, ready for batches. Threads may share it.
+
+    For each side, `axes` ascend, and `cells` holds each point's flat index in them, or None if point i is cell i.
+    """
 
     def __init__(self, axes: Sequence[Sequence[FloatArray]], cells: Sequence[IntArray | None]) -> None:
-        self._arguments = axes, cells
         self._shapes = [tuple(nodes.size for nodes in side) for side in axes]
         self.ndim, self.cell_count = len(axes[SOURCE]), sum(map(math.prod, self._shapes))
         if not 0 < self.ndim == len(axes[TARGET]) <= lib.FINOM_MAX_AXES:
@@ -66,31 +60,32 @@ class NativeGrids:
         self._bytes_per_pair = _BYTES_PER_POINT * sum(points for _, points, _ in self._grids)
         self._methods = {SINKHORN, RELAXED, *[NEWTON] * (self.ndim == 1), *[SYMMETRIC] * (len({*self._shapes}) == 1)}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return NativeGrids, self._arguments
-
     def solve(
         self,
-        method: Method,
+        method: int,
         weights: Sequence[FloatArray],
         masses: Sequence[FloatArray],
         reg: float,
         most_iterations: int,
+        period: int,
         threshold: float,
         threads: int,
     ) -> tuple[tuple[Wide, Wide], tuple[FloatArray, FloatArray], list[Outcome]]:
-        """`weights[side]` has a row for each pair. Returns scalings and potentials for the source's mass."""
-        if method not in self._methods or most_iterations < 1:
+        """`weights[side]` has a row for each pair. Returns scalings and potentials for the source's mass.
+
+        Each pair records one error for each `period` of iterations.
+        """
+        if method not in self._methods or min(most_iterations, period) < 1:
             raise BufferError(f"the C core cannot make {most_iterations} iterations of {method} at {self._shapes}")
-        pairs, (code, period, keeps_errors) = len(weights[SOURCE]), method
+        pairs = len(weights[SOURCE])
         size = pairs * self._bytes_per_pair + _LEAST_BYTES_PER_CELL * self.cell_count
         require_memory(size, "this batch", "Use fewer pairs, or a coarser grid.")
         source, u, f = target, v, g = _side(self._grids[SOURCE], weights[SOURCE], masses[SOURCE], pairs)
-        if method is not SYMMETRIC:
+        if method != SYMMETRIC:
             target, v, g = _side(self._grids[TARGET], weights[TARGET], masses[TARGET], pairs)
-        slots = -(-most_iterations // period) if keeps_errors else 1
-        errors, outcomes = ffi.new(_DOUBLES, pairs * slots), ffi.new(_OUTCOMES, pairs)
-        problem = code, self.ndim, pairs, (source, target), rate_for(reg), instruction_set(), threads
+        slots = min(-(-most_iterations // period), 1 + _MOST_ERRORS // pairs)
+        errors, outcomes = doubles(np.empty(pairs * slots), pairs * slots), ffi.new(_OUTCOMES, pairs)
+        problem = method, self.ndim, pairs, (source, target), rate_for(reg), instruction_set(), threads
         limits = threshold, min(most_iterations, _MOST_ITERATIONS), period, slots
         batch = ffi.new(_BATCH, (*problem, *limits, errors, outcomes))
         try:

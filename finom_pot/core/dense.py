@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from finom_pot.core.config import instruction_set, thread_count
+from finom_pot.core.machine.config import instruction_set, thread_count
 from finom_pot.core.native import doubles, ffi, lib, rate_for, vector
 from finom_pot.core.types import FloatArray
 from finom_pot.core.wide import Wide

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core import native
-from finom_pot.core.memory import require_memory
+from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.native import doubles, ffi, lib
 from finom_pot.core.types import FloatArray, IntArray
 

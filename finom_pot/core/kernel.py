@@ -15,10 +15,10 @@ import numpy as np
 
 from finom_pot.core.arithmetic import inner
 from finom_pot.core.layout import Layout
-from finom_pot.core.memory import aligned_zeros
+from finom_pot.core.machine.memory import aligned_zeros
+from finom_pot.core.machine.pacing import Pace
 from finom_pot.core.native import axis, doubles, ffi, lib, rate_for, vector
 from finom_pot.core.newton import Multigrid
-from finom_pot.core.pacing import Pace
 from finom_pot.core.types import SIDES, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import Wide
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from finom_pot.core.memory import aligned_zeros
+from finom_pot.core.machine.memory import aligned_zeros
 from finom_pot.core.native import doubles, ffi, lib
 from finom_pot.core.types import FloatArray, IntArray
 

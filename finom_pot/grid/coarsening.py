@@ -12,7 +12,7 @@ from finom_pot.grid.grid import Grid
 
 
 def _bin_starts(nodes: FloatArray, width: float) -> IntArray:
-    """The index of each bin's first node. The offset keeps evenly spaced nodes off the bins' borders."""
+    """Return the index of each bin's first node. The offset keeps evenly spaced nodes off the bins' borders."""
     bins = np.floor((nodes - nodes[0]) / width + 1e-6)
     return np.flatnonzero(np.diff(bins, prepend=-1))
 
@@ -26,7 +26,7 @@ class Coarsening:
         self.cell_count = sum(math.prod(map(len, starts)) for starts in self._starts)
 
     def geometry(self) -> Geometry:
-        """Each bin has one node, midway between its ends."""
+        """Return the coarse geometry, in which each bin has one node, midway between its ends."""
         source, target = (
             Grid.from_axes(
                 [x[at] / 2 + np.maximum.reduceat(x, at) / 2 for x, at in zip(grid.axes, starts, strict=True)]
@@ -36,7 +36,7 @@ class Coarsening:
         return Geometry((source, target), self._fine.scale)
 
     def sums(self, side: int, values: FloatArray) -> FloatArray:
-        """Over each bin, of a value for each point on the last axis."""
+        """Sum values of shape (..., points) over each bin of one side."""
         cells = self._fine.grids[side].fill(values)
         for axis, starts in enumerate(reversed(self._starts[side]), 1):
             cells = np.add.reduceat(cells, starts, -axis)
@@ -44,7 +44,7 @@ class Coarsening:
 
 
 def interpolate(values: FloatArray, given: Grid, wanted: Grid) -> FloatArray:
-    """From the points of a grid that they fill, on the last axis: linearly, and level beyond the ends."""
+    """Interpolate values of shape (..., points) from one full grid to another: linearly, and level beyond its ends."""
     if given is wanted:
         return values
     cells = given.fill(values)

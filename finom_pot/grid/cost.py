@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.errors import BadValueError
-from finom_pot.core.memory import require_memory
+from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
 from finom_pot.grid.reading import (
@@ -30,7 +30,7 @@ from finom_pot.inputs.units import in_one_unit, unit_of
 
 
 def cost_of_axes(x: Any, y: Any, period: Any, names: tuple[str, str] = ("x", "y")) -> Cost:
-    """`names` are what errors call `x` and `y`."""
+    """Read the cost between the grids with the axes `x` and `y`, which errors call by these `names`."""
     sides = [split_axes(x)] if y is None or y is x else [split_axes(x), split_axes(y)]
     arrays = iter(
         in_one_unit([opened(nodes, name) for axes, name in zip(sides, names, strict=False) for nodes in axes])
@@ -42,7 +42,7 @@ def cost_of_axes(x: Any, y: Any, period: Any, names: tuple[str, str] = ("x", "y"
 
 
 def read_cost(M: Any) -> Cost:
-    """From a GridCost or a dense matrix."""
+    """Read a solver's argument `M`, which is a GridCost or a dense matrix."""
     return M._cost if isinstance(M, GridCost) else read_matrix(M)._replace(was_dense=True)
 
 

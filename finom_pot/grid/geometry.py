@@ -29,13 +29,13 @@ def _farthest(x: FloatArray, y: FloatArray, period: float) -> float:
 
 @dataclass(frozen=True)
 class Fit:
-    """How well the nodes that a matrix suggested explain it. Both are before any scaling."""
+    """How well the nodes that were recovered from a matrix explain it, in the matrix's own units."""
 
-    largest_gap: float
-    small_entry: float
+    largest_gap: float  # between an entry and the distance of its nodes
+    small_entry: float  # an eighth of the positive entries are smaller
 
     def is_close(self, reg: float) -> bool:
-        """Whether the gap is harmless: beside reg, and unless it is negligible there, beside the entries too."""
+        """Whether the gap is small beside reg, and either negligible beside it or small beside the entries too."""
         if not reg:
             return self.largest_gap <= self.small_entry / 1000
         return self.largest_gap <= min(max(self.small_entry / 10, reg / 10_000), reg / 4)
@@ -69,7 +69,7 @@ class Geometry:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """The cache stays behind."""
+        """Pickle without the cache. Released pickles call the class with the first four fields."""
         return Geometry, (self.grids, self.scale, self.fit, self.periods)
 
     @property
@@ -77,8 +77,12 @@ class Geometry:
         return len(self.grids[SOURCE].axes)
 
     def between(self, first: int, second: int) -> Geometry:
-        """From one side's grid to another's, or to itself."""
+        """Return the geometry from the grid of the side `first` to that of the side `second`."""
         return Geometry((self.grids[first], self.grids[second]), self.scale, self.fit, self.periods)
+
+    def is_one_grid(self) -> bool:
+        """Whether both sides have the same points, in the same order."""
+        return self.grids[SOURCE].same_as(self.grids[TARGET])
 
     def _axis_pairs(self) -> list[tuple[FloatArray, FloatArray]]:
         return list(zip(self.grids[SOURCE].axes, self.grids[TARGET].axes, strict=True))
@@ -88,7 +92,7 @@ class Geometry:
         return min(self.periods) < math.inf
 
     def box(self, weights: Sequence[FloatArray]) -> FloatArray:
-        """The lowest and the highest coordinate on each axis, of the points that have mass in any histogram."""
+        """Return the lowest and highest coordinate on each axis, of the points that have mass in any histogram."""
         sides = [
             (grid, rows.reshape(-1, grid.size).any(axis=0)) for grid, rows in zip(self.grids, weights, strict=True)
         ]
@@ -96,7 +100,7 @@ class Geometry:
         return np.array([(each.min(), each.max()) for each in held])
 
     def clipped(self, box: FloatArray) -> Geometry:
-        """With the nodes outside the box moved onto it."""
+        """Return the geometry with every node outside the box moved onto it."""
         source, target = (replace(grid, axes=tuple(map(np.clip, grid.axes, *box.T))) for grid in self.grids)
         return replace(self, grids=(source, target))
 
@@ -108,11 +112,16 @@ class Geometry:
         )
 
     def costs(self, rows: IntArray, columns: IntArray) -> FloatArray:
-        """Between the points with these flat indices, which broadcast."""
+        """Return the costs between the points with these flat indices, which broadcast."""
         X, Y = self.grids[SOURCE].points(rows), self.grids[TARGET].points(columns)
         return self.scale * np.asarray(
             sum(_distance(X[..., k], Y[..., k], each) for k, each in enumerate(self.periods))
         )
+
+    def cost_slopes(self, rows: IntArray, columns: IntArray) -> FloatArray:
+        """Return the derivatives of `costs` in the source points' coordinates, on a new last axis."""
+        offsets, periods = self.grids[SOURCE].points(rows) - self.grids[TARGET].points(columns), np.array(self.periods)
+        return self.scale * np.sign(np.fmod(offsets, periods)) * np.where(abs(offsets) % periods > periods / 2, -1, 1)
 
     def largest_cost(self) -> float:
         if not any(grid.scattered for grid in self.grids):

@@ -13,8 +13,10 @@ from finom_pot.core.types import FloatArray, IntArray
 
 
 def _nearly_sorting(nodes: FloatArray) -> IntArray:
-    """An order that is right but for nodes that agree in their leading bits. NumPy sorts numbers several times faster
-    than it sorts indices, so each index rides in the last bits of its node."""
+    """Return an order that sorts the nodes, except among those that agree in their leading bits.
+
+    NumPy's sort is several times faster than its argsort, so each index is stored in the last bits of its node.
+    """
     index_bits = (1 << nodes.size.bit_length()) - 1
     keys = (nodes + 0.0).view(np.int64)  # which makes -0.0 equal to 0.0
     keys ^= (keys >> 63) & np.iinfo(np.int64).max  # so that negative numbers ascend too
@@ -25,7 +27,7 @@ def _nearly_sorting(nodes: FloatArray) -> IntArray:
 
 
 def _sorted(nodes: FloatArray) -> tuple[FloatArray, IntArray | None]:
-    """The nodes in ascending order, ties as they came, and each one's place there; None if that is where they are."""
+    """Sort the nodes stably. Also return each one's place among the sorted, or None if they were in order."""
     if not np.count_nonzero(nodes[1:] < nodes[:-1]):
         return nodes.copy(), None
     order, places = _nearly_sorting(nodes), np.empty(nodes.size, np.int64)
@@ -47,7 +49,7 @@ class Grid:
     places: tuple[IntArray | None, ...]
     shape: tuple[int, ...]  # of the caller's weights
     scattered: bool = False
-    block_shape: tuple[int, ...] = ()  # another for the weights, where scattered points fill their grid
+    block_shape: tuple[int, ...] = ()  # a second shape that weights may have, where scattered points fill their grid
     size: int = field(init=False)
     cell_shape: tuple[int, ...] = field(init=False)
     in_order: bool = field(init=False)  # whether point i is cell i
@@ -71,16 +73,16 @@ class Grid:
         return values if self.scattered else values.reshape(-1, *[1] * (len(self.axes) - 1 - axis))
 
     def locate(self, offsets: Sequence[IntArray]) -> IntArray:
-        """For each point, the sum over the axes of its node's offset."""
+        """Return for each point the sum, over the axes k, of `offsets[k]` at its node."""
         return functools.reduce(np.add, map(self.spread, range(len(offsets)), offsets)).ravel()
 
     def cells(self) -> IntArray:
-        """Each point's flat index in the ascending grid."""
+        """Return each point's flat index in the ascending grid."""
         shape = self.cell_shape
         return self.locate([np.arange(size) * math.prod(shape[k + 1 :]) for k, size in enumerate(shape)])
 
     def fill(self, values: FloatArray) -> FloatArray:
-        """From a value for each point, on the last axis, to the ascending grid. Empty cells get 0."""
+        """Lay out values of shape (..., points) on the ascending grid. Empty cells get 0."""
         shape = values.shape[:-1] + self.cell_shape
         if self.in_order:
             return np.ascontiguousarray(values).reshape(shape)
@@ -89,15 +91,15 @@ class Grid:
         return cells.reshape(shape)
 
     def nodes(self, axis: int) -> FloatArray:
-        """Those of one axis in the caller's order; or if the points are scattered, that coordinate of each."""
+        """Return the nodes of one axis in the caller's order, or for scattered points, that coordinate of each."""
         return self.spread(axis, self.axes[axis]).ravel()
 
     def coordinate(self, axis: int) -> FloatArray:
-        """Of every point."""
+        """Return every point's coordinate along one axis, flat."""
         return np.broadcast_to(self.spread(axis, self.axes[axis]), self.shape).ravel()
 
     def points(self, indices: IntArray) -> FloatArray:
-        """The coordinates, on a new last axis, of the points with these flat indices."""
+        """Return the coordinates, on a new last axis, of the points with these flat indices."""
         flat = indices.ravel()
         nodes = [flat] * len(self.axes) if self.scattered else np.unravel_index(flat, self.shape)
         columns = [

@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 from ot.utils import LazyTensor
 
 from finom_pot.core.errors import BadValueError
-from finom_pot.core.memory import require_memory
+from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import FloatArray, IntArray
 from finom_pot.inputs.arrays import library_of, real_array
 from finom_pot.inputs.errors import entry_point
@@ -18,7 +18,7 @@ _ENTRIES_PER_BATCH = 1 << 18  # bounds the temporaries of the entry-by-entry for
 
 
 def _indices(key: Any, size: int) -> IntArray:
-    """What one part of a key selects, without making an array of `size` entries."""
+    """Return the indices that one part of a key selects, without making an array of `size` entries."""
     if isinstance(key, slice):
         selected = range(size)[key]
         require_memory(8 * len(selected), f"An index of {len(selected)} entries", "Take a smaller slice.")
@@ -44,12 +44,12 @@ def _row_and_column_keys(key: Any) -> tuple[Any, Any]:
 
 
 def is_array(value: Any) -> bool:
-    """As against one number."""
+    """Whether `value` is a sequence or an array, and not one number."""
     return isinstance(value, list | tuple | range) or len(getattr(value, "shape", ())) > 0
 
 
 class LazyMatrix(LazyTensor, ABC):
-    """Entries are worked out when they are asked for."""
+    """A matrix whose entries are worked out when they are asked for."""
 
     ndim = 2
     __array_priority__ = 1000  # so that `array @ matrix` and `array * matrix` come here
@@ -60,7 +60,7 @@ class LazyMatrix(LazyTensor, ABC):
 
     @abstractmethod
     def _entries(self, rows: IntArray, columns: IntArray) -> FloatArray:
-        """One for each pair of indices, which broadcast."""
+        """Return the entry for each row and column, which broadcast."""
 
     def _fill_block(self, out: NDArray[Any], rows: IntArray, columns: IntArray) -> None:
         height = max(1, _ENTRIES_PER_BATCH // columns.size)
@@ -81,7 +81,7 @@ class LazyMatrix(LazyTensor, ABC):
 
     @entry_point
     def _operand(self, other: Any) -> Any:
-        """`other`, ready for arithmetic with the dense matrix, entry by entry."""
+        """Check `other` for entrywise arithmetic with the dense matrix, and return it as an array."""
         if isinstance(other, LazyMatrix):
             other = other[:]
         operand = other if library_of(other) else real_array(other, "the operand")

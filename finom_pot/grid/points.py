@@ -14,7 +14,7 @@ _MOST_CELLS_PER_POINT = 200
 
 
 def _filled_axes(points: FloatArray) -> list[FloatArray] | None:
-    """The axes, if the points are a whole grid in C order."""
+    """Return the axes if the points are a whole grid in C order, and otherwise None."""
     axes, block = [], points
     for column in range(points.shape[1] - 1):
         changes = np.flatnonzero(block[:, column] != block[0, column])
@@ -31,14 +31,14 @@ def _filled_axes(points: FloatArray) -> list[FloatArray] | None:
 
 
 def _block_shape(points: FloatArray) -> tuple[int, ...]:
-    """That of the grid that the points fill with their axes in another order, as `np.meshgrid` gives by default."""
+    """Return the shape of the grid that the points fill in another order of axes, as `np.meshgrid` gives; or ()."""
     changes = (points != points[0]).argmax(axis=0)
     filled = _filled_axes(points[:, np.argsort(-changes, kind="stable")])
     return tuple(map(len, filled or ()))
 
 
 def _earlier_copies(cells: IntArray) -> IntArray:
-    """For each point, how many before it lie on the same cell."""
+    """Count for each point how many earlier ones lie on the same cell."""
     order = np.argsort(cells, kind="stable")
     copies = np.empty_like(cells)
     copies[order] = np.arange(cells.size) - np.searchsorted(cells[order], cells[order])
@@ -63,7 +63,7 @@ def _require_sensible(axes: list[FloatArray], count: int, name: str) -> None:
 
 
 def enclosing_grid(points: FloatArray, name: str) -> Grid:
-    """`points` is (n, d), in any order, and may leave cells empty or share them."""
+    """Return the smallest grid that holds points of shape (n, d). They may leave cells empty, or share them."""
     filled = _filled_axes(points)
     if filled is not None:
         return Grid.from_axes(filled)

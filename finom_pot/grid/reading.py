@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from finom_pot.core.config import MAX_AXES
 from finom_pot.core.errors import BadValueError
-from finom_pot.core.memory import require_memory
+from finom_pot.core.machine.config import MAX_AXES
+from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SIDES, SOURCE, FloatArray
 from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.grid import Grid
@@ -34,10 +34,10 @@ class Nodes(NamedTuple):
     side: int
     axis: int | None
     array: Any
-    as_read: FloatArray | None = None  # of a tensor that wants a gradient
+    as_read: FloatArray | None = None  # the numbers that a tensor with a gradient held when it was read
 
     def gradient(self, geometry: Geometry, by_points: FloatArray) -> FloatArray:
-        """From (pairs, n, d), flat for each pair. A node of an axis moves all the points on its grid line."""
+        """Turn derivatives in the points, (pairs, n, d), into a flat row for each pair in these coordinates."""
         if self.axis is None:
             return by_points.reshape(len(by_points), -1)
         others = tuple(1 + axis for axis in range(geometry.ndim) if axis != self.axis)
@@ -68,7 +68,7 @@ class Cost(NamedTuple):
         return any(nodes.as_read is None for nodes in self.tracked)
 
     def moved(self, arrays: Sequence[FloatArray]) -> Geometry:
-        """With these flat coordinates for the `tracked` nodes."""
+        """Return the geometry in which the `tracked` nodes have these flat coordinates."""
         grids = list(self.geometry.grids)
         for side, grid in enumerate(self.geometry.grids):
             given = {nodes.axis: each for nodes, each in zip(self.tracked, arrays, strict=True) if nodes.side == side}
@@ -80,7 +80,7 @@ class Cost(NamedTuple):
 
 
 def within(geometry: Geometry, side: int) -> Geometry:
-    """From one side's grid to itself, which a matrix between the two sides does not always settle."""
+    """Return the geometry from one side's grid to itself. Warn where a dense matrix did not settle that."""
     if geometry.fit and geometry.has_blind_axis():
         warn_caller(
             "This needs the distances within a grid, and a dense `M` does not fix them where the two grids "
@@ -90,7 +90,7 @@ def within(geometry: Geometry, side: int) -> Geometry:
 
 
 def split_axes(nodes: Any) -> list[Any]:
-    """Numbers are one axis, and so is a list of lists of one number each: POT's (n, 1)."""
+    """Split nodes into a list of axes. Numbers are one axis, and so are lists of one number, as in POT's (n, 1)."""
     if not isinstance(nodes, list | tuple) or not nodes or not is_array(nodes[0]):
         return [nodes]
     is_column = isinstance(nodes, list) and all(isinstance(row, list) and len(row) == 1 for row in nodes)
@@ -147,7 +147,7 @@ def checked(geometry: Geometry) -> Geometry:
 
 
 def by_axis(period: Any, dimensions: Sequence[Dimension]) -> Any:
-    """From a period for each name, to one for each axis."""
+    """Turn a dictionary of periods by name into a list by axis. Any other `period` is returned as it is."""
     if not isinstance(period, Mapping):
         return period
     names = [each.name for each in dimensions]
@@ -169,7 +169,7 @@ def _read_periods(period: Any, axes: Sequence[Any]) -> tuple[float, ...]:
 
 
 def cost_between(source: Grid, target: Grid, given: list[Nodes], period: Any = None) -> Cost:
-    """`given` is every array that the grids were read from."""
+    """Join two grids into a cost. `given` is every array that they were read from, for its style and labels."""
     if len(source.axes) != len(target.axes):
         raise BadValueError(
             f"The source grid has {len(source.axes)} axes and the target grid {len(target.axes)}. Give both as many."
@@ -195,7 +195,7 @@ def cost_between(source: Grid, target: Grid, given: list[Nodes], period: Any = N
 
 
 def _labels(given: list[Nodes], side: int) -> tuple[Dimension, ...]:
-    """An index has a name but no labels of its own."""
+    """Return the first dimension of each array of a side's nodes. A pandas index gives only its name."""
     arrays = (nodes.array for nodes in given if nodes.side == side)
     return tuple((*dimensions_of(array), Dimension(getattr(array, "name", None), None))[0] for array in arrays)
 

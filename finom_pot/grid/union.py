@@ -14,7 +14,7 @@ from finom_pot.grid.grid import Grid
 
 
 def union_grid(geometry: Geometry) -> FlowGrid:
-    """Made once for each geometry. Raises MemoryError, before any work, for a grid that cannot fit."""
+    """Return the geometry's union grid, which is cached. Raises MemoryError at once if it cannot fit."""
     union = geometry.cache.get("union")
     if union is None:
         source, target = geometry.grids
@@ -30,8 +30,7 @@ def union_grid(geometry: Geometry) -> FlowGrid:
 def _united(
     first: FloatArray, second: FloatArray, period: float
 ) -> tuple[FloatArray, IntArray | None, IntArray | None]:
-    """The distinct nodes within one period, and each side's places among them; None where the two sides
-    share them as they are."""
+    """Return two axes' distinct nodes within one period, and each axis's places among them, or None if it is them."""
     is_shared = first is second or (first.size == second.size and not np.count_nonzero(first != second))
     if is_shared and first.item(-1) - first.item(0) < period and not np.count_nonzero(first[1:] == first[:-1]):
         return np.ascontiguousarray(first), None, None
@@ -43,7 +42,7 @@ def _united(
 
 
 def _reduced(nodes: FloatArray, period: float) -> FloatArray:
-    """Into the period that starts at 0, or for nodes below 0 the one about 0. Either way nothing is rounded."""
+    """Wrap nodes into [0, period), or if any is negative into [-period / 2, period / 2). Neither rounds a node."""
     nodes = np.fmod(nodes, period) + 0.0
     if nodes.min() >= 0:
         return nodes
@@ -51,7 +50,7 @@ def _reduced(nodes: FloatArray, period: float) -> FloatArray:
 
 
 def _nodes_of(grid: Grid, places: Sequence[IntArray | None], shape: tuple[int, ...]) -> IntArray | None:
-    """Each point's flat index in the union grid; None if point i is node i."""
+    """Return each point's flat index in the union grid, or None if point i is node i."""
     if grid.in_order and all(own is None for own in places):
         return None
     indices = [np.arange(size) if own is None else own for own, size in zip(places, shape, strict=True)]

@@ -23,7 +23,7 @@ _CURES = {
 
 
 def foreign_backend(value: object) -> Any:
-    """POT's backend for an array of a library other than NumPy, or else None."""
+    """Return POT's backend for an array of a library other than NumPy, and otherwise None."""
     if isinstance(value, _NOT_FOREIGN) or not hasattr(value, "dtype"):
         return None
     try:
@@ -34,7 +34,7 @@ def foreign_backend(value: object) -> Any:
 
 
 def library_of(value: object) -> str:
-    """Such as "torch" or "jax". It is empty for NumPy's arrays, and for all that is read as one of them."""
+    """Name the library of an array, such as "torch" or "jax". Return "" for whatever is read as a NumPy array."""
     if isinstance(value, _NOT_FOREIGN):
         return ""
     return (
@@ -47,7 +47,7 @@ def is_pandas(value: object) -> bool:
 
 
 def epsilon_of(value: Any) -> float:
-    """The precision that an array's numbers are held in; 0 for integers."""
+    """Return the machine epsilon of an array's dtype, or 0 for integers."""
     dtype = value.dtype
     if isinstance(dtype, np.dtype) and dtype.kind != "V":
         return {2: 2.0**-10, 4: 2.0**-23}.get(dtype.itemsize, 2.0**-52) if dtype.kind == "f" else 0.0
@@ -70,7 +70,7 @@ def _from_tensor(tensor: Any, name: str) -> NDArray[Any]:
 
 
 def _from_pandas(table: Any) -> NDArray[Any]:
-    """Nullable columns would come as objects. Their missing entries become NaN, as in any other column."""
+    """Convert a pandas object. Nullable columns become floats with NaN, where NumPy would make them objects."""
     if hasattr(getattr(table, "dtype", None), "categories"):
         return np.asarray(table)
     dtypes = list(table.dtypes) if table.ndim == 2 else [table.dtype]
@@ -82,7 +82,7 @@ def _from_pandas(table: Any) -> NDArray[Any]:
 
 
 def _from_sequence(items: Any, name: str) -> NDArray[Any]:
-    """NumPy would drop the masks of rows."""
+    """Stack a list or tuple, and keep its rows' masks, which NumPy would drop."""
     if _NUMBERS.issuperset(map(type, items)):
         return np.asarray(items)
     if any(map(tracing.is_tracked, items)):
@@ -111,12 +111,12 @@ def _to_numpy(value: Any, name: str) -> NDArray[Any]:
     if isinstance(value, list | tuple):
         return _from_sequence(value, name)
     array = _from_pandas(value) if is_pandas(value) and hasattr(value, "isna") else np.asanyarray(value)
-    mask = getattr(array, "mask", False)  # a netCDF variable shows its own only now
+    mask = getattr(array, "mask", False)  # a netCDF variable shows its mask only once it is read
     return np.ma.array(np.asarray(array), mask=mask) if np.any(mask) else np.asarray(array)
 
 
 def masked_array(value: Any, name: str, *, differentiable: bool = False) -> NDArray[Any]:
-    """Real numbers, in their own dtype, not copied where that is possible. It is masked only if some entry is."""
+    """Convert to a real array in its own dtype, if possible without a copy. It is masked only if some entry is."""
     if type(value) is not np.ndarray:
         if not differentiable or tracing.is_traced(value):
             tracing.require_untracked(value, name)
@@ -135,7 +135,7 @@ def masked_array(value: Any, name: str, *, differentiable: bool = False) -> NDAr
 
 
 def real_array(value: Any, name: str, *, differentiable: bool = False, if_masked: str = "") -> NDArray[Any]:
-    """The same, but a mask is refused."""
+    """Convert to a real ndarray in its own dtype. Raise if any entry is masked, with `if_masked` as the cure."""
     array = masked_array(value, name, differentiable=differentiable)
     if type(array) is np.ndarray:
         return array
@@ -146,12 +146,12 @@ def real_array(value: Any, name: str, *, differentiable: bool = False, if_masked
 
 
 def float_array(value: Any, name: str, *, differentiable: bool = False) -> FloatArray:
-    """May share memory with `value`, so it is never written to."""
+    """Convert to float64. The result may share memory with `value`, so it must not be written to."""
     return np.asarray(real_array(value, name, differentiable=differentiable), np.float64)
 
 
 def describe_first(array: FloatArray, is_bad: NDArray[np.bool_], name: str) -> str:
-    """Such as `a[2, 0] is nan`."""
+    """Word the first bad entry for an error, as in `a[2, 0] is nan`."""
     index = np.unravel_index(np.argmax(is_bad), array.shape)
     return f"`{name}{list(map(int, index)) if index else ''}` is {array[index]:g}"
 

@@ -1,4 +1,4 @@
-"""How the library speaks up, and how it keeps NumPy quiet."""
+"""Warnings that point at the caller's line, and the wrapper of every way into the library."""
 
 import functools
 import sys

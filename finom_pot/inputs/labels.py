@@ -14,7 +14,7 @@ from finom_pot.inputs.units import is_date_unit, unit_of
 
 
 class Dimension(NamedTuple):
-    """One dimension of a labelled array: its name and its labels, where it has them: a pandas index, or points."""
+    """One dimension of a labelled array. Its labels are a pandas index, an array of points, or None."""
 
     name: Any
     labels: Any
@@ -25,7 +25,7 @@ class Dimension(NamedTuple):
 
     @property
     def is_place(self) -> bool:
-        """Whether it has a name or numbers of its own, as the columns of a table have not."""
+        """Whether the dimension has a name or coordinates, which the columns of a plain table do not."""
         return self.name is not None or (self.is_numeric and self.is_labelled)
 
     @property
@@ -35,7 +35,7 @@ class Dimension(NamedTuple):
 
     @property
     def is_labelled(self) -> bool:
-        """A default index, which counts from 0 in order, says nothing."""
+        """Whether the dimension has labels other than a default index, which counts from 0 in order."""
         return self.labels is not None and not (self.counts_rows and (self.labels == np.arange(len(self.labels))).all())
 
 
@@ -55,7 +55,7 @@ def _is_numeric(values: Any) -> bool:
 
 
 def dimensions_of(value: Any) -> tuple[Dimension, ...]:
-    """Empty for an array without labels."""
+    """Return the dimensions of a labelled array, or () for a plain one."""
     if type(value) is np.ndarray:
         return ()
     if is_xarray(value):
@@ -75,7 +75,7 @@ def is_labelled(value: object) -> bool:
 
 
 def with_dimensions_of(model: Any, value: Any) -> Any:
-    """`value`, with its named dimensions in the order that `model` has them."""
+    """Transpose `value`, so that its named dimensions are in the order of `model`'s."""
     if not (is_labelled(model) and is_labelled(value)):
         return value
     wanted, names = ([each.name for each in dimensions_of(array)] for array in (model, value))
@@ -120,20 +120,20 @@ def are_places(coordinates: Any) -> bool:
 
 
 def is_longitude(coordinates: Any) -> bool:
-    """Whether the CF conventions, or a usual name, say so."""
+    """Whether coordinates are longitudes, by the CF conventions or by a usual name."""
     stated = getattr(coordinates, "attrs", None) or (vars(coordinates) if _is_netcdf(coordinates) else {})
     words = getattr(coordinates, "name", None), stated.get("standard_name"), stated.get("units")
     return any(re.fullmatch(r"lon|long|longitude|degrees?_?e(ast)?", str(word), re.IGNORECASE) for word in words)
 
 
 def as_points(labels: Any) -> Any:
-    """A row of numbers for each label, or else None."""
+    """Return a pandas index as an array of shape (labels, levels), or None if it is not all numbers."""
     levels = [np.asarray(labels.get_level_values(level)) for level in range(labels.nlevels)]
     return np.stack(levels, axis=1).astype(float) if all(map(_is_numeric, levels)) else None
 
 
 def _are_close(first: Any, second: Any) -> bool:
-    """The same coordinates are often stored in float32 by one file and in float64 by another."""
+    """Whether two lists of points agree to float32's rounding, since files store one grid in either precision."""
     spacings = [np.diff(np.unique(column)).min(initial=np.inf) for column in first.T]
     return bool((np.abs(first - second) <= np.minimum(2.0**-22 * np.abs(first), np.divide(spacings, 4))).all())
 

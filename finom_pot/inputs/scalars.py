@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-from finom_pot.core.config import thread_count
 from finom_pot.core.errors import BadTypeError, BadValueError
+from finom_pot.core.machine.config import thread_count
 from finom_pot.inputs.arrays import float_array
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.units import is_quantity, unit_of
@@ -51,7 +51,7 @@ def positive_count(value: Any, name: str) -> int:
 
 
 def choice(value: Any, name: str, options: Collection[str]) -> str:
-    """Case is ignored, as in POT."""
+    """Return the option that `value` names. Case is ignored, as in POT."""
     if not isinstance(value, str) or value.lower() not in options:
         raise BadValueError(f"Unknown {name} {value!r}. `{name}` is one of {', '.join(map(repr, options))}.")
     return value.lower()
@@ -64,7 +64,7 @@ def flag(value: Any, name: str) -> bool:
 
 
 def threads(value: Any) -> int:
-    """None means the default, and POT's "max" all cores."""
+    """Read `n_threads`. None means the default, and POT's "max" means all cores."""
     if isinstance(value, str) and value == "max":
         return thread_count(0)
     return thread_count(None if value is None else positive_count(value, "n_threads"))

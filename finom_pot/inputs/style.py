@@ -15,9 +15,9 @@ from finom_pot.inputs.arrays import foreign_backend, library_of
 
 
 class Style(NamedTuple):
-    """`like` is an empty array of the results' kind.
+    """The kind of array that a call's results are: the library, dtype and device of the empty array `like`.
 
-    `tracked` are the inputs that want gradients. A backward pass through a result that has none raises.
+    `tracked` are the inputs that want gradients. A backward pass to them through a result without a gradient raises.
     """
 
     like: Any = np.empty(0)
@@ -26,7 +26,7 @@ class Style(NamedTuple):
 
     @staticmethod
     def of(values: Iterable[Any]) -> Style | None:
-        """What arithmetic on the arrays among `values` gives. As in POT, lists have no say."""
+        """Return the style that arithmetic on the arrays among `values` gives. As in POT, lists have no say."""
         style = None
         for value in values:
             if own := _style_of(value):
@@ -38,7 +38,7 @@ class Style(NamedTuple):
         return first.joined(second) if first and second else first or second or Style()
 
     def joined(self, other: Style) -> Style:
-        """NumPy's arrays go with those of any library."""
+        """Return the style of arithmetic between two styles. NumPy's gives way to any other library's."""
         if self.is_numpy != other.is_numpy:
             return other if self.is_numpy else self
         if self.library != other.library:
@@ -60,13 +60,13 @@ class Style(NamedTuple):
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """Of results as NumPy arrays."""
+        """The NumPy dtype that holds a result before it is converted."""
         if self.is_numpy:
             return self.like.dtype
         return np.dtype(np.float64 if "64" in str(self.like.dtype) else np.float32)
 
     def convert(self, values: Any) -> Any:
-        """Scalars come back as the library's own."""
+        """Convert NumPy values to this style. A 0-d array becomes the library's own scalar."""
         if self.is_numpy:
             return np.asarray(values, self.like.dtype)[()]
         values = np.asarray(values, self.dtype, order="C")
@@ -80,7 +80,7 @@ class Style(NamedTuple):
         return foreign_backend(self.like).from_numpy(values, type_as=self.like)
 
     def __call__(self, values: Any) -> Any:
-        """For a result that has no gradient."""
+        """Convert a result that has no gradient, so that a backward pass through it raises."""
         if any(map(tracing.is_traced, self.tracked)):
             tracing.refuse_gradient("or tracing through anything but a cost or a value")
         return tracing.forbid_backward(self.convert(values), self.tracked)
@@ -99,7 +99,7 @@ def _style_of(value: Any) -> Style | None:
 
 
 def _jax_style(value: Any) -> Style:
-    """Results are tied to devices only where `value` is, and are whole on each. Otherwise `like` is NumPy's."""
+    """If `value` is committed to devices, results are replicated on them. If not, `like` is a NumPy array."""
     jax = sys.modules["jax"]
     like = np.empty(0, jax.numpy.result_type(value.dtype, float))
     if tracing.is_traced(value) or not value.committed:

@@ -20,7 +20,7 @@ def is_jax(value: object) -> bool:
 
 
 def stored(tensor: Any) -> Any:
-    """The plain tensor under the wrappers of torch.func; None if one of them maps or differentiates it."""
+    """Return the plain tensor under the wrappers of torch.func, or None if one of them maps or differentiates it."""
     functorch = sys.modules["torch"]._C._functorch
     while functorch.is_functorch_wrapped_tensor(tensor):
         if tensor.requires_grad or functorch.is_batchedtensor(tensor):
@@ -30,7 +30,7 @@ def stored(tensor: Any) -> Any:
 
 
 def is_traced(value: Any) -> bool:
-    """Whether a transformation hides its numbers, so that only its shape can be read."""
+    """Whether a transformation hides an array's numbers, so that only its shape can be read."""
     if is_tensor(value):
         return stored(value) is None
     return is_jax(value) and isinstance(value, sys.modules["jax"].core.Tracer)
@@ -43,7 +43,7 @@ def needs_gradient(value: Any) -> bool:
 
 
 def is_tracked(value: Any) -> bool:
-    """Whether results must be tied to it."""
+    """Whether an array is traced or wants a gradient, so that results must be tied to it."""
     return is_traced(value) or needs_gradient(value)
 
 
@@ -90,7 +90,7 @@ def detach(value: Any) -> Any:
 
 
 def snapshot(value: Any) -> Any:
-    """Of a tracked array, which its owner may write to before the backward pass."""
+    """Copy a tracked tensor, since its owner may write to it before the backward pass."""
     return value.clone() if is_tensor(value) else value
 
 
@@ -123,5 +123,5 @@ def _barrier() -> Any:
 
 
 def forbid_backward(result: Any, inputs: Sequence[Any]) -> Any:
-    """`result` can be read, but a backward pass through it to the tensors `inputs` raises."""
+    """Return `result` in a form that can be read, but that raises in a backward pass to the tensors `inputs`."""
     return _barrier().apply(result, *inputs) if inputs else result

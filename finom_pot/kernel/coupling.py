@@ -47,6 +47,10 @@ class Coupling:
         v = Wide(v.mantissa * factor, v.exponent) if np.all(abs(factor - 1) < 0.5) else v * factor
         return replace(self, scalings=(u, v))
 
+    def traded(self, factors: FloatArray) -> Coupling:
+        """Return the same plans, with u multiplied and v divided by a factor for each."""
+        return replace(self, scalings=(self.scalings[SOURCE] * factors, self.scalings[TARGET] * (1 / factors)))
+
     def _axis_kernels(self, side: int, stack_axes: int, others: Iterable[int] = ()) -> dict[int, AxisKernel]:
         """Return the kernel of each axis toward `side`, in the order to apply them.
 

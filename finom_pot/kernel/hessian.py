@@ -12,7 +12,6 @@ from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.core.wide import Wide
 from finom_pot.kernel.kernel import Kernel
 
-_MULTIGRID_FROM = 2000  # nodes; on fewer, a multigrid takes longer to set up than it saves
 _RENEW_AFTER = 50  # products in one solve; a new multigrid costs about eight, and the plan may have moved
 
 
@@ -20,8 +19,8 @@ _RENEW_AFTER = 50  # products in one solve; a new multigrid costs about eight, a
 class Preconditioner:
     """Holds a multigrid, so that the Hessians of nearby plans on one kernel can share its set-up."""
 
+    least_nodes: int = 0  # of the target; a smaller system goes without a multigrid
     multigrid: Multigrid | None = None
-    at_any_size: bool = False  # for a caller whose products have a high fixed cost
 
 
 @dataclass(frozen=True)
@@ -39,11 +38,11 @@ class Hessian:
     columns: FloatArray
     relaxation: float
 
-    def damped(self, damping: FloatArray, preconditioner: Preconditioner | None = None) -> LineSystem | GridSystem:
+    def damped(self, damping: FloatArray, preconditioner: Preconditioner) -> LineSystem | GridSystem:
         """Return the linear system whose matrix is this Hessian plus diag(damping)."""
         if len(self.kernel.geometry.active_axes) == 1:
             return LineSystem(self, damping)
-        return GridSystem(self, damping, preconditioner or Preconditioner())
+        return GridSystem(self, damping, preconditioner)
 
 
 class LineSystem:
@@ -74,7 +73,7 @@ class GridSystem:
         self._native, outer, inner = kernel.in_plain_floats(log_outer, hessian.log_v - np.log(root))
         self._diagonals = Wide(outer * outer), Wide(inner)
         self.root = kernel.pack(TARGET, root, 1e-145)
-        if preconditioner.at_any_size or kernel.geometry.shape[TARGET] >= _MULTIGRID_FROM:
+        if kernel.geometry.shape[TARGET] >= preconditioner.least_nodes:
             coupled = hessian.columns / (1 + hessian.relaxation)
             preconditioner.multigrid = preconditioner.multigrid or self._new_multigrid(kernel.pack(TARGET, coupled))
             preconditioner.multigrid.factorise(kernel.pack(TARGET, damping + hessian.relaxation * coupled))

@@ -6,7 +6,7 @@ import numpy as np
 
 from finom_pot.core.arithmetic import wide_exp
 from finom_pot.core.kernel import NativeKernel, Status
-from finom_pot.core.memory import aligned_zeros
+from finom_pot.core.machine.memory import aligned_zeros
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.core.wide import Wide
 from finom_pot.kernel.absorption import Absorption

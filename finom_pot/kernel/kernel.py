@@ -7,9 +7,9 @@ import copy
 import numpy as np
 
 from finom_pot.core.arithmetic import exp, wide_exp
-from finom_pot.core.config import instruction_set
 from finom_pot.core.kernel import NativeKernel
 from finom_pot.core.layout import Layout
+from finom_pot.core.machine.config import instruction_set
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import LN2, Wide
 from finom_pot.grid.geometry import Geometry

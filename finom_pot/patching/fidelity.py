@@ -15,7 +15,7 @@ _MORE_THAN_A_COST = ("log", "isLazy", "return_matrix")
 
 
 def _arrays(value: Any) -> Iterator[Any]:
-    """Those of PyTorch and JAX, however deep in lists and pairs."""
+    """Yield the PyTorch and JAX arrays in `value`, however deep they lie in lists and tuples."""
     if isinstance(value, list | tuple):
         for item in value:
             yield from () if type(item) is float else _arrays(item)
@@ -41,14 +41,14 @@ def _holds_integers(weights: Any) -> bool:
 
 @entry_point
 def require_served(name: str, given: Mapping[str, Any]) -> None:
-    """POT differentiates plans and logs too, and in any input. We cannot tell whether the caller will."""
+    """Refuse a call whose result could do less than POT's. POT differentiates plans and logs, and in any input."""
     is_batch_list = name == "emd2" and len(getattr(given.get("b"), "shape", ())) > 1
     only_a_cost = name.endswith("2") and not is_batch_list and not any(given.get(key) for key in _MORE_THAN_A_COST)
     reg = given.get("reg")
     is_exact = name.startswith(("emd", "solve")) and (reg is None or (np.isscalar(reg) and reg == 0))
     if is_exact and not only_a_cost and any(_holds_integers(given.get(key)) for key in "ab"):
         raise UnsupportedError("The weights are integers, and so is POT's plan.")
-    # Only POT's dense, balanced Sinkhorn heeds this.
+    # In POT, only the dense, balanced Sinkhorn heeds grad="detach".
     is_detached = (
         given.get("grad") == "detach"
         and not is_exact
@@ -66,7 +66,7 @@ def require_served(name: str, given: Mapping[str, Any]) -> None:
 
 @entry_point
 def call_with_all_orders(stand_in: Callable[..., Any], original: Callable[..., Any], given: dict[str, Any]) -> Any:
-    """Our result. If a gradient of it is to be differentiated again, the backward pass repeats the call in POT."""
+    """Call the stand-in. If its gradient is to be differentiated again, the backward pass repeats the call in POT."""
     result, tensors = stand_in(**given), {key: value for key, value in given.items() if tracing.is_tensor(value)}
     if not tracing.needs_gradient(result):
         return result

@@ -18,7 +18,7 @@ from finom_pot.grid.cost import GridCost
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.tracing import is_compiling
 from finom_pot.patching.fidelity import call_with_all_orders, require_served
-from finom_pot.patching.routes import STAND_INS
+from finom_pot.patching.stand_ins import STAND_INS
 
 _logger = logging.getLogger("finom_pot")
 _lock = threading.RLock()
@@ -26,7 +26,7 @@ _originals: dict[FunctionType, FunctionType] = {}  # by the patched function, a 
 
 
 def _trampoline(*args: Any, _finom_pot_route: Callable[..., Any], **kwargs: Any) -> Any:
-    """Runs with the globals of POT's module, so all that it needs comes as a keyword's default."""
+    """The code of every patched function. It runs with POT's globals, so its router comes as a keyword's default."""
     return _finom_pot_route(args, kwargs)
 
 
@@ -54,13 +54,13 @@ def _router(name: str, original: FunctionType) -> Callable[..., Any]:
 
 
 def _parameters(function: Callable[..., Any]) -> list[tuple[Any, ...]]:
-    """Ours may add keyword-only ones, and have `warn` at None where POT has it off."""
+    """List a function's parameters for comparison. Ours may add keyword-only ones, and have None for `warn=False`."""
     parameters = (each for each in inspect.signature(function).parameters.values() if each.kind != each.KEYWORD_ONLY)
     return [(each.name, each.kind, bool(each.default) if each.name == "warn" else each.default) for each in parameters]
 
 
 def _known_function(name: str) -> FunctionType | None:
-    """POT's function of that name, if it is as the stand-in expects."""
+    """Return POT's function of that name, or None if it is not as the stand-in expects."""
     try:
         function = attrgetter(name)(ot)
     except AttributeError:

@@ -1,1 +1,1 @@
-"""The mathematics, on problems that are already checked."""
+"""The mathematics of a checked problem. `route.py` chooses a solver, and `solve.py` runs it."""

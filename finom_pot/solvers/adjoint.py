@@ -13,9 +13,9 @@ from finom_pot.core.arithmetic import inner
 from finom_pot.core.newton import LEAST_DAMPING
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.kernel.hessian import Hessian
+from finom_pot.kernel.hessian import Hessian, Preconditioner
 from finom_pot.kernel.kernel import Kernel
-from finom_pot.solvers.problem import Solution
+from finom_pot.solvers.solution import Solution
 
 _TOLERANCE = 1e-10
 _MOST_PRODUCTS = 50_000
@@ -44,7 +44,8 @@ def adjoints(solution: Solution) -> list[FloatArray]:
         log_u, log_v = kernel.absorb_plan(plans[k])
         hessian = Hessian(kernel, log_u - unit, log_v, log_rows[k] - unit, columns[k], r[SOURCE])
         damping = (r[TARGET] + LEAST_DAMPING) * columns[k]
-        on_target[k], solved = hessian.damped(damping).solve(right_sides[k], tolerances[k], _MOST_PRODUCTS)
+        system = hessian.damped(damping, Preconditioner(solution.route.multigrid_from))
+        on_target[k], solved = system.solve(right_sides[k], tolerances[k], _MOST_PRODUCTS)
         if not solved:
             warn_caller("The linear system behind this gradient did not converge, so it is inexact. Raise `reg`.")
     on_source = respond(SOURCE, on_target)

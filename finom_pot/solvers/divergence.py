@@ -8,7 +8,6 @@ S is a small difference of large values. So a pair is solved again, more tightly
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,11 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core.arithmetic import norm
-from finom_pot.core.types import SOURCE, TARGET, FloatArray
-from finom_pot.grid.geometry import Geometry
+from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
+from finom_pot.grid.reading import within
 from finom_pot.solvers.accuracy import NOTABLE_SHARE, for_gradients, misplaced_per_error, potential_per_misplaced
-from finom_pot.solvers.batch import solve_symmetric
-from finom_pot.solvers.problem import Problem, Solution, Stopping
+from finom_pot.solvers.batched.lanes import solve_symmetric
+from finom_pot.solvers.problem import Method, Problem, Stopping
+from finom_pot.solvers.solution import Solution
+from finom_pot.solvers.solve import solve_entropic
 from finom_pot.solvers.values import balanced_value, with_pairs
 
 _LEAST_THRESHOLD = 3e-14  # over the L2 norm of the weights: what rounding lets a run reach
@@ -43,8 +44,9 @@ class Divergence(NamedTuple):
         return (self.problem.masses[SOURCE] + self.problem.masses[TARGET])[:, 0] / 2 * self.unit_values
 
     def plans(self) -> Solution:
-        """From a to b, at the mass that was given."""
-        return Solution(self.problem, self.cross.coupling.times(self.problem.mass_unit), self.cross.histories)
+        """Return the transport from a to b, at the mass that was given."""
+        plans = self.cross.coupling.times(self.problem.mass_unit)
+        return Solution(self.problem, plans, self.cross.histories, None, self.cross.route)
 
 
 def _last_errors(solution: Solution) -> FloatArray:
@@ -55,26 +57,23 @@ def _unit_values(cross: Solution, *own: Solution) -> FloatArray:
     return np.maximum(balanced_value(cross) - (balanced_value(own[SOURCE]) + balanced_value(own[TARGET])) / 2, 0)
 
 
-def divergence(
-    problem: Problem, within: Sequence[Geometry], solve: Callable[[Problem, Stopping], Solution], stopping: Stopping
-) -> Divergence:
-    """`within` is each side's grid against itself, and `solve` is for the transport from a to b."""
+def divergence(problem: Problem, stopping: Stopping, method: Method) -> Divergence:
+    """Solve the three problems of each pair. `method` and the limit on steps are for the transport from a to b."""
     a, b = problem.unit_weights()
     units, geometry = replace(problem, weights=(a, b)), problem.geometry
+    own_geometries = [within(geometry, side) for side in SIDES]
 
     def solve_three(pairs: Problem, threshold: float) -> list[Solution]:
-        limits, solutions = stopping._replace(threshold=threshold), []
+        solutions = [solve_entropic(pairs, stopping._replace(threshold=threshold), method)]
         for side, weights in enumerate(pairs.weights):
             distinct = weights if problem.weights[side].strides[0] else weights[:1]
-            own = replace(pairs, geometry=within[side], weights=(distinct, distinct))
-            solutions.append(solve_symmetric(own, limits._replace(watch=None)))
-        return [solve(pairs, limits), *solutions]
+            own = replace(pairs, geometry=own_geometries[side], weights=(distinct, distinct))
+            solutions.append(solve_symmetric(own, threshold))
+        return solutions
 
     # 1. Misplaced mass shifts the value by at most itself times the diameter. S is convex, so its gradient spans at
     #    least S over the mass that moves, and a shift of the potentials must be small beside that.
-    moving = (
-        np.abs(a - b).sum(axis=1) / 2 if geometry.grids[SOURCE].same_as(geometry.grids[TARGET]) else np.ones(len(a))
-    )
+    moving = np.abs(a - b).sum(axis=1) / 2 if geometry.is_one_grid() else np.ones(len(a))
     harm = misplaced_per_error(problem) * np.maximum(geometry.diameter, potential_per_misplaced(problem) * moving)
     thresholds = np.full(len(problem), for_gradients(problem, stopping).threshold)
     solutions, least = solve_three(units, thresholds[0]), _LEAST_THRESHOLD * norm(b)

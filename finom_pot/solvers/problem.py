@@ -1,16 +1,15 @@
-"""What every solver takes, and what it gives back."""
+"""What every solver takes: a problem, a method and a rule for stopping."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.grid.geometry import Geometry
-from finom_pot.kernel.coupling import Coupling
 
 Start = tuple[FloatArray, FloatArray]  # log u and log v of one pair
 
@@ -31,6 +30,8 @@ class Problem:
     threads: int = 1
     penalties: tuple[float, float] = (np.inf, np.inf)
     entropy: bool = False
+    debiased: bool = False  # subtract each side's transport to itself, as the Sinkhorn divergence does
+    shares: FloatArray | None = None  # if given, seek the barycenter of the source's rows, with these weights
     unclipped: Geometry | None = None  # the caller's, if far nodes without mass were moved nearer in `geometry`
     masses: list[FloatArray] = field(init=False)  # by side, (pairs, 1)
 
@@ -41,7 +42,7 @@ class Problem:
         return len(self.weights[SOURCE])
 
     def __iter__(self) -> Iterator[Problem]:
-        """Each pair, as a stack of one."""
+        """Yield each pair, as a stack of one."""
         return (replace(self, weights=(a[None], b[None])) for a, b in zip(*self.weights, strict=True))
 
     def __getitem__(self, pairs: IntArray) -> Problem:
@@ -52,66 +53,45 @@ class Problem:
         return self.penalties == (np.inf, np.inf)
 
     @property
+    def tv_price(self) -> float:
+        """Without `reg`, the one penalty of both sides is on total variation. This is it in the units of the nodes."""
+        return self.penalties[SOURCE] / self.geometry.scale
+
+    @property
     def mass_unit(self) -> FloatArray:
-        """What a plan between the `unit_weights` is multiplied by."""
+        """The factor that takes a plan between the `unit_weights` to one between the `weights`."""
         return self.masses[SOURCE] if self.balanced else np.ones((len(self), 1))
 
     def unit_weights(self) -> tuple[FloatArray, FloatArray]:
-        """Those of a balanced problem get mass 1, which also absorbs any rounding gap between the sides."""
+        """Return the weights, scaled to mass 1 if the problem is balanced. That closes any rounding gap in mass."""
         a, b = self.weights
         return (a / self.masses[SOURCE], b / self.masses[TARGET]) if self.balanced else (a, b)
 
 
+class Method(NamedTuple):
+    """What the caller asks of the way to the solution. Where `iterates` is "any", the other fields have no effect."""
+
+    iterates: Literal["any", "sinkhorn", "unbalanced"] = "any"  # whose very iterates the run must follow
+    together: bool = False  # the pairs of a stack stop together, on the norm of all their errors
+    period: int = 10  # Sinkhorn's error is measured after the iterations 0, period, 2 period and so on
+    from_ones: bool = False  # Sinkhorn's u starts at 1, and not at 1 / n
+
+
 class Check(NamedTuple):
-    """One measurement of the error, for whoever watches a run. A `stage` is one reg of ε-scaling."""
+    """One measurement of the error, for whoever watches a run. Only Newton's routes give a `reg`."""
 
     step: int
     error: float
-    stage: int = 0
+    stage: int = 0  # how many stages of ε-scaling have begun
     reg: float = np.nan
 
 
 class Stopping(NamedTuple):
+    """When a run ends. A step is one iteration of Sinkhorn's method or of Newton's, whichever the route runs.
+
+    The first step of a Newton route finds its start, and may make many cheap Sinkhorn iterations to do so.
+    """
+
     most_steps: int
-    threshold: float  # relative to the total mass
+    threshold: float  # for the L2 norm of the column error, over the total mass
     watch: Callable[[Check], None] | None = None
-
-
-@dataclass
-class History:
-    """The record of a run, and the one rule for when it has converged."""
-
-    stopping: Stopping
-    mass: float = 1.0  # errors are recorded in its units
-    errors: list[float] = field(default_factory=list)
-    last_step: int = 0
-    converged: bool = False
-    stalled: bool = False  # more steps would not help
-
-    def record(self, check: Check, may_stop: Callable[[], bool] = lambda: True) -> bool:
-        """Notes a relative error. Below the threshold it ends the run, if `may_stop` agrees."""
-        self.errors.append(check.error * self.mass)
-        self.last_step = check.step
-        self.converged = bool(check.error < self.stopping.threshold and may_stop())
-        if self.stopping.watch:
-            self.stopping.watch(check._replace(error=self.errors[-1]))
-        return self.converged
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A stack of plans, and the history of each. Pairs that were solved in step share one."""
-
-    problem: Problem
-    coupling: Coupling
-    histories: Sequence[History]
-    potentials: tuple[FloatArray, FloatArray] | None = None  # log(u / a) and log(v / b), if the solver has them
-
-    @staticmethod
-    def of(problem: Problem, plans: Sequence[Coupling], histories: Sequence[History]) -> Solution:
-        """From a plan between the `unit_weights` of each pair."""
-        return Solution(problem, Coupling.stack(plans).times(problem.mass_unit), histories)
-
-    @property
-    def converged(self) -> bool:
-        return all(history.converged for history in self.histories)

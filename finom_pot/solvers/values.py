@@ -12,11 +12,11 @@ from finom_pot.core.arithmetic import finite_log, inner, log_sum
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.kernel.batch import spliced
 from finom_pot.solvers.marginal import Marginal
-from finom_pot.solvers.problem import Solution
+from finom_pot.solvers.solution import Solution
 
 
 def own_potential(solution: Solution, side: int) -> FloatArray:
-    """That of the scaling as it stands, and finite where there is no mass."""
+    """Return log(scaling / weights) on one side, with any finite number where there is no mass."""
     if solution.potentials:
         return solution.potentials[side]
     weights = solution.problem.weights[side]
@@ -24,7 +24,7 @@ def own_potential(solution: Solution, side: int) -> FloatArray:
 
 
 def potential(solution: Solution, side: int) -> FloatArray:
-    """The same, but where there is no mass, the best one against the other side."""
+    """Return one side's potential. Where there is no mass, it is the best one against the other side's."""
     weights, own = solution.problem.weights[side], own_potential(solution, side)
     if solution.potentials or weights.all():
         return own
@@ -33,18 +33,13 @@ def potential(solution: Solution, side: int) -> FloatArray:
 
 
 def marginal_gap(solution: Solution, side: int) -> FloatArray:
-    """A marginal, less what it should be, over the plan's mass."""
+    """Return one side's marginal, less the required one, over the plan's mass."""
     problem, log_actual = solution.problem, solution.coupling.log_marginal(side)
     log_required = Marginal.of(problem, side, problem.weights[side]).log_required(own_potential(solution, side))
     log_mass = log_sum(log_actual)
     return np.exp(log_actual - log_mass) - np.exp(
         log_required - (log_sum(log_required) if problem.balanced else log_mass)
     )
-
-
-def cost(solution: Solution) -> FloatArray:
-    """<P, M>."""
-    return solution.coupling.cost()
 
 
 def _regularised_cost(solution: Solution, marginals: list[FloatArray]) -> FloatArray:
@@ -54,7 +49,7 @@ def _regularised_cost(solution: Solution, marginals: list[FloatArray]) -> FloatA
 
 
 def balanced_value(solution: Solution) -> FloatArray:
-    """<P, M> + ε <P, log(P / R)>. With the weights for P's marginals it is the dual, whose error is second order."""
+    """Return <P, M> + ε <P, log(P / R)>. The weights stand for P's marginals, which makes its error second order."""
     (a, b), masses = solution.problem.weights, solution.problem.masses
     return _regularised_cost(solution, [a, b * (masses[SOURCE] / masses[TARGET])])
 
@@ -67,7 +62,7 @@ def _kl(marginal: FloatArray, weights: FloatArray) -> FloatArray:
 
 
 def objective(solution: Solution) -> FloatArray:
-    """All that `Problem` minimises. For `entropy` it leaves out the constant ε n m."""
+    """Return all that `Problem` minimises. For `entropy`, the constant ε n m is left out."""
     problem, marginals = solution.problem, [solution.coupling.product(side) for side in SIDES]
     reference_mass = 0 if problem.entropy else (problem.masses[SOURCE] * problem.masses[TARGET])[:, 0]
     value = _regularised_cost(solution, marginals) + problem.reg * (reference_mass - marginals[TARGET].sum(axis=-1))
@@ -84,6 +79,5 @@ def with_pairs(solution: Solution, pairs: IntArray, other: Solution, count: int)
         rows[pairs] = potential(other, side)[theirs]
     for pair, k in zip(pairs.tolist(), theirs.tolist(), strict=True):
         histories[pair] = other.histories[k]
-    return Solution(
-        solution.problem[own], spliced(solution.coupling[own], pairs, other.coupling[theirs]), histories, potentials
-    )
+    coupling = spliced(solution.coupling[own], pairs, other.coupling[theirs])
+    return Solution(solution.problem[own], coupling, histories, potentials, solution.route)

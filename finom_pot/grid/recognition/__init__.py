@@ -59,7 +59,7 @@ def recover_points(M: NDArray[Any], precision: float) -> tuple[FloatArray, Float
 
 
 def _small_entry(M: NDArray[Any]) -> float:
-    """One that an eighth of the positive entries lie below, in a sample of rows."""
+    """Return the entry that an eighth of the positive ones lie below, in a sample of rows."""
     sample = M[:: len(M) // 8 + 1]
     positive = sample[sample > 0]
     if not positive.size:

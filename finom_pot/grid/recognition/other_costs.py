@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from finom_pot.core.types import FloatArray
 
 _SAMPLED_LINES = 10
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples fall on no one grid line
+_GOLDEN = (5**0.5 - 1) / 2  # sampling at multiples of this ratio avoids following one grid line
 
 
 def _rank(block: FloatArray) -> int:
@@ -21,13 +21,13 @@ def _rank(block: FloatArray) -> int:
 
 
 def _dimension(squares: FloatArray) -> int:
-    """Of the points between which these are the squared distances; 0 if the sample cannot tell."""
+    """Return the dimension of the points with these squared distances, or 0 if the sample cannot tell."""
     rank = _rank(squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean())
     return rank if rank < min(5, min(squares.shape) - 1) else 0
 
 
 def _period(block: FloatArray) -> float:
-    """Three points that surround a circle are a period apart in all."""
+    """Return the length of the circle with these distances, or 0. Around three points that span it, they sum to it."""
     lengths = [2 * block.max()]
     if block.shape[0] == block.shape[1] and not block.diagonal().any():
         lengths.insert(0, (block[:, :, None] + block[None] + block.T[:, None]).max())
@@ -35,7 +35,7 @@ def _period(block: FloatArray) -> float:
 
 
 def name_other_cost(M: NDArray[Any]) -> str:
-    """A sentence or two with the cure, or nothing."""
+    """Return sentences that name the cost that `M` holds and give the cure, or "" if it is none that we know."""
     rows, columns = (np.unique((np.arange(3 * _SAMPLED_LINES) * _GOLDEN % 1 * size).astype(int)) for size in M.shape)
     block = M[np.ix_(*(each[:: -(-len(each) // _SAMPLED_LINES)] for each in (rows, columns)))].astype(np.float64)
     top = block.max()

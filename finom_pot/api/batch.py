@@ -1,0 +1,104 @@
+"""The mirror of `ot.solve_batch`."""
+
+from typing import Any
+
+from ot.utils import OTResult
+
+from finom_pot.core.errors import BadValueError
+from finom_pot.inputs import scalars, tracing
+from finom_pot.inputs.errors import entry_point
+from finom_pot.request.methods import BATCH_METHODS
+from finom_pot.request.options import read_is_detached, read_options
+from finom_pot.request.parameters import read_is_entropy, read_reg
+from finom_pot.request.request import Terms, make_request, read_arrays
+from finom_pot.request.stacks import read_one_cost
+from finom_pot.request.weights import FIRST
+from finom_pot.results.ot_result import ot_result
+
+
+@entry_point
+def solve_batch_w1_grid(
+    M: Any,
+    reg: float | None = None,
+    a: Any = None,
+    b: Any = None,
+    max_iter: int = 1000,
+    tol: float = 1e-5,
+    method: str = "auto",
+    inner_iter: int = 1,
+    inner_reg: float = 1e-3,
+    reg_type: str = "entropy",
+    grad: str = "envelope",
+    *,
+    debias: bool = False,
+    n_threads: int | None = None,
+) -> OTResult:
+    """Transport between `a[k]` and `b[k]` for each k, on one grid: `ot.solve_batch`, and a loss for training.
+
+    Each pair minimises `<P, M> + ε sum(P log(P / R))`, and stops when it has converged. PyTorch and JAX can
+    differentiate `value` and `value_linear` in the weights, and in the nodes of a GridCost.
+
+    Parameters
+    ----------
+    M : GridCost, or array of shape (n, m)
+        The L1 cost of all pairs. POT's shape (k, n, m) is taken if its k matrices are equal.
+    reg : float, optional
+        The regularisation ε, a length in the units of `M`. None or 0 asks for exact transport.
+    a, b : array_like of shapes (k, n) and (k, m), or (k,) plus their grids' shapes, optional
+        Weights, of equal mass within each pair. A side without the first axis is shared by all pairs. None is uniform.
+    max_iter : int
+        The most iterations, or steps of "auto".
+    tol : float
+        A pair stops when the L2 norm of its column error, over its mass, is below this.
+    method : {"auto", "proximal", "sinkhorn", "log_sinkhorn"}
+        The first two take the quickest way to the solution. The others run Sinkhorn's iteration, and never overflow.
+    inner_iter, inner_reg : optional
+        Have no effect.
+    reg_type : {"entropy", "kl"}
+        Whether R is all ones or `outer(a[k], b[k])`.
+    grad : {"envelope", "autodiff", "last_step", "detach"}
+        "detach" gives no gradients. The others all give the exact gradient at the solution.
+    debias : bool
+        Make `value` the Sinkhorn divergence, which is 0 between equal inputs. `reg_type` then has no effect.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    ot.utils.OTResult
+        `value`, `value_linear`, the `potentials` and the `marginals` have a row for each pair. Each is worked out when
+        it is read, as are the dense `plan` of shape (k, n, m), and the lists `lazy_plan` (with `reg`) and
+        `sparse_plan`. Pairs that did not converge are named in a warning, and in `log["unconverged"]`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    solve_w1_grid : One pair, also with masses that differ.
+    pairwise_w1_grid : Each histogram against each other one.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> a, b, M = [0.5, 0.3, 0.2], [0.1, 0.3, 0.6], fp.GridCost([0, 1, 3])
+    >>> fp.solve_batch_w1_grid(M, None, [a, b], b).value.round(6).tolist()
+    [1.2, 0.0]
+    >>> fp.solve_batch_w1_grid(M, 0.5, [a, b], b, debias=True).value.round(6).tolist()
+    [0.844058, 0.0]
+    """
+    detach, debias, entropy = read_is_detached(grad), scalars.flag(debias, "debias"), read_is_entropy(reg_type)
+    warn = scalars.tolerance(tol, "tol") > 0  # or else a fixed number of steps is asked for
+    keywords = {"n_threads": n_threads}
+    options = read_options(method, max_iter, tol, False, False, warn, keywords, BATCH_METHODS, ("max_iter", "tol"))
+    with tracing.detached(detach):
+        reg, (cost, count) = read_reg(reg), read_one_cost(M)
+        terms = Terms(reg, options.threads, entropy=entropy and not debias, debiased=debias)
+        request = make_request(read_arrays(a, b, cost, FIRST), terms, least_pairs=count, is_kept=True)
+    if not reg and options.named.method.iterates != "any":
+        raise BadValueError(f"`method` = {method!r} needs a positive `reg`. Give one, or leave `method` out.")
+    return ot_result(request, options, detach)

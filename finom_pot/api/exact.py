@@ -1,0 +1,189 @@
+"""The mirrors of `ot.emd` and `ot.emd2`."""
+
+from typing import Any
+
+from finom_pot.autodiff.rules import EXACT_VALUE
+from finom_pot.inputs import scalars
+from finom_pot.inputs.errors import entry_point
+from finom_pot.inputs.style import Style
+from finom_pot.request.request import Request, Terms, make_request, read_arrays
+from finom_pot.request.weights import LAST
+from finom_pot.results.logs import exact_logs, exact_result
+from finom_pot.results.plans import exact_plan
+from finom_pot.results.solving import exact_outcome
+
+_IF_MASSES_DIFFER = ', or use solve_w1_grid with `unbalanced` and unbalanced_type="TV"'
+
+
+def _read(a: Any, b: Any, M: Any, check_marginals: Any, n_threads: Any, batch: int | None) -> Request:
+    checks = scalars.flag(check_marginals, "check_marginals")
+    terms = Terms(0.0, scalars.threads(n_threads), checks_masses=checks, if_masses_differ=_IF_MASSES_DIFFER)
+    arrays = read_arrays(a, b, M, batch)
+    # POT's exact results take the dtype of the first weights alone.
+    own = Style.of([a if arrays.weights[0].shape else b])
+    return make_request(arrays._replace(style=own) if own and own.library == arrays.style.library else arrays, terms)
+
+
+@entry_point
+def emd_w1_grid(
+    a: Any,
+    b: Any,
+    M: Any,
+    numItermax: int = 100000,
+    log: bool = False,
+    center_dual: bool = True,
+    numThreads: Any = 1,
+    check_marginals: bool = True,
+    potentials_init: Any = None,
+    *,
+    n_threads: int | None = None,
+) -> Any:
+    """An exact optimal plan for an L1 cost on a grid: `ot.emd`, in linear memory.
+
+    Minimises `<P, M>` over plans `P` with row sums `a` and column sums `b`. An L1 cost has many optimal plans. This
+    one is the same in every run, and on a line it is the monotone one.
+
+    Parameters
+    ----------
+    a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
+        Weights of equal total mass. None or empty means uniform.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+    numItermax : int
+        Has no effect: the solver always reaches the optimum.
+    log : bool
+        Also return a dictionary with POT's `cost`, `u`, `v`, `warning` and `result_code`, and with the flow.
+        `flow_nodes[k]` is the sorted union of both grids' nodes on axis k. `flow[k]` is the net mass that crosses each
+        edge along that axis, towards larger coordinates. It has the union grid's shape, one shorter on axis k unless
+        that wraps.
+    center_dual : bool
+        Shift the potentials so that `a @ u == b @ v`.
+    numThreads : int
+        Has no effect. Use `n_threads`.
+    check_marginals : bool
+        Refuse masses that differ by more than rounding. Otherwise `b` is scaled to the mass of `a`.
+    potentials_init : pair of arrays, optional
+        Has no effect.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    plan : scipy.sparse.coo_array of shape (n, m), or a dense array where `M` is dense
+        It has at most 2(n + m) entries.
+    log : dict
+        Only if `log` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    emd2_w1_grid : Its cost alone.
+    sinkhorn_w1_grid : A smooth plan.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> a, b, M = [0.5, 0.3, 0.2], [0.1, 0.3, 0.6], fp.GridCost([0, 1, 3])
+    >>> plan, log = fp.emd_w1_grid(a, b, M, log=True)
+    >>> plan.toarray().round(6).tolist()
+    [[0.1, 0.3, 0.1], [0.0, 0.0, 0.3], [0.0, 0.0, 0.2]]
+    >>> log["flow"][0].round(6).tolist()
+    [0.4, 0.4]
+    """
+    log, centred = scalars.flag(log, "log"), scalars.flag(center_dual, "center_dual")
+    request = _read(a, b, M, check_marginals, n_threads, None)
+    request.require_untracked("a plan")
+    solution = exact_outcome(request, in_full=True).solution
+    plan = exact_plan(request, solution, 0)
+    return (plan, exact_logs(request, solution, centred=centred)[0]) if log else plan
+
+
+@entry_point
+def emd2_w1_grid(
+    a: Any,
+    b: Any,
+    M: Any,
+    processes: int = 1,
+    numItermax: int = 100000,
+    log: bool = False,
+    return_matrix: bool = False,
+    center_dual: bool = True,
+    numThreads: Any = 1,
+    check_marginals: bool = True,
+    potentials_init: Any = None,
+    *,
+    n_threads: int | None = None,
+) -> Any:
+    """The exact earth mover's distance for an L1 cost on a grid: `ot.emd2`, in linear memory.
+
+    It is the least `<P, M>` over plans `P` with row sums `a` and column sums `b`, to rounding. PyTorch and JAX can
+    differentiate it in the weights, and in the nodes of a GridCost. Each thread works in about 76 bytes for each node
+    of the union of the two grids, and a kept solution takes 20 more.
+
+    Parameters
+    ----------
+    a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
+        Weights of equal total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+    processes, numItermax : int
+        Have no effect.
+    log : bool
+        Also return a dictionary with POT's `cost`, `u`, `v`, `warning` and `result_code`, and with the flow.
+        `flow_nodes[k]` is the sorted union of both grids' nodes on axis k. `flow[k]` is the net mass that crosses each
+        edge along that axis, towards larger coordinates. It has the union grid's shape, one shorter on axis k unless
+        that wraps.
+    return_matrix : bool
+        Return that dictionary, with the plan of `emd_w1_grid` as `G`.
+    center_dual : bool
+        Shift the potentials so that `a @ u == b @ v`.
+    numThreads : int
+        Has no effect. Use `n_threads`.
+    check_marginals : bool
+        Refuse masses that differ by more than rounding. Otherwise `b` is scaled to the mass of `a`.
+    potentials_init : pair of arrays, optional
+        Has no effect.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    scalar, or the list [cost, log]
+        For a batch, a list of k of those, as in POT.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    w1_distance : The same for raw counts, samples and labelled arrays.
+    emd_w1_grid : The plan.
+    solve_w1_grid : With a penalty, for masses that differ.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> a, b, M = [0.5, 0.3, 0.2], [0.1, 0.3, 0.6], fp.GridCost([0, 1, 3])
+    >>> round(float(fp.emd2_w1_grid(a, b, M)), 6)
+    1.2
+    """
+    with_plan, centred = scalars.flag(return_matrix, "return_matrix"), scalars.flag(center_dual, "center_dual")
+    with_log, request = scalars.flag(log, "log") or with_plan, _read(a, b, M, check_marginals, n_threads, LAST)
+    outcome = exact_outcome(request, in_full=with_log)
+    found = exact_result(request, outcome.solution.values) if request.style.is_numpy else outcome.value(EXACT_VALUE)
+    results = list(found) if request.is_batch or request.style.is_numpy else [found]
+    if with_log:
+        for k, entries in enumerate(exact_logs(request, outcome.solution, centred=centred)):
+            plan = {"G": exact_plan(request, outcome.solution, k)} if with_plan else {}
+            results[k] = [results[k], entries | {"cost": results[k]} | plan]
+    return results if request.is_batch else results[0]

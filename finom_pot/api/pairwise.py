@@ -1,0 +1,104 @@
+"""The transport costs between many histograms on one geometry."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+from finom_pot.core.errors import BadTypeError
+from finom_pot.inputs import scalars
+from finom_pot.inputs.errors import entry_point
+from finom_pot.request.options import read_options
+from finom_pot.request.parameters import read_reg
+from finom_pot.request.request import Terms
+from finom_pot.request.stacks import read_all_pairs
+from finom_pot.results.all_pairs import as_one_batch, in_blocks
+
+
+@entry_point
+def pairwise_w1_grid(
+    A: Any,
+    M: Any,
+    reg: float | None = None,
+    B: Any = None,
+    executor: Executor | None = None,
+    method: str = "auto",
+    numItermax: int = 1000,
+    stopThr: float = 1e-9,
+    log: bool = False,
+    warn: bool = True,
+    progress: bool = False,
+    **kwargs: Any,
+) -> Any:
+    """The transport cost `<P, M>` between each histogram of `A` and each of `B`.
+
+    Without `reg` these are the exact distances. Within one stack on one grid, that matrix is symmetric with a zero
+    diagonal, as SciPy's clustering and scikit-learn's `metric="precomputed"` need. PyTorch and JAX can differentiate
+    it, in memory that grows with the number of pairs.
+
+    Parameters
+    ----------
+    A : array_like of shape (n, p), or of the source grid's shape plus (p,)
+        Histograms of equal mass.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+    reg : float, optional
+        The regularisation, a length in the units of `M`. None or 0 asks for exact transport.
+    B : array_like of shape (m, q), or of the target grid's shape plus (q,), optional
+        The default is `A`, and on one grid each pair is then solved once.
+    executor : concurrent.futures.Executor, optional
+        Takes blocks of pairs, as Dask's `client.get_executor()` does. The default is this machine's cores.
+    method : str
+        As in `sinkhorn_w1_grid`. Like the next two, it has no effect without `reg`.
+    numItermax : int
+        The most iterations, or steps of "auto".
+    stopThr : float
+        Stop when the L2 norm of the column error, over the total mass, is below this.
+    log : bool
+        Also return a dictionary. `converged` is for all pairs together, `unconverged` lists the pairs (i, j) that
+        stopped short, and `route` names the solver.
+    warn : bool
+        Warn if the run stops before it converges.
+    progress : bool
+        Show a progress bar. It needs tqdm.
+    n_threads : int, optional
+        In all; or with an executor, for each block, and then 1 by default.
+
+    Returns
+    -------
+    costs : array of shape (p, q)
+        In the units of `M`, times those of the weights.
+    log : dict
+        Only if `log` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    w1_distance : One pair.
+    solve_batch_w1_grid : Histogram k against histogram k.
+
+    Examples
+    --------
+    >>> import numpy as np, finom_pot as fp
+    >>> fp.pairwise_w1_grid(np.eye(3), fp.GridCost([0, 1, 3])).tolist()
+    [[0.0, 1.0, 3.0], [1.0, 0.0, 2.0], [3.0, 2.0, 0.0]]
+    """
+    if not (executor is None or callable(getattr(executor, "submit", None))) or hasattr(executor, "get_executor"):
+        raise BadTypeError(
+            f"`executor` must be a concurrent.futures.Executor, but is a {type(executor).__name__}. "
+            "For a Dask client, pass client.get_executor()."
+        )
+    if executor is not None and kwargs.get("n_threads") is None:
+        kwargs["n_threads"] = 1
+    options = read_options(method, numItermax, stopThr, False, log, warn, kwargs)
+    progress = scalars.flag(progress, "progress")
+    request = read_all_pairs(A, B, M, Terms(read_reg(reg), options.threads))
+    if executor is not None:
+        request.require_untracked("an executor")
+    result = as_one_batch(request, options) if request.inputs else in_blocks(request, options, executor, progress)
+    options.warn_of_keywords()
+    return result

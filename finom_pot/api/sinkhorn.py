@@ -1,0 +1,184 @@
+"""The mirrors of `ot.sinkhorn` and `ot.sinkhorn2`."""
+
+from typing import Any
+
+from finom_pot.autodiff.rules import COST
+from finom_pot.inputs import scalars
+from finom_pot.inputs.errors import entry_point
+from finom_pot.request.methods import METHODS
+from finom_pot.request.options import Options, read_options
+from finom_pot.request.request import Terms, make_request, read_arrays
+from finom_pot.request.warmstart import read_warmstart
+from finom_pot.request.weights import LAST
+from finom_pot.results.logs import make_log
+from finom_pot.results.plans import entropic_plan
+from finom_pot.results.solving import outcome_of
+
+_IF_MASSES_DIFFER = ", or use the unbalanced solver, sinkhorn_unbalanced_w1_grid"
+
+
+def _transport(a: Any, b: Any, M: Any, reg: Any, warmstart: Any, options: Options, *, plan: bool) -> Any:
+    named, reg = options.named, scalars.positive_number(reg, "reg")
+    terms = Terms(reg, options.threads, entropy=True, if_masses_differ=_IF_MASSES_DIFFER)
+    request = make_request(read_arrays(a, b, M, LAST), terms)
+    plan = plan and not request.is_batch
+    if plan:
+        request.require_untracked("a plan")
+    outcome = outcome_of(request, options, read_warmstart(warmstart, request, reg if named.in_cost_units else 1.0))
+    options.warn_of_keywords()
+    result = entropic_plan(request, outcome.solution) if plan else outcome.value(COST)
+    keys = ("u", "v") if request.is_batch and named is METHODS["sinkhorn_log"] else named.log_keys  # as in POT
+    return (result, make_log(request, outcome.solution, keys)) if options.log else result
+
+
+@entry_point
+def sinkhorn_w1_grid(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    method: str = "sinkhorn",
+    numItermax: int = 1000,
+    stopThr: float = 1e-9,
+    verbose: bool = False,
+    log: bool = False,
+    warn: bool = True,
+    warmstart: Any = None,
+    **kwargs: Any,
+) -> Any:
+    """The entropic transport plan for an L1 cost on a grid: `ot.sinkhorn`, in O(n + m) per iteration.
+
+    Minimises `<P, M> + ε sum(P log P)` over plans `P` with row sums `a` and column sums `b`.
+
+    Parameters
+    ----------
+    a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
+        Weights of equal total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+    reg : float
+        The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
+    method : str
+        "sinkhorn" and "sinkhorn_log" follow POT iterate for iterate, and never overflow. "auto" reaches the same
+        solution in tens of steps, also where those need millions. POT's other names are accepted.
+    numItermax : int
+        The most iterations, or steps of "auto".
+    stopThr : float
+        Stop when the L2 norm of the column error, over the total mass, is below this.
+    verbose : bool
+        Print the error as it falls.
+    log : bool
+        Also return POT's dictionary, with `log_u`, `log_v`, `converged` and `route` added.
+    warn : bool
+        Warn if the run stops before it converges.
+    warmstart : pair of arrays of shapes (n,) and (m,), optional
+        Log-scalings to start from, such as `(log["log_u"], log["log_v"])`.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    plan : GridPlan, or array of shape (n, m) where `M` is dense
+        For a batch, the k transport costs instead, as in POT.
+    log : dict
+        Only if `log` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    sinkhorn2_w1_grid : Its cost.
+    emd_w1_grid : The exact plan, with no `reg` to choose.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> G = fp.sinkhorn_w1_grid([0.5, 0.5], [0.5, 0.5], fp.GridCost([0, 1]), 1.0)
+    >>> G[:].round(4).tolist()
+    [[0.3655, 0.1345], [0.1345, 0.3655]]
+    """
+    options = read_options(method, numItermax, stopThr, verbose, log, warn, kwargs)
+    return _transport(a, b, M, reg, warmstart, options, plan=True)
+
+
+@entry_point
+def sinkhorn2_w1_grid(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    method: str = "sinkhorn",
+    numItermax: int = 1000,
+    stopThr: float = 1e-9,
+    verbose: bool = False,
+    log: bool = False,
+    warn: bool | None = None,
+    warmstart: Any = None,
+    **kwargs: Any,
+) -> Any:
+    """The transport cost of the entropic plan: `ot.sinkhorn2`, in O(n + m) per iteration.
+
+    It is `<P, M>`, for the plan `P` between `a` and `b` that minimises `<P, M> + ε sum(P log P)`. PyTorch and JAX can
+    differentiate it in the weights, and in the nodes of a GridCost.
+
+    Parameters
+    ----------
+    a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
+        Weights of equal total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+    reg : float
+        The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
+    method : str
+        "sinkhorn" and "sinkhorn_log" follow POT iterate for iterate, and never overflow. "auto" reaches the same
+        solution in tens of steps, also where those need millions. POT's other names are accepted.
+    numItermax : int
+        The most iterations, or steps of "auto".
+    stopThr : float
+        Stop when the L2 norm of the column error, over the total mass, is below this.
+    verbose : bool
+        Print the error as it falls.
+    log : bool
+        Also return POT's dictionary, with `log_u`, `log_v`, `converged` and `route` added.
+    warn : bool, optional
+        Whether to warn if the run stops before it converges. By default it does if the cost may be over 1 % off, or
+        wants a gradient; but not with `stopThr=0`, which asks for a fixed number of iterations.
+    warmstart : pair of arrays of shapes (n,) and (m,), optional
+        Log-scalings to start from, such as `(log["log_u"], log["log_v"])`.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    cost : scalar, or array of shape (k,) for a batch
+        In the units of `M`, times those of the weights.
+    log : dict
+        Only if `log` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    sinkhorn_w1_grid : The plan.
+    emd2_w1_grid : The exact cost, with no `reg` to choose.
+    sinkhorn_divergence_w1_grid : A value that is 0 between equal inputs.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> a, b, M = [0.5, 0.3, 0.2], [0.1, 0.3, 0.6], fp.GridCost([0, 1, 3])
+    >>> round(float(fp.sinkhorn2_w1_grid(a, b, M, 0.5)), 6)
+    1.202894
+    """
+    options = read_options(method, numItermax, stopThr, verbose, log, warn, kwargs)
+    return _transport(a, b, M, reg, warmstart, options, plan=False)

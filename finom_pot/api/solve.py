@@ -1,0 +1,129 @@
+"""The mirror of `ot.solve`."""
+
+from typing import Any
+
+from ot.utils import OTResult
+
+from finom_pot.inputs import tracing
+from finom_pot.inputs.errors import entry_point
+from finom_pot.request.methods import METHODS, UNBALANCED_METHODS
+from finom_pot.request.options import read_is_detached, read_options
+from finom_pot.request.parameters import not_served, read_is_entropy, read_reg, read_unbalanced, refuse_reference
+from finom_pot.request.request import Terms, make_request, read_arrays
+from finom_pot.request.warmstart import read_relative_warmstart, read_warmstart
+from finom_pot.results.ot_result import ot_result
+
+
+def _refuse_what_is_pots(c: Any, plan_init: Any, method: Any, reg_type: Any) -> None:
+    refuse_reference(c, "ot.solve")
+    if plan_init is not None:
+        raise not_served("`plan_init`", "give `potentials_init`")
+    if isinstance(method, str) and method.lower() in ("mm", "lbfgsb"):
+        raise not_served(f"`method` = {method!r}", f"use ot.unbalanced.{method.lower()}_unbalanced")
+    if isinstance(reg_type, tuple):
+        raise not_served("a custom `reg_type`", "use ot.optim.cg")
+    if isinstance(reg_type, str) and reg_type.lower() == "l2":
+        raise not_served('`reg_type` = "L2"', "use ot.smooth.smooth_ot_dual")
+
+
+@entry_point
+def solve_w1_grid(
+    M: Any,
+    a: Any = None,
+    b: Any = None,
+    reg: float | None = None,
+    c: Any = None,
+    reg_type: str = "KL",
+    unbalanced: Any = None,
+    unbalanced_type: str = "KL",
+    method: str | None = None,
+    n_threads: int | None = 1,
+    max_iter: int | None = None,
+    plan_init: Any = None,
+    potentials_init: Any = None,
+    tol: float | None = None,
+    verbose: bool = False,
+    grad: str = "autodiff",
+) -> OTResult:
+    """Exact, entropic or unbalanced transport for an L1 cost on a grid: `ot.solve`, in linear memory.
+
+    Minimises `<P, M> + ε sum(P log(P / R)) + ρ₁ D(P 1, a) + ρ₂ D(P' 1, b)`. Without `unbalanced`, the marginals of `P`
+    are `a` and `b`. PyTorch and JAX can differentiate `value` and `value_linear` in the weights and the nodes.
+
+    Parameters
+    ----------
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+    a, b : array_like of shapes (n,) and (m,), or of their grids' shapes, optional
+        Weights. The default is uniform.
+    reg : float, optional
+        The regularisation ε, a length in the units of `M`. None or 0 asks for exact transport.
+    c : None
+        No reference measure is served but those of `reg_type`.
+    reg_type : {"KL", "entropy"}
+        Whether R is `outer(a, b)` or all ones.
+    unbalanced : float, optional
+        The marginal penalty ρ, in the units of `M`. With `reg` it may be a pair, and inf fixes that marginal.
+    unbalanced_type : {"KL", "TV"}
+        D is the KL divergence, which needs `reg`; or without `reg` the L1 distance, so that creating or destroying a
+        unit of mass costs ρ.
+    method : str, optional
+        As in `sinkhorn_w1_grid`. The default is "auto".
+    n_threads : int or None
+        1 by default, as in POT. None means all cores.
+    max_iter : int, optional
+        The most iterations, or steps of "auto". The default is 1000. Exact transport has no limit.
+    plan_init : None
+        It is not served.
+    potentials_init : pair of arrays of shapes (n,) and (m,), optional
+        The `potentials` of an earlier result at the same `reg`. Exact transport needs none.
+    tol : float, optional
+        For the L2 norm of the column error, over the total mass. The default is 1e-9.
+    verbose : bool
+        Print the error as it falls, or each level of the exact solver.
+    grad : {"autodiff", "envelope", "last_step", "detach"}
+        "detach" gives no gradients. The others all give the exact gradient at the solution.
+
+    Returns
+    -------
+    ot.utils.OTResult
+        Each part is worked out when it is read. `value`, `value_linear`, `potentials` and `marginals` take linear
+        memory, as do `lazy_plan` with `reg`, and `sparse_plan` without. `plan` is dense. `status` says how the run
+        ended. Without `reg`, `log` is that of `emd_w1_grid`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    solve_batch_w1_grid : Many pairs at once.
+    w1_distance : The exact distance, with nothing to choose.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> a, b, M = [0.5, 0.3, 0.2], [0.1, 0.3, 0.6], fp.GridCost([0, 1, 3])
+    >>> result = fp.solve_w1_grid(M, a, b, reg=0.5)
+    >>> round(float(result.value_linear), 6), round(float(result.value), 6)
+    (1.202894, 1.284149)
+    >>> round(float(fp.solve_w1_grid(M, a, [0.2, 0.6, 1.2], unbalanced=1, unbalanced_type="TV").value), 6)
+    1.3
+    """
+    is_unbalanced, detach = unbalanced is not None, read_is_detached(grad)
+    limits = "auto" if method is None else method, 1000 if max_iter is None else max_iter, 1e-9 if tol is None else tol
+    methods = UNBALANCED_METHODS if is_unbalanced else METHODS
+    with tracing.detached(detach):
+        reg = read_reg(reg)
+        _refuse_what_is_pots(c, plan_init, method, reg_type if reg else None)
+        options = read_options(*limits, verbose, True, True, {"n_threads": n_threads}, methods, ("max_iter", "tol"))
+        penalties, entropy = read_unbalanced(unbalanced, unbalanced_type, reg), bool(reg) and read_is_entropy(reg_type)
+        cure = ", or give `unbalanced`" + ("" if reg else ' and unbalanced_type="TV"')
+        terms = Terms(reg, options.threads, penalties, entropy, has_mass_terms=is_unbalanced, if_masses_differ=cure)
+        request = make_request(read_arrays(a, b, M), terms, is_kept=True)
+    read_starts = read_relative_warmstart if is_unbalanced else read_warmstart
+    starts = read_starts(potentials_init, request, name="potentials_init") if reg else ()
+    return ot_result(request, options, detach, starts)

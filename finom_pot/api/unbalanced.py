@@ -1,0 +1,218 @@
+"""The mirrors of `ot.sinkhorn_unbalanced` and `ot.sinkhorn_unbalanced2`."""
+
+from typing import Any
+
+from finom_pot.autodiff.rules import COST, OBJECTIVE, Rule
+from finom_pot.inputs import scalars
+from finom_pot.inputs.errors import entry_point, warn_caller
+from finom_pot.request.methods import UNBALANCED_METHODS
+from finom_pot.request.options import Options, read_options
+from finom_pot.request.parameters import read_is_entropy, read_penalties, refuse_reference
+from finom_pot.request.request import Request, Terms, make_request, read_arrays
+from finom_pot.request.warmstart import read_relative_warmstart
+from finom_pot.request.weights import LAST
+from finom_pot.results.logs import make_log
+from finom_pot.results.plans import entropic_plan
+from finom_pot.results.solving import outcome_of
+from finom_pot.results.warnings import warn_if_value_is_noise
+
+_COSTS = {"linear": COST, "total": OBJECTIVE}
+
+
+def _read(a: Any, b: Any, M: Any, reg: Any, reg_m: Any, reg_type: Any, c: Any, threads: int) -> Request:
+    reg, entropy = scalars.positive_number(reg, "reg"), read_is_entropy(reg_type)
+    refuse_reference(c, "ot.sinkhorn_unbalanced")
+    penalties, arrays = read_penalties(reg_m, "reg_m", reg), read_arrays(a, b, M, LAST)
+    cure = ", or make a marginal penalty finite"
+    return make_request(arrays, Terms(reg, threads, penalties, entropy or arrays.is_batch, if_masses_differ=cure))
+
+
+def _transport(request: Request, reg_type: str, warmstart: Any, options: Options, rule: Rule | None) -> Any:
+    """Return the value of a `rule`. Without one, return the plan, or as POT does for a batch, the costs."""
+    rule = rule or (COST if request.is_batch else None)
+    if rule is None:
+        request.require_untracked("a plan")
+    outcome = outcome_of(request, options, read_relative_warmstart(warmstart, request))
+    options.warn_of_keywords()
+    if request.terms.entropy != read_is_entropy(reg_type):
+        warn_caller('Reg_type not implemented yet. Use entropy. As in POT, a batch takes reg_type="entropy".')
+    if rule is OBJECTIVE or options.log:
+        warn_if_value_is_noise(request)
+    result = outcome.value(rule) if rule else entropic_plan(request, outcome.solution)
+    if not options.log:
+        return result
+    totals = {} if request.is_batch else {"cost": COST, "total_cost": OBJECTIVE}  # as in POT
+    values = {key: result if each is rule else outcome.value(each) for key, each in totals.items()}
+    return result, make_log(request, outcome.solution, options.named.log_keys) | values
+
+
+@entry_point
+def sinkhorn_unbalanced_w1_grid(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    reg_m: Any,
+    method: str = "sinkhorn",
+    reg_type: str = "kl",
+    c: Any = None,
+    warmstart: Any = None,
+    numItermax: int = 1000,
+    stopThr: float = 1e-6,
+    verbose: bool = False,
+    log: bool = False,
+    **kwargs: Any,
+) -> Any:
+    """The plan with relaxed marginals, for an L1 cost on a grid: `ot.sinkhorn_unbalanced` in linear time.
+
+    Minimises `<P, M> + ε KL(P | R) + ρ₁ KL(P 1 | a) + ρ₂ KL(P' 1 | b)`.
+
+    Parameters
+    ----------
+    a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
+        Weights, of any total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+    reg : float
+        The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
+    reg_m : float, or a pair
+        ρ₁ and ρ₂: the price of straying from each marginal, in the units of `M`. inf fixes that marginal.
+    method : str
+        "sinkhorn" follows POT iterate for iterate. "auto" takes tens of Newton steps, also for a large `reg_m`.
+    reg_type : {"kl", "entropy"}
+        Whether the reference measure R is `outer(a, b)` or all ones. As in POT, a batch takes "entropy".
+    c : None
+        No other reference measure is served.
+    warmstart : pair of arrays of shapes (n,) and (m,), optional
+        Such as `(log["logu"], log["logv"])`.
+    numItermax : int
+        The most iterations, or steps of "auto".
+    stopThr : float
+        Stop when the scalings change by less than this, and the marginals bear that out.
+    verbose : bool
+        Print the error as it falls.
+    log : bool
+        Also return POT's dictionary, with `log_u`, `log_v`, `converged` and `route` added.
+    warn : bool
+        Warn if the run stops before it converges. The default is True.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    plan : GridPlan, or array of shape (n, m) where `M` is dense
+        For a batch, the k transport costs instead, as in POT.
+    log : dict
+        Only if `log` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    sinkhorn_unbalanced2_w1_grid : Its cost.
+    solve_w1_grid : Exact transport between masses that differ.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> G = fp.sinkhorn_unbalanced_w1_grid([0.5, 0.3, 0.2], [0.2, 0.6, 1.2], fp.GridCost([0, 1, 3]), 0.5, 1.0)
+    >>> round(float(G.sum()), 4)
+    1.0935
+    """
+    warn = kwargs.get("warn", True)
+    options = read_options(method, numItermax, stopThr, verbose, log, warn, kwargs, UNBALANCED_METHODS)
+    request = _read(a, b, M, reg, reg_m, reg_type, c, options.threads)
+    return _transport(request, reg_type, warmstart, options, None)
+
+
+@entry_point
+def sinkhorn_unbalanced2_w1_grid(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    reg_m: Any,
+    method: str = "sinkhorn",
+    reg_type: str = "kl",
+    c: Any = None,
+    warmstart: Any = None,
+    returnCost: str = "linear",
+    numItermax: int = 1000,
+    stopThr: float = 1e-6,
+    verbose: bool = False,
+    log: bool = False,
+    **kwargs: Any,
+) -> Any:
+    """The cost of the plan with relaxed marginals: `ot.sinkhorn_unbalanced2` in linear time.
+
+    The plan minimises `<P, M> + ε KL(P | R) + ρ₁ KL(P 1 | a) + ρ₂ KL(P' 1 | b)`. PyTorch and JAX can
+    differentiate the result in the weights, and in the nodes of a GridCost.
+
+    Parameters
+    ----------
+    a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
+        Weights, of any total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+    M : GridCost, or array of shape (n, m)
+        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+    reg : float
+        The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
+    reg_m : float, or a pair
+        ρ₁ and ρ₂: the price of straying from each marginal, in the units of `M`. inf fixes that marginal.
+    method : str
+        "sinkhorn" follows POT iterate for iterate. "auto" takes tens of Newton steps, also for a large `reg_m`.
+    reg_type : {"kl", "entropy"}
+        Whether the reference measure R is `outer(a, b)` or all ones. As in POT, a batch takes "entropy".
+    c : None
+        No other reference measure is served.
+    warmstart : pair of arrays of shapes (n,) and (m,), optional
+        Such as `(log["logu"], log["logv"])`.
+    returnCost : {"linear", "total"}
+        `<P, M>`, or the whole objective, with the mass terms of its divergences.
+    numItermax : int
+        The most iterations, or steps of "auto".
+    stopThr : float
+        Stop when the scalings change by less than this, and the marginals bear that out.
+    verbose : bool
+        Print the error as it falls.
+    log : bool
+        Also return POT's dictionary, with `log_u`, `log_v`, `converged` and `route` added.
+    warn : bool
+        Warn if the run stops before it converges. The default is True.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    cost : scalar, or array of shape (k,) for a batch
+        In the units of `M`, times those of the weights.
+    log : dict
+        Only if `log` is true.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    sinkhorn_unbalanced_w1_grid : The plan.
+    solve_w1_grid : Exact transport between masses that differ.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> M = fp.GridCost([0, 1, 3])
+    >>> round(float(fp.sinkhorn_unbalanced2_w1_grid([0.5, 0.3, 0.2], [0.2, 0.6, 1.2], M, 0.5, 1.0)), 4)
+    0.2907
+    """
+    warn = kwargs.get("warn", True)
+    options = read_options(method, numItermax, stopThr, verbose, log, warn, kwargs, UNBALANCED_METHODS)
+    request = _read(a, b, M, reg, reg_m, reg_type, c, options.threads)
+    return _transport(request, reg_type, warmstart, options, _COSTS[scalars.choice(returnCost, "returnCost", _COSTS)])

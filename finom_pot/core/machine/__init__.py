@@ -1,0 +1,1 @@
+"""What this machine offers: its instruction sets, cores and memory, and how much work fits between two signals."""

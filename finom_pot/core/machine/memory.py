@@ -1,0 +1,44 @@
+"""Refuses at once what could only end with the process being killed for want of memory."""
+
+import os
+from functools import cache
+
+import numpy as np
+
+from finom_pot.core.errors import TooLargeError
+from finom_pot.core.machine.cgroups import memory_limit
+from finom_pot.core.native import doubles, ffi
+from finom_pot.core.types import FloatArray
+
+_CACHE_LINE = 64
+_LEAST_ALIGNED_SIZE = 512  # Aligning a shorter array takes more time than it saves.
+
+
+@cache
+def machine_bytes() -> float:
+    return min(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), memory_limit())
+
+
+def _readable(size: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB", "PB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} EB"
+
+
+def require_memory(size: int, purpose: str, cure: str = "Use a coarser grid.") -> None:
+    """Raise MemoryError if `size` bytes exceed the machine's memory. `purpose` and `cure` go into the message."""
+    if size > machine_bytes():
+        raise TooLargeError(
+            f"{purpose} needs {_readable(size)}, and this machine has {_readable(machine_bytes())}. {cure}"
+        )
+
+
+def aligned_zeros(size: int) -> FloatArray:
+    """Return `size` zeros that start on a cache line, so that no vector load straddles two lines."""
+    if size < _LEAST_ALIGNED_SIZE:
+        return np.zeros(size)
+    spare = np.zeros(size + _CACHE_LINE // 8)
+    start = -int(ffi.cast("uintptr_t", doubles(spare, spare.size))) % _CACHE_LINE // 8
+    return spare[start : start + size]

@@ -1,1 +1,0 @@
-"""POT's signatures and conventions."""

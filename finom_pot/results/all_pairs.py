@@ -1,0 +1,51 @@
+"""Has each histogram solved against each other one, and gives the matrix of costs and its log."""
+
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from finom_pot.inputs.errors import warn_caller
+from finom_pot.request.options import Options
+from finom_pot.request.request import Request
+from finom_pot.results.blocks import Block, solve_blocks
+from finom_pot.results.progress import progress_bar
+from finom_pot.results.solving import outcome_of, value_rules
+from finom_pot.results.warnings import listed, warn_if_beyond_range, warn_if_matrix_is_coarse
+
+
+def _log(is_short: Any, route: str) -> dict[str, Any]:
+    unconverged = list(map(tuple, np.argwhere(is_short).tolist()))
+    return {"converged": not unconverged, "unconverged": unconverged, "route": route}
+
+
+def as_one_batch(request: Request, options: Options) -> Any:
+    """Solve all pairs at once, and keep their solutions for the backward pass."""
+    outcome = outcome_of(request, options)
+    costs = outcome.value(value_rules(request.terms)[1])
+    if not options.log:
+        return costs
+    is_short = [not history.converged for history in outcome.solution.histories] if request.terms.reg else []
+    return costs, _log(np.reshape(is_short, (-1, request.shape[1])), outcome.solution.route.name)
+
+
+def in_blocks(request: Request, options: Options, executor: Executor | None, progress: bool) -> Any:
+    """Solve a block of pairs at a time, in bounded memory. A symmetric matrix is solved only above its diagonal."""
+    sides, method = request.problem(stacked=False), options.named.method._replace(together=False)
+    whole = Block(sides, options.stopping, method, np.array_equal(*sides.weights) and sides.geometry.is_one_grid())
+    with ExitStack() as stack:
+        advance = stack.enter_context(progress_bar(whole.pair_count)).update if progress else lambda _: None
+        (costs, errors), route = solve_blocks(whole, executor, advance)
+    log = _log(~(errors < 0), route)
+    if (short := log["unconverged"]) and options.warn is not False:
+        cure = "or `reg` or `stopThr`" if method.iterates == "any" else 'or `reg`, or use method="auto"'
+        warn_caller(
+            f"Sinkhorn did not converge for {len(short)} of {errors.size} pairs: {listed(short)}. The largest marginal "
+            f"error is {errors.max():.2e}, against a threshold of {options.stopping.threshold:g}. `log` lists them "
+            f"all. Raise `numItermax` {cure}."
+        )
+    if not sides.reg:
+        warn_if_matrix_is_coarse(sides, costs)
+    warn_if_beyond_range(costs, request.style)
+    return (request.style(costs.copy()), log) if options.log else request.style(costs.copy())

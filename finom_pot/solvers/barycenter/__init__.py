@@ -1,0 +1,1 @@
+"""Entropic barycenters, by Bregman projections or by Newton's method."""

@@ -1,0 +1,1 @@
+"""Whole solves in C, with a pair in each SIMD lane."""

@@ -1,0 +1,169 @@
+"""Reads the plan, the flow, the potentials and all derivatives off an optimal spanning tree."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finom_pot.core.flow import Entries, FlowGrid, Trees, monotone_plan
+from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
+from finom_pot.solvers.problem import Problem
+from finom_pot.solvers.route import Route
+
+_ROUNDING = 8 * float(np.finfo(float).eps)  # of a total mass
+_NEGLIGIBLE = 1e-13  # a share of the total mass, or of the diameter
+
+
+class ExactSolution(NamedTuple):
+    problem: Problem
+    values: FloatArray  # (pairs,)
+    costs: FloatArray  # <P, M>, which is the value less the penalties
+    route: Route
+    union: FlowGrid
+    kept_trees: Trees | None
+
+    @property
+    def trees(self) -> Trees:
+        assert self.kept_trees is not None, "only the values of this solution were asked for"
+        return self.kept_trees
+
+    # ---- The primal solution ----
+
+    @property
+    def flow_nodes(self) -> tuple[FloatArray, ...]:
+        return tuple(nodes.copy() for nodes in self.union.axes)
+
+    def flow(self, pair: int) -> tuple[FloatArray, ...]:
+        """Return for each axis the net mass on each edge, positive towards larger coordinates."""
+        union = self.union
+        parents, upwards = (part[pair].reshape(union.shape) for part in self.trees[:2])
+        nodes, flows = np.arange(union.size).reshape(union.shape), []
+        for axis, (positions, period) in enumerate(zip(union.axes, union.periods, strict=True)):
+            following, its_parent, its_flow = (np.roll(part, -1, axis) for part in (nodes, parents, upwards))
+            flow = np.where(parents == following, upwards, 0.0) - np.where(its_parent == nodes, its_flow, 0.0)
+            edges = np.moveaxis(flow, axis, 0)
+            if positions.size == 2:  # two edges join the same nodes, and mass takes the shorter
+                edges[int(2 * (positions[1] - positions[0]) <= period)] = 0
+            flows.append(flow if period < math.inf else np.moveaxis(edges[:-1], 0, axis).copy())
+        return tuple(flows)
+
+    def plan(self, pair: int) -> Entries:
+        """Return fewer than n + m positive entries, none with slack. Along a single axis, it is the monotone plan."""
+        rows, columns, masses = self._plan_with_rounding(pair)
+        # The solver does not see masses as small as rounding, so its potentials need not allow for their moves.
+        tiny, geometry = np.flatnonzero(masses < _NEGLIGIBLE * masses.sum()), self.problem.geometry
+        u, v = (self.trees.potentials[pair, self._nodes(s)[points[tiny]]] for s, points in enumerate((rows, columns)))
+        slack = geometry.costs(rows[tiny], columns[tiny]) - (u - v) * geometry.scale
+        unseen = tiny[slack > _NEGLIGIBLE * geometry.diameter]
+        return np.delete(rows, unseen), np.delete(columns, unseen), np.delete(masses, unseen)
+
+    def _plan_with_rounding(self, pair: int) -> Entries:
+        a, b = (weights[pair] for weights in self.problem.weights)
+        on_a_line = self.union.size == max(self.union.shape)
+        if self.problem.balanced:
+            mass, other_mass = a.sum(), b.sum()
+            weights = a, b * (mass / other_mass) if abs(mass - other_mass) > _ROUNDING * mass else b
+            return self._monotone_plan(pair, *weights) if on_a_line else self.union.tree_plan(self.trees, pair, weights)
+        rows, columns, masses = self.union.tree_plan(self.trees, pair, (a, b))
+        if not on_a_line:
+            return rows, columns, masses
+        moved = (np.bincount(points, masses, own.size).astype(float) for points, own in ((rows, a), (columns, b)))
+        return self._monotone_plan(pair, *moved)
+
+    def _monotone_plan(self, pair: int, a: FloatArray, b: FloatArray) -> Entries:
+        """Match a and b in their order along the line. A circle is cut at an edge that is not in the tree."""
+        parents, size, start = self.trees.parents[pair], self.union.size, 0
+        if size > 2 and (parents[0] == size - 1 or parents[-1] == 0):
+            nodes = np.arange(1, size)
+            start = nodes[(parents[1:] != nodes - 1) & (parents[:-1] != nodes)][0]
+        sources, targets = (np.argsort((self._nodes(side) - start) % size, kind="stable") for side in SIDES)
+        rows, columns, masses = monotone_plan((a[sources], b[targets]))
+        return sources[rows], targets[columns], masses
+
+    # ---- The dual solution, and derivatives ----
+
+    def potentials(self) -> tuple[FloatArray, FloatArray]:
+        """Return optimal u and v, with u[i] + v[j] <= M[i, j] for all points.
+
+        They are the `weight_slopes`, except that v is lower at an empty bin where an empty bin of a demands it.
+        """
+        u = self._extended(SOURCE, self._occupied(TARGET))
+        sources = np.zeros(self.union.size, bool)
+        sources[self._nodes(SOURCE)] = True
+        return self._at_points(SOURCE, u), self._at_points(TARGET, self._extended(TARGET, sources, u))
+
+    def weight_slopes(self) -> tuple[FloatArray, FloatArray]:
+        """Return the value's derivatives in a and b. At an empty bin, they are those for adding mass."""
+        u, v = (self._at_points(side, self._extended(side, self._occupied(1 - side))) for side in SIDES)
+        return u, v
+
+    def cost_slopes(self) -> tuple[FloatArray, FloatArray]:
+        """Return the transport cost's derivatives in a and b. Extra mass travels to the root of its subtree."""
+        if self.problem.balanced:
+            return self.weight_slopes()
+        roots, price, slopes = self._roots(), self.problem.tv_price, []
+        for side in SIDES:
+            potential, partners = self._potential(side), self._occupied(1 - side)
+            at_root = np.take_along_axis(potential, roots, axis=1)
+            in_excess = at_root > 0
+            adding = np.minimum(self._envelope(potential, partners & in_excess), price)
+            saving = self._envelope(potential, partners & ~in_excess)
+            when_empty = np.where(adding <= saving, adding - price, saving + price)
+            slopes.append(self._at_points(side, np.where(self._occupied(side), potential - at_root, when_empty)))
+        return slopes[SOURCE], slopes[TARGET]
+
+    def point_slopes(self) -> tuple[FloatArray, FloatArray]:
+        """Return the value's derivatives in the coordinates, as (pairs, points, ndim). |x - y| has slope 0 at 0."""
+        geometry = self.problem.geometry
+        slopes = [np.zeros((len(self.values), size, geometry.ndim)) for size in geometry.shape]
+        for pair in range(len(self.values)):
+            rows, columns, masses = self.plan(pair)
+            forces = masses[:, None] * geometry.cost_slopes(rows, columns)
+            np.add.at(slopes[SOURCE][pair], rows, forces)
+            np.subtract.at(slopes[TARGET][pair], columns, forces)
+        return slopes[SOURCE], slopes[TARGET]
+
+    # ---- On the nodes of the union grid, in their units ----
+
+    def _nodes(self, side: int) -> IntArray:
+        nodes = self.union.nodes[side]
+        return np.arange(self.union.size) if nodes is None else nodes
+
+    def _at_points(self, side: int, fields: FloatArray) -> FloatArray:
+        nodes = self.union.nodes[side]
+        return (fields if nodes is None else fields[:, nodes]) * self.problem.geometry.scale
+
+    def _occupied(self, side: int) -> NDArray[np.bool_]:
+        nodes, filled = self.union.nodes[side], self.problem.weights[side] > 0
+        if nodes is None:
+            return filled
+        occupied = np.zeros(self.trees.parents.shape, bool)
+        pairs, points = np.nonzero(filled)
+        occupied[pairs, nodes[points]] = True
+        return occupied
+
+    def _potential(self, side: int) -> FloatArray:
+        return self.trees.potentials if side == SOURCE else 0.0 - self.trees.potentials
+
+    def _envelope(self, fields: FloatArray, where: NDArray[np.bool_]) -> FloatArray:
+        return self.union.lower_envelope(np.where(where, fields, np.inf))
+
+    def _extended(self, side: int, partners: NDArray[np.bool_], theirs: FloatArray | None = None) -> FloatArray:
+        """Return a side's potential, raised at its empty nodes as far as the other side's at `partners` allows."""
+        potential = self._potential(side)
+        if self.problem.weights[side].all():
+            return potential
+        largest = self._envelope(potential if theirs is None else -theirs, partners)
+        largest = np.minimum(largest, self.problem.tv_price, out=largest)
+        return np.where(self._occupied(side) | np.isinf(largest), potential, largest)
+
+    def _roots(self) -> IntArray:
+        """Return for each node the root of its subtree, which is the last node on its way to the ground."""
+        parents = self.trees.parents
+        roots = np.where(parents == self.union.size, np.arange(self.union.size), parents)
+        while ((further := np.take_along_axis(roots, roots, axis=1)) != roots).any():
+            roots = further
+        return roots

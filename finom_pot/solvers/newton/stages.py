@@ -1,0 +1,46 @@
+"""The stages of ε-scaling (Schmitzer, 2019), each on the coarsest grid that serves it.
+
+A potential changes by no more than the distance between two nodes. So on bins of width 2ε, a problem has nearly
+the same potentials as on its own grid, and interpolation misses them by about ε at most.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from finom_pot.core.types import FloatArray
+from finom_pot.grid.coarsening import Coarsening
+from finom_pot.kernel.kernel import Kernel
+
+_FIRST_REG = 1 / 50  # the first stage's reg, over the diameter
+_FACTOR = 2.0
+_BIN_WIDTH = 2.0  # a stage's bins are this many times its reg
+
+
+class Stage(NamedTuple):
+    """One reg of ε-scaling: its kernel, and the coarsening that made its grids, if any."""
+
+    kernel: Kernel
+    coarsening: Coarsening | None = None
+
+    def masses(self, side: int, weights: FloatArray) -> FloatArray:
+        """Sum the problem's own weights onto this stage's grid."""
+        return self.coarsening.sums(side, weights) if self.coarsening else weights
+
+
+def stages_before(kernel: Kernel, coarsen_from: int) -> Iterator[Stage]:
+    """Yield the stages that lead to the kernel's own reg and grid. Below `coarsen_from` cells, all use that grid."""
+    geometry = kernel.geometry
+    count = math.ceil(math.log(max(_FIRST_REG * geometry.diameter / kernel.reg, 1), _FACTOR))
+    may_coarsen = geometry.cell_count >= coarsen_from
+    for power in range(count, -1, -1):
+        reg = kernel.reg * _FACTOR**power
+        width = _BIN_WIDTH * min(reg, _FIRST_REG * geometry.diameter)
+        coarsening = Coarsening(geometry, width) if may_coarsen else None
+        if coarsening and 2 * coarsening.cell_count <= geometry.cell_count:
+            yield Stage(Kernel(coarsening.geometry(), reg, kernel.threads), coarsening)
+        elif power:
+            may_coarsen = False
+            yield Stage(kernel.at(reg))

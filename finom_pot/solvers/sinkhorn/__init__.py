@@ -1,0 +1,1 @@
+"""Sinkhorn's iteration, with all lanes and threads on one pair."""

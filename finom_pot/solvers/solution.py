@@ -1,0 +1,56 @@
+"""What the entropic solvers give back, and the one rule for when a run has converged."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from finom_pot.core.types import FloatArray
+from finom_pot.kernel.coupling import Coupling
+from finom_pot.solvers.problem import Check, Problem, Stopping
+from finom_pot.solvers.route import Route
+
+
+@dataclass
+class History:
+    """The record of a run."""
+
+    stopping: Stopping
+    mass: float = 1.0  # errors are recorded times this mass
+    errors: list[float] = field(default_factory=list)
+    last_step: int = 0
+    converged: bool = False
+    stalled: bool = False  # more steps would not help
+
+    def record(self, check: Check, may_stop: Callable[[], bool] = lambda: True) -> bool:
+        """Note a relative error, and return whether it ends the run: it is below the threshold, and `may_stop()`."""
+        self.errors.append(check.error * self.mass)
+        self.last_step = check.step
+        self.converged = bool(check.error < self.stopping.threshold and may_stop())
+        if self.stopping.watch:
+            self.stopping.watch(check._replace(error=self.errors[-1]))
+        return self.converged
+
+
+class Solution(NamedTuple):
+    """A stack of plans, and the history of each. Pairs that stop together share one history."""
+
+    problem: Problem
+    coupling: Coupling
+    histories: Sequence[History]
+    potentials: tuple[FloatArray, FloatArray] | None = None  # log(u / a) and log(v / b), if the solver has them
+    route: Route = Route("")  # `solve_entropic` fills it in
+
+    @staticmethod
+    def of(problem: Problem, plans: Sequence[Coupling], histories: Sequence[History]) -> Solution:
+        """Build the solution from a plan between the `unit_weights` of each pair."""
+        return Solution(problem, Coupling.stack(plans).times(problem.mass_unit), histories)
+
+    @property
+    def converged(self) -> bool:
+        return all(history.converged for history in self.histories)
+
+    def cost(self) -> FloatArray:
+        """Return each pair's transport cost <P, M>."""
+        return self.coupling.cost()

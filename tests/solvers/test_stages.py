@@ -1,0 +1,100 @@
+"""What method="auto" does to keep its work nearly in proportion to the number of nodes."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from reference import normalised
+
+import finom_pot as fp
+from finom_pot.core.newton import Multigrid
+from finom_pot.core.types import SOURCE, TARGET
+from finom_pot.grid.coarsening import Coarsening, interpolate
+from finom_pot.grid.geometry import Geometry
+from finom_pot.grid.grid import Grid
+from finom_pot.kernel import hessian
+from finom_pot.kernel.kernel import Kernel
+
+
+def images(kind, shape):
+    rng = np.random.default_rng(0)
+    a, b = rng.random((2, *shape))
+    if kind == "sparse":
+        a, b = (each * (rng.random(shape) < 0.03) for each in (a, b))
+    if kind == "shifted":
+        a = 1.1 + np.sin(np.indices(shape).sum(axis=0) / 9)
+        b = np.roll(a, 3, axis=0)
+    return normalised(a), normalised(b)
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (257, 190), (3, 3000), (30, 41, 23)], ids=str)
+@pytest.mark.parametrize(("kind", "products"), [("noise", 20), ("shifted", 50), ("sparse", 90)])
+def test_a_solve_takes_few_products_at_any_size(shape, kind, products):
+    a, b = images(kind, shape)
+    plan = fp.sinkhorn_w1_grid(a, b, fp.GridCost.from_shape(shape), 0.7, "auto")._coupling
+    a, b, kernel = a.ravel(), b.ravel(), Kernel(plan.geometry, 0.7, threads=1)
+    right_side = b * np.random.default_rng(0).standard_normal(b.size)
+    with np.errstate(all="ignore"):
+        system = hessian.Hessian(kernel, *kernel.absorb_plan(plan), np.log(a), b, 0.0)
+        system = system.damped(1e-12 * b, hessian.Preconditioner())
+        assert system.solve(right_side - b * right_side.sum(), 1e-5, products)[1]
+
+
+@pytest.mark.parametrize("shape", [(1,), (37,), (1, 1), (9, 14), (2, 31), (5, 6, 7)], ids=str)
+def test_the_preconditioner_is_symmetric_and_only_adds(shape):
+    rng, size = np.random.default_rng(0), np.prod(shape)
+    mass = rng.random(size) * (rng.random(size) < 0.5)
+    spreads = mass * 10 ** rng.uniform(-3, 3, (len(shape), size))
+    multigrid = Multigrid(shape, np.indices(shape, float).reshape(-1, size), mass, list(spreads))
+    multigrid.factorise(1e-3 * mass)
+    added = np.array([multigrid.precondition(np.sqrt(mass), unit) - unit for unit in np.eye(size)])
+    assert_allclose(added, added.T, atol=1e-10 * abs(added).max())
+    assert np.linalg.eigvalsh(added).min() > -1e-9
+
+
+def test_bins_keep_the_mass_near_its_place_and_interpolation_keeps_planes():
+    rng = np.random.default_rng(0)
+    fine = Geometry((Grid.from_axes([rng.random(40), rng.random(31)]), Grid.from_axes([rng.random(25), np.ones(2)])), 3)
+    coarsening = Coarsening(fine, 0.6)
+    coarse = coarsening.geometry()
+    assert coarse.cell_count == coarsening.cell_count == 5 * 5 + 5
+    for side in (SOURCE, TARGET):
+        X, Y = (each.grids[side].points(np.arange(each.shape[side])) for each in (fine, coarse))
+        bins = coarsening.sums(side, np.eye(len(X)))
+        assert (bins.sum(axis=1) == 1).all()
+        assert 3 * abs(bins @ Y - X).max() <= 0.3
+        found = interpolate(Y @ [2, -5], coarse.grids[side], fine.grids[side])
+        assert_allclose(found, X.clip(Y.min(axis=0), Y.max(axis=0)) @ [2, -5], atol=1e-13)
+
+
+@pytest.mark.parametrize("shape", [(90_000,), (300, 300)], ids=str)
+def test_early_stages_leave_the_whole_grid_alone(shape, monkeypatch):
+    sizes, log_product = [], Kernel.log_product
+    monkeypatch.setattr(Kernel, "log_product", lambda *given: sizes.append(given[2].size) or log_product(*given))
+    a, b = images("noise", shape)
+    assert fp.sinkhorn_w1_grid(a, b, fp.GridCost.from_shape(shape), 3.0, "auto", log=True)[1]["converged"]
+    assert a.size < sum(sizes) < 24 * a.size
+
+
+@pytest.mark.parametrize("shape", [(50_000,), (150, 150)], ids=str)
+def test_at_a_mild_reg_it_is_sinkhorns_iteration(shape, monkeypatch):
+    monkeypatch.delattr(hessian.Hessian, "damped")
+    problem = *images("noise", shape), fp.GridCost.from_shape(shape), shape[0] / 5
+    plan, log = fp.sinkhorn_w1_grid(*problem, "auto", log=True)
+    assert log["converged"]
+    assert plan.cost() == pytest.approx(fp.sinkhorn_w1_grid(*problem, stopThr=1e-14).cost(), rel=1e-7)
+
+
+def test_a_loose_threshold_does_not_hide_misplaced_mass_among_many_nodes():
+    a, b = images("noise", (400, 400))
+    plan = fp.sinkhorn_w1_grid(a, b, fp.GridCost.from_shape(a.shape), 1.0, "auto", stopThr=2e-4)
+    assert abs(np.ravel(plan.sum(axis=0)) - b.ravel()).sum() < 0.02
+
+
+def test_points_in_any_order_that_leave_cells_empty():
+    rng = np.random.default_rng(0)
+    cells = rng.permutation(80 * 70)[:4000]
+    a, b = (normalised(each) for each in rng.random((2, len(cells))))
+    M = fp.GridCost.from_points(np.stack(np.unravel_index(cells, (80, 70)), axis=1).astype(float))
+    whole = [np.bincount(cells, each, 80 * 70) for each in (a, b)]
+    expected = fp.sinkhorn2_w1_grid(*whole, fp.GridCost.from_shape((80, 70)), 1.0, numItermax=10**5, stopThr=1e-11)
+    assert fp.sinkhorn2_w1_grid(a, b, M, 1.0, "auto", stopThr=1e-11) == pytest.approx(expected, rel=1e-7)
