@@ -50,13 +50,17 @@ format: .venv/with-lint ## mend the style
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECKS) $(NATIVE_HEADERS)
 
-examples: .venv/with-examples .venv/built ## draw the manual's pictures again; one needs PyTorch
-	for name in image_flow spectra cluster_digits stretched_barycenter train_network; do \
-		$(BIN)/python examples/$$name.py docs/images/$$name.png || exit 1; done
-	$(BIN)/python docs/draw_staircase.py docs/images/staircase.png
+.PHONY: docs
+docs: .venv/with-docs .venv/built ## build the manual's site in build/site; without PyTorch, one example is not run
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html in a browser."
+
+examples: .venv/with-examples .venv/built ## draw again the pictures that the Markdown pages show
+	$(BIN)/python docs/save_picture.py examples/image_flow.py docs/images/image_flow.png
+	$(BIN)/python docs/save_picture.py docs/draw_staircase.py docs/images/staircase.png
 
 clean: ## remove all that the targets made, except benchmark results
-	rm -rf .venv build dist .asv/env .asv/html *.egg-info finom_pot/core/*.so
+	rm -rf .venv build dist .asv/env .asv/html *.egg-info finom_pot/core/*.so docs/gallery docs/reference
 
 # ---- Benchmarks ----
 

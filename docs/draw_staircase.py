@@ -1,6 +1,4 @@
-"""Draws the figure of how_it_works.md. Usage: python draw_staircase.py picture.png"""
-
-import sys
+"""Draws the figure of how_it_works.md."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -26,4 +24,4 @@ line.plot(y, 0 * y, "k^", clip_on=False, label="targets: each adds its v")
 line.plot(x, np.interp(x, t, left + right), "ko", label="sources: each reads L + R")
 line.set(ylim=(0, 3), xlabel="position", title="K v for v = 1, as two decaying sums")
 line.legend(frameon=False, ncols=2, loc="upper center")
-figure.savefig(sys.argv[1], dpi=100)
+plt.show()

@@ -1,6 +1,9 @@
-"""Clusters handwritten digits by their exact distances. Usage: python cluster_digits.py [picture.png]"""
+"""
+Clustering digits
+=================
 
-import sys
+This example gives SciPy the exact distances between all pairs of 35 handwritten digits, and draws their clusters.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -19,4 +22,4 @@ order = dendrogram(linkage(squareform(distances), "average"), ax=tree, no_labels
 tree.set(ylabel="distance, in pixels")
 strip.imshow(np.hstack(images[order]), cmap="gray_r", aspect="auto")
 strip.axis("off")
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "cluster_digits.png", dpi=100)
+plt.show()

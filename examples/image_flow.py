@@ -1,6 +1,9 @@
-"""The exact distance between two photographs, and its flow. Usage: python image_flow.py [picture.png]"""
+"""
+The flow between two photographs
+================================
 
-import sys
+This example finds the exact distance between two of scikit-image's photographs, and draws how brightness flows.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -24,4 +27,4 @@ panels[2].imshow(a - b, cmap="coolwarm", vmin=-1.5 * a.mean(), vmax=1.5 * a.mean
 panels[2].quiver(centres, centres, across, down, angles="xy", pivot="middle", width=0.006)
 for axes, title in zip(panels, ("camera", "moon", f"Brightness moves {distance:.2f} pixels"), strict=True):
     axes.set(title=title, xticks=[], yticks=[])
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "image_flow.png", dpi=90)
+plt.show()

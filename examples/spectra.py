@@ -1,6 +1,9 @@
-"""Matches the peaks of two spectra, and leaves a contaminant behind. Usage: python spectra.py [picture.png]"""
+"""
+Spectra with a contaminant
+==========================
 
-import sys
+This example matches the peaks of two made-up spectra. With a TV penalty, the stray peak stays behind.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -25,4 +28,4 @@ for axes, (title, result) in zip(panels, results.items(), strict=True):
     axes.vlines(x, 0.15, 0.15 + a, "C0", linewidth=4)
     axes.vlines(y, -0.15, -0.15 - b, "C1", linewidth=4)
     axes.set(title=f"{title}: {result.value:.2f}", xlabel="m/z", yticks=[])
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "spectra.png", dpi=100)
+plt.show()

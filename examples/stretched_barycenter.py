@@ -1,6 +1,9 @@
-"""The barycenter of three fields on a stretched grid. Usage: python stretched_barycenter.py [picture.png]"""
+"""
+An average on a stretched grid
+==============================
 
-import sys
+This example weighs three fields by the areas of their cells, and finds their barycenter.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -22,4 +25,4 @@ titles = "Three fields", "Their barycenter: the median along each axis"
 for axes, weights, title in zip(panels, (A.sum(axis=-1), middle), titles, strict=True):
     axes.pcolormesh(length, height, weights / areas, cmap="Blues", vmin=0, vmax=5.5, edgecolors="#0001", linewidth=0.2)
     axes.set(title=title, aspect="equal")
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "stretched_barycenter.png", dpi=100)
+plt.show()

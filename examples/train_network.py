@@ -1,6 +1,9 @@
-"""Trains an autoencoder of digits, with transport as its loss. Usage: python train_network.py [picture.png]"""
+"""
+Training a network
+==================
 
-import sys
+This example trains an autoencoder of digits, with ``solve_batch_w1_grid`` as its loss. It needs PyTorch.
+"""
 
 import matplotlib.pyplot as plt
 import torch
@@ -38,4 +41,4 @@ titles = "Digits that it has not seen", f"Decoded from 8 numbers: {error:.2f} pi
 for name, digits, title in zip("AB", (held_out, decoded), titles, strict=True):
     panels[name].imshow(torch.hstack(list(digits[:10].view(-1, 8, 8))), cmap="gray_r")
     panels[name].set(title=title, xticks=[], yticks=[])
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "train_network.png", dpi=100)
+plt.show()
