@@ -21,10 +21,18 @@ def instruction_set(request, monkeypatch):
     return request.param
 
 
-@pytest.fixture(scope="module", params=["as_they_are", "as_if_large"])
-def at_both_sizes(request):
-    """Runs a module's tests twice: the second time, with the means that "auto" keeps for large grids and small reg."""
-    with forced_route("newton", coarsen_from=0, multigrid_from=0) if request.param == "as_if_large" else nullcontext():
+NEWTON_SIZES = {
+    "as_they_are": None,
+    "as_if_large": {"coarsen_from": 0, "multigrid_from": 0},
+    "on_edges": {"edges_below": float("inf"), "edges_after_steps": 0},
+}
+
+
+@pytest.fixture(scope="module", params=list(NEWTON_SIZES))
+def by_every_means(request):
+    """Runs a module's tests as they are, then with each means that "auto" keeps for large grids and for small reg."""
+    sizes = NEWTON_SIZES[request.param]
+    with forced_route("newton", **sizes) if sizes else nullcontext():
         yield
 
 

@@ -60,19 +60,28 @@ class LineSystem:
         return self._kernel.unpack(TARGET, values[TARGET]), True
 
 
-class GridSystem:
-    """A damped Hessian on a grid, which conjugate gradients solve.
+class ScaledHessian:
+    """A damped Hessian, held as R (I - T K' S K T) R with diagonal R, S and T. `root` is R, packed."""
 
-    Its matrix is held as R (I - T K' S K T) R, with diagonal R, S and T. `root` is R, packed.
-    """
-
-    def __init__(self, hessian: Hessian, damping: FloatArray, preconditioner: Preconditioner) -> None:
+    def __init__(self, hessian: Hessian, damping: FloatArray) -> None:
         kernel = self.kernel = hessian.kernel
         root = np.sqrt(np.maximum(hessian.columns + damping, 1e-290))
         log_outer = np.fmax(hessian.log_u - (hessian.log_rows + np.log1p(hessian.relaxation)) / 2, -np.inf)
         self._native, outer, inner = kernel.in_plain_floats(log_outer, hessian.log_v - np.log(root))
         self._diagonals = Wide(outer * outer), Wide(inner)
         self.root = kernel.pack(TARGET, root, 1e-145)
+
+    def round_trip(self, packed: FloatArray) -> FloatArray:
+        """Multiply a packed vector by T K' S K T."""
+        return self._native.round_trip(self._diagonals, packed)
+
+
+class GridSystem(ScaledHessian):
+    """A damped Hessian on a grid, which conjugate gradients solve with a multigrid."""
+
+    def __init__(self, hessian: Hessian, damping: FloatArray, preconditioner: Preconditioner) -> None:
+        super().__init__(hessian, damping)
+        kernel = self.kernel
         if kernel.geometry.shape[TARGET] >= preconditioner.least_nodes:
             coupled = hessian.columns / (1 + hessian.relaxation)
             preconditioner.multigrid = preconditioner.multigrid or self._new_multigrid(kernel.pack(TARGET, coupled))
@@ -93,10 +102,6 @@ class GridSystem:
             positions.append(y)
             spreads.append(np.maximum(second / 2 + y * (y * coupled / 2 - first), 0))
         return Multigrid(shape, positions, coupled, spreads)
-
-    def round_trip(self, packed: FloatArray) -> FloatArray:
-        """Multiply a packed vector by T K' S K T."""
-        return self._native.round_trip(self._diagonals, packed)
 
     def precondition(self, packed: FloatArray) -> FloatArray:
         """Multiply a packed vector by a rough inverse of I - T K' S K T."""

@@ -11,11 +11,12 @@ from finom_pot.kernel.hessian import GridSystem
 
 def solve_jointly(
     systems: Sequence[GridSystem], w: FloatArray, right_sides: FloatArray, tolerance: float, most_products: int
-) -> FloatArray:
+) -> tuple[FloatArray, bool]:
     """Find the rows x[k] with Σ w[k] x[k] = 0 for which systems[k] x[k] - right_sides[k] is the same for all k.
 
     In the unknowns sqrt(w[k]) R[k] x[k], each system has a unit diagonal term, and the constraint is orthogonality to
     one `normal` at each node. Conjugate gradients keep it by projection (Gould, Hribar and Nocedal, 2001).
+    It also says whether the rows meet the tolerance.
     """
     kernel = systems[0].kernel
     scale = np.stack([share**0.5 / system.root for share, system in zip(w, systems, strict=True)])
@@ -50,4 +51,4 @@ def solve_jointly(
         before = alignment
         if not size(project(residual)) > goal:
             break
-    return np.stack([kernel.unpack(TARGET, row) for row in solution * scale / w[:, None]])
+    return np.stack([kernel.unpack(TARGET, row) for row in solution * scale / w[:, None]]), size(residual) <= goal

@@ -13,7 +13,9 @@ from finom_pot.core.arithmetic import inner
 from finom_pot.core.newton import LEAST_DAMPING
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.inputs.errors import warn_caller
+from finom_pot.kernel.edge_system import EdgeSystem
 from finom_pot.kernel.hessian import Hessian, Preconditioner
+from finom_pot.kernel.joint_grid import joint_grid_if_sharp
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.solution import Solution
 
@@ -40,11 +42,13 @@ def adjoints(solution: Solution) -> list[FloatArray]:
     tolerances = np.where(sizes > 0, np.maximum(_TOLERANCE, noise / sizes), 1.0)
 
     kernel, on_target = Kernel(problem.geometry, problem.reg, problem.threads), np.empty_like(columns)
+    grid = joint_grid_if_sharp(kernel, solution.route.edges_below)
     for k, unit in enumerate(log_unit):
         log_u, log_v = kernel.absorb_plan(plans[k])
         hessian = Hessian(kernel, log_u - unit, log_v, log_rows[k] - unit, columns[k], r[SOURCE])
         damping = (r[TARGET] + LEAST_DAMPING) * columns[k]
-        system = hessian.damped(damping, Preconditioner(solution.route.multigrid_from))
+        preconditioner = Preconditioner(solution.route.multigrid_from)
+        system = EdgeSystem(hessian, grid, damping, 0.0) if grid else hessian.damped(damping, preconditioner)
         on_target[k], solved = system.solve(right_sides[k], tolerances[k], _MOST_PRODUCTS)
         if not solved:
             warn_caller("The linear system behind this gradient did not converge, so it is inexact. Raise `reg`.")

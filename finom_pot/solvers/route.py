@@ -40,6 +40,11 @@ class Route(NamedTuple):
     opening: int = 0  # the most iterations of a route's first solver, before single-pair Newton takes what is left
     coarsen_from: int = 4000  # cells; on fewer, a Newton step is mostly fixed cost, so a coarser grid saves nothing
     multigrid_from: int = 2000  # target nodes; on fewer, a multigrid takes longer to set up than it saves
+    # Newton's method can follow the mass on each edge of the grid, at about twice the cost for each step. It turns to
+    # that where reg is below `edges_below` spacings, once a solve or a stage has proved slow without it.
+    edges_below: float = 0.24
+    edges_after_products: int = 40  # in one linear solve
+    edges_after_steps: int = 10  # in one stage
 
 
 def serving(problem: Problem, method: Method, is_warm: bool) -> tuple[str, ...]:

@@ -72,7 +72,7 @@ def test_a_debiased_run_does_not_stop_while_mass_is_missing():
     assert_allclose(found, 0.2, atol=0.005)
 
 
-@pytest.mark.usefixtures("at_both_sizes")
+@pytest.mark.usefixtures("by_every_means")
 @pytest.mark.parametrize("shape", [(23,), (5, 6), (3, 4, 2)], ids=str)
 @pytest.mark.parametrize("weights", [[0.6, 0.1, 0.3], [0.5, 0.5, 0], [0, 1, 0]], ids=str)
 def test_auto_reaches_pots_solution(shape, weights):
@@ -83,7 +83,7 @@ def test_auto_reaches_pots_solution(shape, weights):
     assert log["niter"] < 20
 
 
-@pytest.mark.usefixtures("at_both_sizes")
+@pytest.mark.usefixtures("by_every_means")
 @given(hostile_cases(), st.floats(-5, 1), st.sampled_from([0, 1e-7, 0.2, 0.5]))
 def test_auto_meets_the_conditions_of_an_optimum_on_hostile_grids(case, power, share):
     reg, w = case.extent * 10**power, np.array([share, 0.4, 0.6 - share])

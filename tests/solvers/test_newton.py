@@ -27,7 +27,7 @@ import finom_pot as fp
 from finom_pot.kernel import hessian
 from finom_pot.kernel.kernel import Kernel
 
-pytestmark = pytest.mark.usefixtures("at_both_sizes")
+pytestmark = pytest.mark.usefixtures("by_every_means")
 
 
 def auto(case, reg, **options):

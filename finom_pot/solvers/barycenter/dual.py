@@ -18,11 +18,13 @@ import numpy as np
 from finom_pot.core.arithmetic import exp, inner
 from finom_pot.core.newton import LEAST_DAMPING
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
+from finom_pot.kernel.edge_system import EdgeSystem, solve_tied
 from finom_pot.kernel.hessian import GridSystem, Hessian, Preconditioner
+from finom_pot.kernel.joint_grid import joint_grid_if_sharp
 from finom_pot.kernel.joint_system import solve_jointly
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.barycenter.projections import Barycenter
-from finom_pot.solvers.newton.ascent import MOST_PRODUCTS, Ascent, Point
+from finom_pot.solvers.newton.ascent import Ascent, Effort, Point
 from finom_pot.solvers.newton.stages import Stage
 from finom_pot.solvers.route import Route
 from finom_pot.solvers.solution import History
@@ -46,10 +48,11 @@ class _Plans(Point):
 class _Dual:
     """The barycenter's objective at one stage, as the `Dual` that `Ascent` maximises."""
 
-    def __init__(self, kernel: Kernel, histograms: FloatArray, w: FloatArray) -> None:
+    def __init__(self, kernel: Kernel, histograms: FloatArray, w: FloatArray, route: Route) -> None:
         self.kernel, self._a, self._log_a, self._w = kernel, histograms, np.log(histograms), np.maximum(w, _LEAST_SHARE)
         self._kernels = [kernel.fork() for _ in w]
         self._preconditioners = [Preconditioner() for _ in w]  # a joint product is costly at any size
+        self.joint_grid = joint_grid_if_sharp(kernel, route.edges_below, len(w))
 
     def _mean(self, rows: FloatArray) -> FloatArray:
         return np.einsum("k,ki", self._w, rows)
@@ -74,17 +77,23 @@ class _Dual:
         total = float(self._w @ inner(self._a, new.f - old.f))
         return total if math.isfinite(total + new.error) else -math.inf
 
-    def direction(self, point: _Plans, radius: float, tolerance: float) -> FloatArray:
+    def direction(self, point: _Plans, effort: Effort) -> tuple[FloatArray, bool]:
         shortfall = self._mean(point.columns) - point.columns
-        systems = []
-        for k, preconditioner in enumerate(self._preconditioners):
-            log_a, columns = self._log_a[k], point.columns[k]
-            hessian = Hessian(self._kernels[k], log_a + point.f[k], point.g[k], log_a, columns, 0.0)
-            systems.append(GridSystem(hessian, np.abs(shortfall[k]) / radius + LEAST_DAMPING * columns, preconditioner))
-        direction = solve_jointly(systems, self._w, shortfall, tolerance, MOST_PRODUCTS)
+        reach, stiffness, tolerance, most_products = effort
+        damping = np.abs(shortfall) / reach + LEAST_DAMPING * point.columns
+        hessians = [
+            Hessian(kernel, log_a + point.f[k], point.g[k], log_a, point.columns[k], 0.0)
+            for k, (kernel, log_a) in enumerate(zip(self._kernels, self._log_a, strict=True))
+        ]
+        if self.joint_grid and stiffness is not None:
+            on_edges = [EdgeSystem(each, self.joint_grid, damping[k], stiffness) for k, each in enumerate(hessians)]
+            direction, solved = solve_tied(on_edges, self._w, shortfall, tolerance, most_products)
+        else:
+            systems = [*map(GridSystem, hessians, damping, self._preconditioners)]
+            direction, solved = solve_jointly(systems, self._w, shortfall, tolerance, most_products)
         # Conjugate gradients hardly see light nodes. Shrinking all of a node's steps alike keeps the constraint.
-        direction *= radius / np.maximum(np.abs(direction).max(axis=0), radius)
-        return direction - self._mean(direction)
+        direction *= reach / np.maximum(np.abs(direction).max(axis=0), reach)
+        return direction - self._mean(direction), solved
 
     def in_cost_units(self, point: _Plans) -> FloatArray:
         return self.kernel.reg * point.g
@@ -99,7 +108,7 @@ def newton_barycenter(
     """Average `histograms`, which are rows of mass 1 on the kernel's source grid, with the shares `w`."""
 
     def dual_at(stage: Stage) -> _Dual:
-        return _Dual(stage.kernel, stage.masses(SOURCE, histograms), w)
+        return _Dual(stage.kernel, stage.masses(SOURCE, histograms), w, route)
 
     dual, point = Ascent(kernel, dual_at, history, route, stack=w.shape).run(None)
     log_u, log_v = dual.log_scalings(point)

@@ -5,7 +5,8 @@ Maximises a concave dual objective F of a potential g on the target. Each step i
     g ← g + t d,   where   (-F''(g) + diag(|F'(g)|) / radius) d = F'(g)
 
 with t from a line search, and then one Sinkhorn step, which mends nodes too light for F to notice. -F'' obeys a
-maximum principle, so that damping keeps every node's step within the radius.
+maximum principle, so that damping keeps every node's step within the radius. Where that proves slow at a small
+reg, most of the damping moves from the nodes to the grid's edges, as `edge_system.py` explains.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from finom_pot.core.newton import FIRST_RADIUS, MOST_TRIALS, next_radius, step_s
 from finom_pot.core.types import TARGET, FloatArray
 from finom_pot.grid.coarsening import interpolate
 from finom_pot.grid.grid import Grid
+from finom_pot.kernel.joint_grid import JointGrid
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.newton.stages import Stage, stages_before
 from finom_pot.solvers.problem import Check
@@ -34,6 +36,11 @@ _WARM_STEPS = 8  # steps in which a warm start must prove good enough to skip th
 
 _LOOSEST_SOLVE, _TIGHTEST_SOLVE = 0.1, 1e-3
 MOST_PRODUCTS = 2000  # in one linear solve
+
+# The damping on edges. Counts of steps on close, smooth, sparse and regridded images are flat around these values.
+_EDGE_STIFFNESS = 1000  # for each unit of misplaced mass, at a radius of 1
+_EDGE_REACH = 1000  # how many radii a node may step while the edges are damped
+_MOST_EDGE_RADIUS = 1e4  # at the start of a stage; a larger one would take steps to shrink
 
 _LOG_OF_A_WEIGHT = 16.0  # the usual size of a weight's logarithm, which is part of every logarithm that is rounded
 # A run may stop only with less misplaced mass than this many thresholds, or than a harmless amount.
@@ -63,6 +70,15 @@ class Point:
         return float(inner(self.gradient.ravel(), direction.ravel()))
 
 
+class Effort(NamedTuple):
+    """How one linear system is damped and solved."""
+
+    reach: float  # the farthest that a node may step
+    stiffness: float | None  # of the damping on the joint grid's edges; None to go without that grid
+    tolerance: float  # relative
+    most_products: int
+
+
 P = TypeVar("P", bound=Point)
 
 
@@ -70,6 +86,7 @@ class Dual(Protocol[P]):
     """The objective F at one stage of ε-scaling."""
 
     kernel: Kernel
+    joint_grid: JointGrid | None  # where this stage could damp the edges
 
     def at(self, g: FloatArray) -> P: ...
 
@@ -79,8 +96,8 @@ class Dual(Protocol[P]):
     def gain(self, old: P, new: P) -> float:
         """Return F(new) - F(old)."""
 
-    def direction(self, point: P, radius: float, tolerance: float) -> FloatArray:
-        """Return Newton's direction within the trust radius, solved to a relative tolerance."""
+    def direction(self, point: P, effort: Effort) -> tuple[FloatArray, bool]:
+        """Return Newton's damped direction, and whether it meets the tolerance."""
 
     def in_cost_units(self, point: P) -> FloatArray:
         """Return ε g, which changes little with ε."""
@@ -123,6 +140,7 @@ class Ascent(Generic[P]):
     ) -> None:
         self._kernel, self._dual_at, self._history, self._stack = kernel, dual_at, history, stack
         self._route, self._radius, self._stages = route, FIRST_RADIUS, 0
+        self._damps_edges = False
 
     @property
     def _steps_left(self) -> int:
@@ -148,9 +166,23 @@ class Ascent(Generic[P]):
         left_to_do = self._left_to_do(point)
         return min(left_to_do / 2, _LOOSEST_SOLVE) if left_to_do > useful / 10 else useful
 
-    def _newton_step(self, dual: Dual[P], point: P) -> tuple[P, float]:
+    def _direction(self, dual: Dual[P], point: P, step: int) -> FloatArray:
+        """Return the direction for a stage's step. Once a run has turned to damping the edges, it keeps to that."""
+        route, tolerance = self._route, self._tolerance(point)
+        if dual.joint_grid is None:
+            return dual.direction(point, Effort(self._radius, None, tolerance, MOST_PRODUCTS))[0]
+        if not self._damps_edges and step <= route.edges_after_steps:
+            direction, solved = dual.direction(point, Effort(self._radius, None, tolerance, route.edges_after_products))
+            if solved:
+                return direction
+        if step == 1 or not self._damps_edges:
+            self._damps_edges, self._radius = True, min(self._radius, _MOST_EDGE_RADIUS)
+        stiffness = _EDGE_STIFFNESS * point.misplaced / math.sqrt(self._radius)
+        return dual.direction(point, Effort(_EDGE_REACH * self._radius, stiffness, tolerance, MOST_PRODUCTS))[0]
+
+    def _newton_step(self, dual: Dual[P], point: P, step: int) -> tuple[P, float]:
         """Return the next point and its gain, or `point` itself if no step raises F. It also adapts the radius."""
-        direction = dual.direction(point, self._radius, self._tolerance(point))
+        direction = self._direction(dual, point, step)
         slope, length = point.slope(direction), 1.0
         for _ in range(MOST_TRIALS if 0 < slope < math.inf else 0):
             trial = dual.at(point.g + length * direction)
@@ -175,7 +207,7 @@ class Ascent(Generic[P]):
         self._stages += 1
         lowest, idle_steps = math.inf, 0
         for step in range(min(most_steps, self._steps_left)):
-            point, gain = self._newton_step(dual, point) if step else (point, 0.0)
+            point, gain = self._newton_step(dual, point, step) if step else (point, 0.0)
             point = dual.sinkhorn_step(point)
             may_stop = is_final and self._left_to_do(point) > 1
             history.record(Check(len(history.errors), point.error, self._stages, reg), partial(bool, may_stop))

@@ -43,7 +43,7 @@ def _solve(kernel: Kernel, route: Route, pair: Problem, history: History, start:
 
     def dual_at(stage: Stage) -> SemiDual:
         marginals = [marginal_at(stage, side) for side in SIDES]
-        return SemiDual(stage.kernel.at(stage.kernel.reg), marginals, route.multigrid_from)
+        return SemiDual(stage.kernel.at(stage.kernel.reg), marginals, route)
 
     if route.name == "sinkhorn_then_newton":
         plan = head_start(kernel, weights[SOURCE], b, history, route.opening)

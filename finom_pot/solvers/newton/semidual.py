@@ -19,10 +19,13 @@ import numpy as np
 from finom_pot.core.arithmetic import exp, inner, log_sum, norm
 from finom_pot.core.newton import LEAST_DAMPING
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
+from finom_pot.kernel.edge_system import EdgeSystem
 from finom_pot.kernel.hessian import Hessian, Preconditioner
+from finom_pot.kernel.joint_grid import joint_grid_if_sharp
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.marginal import Marginal
-from finom_pot.solvers.newton.ascent import MOST_PRODUCTS, Point
+from finom_pot.solvers.newton.ascent import Effort, Point
+from finom_pot.solvers.route import Route
 
 _ABSORB_ABOVE = 30.0  # potentials of a larger mean magnitude are absorbed into the kernel
 
@@ -45,8 +48,9 @@ class PairPoint(Point):
 class SemiDual:
     """The objective of one pair at one stage, as the `Dual` that `Ascent` maximises."""
 
-    def __init__(self, kernel: Kernel, marginals: Sequence[Marginal], multigrid_from: int) -> None:
-        self.kernel, self._preconditioner = kernel, Preconditioner(multigrid_from)
+    def __init__(self, kernel: Kernel, marginals: Sequence[Marginal], route: Route) -> None:
+        self.kernel, self._preconditioner = kernel, Preconditioner(route.multigrid_from)
+        self.joint_grid = joint_grid_if_sharp(kernel, route.edges_below)
         self._as_given = self._marginals = marginals
 
     def at(self, g: FloatArray) -> PairPoint:
@@ -94,16 +98,22 @@ class SemiDual:
             total += inner(old.required[side], change) * (1 + r if side == SOURCE else 1)
         return total if math.isfinite(total + new.error) else -math.inf
 
-    def direction(self, point: PairPoint, radius: float, tolerance: float) -> FloatArray:
+    def direction(self, point: PairPoint, effort: Effort) -> tuple[FloatArray, bool]:
         (source, target), (log_u, log_v) = self._marginals, self.log_scalings(point)
         log_rows = source.log_required(point.f) - point.log_mass
         hessian = Hessian(self.kernel, log_u - point.log_mass, log_v, log_rows, point.columns, source.relaxation)
-        damping = np.abs(point.gradient) / radius + LEAST_DAMPING * point.columns
+        reach, stiffness, tolerance, most_products = effort
+        damping = np.abs(point.gradient) / reach + LEAST_DAMPING * point.columns
         if target.relaxation:
             damping += target.relaxation * point.required[TARGET]
-        direction, _ = hessian.damped(damping, self._preconditioner).solve(point.gradient, tolerance, MOST_PRODUCTS)
-        # Conjugate gradients hardly see light nodes, and can leave theirs far outside the radius.
-        return direction.clip(-radius, radius, out=direction)
+        system = (
+            EdgeSystem(hessian, self.joint_grid, damping, stiffness)
+            if self.joint_grid and stiffness is not None
+            else hessian.damped(damping, self._preconditioner)
+        )
+        direction, solved = system.solve(point.gradient, tolerance, most_products)
+        # Conjugate gradients hardly see light nodes, and can leave theirs far out of reach.
+        return direction.clip(-reach, reach, out=direction), solved
 
     def log_scalings(self, point: PairPoint) -> list[FloatArray]:
         return [self._marginals[side].log_weights + point.potentials[side] for side in SIDES]
