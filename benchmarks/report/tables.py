@@ -59,6 +59,18 @@ def converged(commit: Commit) -> str:
     return _race(commit, "converged.Images", "job, images, `reg` in pixels")
 
 
+def small_reg(commit: Commit) -> str:
+    times, steps = "small_reg.SmallReg.track_seconds", "small_reg.SmallReg.track_steps"
+    sides = commit.choices(times, 1)
+    header = [title for side in sides for title in (f"{side}×{side}", "steps")]
+
+    def cells(job: str, side: int) -> tuple[str, str]:
+        return duration(commit.get(times, job, side)), quantity(commit.get(steps, job, side))
+
+    rows = ([job, *(cell for side in sides for cell in cells(job, side))] for job in commit.choices(times, 0))
+    return table(["photographs, `reg` in pixels", *header], rows)
+
+
 def all_pairs(commit: Commit) -> str:
     return _race(commit, "converged.AllPairs", "all pairs")
 
@@ -157,4 +169,4 @@ def headline(commit: Commit) -> str:
 
 
 _ALL = machine, exact_grids, exact_lines, loss, converged, all_pairs, paper, peers, iteration, memory, drop_in
-TABLES = {each.__name__: each for each in (*_ALL, busy, headline)}
+TABLES = {each.__name__: each for each in (*_ALL, small_reg, busy, headline)}

@@ -95,7 +95,8 @@ class Peers:
         peer, case = match.split(": ")
         self.problem = make(case)
         self.peer = _PEERS[peer](self.problem)
-        if "JAX" in peer:  # compiles the long run; the short one has a warm-up of its own
+        if "JAX" in peer:  # compiles both lengths of run, before either is timed
+            self.peer(2)
             self.peer(_ITERATIONS[match] + 2)
 
     def track_time_over_peer(self, match: str, threads: int) -> Samples:
