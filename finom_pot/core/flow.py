@@ -57,11 +57,61 @@ def merge_axes(first: FloatArray, second: FloatArray) -> tuple[FloatArray, IntAr
     return merged[: lib.finom_merge_axes(native.axis(first), native.axis(second), *outputs)], *places
 
 
-class FlowGrid:
+class FlowGraph:
+    """What the exact solvers share: `size` nodes, and the points of both sides on them.
+
+    A side has `counts[side]` points, which lie on the nodes `nodes[side]`; None if point i is node i.
+    """
+
+    def __init__(self, axes: Sequence[tuple[Any, int, float]], nodes: tuple[IntArray | None, IntArray | None]) -> None:
+        self.nodes = nodes
+        self.size = size = math.prod([length for _, length, _ in axes])
+        self.counts = [size if own is None else own.size for own in nodes]
+        sides = [(size, ffi.NULL) if own is None else (own.size, _indices(own, own.size, size)) for own in nodes]
+        self._axes = ffi.new(_AXES, axes)
+        self._grid = ffi.new(_GRID, (len(axes), self._axes, sides))
+
+    def _fill_job(
+        self, job: Any, weights: tuple[FloatArray, FloatArray], rows: IntArray | None, with_trees: bool
+    ) -> tuple[tuple[FloatArray, FloatArray, Trees | None], list[FloatArray]]:
+        """Points a job at its arrays. Returns those for the results, and the weights, which must outlive the job."""
+        pairs = len(weights[0] if rows is None else rows)
+        job.grid, job.pairs, stacks = self._grid, pairs, []
+        for side, (stack, count) in enumerate(zip(weights, self.counts, strict=True)):
+            stored = len(stack) if rows is not None else pairs
+            if rows is not None:
+                _indices(np.ascontiguousarray(rows[:, side]), pairs, stored)
+            if stack.strides[0] == 0:
+                stack, stored = stack[:1], min(stored, 1)
+            stacks.append(np.ascontiguousarray(stack))
+            job.weights[side], job.strides[side] = doubles(stacks[side], stored * count), count * (stored > 1)
+        if rows is not None:
+            job.rows = _indices(rows, 2 * pairs)
+
+        values, costs, trees = np.empty(pairs), np.empty(pairs), None
+        job.values, job.costs = doubles(values, pairs), doubles(costs, pairs)
+        if with_trees:
+            shape = pairs, self.size
+            trees = Trees(np.empty(shape, np.int32), np.empty(shape), np.empty(shape))
+            job.parents = ffi.from_buffer(_PARENTS, trees.parents)
+            job.flows, job.potentials = (doubles(part, pairs * self.size) for part in trees[1:])
+        return (values, costs, trees), stacks
+
+    def tree_plan(self, trees: Trees, pair: int, weights: Sequence[FloatArray]) -> Entries:
+        """The plan that moves one pair's weights along its tree."""
+        parents, flows = trees.parents[pair], doubles(trees.flows[pair], self.size)
+        if parents.dtype != np.int32 or parents.size != self.size:
+            raise BufferError(f"the C core expects {self.size} entries of int32, not {parents.size} of {parents.dtype}")
+        plan = _SparsePlan(weights, self.counts)
+        if not lib.finom_tree_plan(self._grid, ffi.from_buffer(_PARENTS, parents), flows, plan.weights, plan.struct):
+            raise MemoryError(f"no memory is left for a plan on {self.size:,} nodes")
+        return plan.entries()
+
+
+class FlowGrid(FlowGraph):
     """One grid that holds the points of both sides. Threads may share it.
 
-    Its `axes` ascend strictly, within their `periods`. A side has `counts[side]` points, which lie on the nodes with
-    the flat indices `nodes[side]`; None if point i is node i.
+    Its `axes` ascend strictly, within their `periods`. Its nodes are numbered in C order.
     """
 
     def __init__(
@@ -70,13 +120,10 @@ class FlowGrid:
         periods: tuple[float, ...],
         nodes: tuple[IntArray | None, IntArray | None],
     ) -> None:
-        self.axes, self.periods, self.nodes = axes, periods, nodes
+        self.axes, self.periods = axes, periods
         self.shape = tuple([axis.size for axis in axes])
-        self.size = size = self.require_room(self.shape)
-        self.counts = [size if own is None else own.size for own in nodes]
-        sides = [(size, ffi.NULL) if own is None else (own.size, _indices(own, own.size, size)) for own in nodes]
-        self._axes = ffi.new(_AXES, [(*native.axis(axis), period) for axis, period in zip(axes, periods, strict=True)])
-        self._grid = ffi.new(_GRID, (len(axes), self._axes, sides))
+        self.require_room(self.shape)
+        super().__init__([(*native.axis(axis), period) for axis, period in zip(axes, periods, strict=True)], nodes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FlowGrid, (self.axes, self.periods, self.nodes)
@@ -112,29 +159,10 @@ class FlowGrid:
         pairs = len(weights[0] if rows is None else rows)
         if pairs > 1 or with_trees:
             self.require_room(self.shape, min(threads, pairs), pairs * with_trees)
-        job = ffi.new(_JOB)
-        job.grid, job.pairs, job.price, job.threads = self._grid, pairs, price, threads
-        stacks = []  # which must outlive the job
-        for side, (stack, count) in enumerate(zip(weights, self.counts, strict=True)):
-            stored = len(stack) if rows is not None else pairs
-            if rows is not None:
-                _indices(np.ascontiguousarray(rows[:, side]), pairs, stored)
-            if stack.strides[0] == 0:
-                stack, stored = stack[:1], min(stored, 1)
-            stacks.append(np.ascontiguousarray(stack))
-            job.weights[side], job.strides[side] = doubles(stacks[side], stored * count), count * (stored > 1)
-        if rows is not None:
-            job.rows = _indices(rows, 2 * pairs)
-
-        values, costs, trees = np.empty(pairs), np.empty(pairs), None
-        job.values, job.costs = doubles(values, pairs), doubles(costs, pairs)
-        if with_trees:
-            shape = pairs, self.size
-            trees = Trees(np.empty(shape, np.int32), np.empty(shape), np.empty(shape))
-            job.parents = ffi.from_buffer(_PARENTS, trees.parents)
-            job.flows, job.potentials = (doubles(part, pairs * self.size) for part in trees[1:])
+        job = ffi.new(_JOB, {"price": price, "threads": threads})
+        results, _stacks = self._fill_job(job, weights, rows, with_trees)
         self._finish(job, watch)
-        return values, costs, trees
+        return results
 
     def _finish(self, job: Any, watch: Callable[[Level], None] | None) -> None:
         if watch:
@@ -148,16 +176,6 @@ class FlowGrid:
         except BaseException:
             lib.finom_flow_abandon(job)
             raise
-
-    def tree_plan(self, trees: Trees, pair: int, weights: Sequence[FloatArray]) -> Entries:
-        """The plan that moves one pair's weights along its tree."""
-        parents, flows = trees.parents[pair], doubles(trees.flows[pair], self.size)
-        if parents.dtype != np.int32 or parents.size != self.size:
-            raise BufferError(f"the C core expects {self.size} entries of int32, not {parents.size} of {parents.dtype}")
-        plan = _SparsePlan(weights, self.counts)
-        if not lib.finom_tree_plan(self._grid, ffi.from_buffer(_PARENTS, parents), flows, plan.weights, plan.struct):
-            raise MemoryError(f"no memory is left for a plan on a grid of shape {self.shape}")
-        return plan.entries()
 
     def lower_envelope(self, fields: FloatArray) -> FloatArray:
         """Lowers each row, in place, to the minimum over the nodes j of its entry j plus the distance to j."""

@@ -1,0 +1,189 @@
+"""Cheapest flows between any points under a metric, and the plans that follow from them."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import cosdg, sindg
+
+from finom_pot.core.flow import FlowGraph, Trees
+from finom_pot.core.machine.config import instruction_set
+from finom_pot.core.machine.memory import require_memory
+from finom_pot.core.native import doubles, ffi, lib
+from finom_pot.core.types import FloatArray, IntArray
+
+METRICS = {
+    "cityblock": lib.FINOM_CITYBLOCK,
+    "euclidean": lib.FINOM_EUCLIDEAN,
+    "great_circle": lib.FINOM_GREAT_CIRCLE,
+}
+
+_BYTES_TO_SOLVE = 400  # for each node and thread
+_BYTES_PER_COORDINATE = 44  # the same, for each number that describes a node
+_BYTES_TO_KEEP = 20  # for each node of a tree
+_CURE = "Bin or subsample the points."
+
+_SCALED_EXTENT = 300  # Points are scaled to span 2^300, so that no squared distance overflows or underflows.
+_PAIRS_PER_CALL = 1 << 30  # times the coordinates; an envelope tests so many in a fraction of a second
+_SECONDS_PER_CALL = 0.15  # calls grow until they search for this long, so that Ctrl-C is noticed between them
+
+_INDICES, _CLOUD, _JOB, _ROUND = map(
+    ffi.typeof, ("int64_t[]", "finom_cloud *", "finom_cloud_job *", "finom_cloud_round *")
+)
+
+
+class Round(NamedTuple):
+    """The state of a solve after it has priced all pairs of one level's nodes."""
+
+    nodes: int  # those of the level that have a supply
+    pivots: int  # on this level so far
+    cost: float  # of the level's plan
+    gap: float  # the value is proved to be at most (1 + gap) times the optimum; infinite until there is a proof
+
+
+def takes_minutes(nodes: int, ndim: int) -> bool:
+    """Return whether one exact solve is likely to take minutes, if a and b differ at so many nodes.
+
+    `ndim` is the number of coordinates, which is 2 on the sphere.
+    """
+    return nodes > (200_000 if ndim <= 3 else 200_000 * math.sqrt(3 / ndim))
+
+
+class FlowPoints(FlowGraph):
+    """The distinct points of both sides, as the nodes of a complete graph. Threads may share it.
+
+    `X` and `Y` are finite float64 arrays of shape (n, d) and (m, d), and may be one array. Points may repeat. Under
+    "great_circle", a row is a latitude within ±90 and any longitude, and distances are in degrees too. `nodes[side]`
+    gives each point's node, and is never None. `threads` only speeds up the construction.
+    """
+
+    def __init__(self, X: FloatArray, Y: FloatArray, metric: str, threads: int = 1) -> None:
+        self.points, self.metric = (X, Y), metric
+        on_sphere = metric == "great_circle"
+        count = len(X) if Y is X else len(X) + len(Y)
+        self._width = 5 if on_sphere else X.shape[1]
+        self.require_room(max(len(X), len(Y)), self._width)
+        points = X if Y is X else np.concatenate((X, Y))
+        rows, diameter, unit = _sphere_rows(points) if on_sphere else _scaled_rows(points, metric)
+        width = rows.shape[1]
+
+        numbers, firsts = np.empty((2, count), np.int64)
+        size = lib.finom_number_rows(doubles(rows, count * width), count, width, _writable(numbers), _writable(firsts))
+        self._check(size >= 0)
+        self.require_room(size, width)
+        fields = METRICS[metric], 3 if on_sphere else width, width, size, doubles(rows, count * width), diameter, unit
+        self._cloud = ffi.new(_CLOUD, fields)
+        order = firsts[:size]
+        for height in range((size - 1).bit_length(), 1, -1):
+            self._check(lib.finom_halve_cells(self._cloud, height, _writable(order), threads))
+        self._rows = rows.take(order, axis=0)
+        self._cloud.rows = doubles(self._rows, size * width)
+
+        places = np.empty(size, np.int64)
+        places[numbers[order]] = np.arange(size)
+        nodes = places[numbers]
+        super().__init__([(ffi.NULL, size, math.inf)], (nodes[: len(X)], nodes[count - len(Y) :]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FlowPoints, (*self.points, self.metric)
+
+    @staticmethod
+    def require_room(size: int, ndim: int, threads: int = 1, trees: int = 0) -> None:
+        """Refuse `size` nodes with `ndim` coordinates if they cannot be solved on so many threads at once."""
+        tables = 16 * min(size * size // 4, lib.FINOM_MOST_TABLED) if ndim >= lib.FINOM_TABLED_NDIM else 0
+        to_solve = size * (_BYTES_TO_SOLVE + ndim * _BYTES_PER_COORDINATE) + tables
+        needed = threads * to_solve + trees * size * _BYTES_TO_KEEP
+        if needed > 1 << 20:
+            purpose = f"Exact transport between {size:,} points"
+            require_memory(needed, purpose, _CURE if threads == 1 else "Solve fewer pairs at once, on fewer threads.")
+            if size > lib.FINOM_MAX_CLOUD_NODES:
+                raise MemoryError(f"{purpose} exceeds the limit of {lib.FINOM_MAX_CLOUD_NODES:,}. {_CURE}")
+
+    def solve(
+        self,
+        weights: tuple[FloatArray, FloatArray],
+        price: float,
+        threads: int,
+        rows: IntArray | None = None,
+        with_trees: bool = False,
+        watch: Callable[[Round], None] | None = None,
+        rtol: float = 0.0,
+    ) -> tuple[FloatArray, FloatArray, Trees | None]:
+        """Return each pair's value, the part of it that is transport, and its tree if that is asked for.
+
+        The arguments and the trees mean what they do in `FlowGrid.solve`, and `tree_plan` gives the plans. A tree's
+        potentials p cover all nodes, empty ones too. They have |p[i] - p[j]| <= distance(i, j) and |p[i]| <= `price`,
+        so u = p[nodes[0]] and v = -p[nodes[1]] are feasible for all pairs of points.
+
+        With `rtol`, a solve may stop once value <= (1 + rtol) (a @ u + b @ v). The value is then the cost of the tree's
+        flow, but the potentials need not be tight along the tree. `watch` is told of each round of each pair in turn.
+        """
+        pairs = len(weights[0] if rows is None else rows)
+        if pairs > 1 or with_trees:
+            self.require_room(self.size, self._width, min(threads, pairs), pairs * with_trees)
+        job = ffi.new(_JOB, ({"price": price, "threads": threads}, self._cloud, rtol, instruction_set()))
+        results, _stacks = self._fill_job(job.flow, weights, rows, with_trees)
+        if watch:
+            job.round = report = ffi.new(_ROUND)
+        try:
+            while (status := lib.finom_cloud_advance(job)) != lib.FINOM_FLOW_DONE:
+                self._check(status != lib.FINOM_FLOW_NO_MEMORY)
+                if watch and status == lib.FINOM_FLOW_LEVEL_DONE:
+                    watch(Round(report.nodes, report.pivots, report.cost, report.gap))
+        except BaseException:
+            lib.finom_cloud_abandon(job)
+            raise
+        return results
+
+    def lower_envelope(self, fields: FloatArray, threads: int = 1) -> FloatArray:
+        """Lower each row, in place, to the minimum over the nodes j of its entry j plus the distance to j.
+
+        `fields` is (count, nodes), and its entries may be +infinity.
+        """
+        size, isa = self.size, instruction_set()
+        for field in fields:
+            arrays = doubles(field.copy(), size), doubles(field, size)
+            begin, step, quickest = 0, threads * max(8, _PAIRS_PER_CALL // (size * self._width)), math.inf
+            while begin < size:
+                end, started = min(begin + step, size), time.perf_counter()
+                self._check(lib.finom_cloud_envelope(self._cloud, *arrays, begin, end, isa, threads))
+                seconds = time.perf_counter() - started
+                quickest = min(quickest, seconds)  # Each call builds its search tree afresh, which takes about that.
+                begin, step = end, step * 2 if seconds < quickest + _SECONDS_PER_CALL else step
+        return fields
+
+    def _check(self, fits: bool) -> None:
+        if not fits:
+            raise MemoryError(f"no memory is left for exact transport between {len(self.points[0]):,} points. {_CURE}")
+
+
+def _writable(indices: IntArray) -> Any:
+    return ffi.from_buffer(_INDICES, indices)
+
+
+def _scaled_rows(points: FloatArray, metric: str) -> tuple[FloatArray, float, float]:
+    """Return the varying coordinates in a new unit, a bound on their distances, and that unit, a power of two."""
+    columns = np.array(points.T, np.float64, order="C")
+    low, high = columns.min(axis=1), columns.max(axis=1)
+    varies = high > low
+    if not varies.any():
+        return np.zeros((len(points), 1)), 1.0, 1.0
+    exponent = max(math.frexp((high / 2 - low / 2).max())[1] - _SCALED_EXTENT, -1000)
+    scale = 2.0**-exponent
+    rows = np.multiply(columns[varies].T, scale, order="C")
+    spans = (high[varies] * scale - low[varies] * scale).tolist()
+    return rows, sum(spans) if metric == "cityblock" else math.hypot(*spans), 2.0**exponent
+
+
+def _sphere_rows(points: FloatArray) -> tuple[FloatArray, float, float]:
+    """Return unit vectors with their latitudes and longitudes, the longest arc, and the degrees in a radian."""
+    latitudes, longitudes = points[:, 0], np.fmod(points[:, 1], 360.0)
+    longitudes -= 360.0 * (longitudes >= 180) - 360.0 * (longitudes < -180)  # Each place gets one name, exactly.
+    longitudes[abs(latitudes) == 90] = 0
+    radii = cosdg(latitudes)
+    columns = radii * cosdg(longitudes), radii * sindg(longitudes), sindg(latitudes), latitudes, longitudes
+    return np.stack(columns, axis=1, dtype=np.float64), math.pi, 180 / math.pi

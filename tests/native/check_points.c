@@ -1,0 +1,197 @@
+/* Checks the exact solver between points without Python, for sanitizers and for other processors. Each solution must
+   be its own certificate: its flow meets the supplies, its potentials are feasible for all pairs, and both give its
+   value. With the argument "threads", it solves only problems that are large enough to be shared. */
+#include "finom_points.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { PAIRS = 2, THREADS = 3 };
+enum { SCATTERED, LATTICE, CLUSTERS, LAYOUTS };
+
+static const double PI = 3.14159265358979323846;
+
+typedef struct {
+    finom_cloud cloud;
+    finom_flow_axis axis;
+    finom_flow_grid grid;
+    double *weights[2], price, rtol;
+} problem;
+
+static int failures, number;
+
+static void expect(const char *what, bool holds) {
+    if (!holds && failures++ < 20) printf("problem %d: %s\n", number, what);
+}
+
+/* Each block has exactly the size asked for, so that AddressSanitizer sees any overrun. It lasts for one problem. */
+static void *blocks[128];
+static int block_count;
+
+static void *take(int64_t count, size_t size) { return blocks[block_count++] = calloc((size_t)count, size); }
+
+/* Returns a number in [0, 1), from Knuth's linear congruential generator. */
+static double uniform(void) {
+    static uint64_t state;
+    state = state * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
+    return (double)(state >> 11) * 0x1p-53;
+}
+
+static double distance(const finom_cloud *cloud, int64_t i, int64_t j) {
+    const double *x = cloud->rows + i * cloud->width, *y = cloud->rows + j * cloud->width;
+    double sum = 0, squares = 0, to_antipode = 0;
+    for (int k = 0; k < cloud->ndim; k++) {
+        sum += fabs(x[k] - y[k]);
+        squares += (x[k] - y[k]) * (x[k] - y[k]);
+        to_antipode += (x[k] + y[k]) * (x[k] + y[k]);
+    }
+    if (cloud->metric == FINOM_GREAT_CIRCLE) return 2 * atan2(sqrt(squares), sqrt(to_antipode));
+    return cloud->metric == FINOM_CITYBLOCK ? sum : sqrt(squares);
+}
+
+/* Returns a coordinate in [0, 1). The clusters are so tight that one word does not resolve them. */
+static double coordinate(int layout, int64_t point) {
+    return layout == SCATTERED ? uniform()
+           : layout == LATTICE ? floor(12 * uniform()) / 12
+                               : (double)(point % 2) / 2 + 1e-11 * uniform();
+}
+
+static void draw_row(const finom_cloud *cloud, int layout, int64_t point, double *row) {
+    for (int k = 0; k < cloud->ndim; k++) row[k] = coordinate(layout, point);
+    if (cloud->metric != FINOM_GREAT_CIRCLE) return;
+    const double latitude = PI * (row[0] - 0.49), longitude = 2 * PI * (row[1] - 0.5);
+    const double on_sphere[] = {cos(latitude) * cos(longitude), cos(latitude) * sin(longitude), sin(latitude),
+                                latitude * 180 / PI, longitude * 180 / PI};
+    memcpy(row, on_sphere, sizeof on_sphere);
+}
+
+/* Both sides share `count` points, which may repeat. Those of each parity have equal totals on both sides. */
+static void make_problem(problem *p, int metric, int ndim, int layout, int64_t count) {
+    const bool on_sphere = metric == FINOM_GREAT_CIRCLE;
+    const int width = on_sphere ? 5 : ndim;
+    double *points = take(count * width, sizeof(double));
+    p->cloud = (finom_cloud){metric, on_sphere ? 3 : ndim, width, 0, points, on_sphere ? PI : ndim, 1};
+    for (int64_t i = 0; i < count; i++) draw_row(&p->cloud, layout, i, points + i * width);
+
+    int64_t *nodes = take(count, sizeof *nodes), *order = take(count, sizeof *order);
+    const int32_t size = p->cloud.size = (int32_t)finom_number_rows(points, count, width, nodes, order);
+    for (int height = 12; height > 1; height--) expect("halving", finom_halve_cells(&p->cloud, height, order, THREADS));
+    double *rows = take((int64_t)size * width, sizeof *rows);
+    int64_t *places = take(size, sizeof *places);
+    for (int64_t v = 0; v < size; v++) {
+        memcpy(rows + v * width, points + order[v] * width, (size_t)width * sizeof *rows);
+        places[nodes[order[v]]] = v;
+    }
+    for (int64_t i = 0; i < count; i++) {
+        nodes[i] = places[nodes[i]];
+        expect("a point's node", !memcmp(rows + nodes[i] * width, points + i * width, (size_t)width * sizeof *rows));
+    }
+    p->cloud.rows = rows;
+    p->axis = (finom_flow_axis){NULL, size, INFINITY};
+    p->grid = (finom_flow_grid){1, &p->axis, {{count, nodes}, {count, nodes}}};
+
+    for (int side = 0; side < 2; side++) p->weights[side] = take(PAIRS * count, sizeof(double));
+    for (int64_t i = 0; i < PAIRS * count; i++) {
+        const int64_t point = i % count, other = 2 * (int64_t)(uniform() * (double)(count / 2)) + point % 2;
+        const double mass = floor(4 * uniform()) / 1024;
+        p->weights[FINOM_SOURCE][i] += mass;
+        p->weights[FINOM_TARGET][i - point + other] += isfinite(p->price) && layout != CLUSTERS ? 0.75 * mass : mass;
+    }
+}
+
+static finom_cloud_job job_for(const problem *p, int pairs, int isa, int threads) {
+    const int64_t count = p->grid.sides[0].count, entries = (int64_t)pairs * p->cloud.size;
+    const finom_flow_job flow = {.grid = &p->grid,
+                                 .weights = {p->weights[0], p->weights[1]},
+                                 .strides = {count, count},
+                                 .pairs = pairs,
+                                 .price = p->price,
+                                 .threads = threads,
+                                 .values = take(pairs, sizeof(double)),
+                                 .costs = take(pairs, sizeof(double)),
+                                 .parents = take(entries, sizeof(int32_t)),
+                                 .flows = take(entries, sizeof(double)),
+                                 .potentials = take(entries, sizeof(double))};
+    return (finom_cloud_job){flow, &p->cloud, p->rtol, isa, NULL};
+}
+
+static void finish(finom_cloud_job *job) {
+    for (int status; (status = finom_cloud_advance(job)) != FINOM_FLOW_DONE;)
+        if (status == FINOM_FLOW_NO_MEMORY) exit(2);
+}
+
+static void check_pair(const problem *p, const finom_flow_job *job, int64_t pair) {
+    const int32_t size = p->cloud.size, *parents = job->parents + pair * size;
+    const double *flows = job->flows + pair * size, *potentials = job->potentials + pair * size;
+    const finom_flow_points points = p->grid.sides[0];
+    double *left = take(size + 1, sizeof *left), primal = 0, dual = 0;
+    for (int64_t i = 0; i < points.count; i++)
+        left[points.nodes[i]] += p->weights[0][pair * points.count + i] - p->weights[1][pair * points.count + i];
+    for (int32_t v = 0; v < size; v++) dual += left[v] * potentials[v];
+    for (int32_t v = 0; v < size; v++) {
+        left[v] -= flows[v];
+        left[parents[v]] += flows[v];
+        if (flows[v] != 0)
+            primal += fabs(flows[v]) * (parents[v] < size ? distance(&p->cloud, v, parents[v]) : p->price);
+    }
+    for (int32_t v = 0; v < size; v++) {
+        expect("a supply is met", left[v] == 0);
+        expect("a potential is within the price", fabs(potentials[v]) <= p->price + 1e-12);
+        for (int32_t w = 0; w < v; w++)
+            expect("a pair is feasible", fabs(potentials[v] - potentials[w]) <= distance(&p->cloud, v, w) + 1e-12);
+    }
+    expect("the flow has the value", fabs(primal - job->values[pair]) <= 1e-12 * primal + 1e-15);
+    expect("the potentials prove the value", primal <= (1 + p->rtol + 1e-11) * dual + 1e-14);
+}
+
+static void check_envelope(const finom_cloud *cloud, int isa) {
+    double *field = take(cloud->size, sizeof *field), *lowest = take(cloud->size, sizeof *lowest);
+    for (int32_t v = 0; v < cloud->size; v++) field[v] = v % 3 ? INFINITY : uniform();
+    expect("the envelope", finom_cloud_envelope(cloud, field, lowest, 0, cloud->size / 2, isa, THREADS) &&
+                               finom_cloud_envelope(cloud, field, lowest, cloud->size / 2, cloud->size, isa, 1));
+    for (int32_t v = 0; v < cloud->size; v++) {
+        double expected = INFINITY;
+        for (int32_t w = 0; w < cloud->size; w += 3) expected = fmin(expected, field[w] + distance(cloud, v, w));
+        expect("the lowest cone", fabs(lowest[v] - expected) <= 1e-13);
+    }
+}
+
+/* The pairs are solved side by side on the portable path, and the first one again, with pauses, on each path. */
+static void check_problem(int metric, int ndim, int layout, int64_t count) {
+    static const double prices[] = {INFINITY, 0.1, INFINITY, 30, INFINITY};
+    problem p = {.price = prices[number % 5], .rtol = number % 4 == 3 ? 0.05 : 0};
+    make_problem(&p, metric, ndim, layout, count);
+    finom_cloud_job batch = job_for(&p, PAIRS, 0, THREADS);
+    finish(&batch);
+    for (int pair = 0; pair < PAIRS; pair++) check_pair(&p, &batch.flow, pair);
+    for (int isa = 0; finom_isa_name(isa); isa++) {
+        if (!finom_isa_available(isa)) continue;
+        finom_cloud_round report;
+        finom_cloud_job paused = job_for(&p, 1, isa, THREADS);
+        paused.round = &report;
+        finom_cloud_advance(&paused);
+        finom_cloud_abandon(&paused);
+        finish(&paused);
+        expect("the same value", *paused.flow.values == *batch.flow.values);
+        expect("the same tree",
+               !memcmp(paused.flow.parents, batch.flow.parents, (size_t)p.cloud.size * sizeof(int32_t)));
+        check_envelope(&p.cloud, isa);
+    }
+    while (block_count > 0) free(blocks[--block_count]);
+    number++;
+}
+
+int main(int count, char **arguments) {
+    static const int sizes[] = {2, 6, 34, 260}, dimensions[] = {2, 3, 1, 2, 9, 2, FINOM_TABLED_NDIM};
+    const bool only_threads = count > 1 && !strcmp(arguments[1], "threads");
+    for (int metric = FINOM_CITYBLOCK; metric <= FINOM_GREAT_CIRCLE; metric++) {
+        for (int layout = 0; layout < LAYOUTS && !only_threads; layout++)
+            for (size_t k = 0; k < sizeof sizes / sizeof *sizes; k++)
+                check_problem(metric, dimensions[number % 7], layout, sizes[k]);
+        check_problem(metric, 2, SCATTERED, 1100);
+    }
+    printf("%d problems between points, %d failures\n", number, failures);
+    return failures != 0;
+}
