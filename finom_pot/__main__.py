@@ -11,7 +11,7 @@ from finom_pot import patch_pot
 
 def _main() -> None:
     parser = argparse.ArgumentParser(
-        prog="python -m finom_pot", description="Run a script with POT's calls on L1 grid costs sped up."
+        prog="python -m finom_pot", description="Run a script with POT's W1 calls sped up."
     )
     parser.add_argument("-v", "--verbose", action="store_true", help="say which way each call goes, and why")
     parser.add_argument("command", nargs=argparse.REMAINDER, metavar="script.py ARGS")

@@ -98,7 +98,7 @@ def solve_batch_w1_grid(
     with tracing.detached(detach):
         reg, (cost, count) = read_reg(reg), read_one_cost(M)
         terms = Terms(reg, options.threads, entropy=entropy and not debias, debiased=debias)
-        request = make_request(read_arrays(a, b, cost, FIRST), terms, least_pairs=count, is_kept=True)
+        request = make_request(read_arrays(a, b, cost, reg, FIRST), terms, least_pairs=count, is_kept=True)
     if not reg and options.named.method.iterates != "any":
         raise BadValueError(f"`method` = {method!r} needs a positive `reg`. Give one, or leave `method` out.")
     return ot_result(request, options, detach)

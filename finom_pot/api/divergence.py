@@ -82,7 +82,7 @@ def sinkhorn_divergence_w1_grid(
     """
     options = read_options(method, numItermax, stopThr, verbose, log, warn, kwargs)
     terms = Terms(scalars.positive_number(reg, "reg"), options.threads, debiased=True)
-    request = make_request(read_arrays(a, b, M, LAST), terms)
+    request = make_request(read_arrays(a, b, M, terms.reg, LAST), terms)
     outcome = outcome_of(request, options)
     options.warn_of_keywords()
     if not options.log:

@@ -6,6 +6,7 @@ from finom_pot.autodiff.rules import EXACT_VALUE
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.style import Style
+from finom_pot.request.parameters import read_rtol
 from finom_pot.request.request import Request, Terms, make_request, read_arrays
 from finom_pot.request.weights import LAST
 from finom_pot.results.logs import exact_logs, exact_result
@@ -15,10 +16,10 @@ from finom_pot.results.solving import exact_outcome
 _IF_MASSES_DIFFER = ', or use solve_w1_grid with `unbalanced` and unbalanced_type="TV"'
 
 
-def _read(a: Any, b: Any, M: Any, check_marginals: Any, n_threads: Any, batch: int | None) -> Request:
+def _read(a: Any, b: Any, M: Any, check_marginals: Any, rtol: Any, n_threads: Any, batch: int | None) -> Request:
     checks = scalars.flag(check_marginals, "check_marginals")
-    terms = Terms(0.0, scalars.threads(n_threads), checks_masses=checks, if_masses_differ=_IF_MASSES_DIFFER)
-    arrays = read_arrays(a, b, M, batch)
+    terms = Terms(0.0, scalars.threads(n_threads), rtol=read_rtol(rtol), checks_masses=checks, if_masses_differ=_IF_MASSES_DIFFER)
+    arrays = read_arrays(a, b, M, 0.0, batch)
     # POT's exact results take the dtype of the first weights alone.
     own = Style.of([a if arrays.weights[0].shape else b])
     return make_request(arrays._replace(style=own) if own and own.library == arrays.style.library else arrays, terms)
@@ -36,23 +37,26 @@ def emd_w1_grid(
     check_marginals: bool = True,
     potentials_init: Any = None,
     *,
+    rtol: float = 0,
     n_threads: int | None = None,
 ) -> Any:
-    """An exact optimal plan for an L1 cost on a grid: `ot.emd`, in linear memory.
+    """An exact optimal plan, on a grid or between any points: `ot.emd`, in linear memory.
 
-    Minimises `<P, M>` over plans `P` with row sums `a` and column sums `b`. An L1 cost has many optimal plans. This
-    one is the same in every run, and on a line it is the monotone one.
+    Minimises `<P, M>` over plans `P` with row sums `a` and column sums `b`. There are often many optimal plans.
+    This one is the same in every run, and on a line it is the monotone one.
 
     Parameters
     ----------
     a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
         Weights of equal total mass. None or empty means uniform.
     M : GridCost, or array of shape (n, m)
-        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+        The cost. A dense one must be the L1 cost between two meshes or tensor grids, or the Euclidean one between a
+        set of 2D or 3D points and itself. Every entry is checked.
     numItermax : int
-        Has no effect: the solver always reaches the optimum.
+        Has no effect. To stop early, give `rtol`.
     log : bool
-        Also return a dictionary with POT's `cost`, `u`, `v`, `warning` and `result_code`, and with the flow.
+        Also return a dictionary with POT's `cost`, `u`, `v`, `warning` and `result_code`, and with the `route`.
+        The potentials have `u[i] + v[j] <= M[i, j]` for all pairs. Under "cityblock" on a grid it also has the flow.
         `flow_nodes[k]` is the sorted union of both grids' nodes on axis k. `flow[k]` is the net mass that crosses each
         edge along that axis, towards larger coordinates. It has the union grid's shape, one shorter on axis k unless
         that wraps.
@@ -64,6 +68,9 @@ def emd_w1_grid(
         Refuse masses that differ by more than rounding. Otherwise `b` is scaled to the mass of `a`.
     potentials_init : pair of arrays, optional
         Has no effect.
+    rtol : float
+        With 0, exact transport reaches the optimum. Otherwise it may stop once it has proved that its value is at most
+        1 + `rtol` times the optimum. That saves much time on large problems, except under "cityblock" on a grid.
     n_threads : int, optional
         The default is `OMP_NUM_THREADS`, or else all cores.
 
@@ -97,7 +104,7 @@ def emd_w1_grid(
     [0.4, 0.4]
     """
     log, centred = scalars.flag(log, "log"), scalars.flag(center_dual, "center_dual")
-    request = _read(a, b, M, check_marginals, n_threads, None)
+    request = _read(a, b, M, check_marginals, rtol, n_threads, None)
     request.require_untracked("a plan")
     solution = exact_outcome(request, in_full=True).solution
     plan = exact_plan(request, solution, 0)
@@ -118,24 +125,26 @@ def emd2_w1_grid(
     check_marginals: bool = True,
     potentials_init: Any = None,
     *,
+    rtol: float = 0,
     n_threads: int | None = None,
 ) -> Any:
-    """The exact earth mover's distance for an L1 cost on a grid: `ot.emd2`, in linear memory.
+    """The exact earth mover's distance, on a grid or between any points: `ot.emd2`, in linear memory.
 
     It is the least `<P, M>` over plans `P` with row sums `a` and column sums `b`, to rounding. PyTorch and JAX can
-    differentiate it in the weights, and in the nodes of a GridCost. Each thread works in about 76 bytes for each node
-    of the union of the two grids, and a kept solution takes 20 more.
+    differentiate it in the weights, and in the nodes of a GridCost.
 
     Parameters
     ----------
     a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
         Weights of equal total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
     M : GridCost, or array of shape (n, m)
-        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+        The cost. A dense one must be the L1 cost between two meshes or tensor grids, or the Euclidean one between a
+        set of 2D or 3D points and itself. Every entry is checked.
     processes, numItermax : int
         Have no effect.
     log : bool
-        Also return a dictionary with POT's `cost`, `u`, `v`, `warning` and `result_code`, and with the flow.
+        Also return a dictionary with POT's `cost`, `u`, `v`, `warning` and `result_code`, and with the `route`.
+        The potentials have `u[i] + v[j] <= M[i, j]` for all pairs. Under "cityblock" on a grid it also has the flow.
         `flow_nodes[k]` is the sorted union of both grids' nodes on axis k. `flow[k]` is the net mass that crosses each
         edge along that axis, towards larger coordinates. It has the union grid's shape, one shorter on axis k unless
         that wraps.
@@ -149,6 +158,9 @@ def emd2_w1_grid(
         Refuse masses that differ by more than rounding. Otherwise `b` is scaled to the mass of `a`.
     potentials_init : pair of arrays, optional
         Has no effect.
+    rtol : float
+        With 0, exact transport reaches the optimum. Otherwise it may stop once it has proved that its value is at most
+        1 + `rtol` times the optimum. That saves much time on large problems, except under "cityblock" on a grid.
     n_threads : int, optional
         The default is `OMP_NUM_THREADS`, or else all cores.
 
@@ -178,7 +190,7 @@ def emd2_w1_grid(
     1.2
     """
     with_plan, centred = scalars.flag(return_matrix, "return_matrix"), scalars.flag(center_dual, "center_dual")
-    with_log, request = scalars.flag(log, "log") or with_plan, _read(a, b, M, check_marginals, n_threads, LAST)
+    with_log, request = scalars.flag(log, "log") or with_plan, _read(a, b, M, check_marginals, rtol, n_threads, LAST)
     outcome = exact_outcome(request, in_full=with_log)
     found = exact_result(request, outcome.solution.values) if request.style.is_numpy else outcome.value(EXACT_VALUE)
     results = list(found) if request.is_batch or request.style.is_numpy else [found]

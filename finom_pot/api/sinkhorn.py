@@ -20,7 +20,7 @@ _IF_MASSES_DIFFER = ", or use the unbalanced solver, sinkhorn_unbalanced_w1_grid
 def _transport(a: Any, b: Any, M: Any, reg: Any, warmstart: Any, options: Options, *, plan: bool) -> Any:
     named, reg = options.named, scalars.positive_number(reg, "reg")
     terms = Terms(reg, options.threads, entropy=True, if_masses_differ=_IF_MASSES_DIFFER)
-    request = make_request(read_arrays(a, b, M, LAST), terms)
+    request = make_request(read_arrays(a, b, M, reg, LAST), terms)
     plan = plan and not request.is_batch
     if plan:
         request.require_untracked("a plan")

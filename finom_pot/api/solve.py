@@ -8,7 +8,7 @@ from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.methods import METHODS, UNBALANCED_METHODS
 from finom_pot.request.options import read_is_detached, read_options
-from finom_pot.request.parameters import not_served, read_is_entropy, read_reg, read_unbalanced, refuse_reference
+from finom_pot.request.parameters import not_served, read_is_entropy, read_reg, read_rtol, read_unbalanced, refuse_reference
 from finom_pot.request.request import Terms, make_request, read_arrays
 from finom_pot.request.warmstart import read_relative_warmstart, read_warmstart
 from finom_pot.results.ot_result import ot_result
@@ -44,8 +44,10 @@ def solve_w1_grid(
     tol: float | None = None,
     verbose: bool = False,
     grad: str = "autodiff",
+    *,
+    rtol: float = 0,
 ) -> OTResult:
-    """Exact, entropic or unbalanced transport for an L1 cost on a grid: `ot.solve`, in linear memory.
+    """Exact, entropic or unbalanced transport: `ot.solve`, in linear memory.
 
     Minimises `<P, M> + ε sum(P log(P / R)) + ρ₁ D(P 1, a) + ρ₂ D(P' 1, b)`. Without `unbalanced`, the marginals of `P`
     are `a` and `b`. PyTorch and JAX can differentiate `value` and `value_linear` in the weights and the nodes.
@@ -53,7 +55,9 @@ def solve_w1_grid(
     Parameters
     ----------
     M : GridCost, or array of shape (n, m)
-        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+        The cost. A dense one must be the L1 cost between two meshes or tensor grids, or the Euclidean one between a
+        set of 2D or 3D points and itself. Every entry is checked. With `reg`, the cost must be
+        "cityblock" on a grid.
     a, b : array_like of shapes (n,) and (m,), or of their grids' shapes, optional
         Weights. The default is uniform.
     reg : float, optional
@@ -83,6 +87,9 @@ def solve_w1_grid(
         Print the error as it falls, or each level of the exact solver.
     grad : {"autodiff", "envelope", "last_step", "detach"}
         "detach" gives no gradients. The others all give the exact gradient at the solution.
+    rtol : float
+        With 0, exact transport reaches the optimum. Otherwise it may stop once it has proved that its value is at most
+        1 + `rtol` times the optimum. That saves much time on large problems, except under "cityblock" on a grid.
 
     Returns
     -------
@@ -118,12 +125,13 @@ def solve_w1_grid(
     methods = UNBALANCED_METHODS if is_unbalanced else METHODS
     with tracing.detached(detach):
         reg = read_reg(reg)
+        rtol = read_rtol(rtol, reg)
         _refuse_what_is_pots(c, plan_init, method, reg_type if reg else None)
         options = read_options(*limits, verbose, True, True, {"n_threads": n_threads}, methods, ("max_iter", "tol"))
         penalties, entropy = read_unbalanced(unbalanced, unbalanced_type, reg), bool(reg) and read_is_entropy(reg_type)
         cure = ", or give `unbalanced`" + ("" if reg else ' and unbalanced_type="TV"')
-        terms = Terms(reg, options.threads, penalties, entropy, has_mass_terms=is_unbalanced, if_masses_differ=cure)
-        request = make_request(read_arrays(a, b, M), terms, is_kept=True)
+        terms = Terms(reg, options.threads, penalties, entropy, rtol=rtol, has_mass_terms=is_unbalanced, if_masses_differ=cure)
+        request = make_request(read_arrays(a, b, M, reg), terms, is_kept=True)
     read_starts = read_relative_warmstart if is_unbalanced else read_warmstart
     starts = read_starts(potentials_init, request, name="potentials_init") if reg else ()
     return ot_result(request, options, detach, starts)

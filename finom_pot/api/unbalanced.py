@@ -22,7 +22,7 @@ _COSTS = {"linear": COST, "total": OBJECTIVE}
 def _read(a: Any, b: Any, M: Any, reg: Any, reg_m: Any, reg_type: Any, c: Any, threads: int) -> Request:
     reg, entropy = scalars.positive_number(reg, "reg"), read_is_entropy(reg_type)
     refuse_reference(c, "ot.sinkhorn_unbalanced")
-    penalties, arrays = read_penalties(reg_m, "reg_m", reg), read_arrays(a, b, M, LAST)
+    penalties, arrays = read_penalties(reg_m, "reg_m", reg), read_arrays(a, b, M, reg, LAST)
     cure = ", or make a marginal penalty finite"
     return make_request(arrays, Terms(reg, threads, penalties, entropy or arrays.is_batch, if_masses_differ=cure))
 

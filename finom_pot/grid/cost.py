@@ -1,9 +1,9 @@
-"""GridCost: the L1 cost matrix between two grids, never stored."""
+"""GridCost: the cost matrix between two grids or sets of points, never stored."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
+from finom_pot.grid.metrics import read_metric
 from finom_pot.grid.reading import (
     Cost,
     Nodes,
@@ -29,25 +30,33 @@ from finom_pot.inputs.style import Style
 from finom_pot.inputs.units import in_one_unit, unit_of
 
 
-def cost_of_axes(x: Any, y: Any, period: Any, names: tuple[str, str] = ("x", "y")) -> Cost:
-    """Read the cost between the grids with the axes `x` and `y`, which errors call by these `names`."""
-    sides = [split_axes(x)] if y is None or y is x else [split_axes(x), split_axes(y)]
-    arrays = iter(
-        in_one_unit([opened(nodes, name) for axes, name in zip(sides, names, strict=False) for nodes in axes])
-    )
-    sides = [[next(arrays) for _ in axes] for axes in sides]
-    grids = [*map(grid_of_axes, sides, names)]
-    given = [Nodes(side, k, nodes) for side, axes in enumerate((sides[0], sides[-1])) for k, nodes in enumerate(axes)]
-    return cost_between(grids[0], grids[-1], given, period)
+class Points(NamedTuple):
+    """Marks nodes as an array of shape (n, d), as against the axes of a grid."""
+
+    array: Any
 
 
-def read_cost(M: Any) -> Cost:
-    """Read a solver's argument `M`, which is a GridCost or a dense matrix."""
-    return M._cost if isinstance(M, GridCost) else read_matrix(M)._replace(was_dense=True)
+def cost_of_nodes(x: Any, y: Any, period: Any, metric: Any, names: tuple[str, str] = ("x", "y")) -> Cost:
+    """Read the cost between two sides' axes or `Points`, which errors call by these `names`. `y` defaults to `x`."""
+    metric, sides = read_metric(metric), [x] if y is None or y is x else [x, y]
+    lists = [[each.array] if isinstance(each, Points) else split_axes(each) for each in sides]
+    arrays = iter(in_one_unit([opened(nodes, name) for own, name in zip(lists, names, strict=False) for nodes in own]))
+    grids, given = [], []
+    for side, own in enumerate([next(arrays) for _ in each] for each in lists):
+        are_points = isinstance(sides[side], Points)
+        grids.append(grid_of_points(own[0], names[side]) if are_points else grid_of_axes(own, names[side]))
+        given += [Nodes(side, None if are_points else k, nodes) for k, nodes in enumerate(own)]
+    given += [Nodes(TARGET, axis, nodes) for _, axis, nodes, _ in given if len(sides) == 1]
+    return cost_between(grids[0], grids[-1], given, period, metric)
+
+
+def read_cost(M: Any, with_euclidean: bool = False) -> Cost:
+    """Read a solver's argument `M`, which is a GridCost or a dense matrix. Only exact solvers take a Euclidean one."""
+    return M._cost if isinstance(M, GridCost) else read_matrix(M, with_euclidean)._replace(was_dense=True)
 
 
 class GridCost(LazyMatrix):
-    """The L1 cost `M[i, j] = |x_i - y_j|₁` between two meshes or tensor-product grids, never stored.
+    """The distances `M[i, j]` between the nodes of two meshes, tensor-product grids or sets of points, never stored.
 
     It has `shape`, `T`, `max()`, indexing and `np.asarray(M)`. Multiplying or dividing by a positive number gives
     another GridCost. Threads may share one. It reads its nodes once, so make it again after they have moved.
@@ -58,9 +67,12 @@ class GridCost(LazyMatrix):
         The source nodes, in any order. They may repeat. Flat indices are in C order, as `a.ravel()` gives.
     y : the same, optional
         The target nodes, with as many axes. The default is `x`.
+    metric : {"cityblock", "euclidean", "great_circle"}
+        The sum of the distances along the axes, the straight line, or degrees of arc between nodes that are a latitude
+        and a longitude in degrees. The entropic solvers need "cityblock", or a line.
     period : float, sequence or dict, optional
         The length after which an axis wraps, as hours and longitudes do: one for all axes, one or None for each, or
-        by the name of a coordinate. Only the exact solvers take such a cost.
+        by the name of a coordinate. It needs "cityblock", and only the exact solvers take such a cost.
 
     Raises
     ------
@@ -76,11 +88,13 @@ class GridCost(LazyMatrix):
     >>> M = GridCost([0, 1, 3], [0, 2])
     >>> np.asarray(M / M.max() * 3).tolist()
     [[0.0, 2.0], [1.0, 1.0], [3.0, 1.0]]
+    >>> float(GridCost(([0, 3], [0, 4]), metric="euclidean").max())
+    5.0
     """
 
     @entry_point
-    def __init__(self, x: Any, y: Any = None, *, period: Any = None) -> None:
-        self._hold(cost_of_axes(x, y, period))
+    def __init__(self, x: Any, y: Any = None, *, metric: str = "cityblock", period: Any = None) -> None:
+        self._hold(cost_of_nodes(x, y, period, metric))
 
     def _hold(self, cost: Cost) -> None:
         tracked = tuple(nodes.array for nodes in cost.tracked)
@@ -95,7 +109,7 @@ class GridCost(LazyMatrix):
 
     @classmethod
     @entry_point
-    def from_shape(cls, shape: Any, spacing: Any = 1.0, *, period: Any = None) -> GridCost:
+    def from_shape(cls, shape: Any, spacing: Any = 1.0, *, metric: str = "cityblock", period: Any = None) -> GridCost:
         """The cost on a regular grid, such as an image's pixels.
 
         Parameters
@@ -104,6 +118,9 @@ class GridCost(LazyMatrix):
             The number of nodes on each axis.
         spacing : float or tuple of floats
             Between neighbours: one for all axes, or one for each.
+        metric : {"cityblock", "euclidean", "great_circle"}
+            The sum of the distances along the axes, the straight line, or degrees of arc between nodes that are a
+            latitude and a longitude in degrees. The entropic solvers need "cityblock", or a line.
         period : float, or a sequence with a float or None for each axis, optional
             The length after which an axis wraps, as hours and longitudes do. Only the exact solvers take such a cost.
 
@@ -142,12 +159,12 @@ class GridCost(LazyMatrix):
             warn_caller(
                 "The units of `spacing` differ in kind, but all axes add into one distance. Give plain numbers."
             )
-        return cls._of(Cost(cost_of_axes(axes, None, period).geometry))
+        return cls._of(Cost(cost_of_nodes(axes, None, period, metric).geometry))
 
     @classmethod
     @entry_point
-    def from_points(cls, X: Any, Y: Any = None) -> GridCost:
-        """The cost between points of a grid, which they need not fill, as the pixels of a masked image do not.
+    def from_points(cls, X: Any, Y: Any = None, *, metric: str = "cityblock") -> GridCost:
+        """The cost between any points: samples, the cells of a map or of a curvilinear mesh, or part of a grid.
 
         Parameters
         ----------
@@ -156,16 +173,20 @@ class GridCost(LazyMatrix):
             shape of its arrays.
         Y : array_like of shape (m, d), optional
             The target points. The default is `X`.
+        metric : {"cityblock", "euclidean", "great_circle"}
+            The sum of the distances along the axes, the straight line, or degrees of arc between nodes that are a
+            latitude and a longitude in degrees. The entropic solvers need "cityblock", or a line.
 
         Returns
         -------
         GridCost
-            Time and memory follow the grid that encloses the points.
+            The exact solvers take any points. The entropic ones work on the grid that encloses the points, and refuse
+            one that has over 65,536 cells and over 200 for each point.
 
         Raises
         ------
-        ValueError
-            If the points are scattered: their grid has over 65,536 cells, and over 200 for each point.
+        ValueError, TypeError
+            If the points are not finite real numbers in that form.
 
         See Also
         --------
@@ -176,21 +197,18 @@ class GridCost(LazyMatrix):
         >>> GridCost.from_points([[0, 0], [1, 10]])[0].tolist()
         [0.0, 11.0]
         """
-        X, Y = in_one_unit([opened(X, "X"), opened(Y, "Y")])
-        source = grid_of_points(X, "X")
-        target = source if Y is None else grid_of_points(Y, "Y")
-        given = [Nodes(SOURCE, None, X), Nodes(TARGET, None, X if Y is None else Y)]
-        return cls._of(cost_between(source, target, given))
+        return cls._of(cost_of_nodes(Points(X), None if Y is None or Y is X else Points(Y), None, metric, ("X", "Y")))
 
     @classmethod
     @entry_point
     def from_matrix(cls, M: Any) -> GridCost:
-        """Recover the grids behind a dense L1 cost, up to a shift and a reflection of each axis.
+        """Recover the nodes behind a dense cost, up to a motion that keeps their distances.
 
         Parameters
         ----------
         M : array_like of shape (n, m)
-            Every entry is checked, to the rounding of the largest.
+            The L1 cost between two meshes or tensor grids, or the Euclidean one between a set of 2D or 3D points and
+            itself. Every entry is checked, to the rounding of the largest.
 
         Returns
         -------
@@ -211,7 +229,7 @@ class GridCost(LazyMatrix):
         >>> GridCost.from_matrix([[0, 1, 3], [1, 0, 2]])
         GridCost(from a grid of shape (2,) to one of shape (3,))
         """
-        return M if isinstance(M, GridCost) else cls._of(read_matrix(M))
+        return M if isinstance(M, GridCost) else cls._of(read_matrix(M, with_euclidean=True))
 
     def _entries(self, rows: IntArray, columns: IntArray) -> FloatArray:
         if self._cost.is_traced:
@@ -253,4 +271,5 @@ class GridCost(LazyMatrix):
 
     def __repr__(self) -> str:
         source, target = (grid.shape for grid in self._cost.geometry.grids)
-        return f"GridCost(from a grid of shape {source} to one of shape {target})"
+        metric = "" if self._cost.geometry.metric == "cityblock" else f", {self._cost.geometry.metric}"
+        return f"GridCost(from a grid of shape {source} to one of shape {target}{metric})"

@@ -1,4 +1,4 @@
-"""A source and a target grid, and the L1 cost between them."""
+"""A source and a target grid, and the metric between them."""
 
 from __future__ import annotations
 
@@ -11,20 +11,8 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
+from finom_pot.grid import metrics
 from finom_pot.grid.grid import Grid
-
-
-def _distance(x: FloatArray, y: FloatArray, period: float) -> Any:
-    gaps = np.abs(x - y)
-    return gaps if period == math.inf else np.minimum(gaps % period, period - gaps % period)
-
-
-def _farthest(x: FloatArray, y: FloatArray, period: float) -> float:
-    if period == math.inf:
-        return float(max(x[-1] - y[0], y[-1] - x[0]))
-    y = y[np.argsort(y % period)]
-    opposite = np.searchsorted(y % period, (x + period / 2) % period)
-    return float(max(_distance(x, y[(opposite - step) % y.size], period).max() for step in (0, 1)))
 
 
 @dataclass(frozen=True)
@@ -49,9 +37,11 @@ class Geometry:
     scale: float = 1.0
     fit: Fit | None = None  # where the nodes were recovered from a matrix
     periods: tuple[float, ...] = ()  # by axis, before scaling; inf where it does not wrap
+    metric: str = "cityblock"
     cache: dict[str, Any] = field(init=False, default_factory=dict)  # for what depends on the geometry alone
     shape: tuple[int, int] = field(init=False)
     cell_count: int = field(init=False)  # of both grids, filled or not: what time and memory grow with
+    has_grid: bool = field(init=False)  # the cost is a sum over the axes of two grids, as the L1 solvers need
     spans: list[float] = field(init=False)  # the sides of the box that holds both grids, before scaling
     diameter: float = field(init=False)  # no cost is larger, between the grids or within either
     active_axes: list[int] = field(init=False)  # all but those with one shared node; at least one
@@ -59,18 +49,20 @@ class Geometry:
     def __post_init__(self) -> None:
         (source, target), pairs = self.grids, self._axis_pairs()
         spans = [max(x.item(-1), y.item(-1)) - min(x.item(0), y.item(0)) for x, y in pairs]
+        is_l1 = self.metric == "cityblock" or (self.metric == "euclidean" and sum(span > 0 for span in spans) < 2)
         vars(self).update(
             periods=self.periods or (math.inf,) * len(pairs),
             shape=(source.size, target.size),
-            cell_count=math.prod(source.cell_shape) + math.prod(target.cell_shape),
+            cell_count=sum(grid.size if grid.is_loose else math.prod(grid.cell_shape) for grid in self.grids),
+            has_grid=is_l1 and not (source.is_loose or target.is_loose),
             spans=spans,
-            diameter=self.scale * sum(spans),
+            diameter=self.scale * min(sum(spans), 180 if self.metric == "great_circle" else math.inf),
             active_axes=[k for k, (x, y) in enumerate(pairs) if spans[k] or x.size > 1 or y.size > 1] or [0],
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle without the cache. Released pickles call the class with the first four fields."""
-        return Geometry, (self.grids, self.scale, self.fit, self.periods)
+        return Geometry, (self.grids, self.scale, self.fit, self.periods, self.metric)
 
     @property
     def ndim(self) -> int:
@@ -78,7 +70,7 @@ class Geometry:
 
     def between(self, first: int, second: int) -> Geometry:
         """Return the geometry from the grid of the side `first` to that of the side `second`."""
-        return Geometry((self.grids[first], self.grids[second]), self.scale, self.fit, self.periods)
+        return Geometry((self.grids[first], self.grids[second]), self.scale, self.fit, self.periods, self.metric)
 
     def is_one_grid(self) -> bool:
         """Whether both sides have the same points, in the same order."""
@@ -114,22 +106,15 @@ class Geometry:
     def costs(self, rows: IntArray, columns: IntArray) -> FloatArray:
         """Return the costs between the points with these flat indices, which broadcast."""
         X, Y = self.grids[SOURCE].points(rows), self.grids[TARGET].points(columns)
-        return self.scale * np.asarray(
-            sum(_distance(X[..., k], Y[..., k], each) for k, each in enumerate(self.periods))
-        )
+        return self.scale * metrics.distances(self.metric, X, Y, self.periods)
 
-    def cost_slopes(self, rows: IntArray, columns: IntArray) -> FloatArray:
-        """Return the derivatives of `costs` in the source points' coordinates, on a new last axis."""
-        offsets, periods = self.grids[SOURCE].points(rows) - self.grids[TARGET].points(columns), np.array(self.periods)
-        return self.scale * np.sign(np.fmod(offsets, periods)) * np.where(abs(offsets) % periods > periods / 2, -1, 1)
+    def cost_slopes(self, side: int, own: IntArray, partners: IntArray) -> FloatArray:
+        """Return, on a new last axis, the derivatives in one side's `own` points of their costs to these `partners`."""
+        X, Y = self.grids[side].points(own), self.grids[1 - side].points(partners)
+        return self.scale * metrics.slopes(self.metric, X, Y, self.periods)
 
     def largest_cost(self) -> float:
-        if not any(grid.scattered for grid in self.grids):
-            return self.scale * sum(
-                _farthest(*pair, period) for pair, period in zip(self._axis_pairs(), self.periods, strict=True)
-            )
-        # |x - y|₁ is the largest of s·(x - y) over the sign vectors s.
-        X, Y = (grid.points(np.arange(grid.size)) for grid in self.grids)
-        X, Y = X - X[0], Y - X[0]
-        signs = map(np.array, itertools.product((-1.0, 1.0), repeat=self.ndim))
-        return self.scale * float(max((X @ sign).max() - (Y @ sign).min() for sign in signs))
+        if self.metric == "great_circle" or any(grid.scattered for grid in self.grids):
+            return self.scale * metrics.farthest(self.metric, *(grid.all_points() for grid in self.grids))
+        by_axis = [metrics.farthest_along(*pair, each) for pair, each in zip(self._axis_pairs(), self.periods, strict=True)]
+        return self.scale * (math.hypot(*by_axis) if self.metric == "euclidean" else sum(by_axis))

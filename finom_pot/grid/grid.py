@@ -39,7 +39,7 @@ def _sorted(nodes: FloatArray) -> tuple[FloatArray, IntArray | None]:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Points on distinct cells of the tensor product of `axes`.
+    """Points on cells of the tensor product of `axes`.
 
     Either they fill it in C order, and `places[k]` says where the caller's nodes of axis k lie in `axes[k]`
     (None: in order). Or they are `scattered`, and `places[k]` says that of each point.
@@ -50,6 +50,7 @@ class Grid:
     shape: tuple[int, ...]  # of the caller's weights
     scattered: bool = False
     block_shape: tuple[int, ...] = ()  # a second shape that weights may have, where scattered points fill their grid
+    is_loose: bool = False  # the points are too scattered for their grid to be laid out, and may share cells
     size: int = field(init=False)
     cell_shape: tuple[int, ...] = field(init=False)
     in_order: bool = field(init=False)  # whether point i is cell i
@@ -107,6 +108,10 @@ class Grid:
             for axis, places, node in zip(self.axes, self.places, nodes, strict=True)
         ]
         return np.stack(columns, axis=-1).reshape(*indices.shape, len(columns))
+
+    def all_points(self) -> FloatArray:
+        """Return the coordinates of every point, as (n, d)."""
+        return np.stack([self.coordinate(k) for k in range(len(self.axes))], axis=-1)
 
     def same_as(self, other: Grid) -> bool:
         """Whether both have the same points in the same order."""

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from finom_pot.core.errors import BadValueError
+from finom_pot.core.machine.config import MAX_AXES
 from finom_pot.core.types import FloatArray, IntArray
 from finom_pot.grid.grid import Grid
 
-# Scattered points need n^d cells. A grid is absurd once it is both large and almost empty.
+# Scattered points need n^d cells. A grid is not laid out once it is both large and almost empty.
 _ALWAYS_AFFORDABLE_CELLS = 1 << 16
 _MOST_CELLS_PER_POINT = 200
 
@@ -52,25 +52,20 @@ def _separate(axis: FloatArray, places: IntArray, copies: IntArray) -> tuple[Flo
     return np.repeat(axis, repeats), (np.cumsum(repeats) - repeats)[places] + copies
 
 
-def _require_sensible(axes: list[FloatArray], count: int, name: str) -> None:
-    cells = math.prod(axis.size for axis in axes)
-    if cells > max(_ALWAYS_AFFORDABLE_CELLS, _MOST_CELLS_PER_POINT * count):
-        raise BadValueError(
-            f"The {count} points of `{name}` do not lie on a grid: the smallest that holds them is "
-            f"{' × '.join(str(axis.size) for axis in axes)}, with {cells // count} cells for each point. "
-            "Round or bin the coordinates, or use POT's own solvers for scattered points."
-        )
+def _is_affordable(axes: list[FloatArray], count: int) -> bool:
+    most_cells = max(_ALWAYS_AFFORDABLE_CELLS, _MOST_CELLS_PER_POINT * count)
+    return len(axes) < MAX_AXES and math.prod(axis.size for axis in axes) <= most_cells
 
 
-def enclosing_grid(points: FloatArray, name: str) -> Grid:
+def enclosing_grid(points: FloatArray) -> Grid:
     """Return the smallest grid that holds points of shape (n, d). They may leave cells empty, or share them."""
-    filled = _filled_axes(points)
+    filled = _filled_axes(points) if points.shape[1] < MAX_AXES else None
     if filled is not None:
         return Grid.from_axes(filled)
     axes, places = map(list, zip(*(np.unique(column, return_inverse=True) for column in points.T), strict=True))
-    _require_sensible(axes, len(points), name)
-    copies = _earlier_copies(np.ravel_multi_index(places, [axis.size for axis in axes]))
-    if copies.any():
-        axes[0], places[0] = _separate(axes[0], places[0], copies)
-        _require_sensible(axes, len(points), name)
-    return Grid(tuple(axes), tuple(places), (len(points),), scattered=True, block_shape=_block_shape(points))
+    if _is_affordable(axes, len(points)):
+        copies = _earlier_copies(np.ravel_multi_index(places, [axis.size for axis in axes]))
+        if copies.any():
+            axes[0], places[0] = _separate(axes[0], places[0], copies)
+    is_loose = not _is_affordable(axes, len(points))
+    return Grid(tuple(axes), tuple(places), (len(points),), True, () if is_loose else _block_shape(points), is_loose)

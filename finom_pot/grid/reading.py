@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from finom_pot.core.errors import BadValueError
+from finom_pot.core.errors import BadValueError, UnsupportedError
 from finom_pot.core.machine.config import MAX_AXES
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SIDES, SOURCE, FloatArray
 from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.grid import Grid
 from finom_pot.grid.lazy_matrix import is_array
+from finom_pot.grid.metrics import require_on_sphere
 from finom_pot.grid.points import enclosing_grid
 from finom_pot.grid.recognition import recover_points
+from finom_pot.grid.recognition.point_set import find_point_set
 from finom_pot.grid.stated_units import warn_of_stated_units
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import epsilon_of, finite_array, float_array, library_of, real_array
@@ -128,20 +130,26 @@ def grid_of_points(points: Any, name: str) -> Grid:
     array = _coordinates(points, name)
     if array.ndim not in (1, 2):
         raise BadValueError(f"`{name}` must be points of shape (n, d), but has shape {array.shape}. Reshape it.")
-    _check_dimension(array[0].size)
-    return enclosing_grid(array.reshape(len(array), -1), name)
-
-
-def _check_dimension(ndim: int) -> None:
-    if ndim >= MAX_AXES:  # one axis is kept for the columns of a product
-        raise BadValueError(f"The grid has {ndim} axes, and at most {MAX_AXES - 1} are supported.")
+    return enclosing_grid(array.reshape(len(array), -1))
 
 
 def checked(geometry: Geometry) -> Geometry:
-    _check_dimension(geometry.ndim)
+    """Refuse a geometry that no solver can take."""
+    if geometry.ndim >= MAX_AXES and not geometry.grids[SOURCE].is_loose:  # one axis is for the columns of a product
+        raise BadValueError(f"The grid has {geometry.ndim} axes, and at most {MAX_AXES - 1} are supported.")
+    if geometry.metric == "great_circle":
+        for grid in geometry.grids:
+            require_on_sphere(grid.axes)
+    if geometry.wraps and geometry.metric != "cityblock":
+        raise UnsupportedError(
+            f'`period` is served only under metric="cityblock", not {geometry.metric!r}. For longitudes, leave it out and '
+            'give metric="great_circle".'
+        )
+    if geometry.wraps and not geometry.has_grid:
+        raise UnsupportedError("`period` needs a grid, and these points are scattered. Round or bin their coordinates.")
     if max(geometry.shape) >= 2**62:
         require_memory(8 * max(geometry.shape), "One weight for each node")
-    if not (geometry.scale > 1e-300 and math.isfinite(geometry.diameter)):
+    if not (geometry.scale > 1e-300 and math.isfinite(geometry.scale * sum(geometry.spans))):
         raise BadValueError("The costs between these nodes leave the range of float64. Use other units.")
     return geometry
 
@@ -168,7 +176,7 @@ def _read_periods(period: Any, axes: Sequence[Any]) -> tuple[float, ...]:
     return tuple(math.inf if length is None else scalars.positive_number(length, "period") for length in each)
 
 
-def cost_between(source: Grid, target: Grid, given: list[Nodes], period: Any = None) -> Cost:
+def cost_between(source: Grid, target: Grid, given: list[Nodes], period: Any, metric: str) -> Cost:
     """Join two grids into a cost. `given` is every array that they were read from, for its style and labels."""
     if len(source.axes) != len(target.axes):
         raise BadValueError(
@@ -176,8 +184,9 @@ def cost_between(source: Grid, target: Grid, given: list[Nodes], period: Any = N
         )
     periods: tuple[float, ...] = ()
     if period is not None:
-        periods = _read_periods(by_axis(period, _labels(given, SOURCE)), [x for side, _, x, _ in given if not side])
-    geometry = checked(Geometry((source, target), periods=periods))
+        arrays = [x for side, axis, x, _ in given if not side for _ in range(len(source.axes) if axis is None else 1)]
+        periods = _read_periods(by_axis(period, _labels(given, SOURCE)), arrays)
+    geometry = checked(Geometry((source, target), periods=periods, metric=metric))
     others = [nodes for nodes in given if type(nodes.array) is not np.ndarray]
     floats = [nodes.array for nodes in others if library_of(nodes.array) and "float" in str(nodes.array.dtype)]
     style = Style.of(floats or [x for _, _, x, _ in given if isinstance(x, np.ndarray) and x.dtype.kind == "f"])
@@ -200,7 +209,8 @@ def _labels(given: list[Nodes], side: int) -> tuple[Dimension, ...]:
     return tuple((*dimensions_of(array), Dimension(getattr(array, "name", None), None))[0] for array in arrays)
 
 
-def read_matrix(M: Any) -> Cost:
+def read_matrix(M: Any, with_euclidean: bool) -> Cost:
+    """Recognise an L1 cost between grids, or if asked for, a Euclidean one between a set of points and itself."""
     M = opened(M, "M")
     matrix = real_array(M, "M", if_masked="Drop those rows or columns, and their weights with them.")
     if matrix.ndim != 2 or matrix.size == 0:
@@ -208,7 +218,12 @@ def read_matrix(M: Any) -> Cost:
     precision = epsilon_of(matrix)
     if matrix.dtype not in (np.float32, np.float64):
         matrix = matrix.astype(np.float64)
-    X, Y, fit = recover_points(matrix, precision)
-    source = enclosing_grid(X, "M")
-    geometry = checked(Geometry((source, source if Y is X else enclosing_grid(Y, "M")), fit=fit))
+    try:
+        (X, Y, fit), metric = recover_points(matrix, precision), "cityblock"
+    except BadValueError:
+        if not (with_euclidean and (found := find_point_set(matrix, precision))):
+            raise
+        (X, fit), Y, metric = found, found[0], "euclidean"
+    source = enclosing_grid(X)
+    geometry = checked(Geometry((source, source if Y is X else enclosing_grid(Y)), fit=fit, metric=metric))
     return Cost(geometry, Style.of([M]), labels=tuple((each,) for each in dimensions_of(M)) or ((), ()))

@@ -46,7 +46,7 @@ def _router(name: str, original: FunctionType) -> Callable[..., Any]:
         except RefusalError as refusal:
             _logger.info("ot.%s runs in POT: %s", name, str(refusal))
         else:
-            _logger.info("ot.%s ran in finom_pot: the cost is L1 on a grid.", name)
+            _logger.info("ot.%s ran in finom_pot: it serves this cost.", name)
             return result
         return original(*args, **kwargs)
 
@@ -78,8 +78,9 @@ def _redirect(name: str, function: FunctionType) -> None:
 
 
 def patch_pot() -> AbstractContextManager[Any]:
-    """Route POT's calls here whenever their cost is L1 on a grid. All others reach POT untouched.
+    """Route POT's calls here wherever they are served and quicker. All others reach POT untouched.
 
+    Those are calls with an L1 cost on a grid, and exact ones with a Euclidean or L1 cost between many points.
     It covers `ot.emd(2)`, `ot.sinkhorn(2)`, `ot.solve`, `ot.solve_sample`, `ot.sinkhorn_unbalanced(2)`, and
     `ot.bregman`'s `empirical_sinkhorn(2)`, `barycenter` and `barycenter_debiased`, under whatever name they were
     imported. An exact plan may be another optimal one than POT's. A call that is being traced, or that wants a

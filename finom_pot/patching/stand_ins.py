@@ -16,20 +16,35 @@ from finom_pot.api.unbalanced import sinkhorn_unbalanced2_w1_grid, sinkhorn_unba
 from finom_pot.core.errors import UnsupportedError
 from finom_pot.grid.cost import GridCost, read_cost
 from finom_pot.inputs.arrays import real_array
-from finom_pot.inputs.tracing import needs_gradient
+from finom_pot.inputs.tracing import detached, needs_gradient
+from finom_pot.request.parameters import read_reg
 
 
-def _cost_between(X: Any, Y: Any, metric: Any) -> GridCost:
+# Between fewer points in all, POT's simplex was measured to be as quick as ours with its checks.
+_LEAST_POINTS = 500
+_MOST_DIMENSIONS = 8  # in more, POT's matrix is quicker to build than our search is to prune
+
+
+def _cost_between(X: Any, Y: Any, metric: Any, reg: Any) -> GridCost:
+    """Return the cost between two samples, or refuse one that we cannot serve, or that POT is quicker at."""
     on_a_line = real_array(X, "X", differentiable=True).shape[1:] == (1,)
-    if not (
-        isinstance(metric, str) and (metric == "cityblock" or (on_a_line and metric in ("euclidean", "minkowski")))
-    ):
-        raise UnsupportedError(f"The metric {metric!r} is not L1.")
-    M = GridCost.from_points(X, Y)
+    if not (isinstance(metric, str) and metric in ("cityblock", "euclidean", *["minkowski"] * on_a_line)):
+        raise UnsupportedError(f"The metric {metric!r} is neither L1 nor Euclidean.")
+    M = GridCost.from_points(X, Y, metric="cityblock" if on_a_line else metric)
     geometry = read_cost(M).geometry
-    if geometry.ndim > 1 and geometry.cell_count > max(M.size / 2, 2 * sum(M.shape)):
-        raise UnsupportedError("The points are scattered: their grid is as large as the dense matrix.")
+    if geometry.has_grid and (on_a_line or geometry.cell_count <= max(M.size / 2, 2 * sum(M.shape))):
+        return M
+    if reg:
+        raise UnsupportedError("The points are scattered, or their cost is not L1, so there is no linear-time kernel.")
+    if sum(M.shape) < _LEAST_POINTS or geometry.ndim > _MOST_DIMENSIONS:
+        raise UnsupportedError("POT is as quick between scattered points that are so few, or in so many dimensions.")
     return M
+
+
+def _recognised(M: Any, reg: Any = None) -> GridCost:
+    """Recognise `M`, as a Euclidean cost only where that is served and makes the call quicker."""
+    is_large = sum(getattr(M, "shape", ())) >= 2 * _LEAST_POINTS  # POT drops no common mass, but we check every entry
+    return GridCost._of(read_cost(M, with_euclidean=is_large and not read_reg(reg)))
 
 
 def _solve_sample(
@@ -64,9 +79,10 @@ def _solve_sample(
 ) -> Any:
     if debias or scaler is not None:
         raise UnsupportedError("`debias` and `scaler` are POT's to apply.")
+    reg = read_reg(reg)
     if method is not None and not reg:
         raise UnsupportedError(f"The method {method!r} is POT's own.")
-    M = _cost_between(X_a, X_b, metric)
+    M = _cost_between(X_a, X_b, metric, reg)
     if not (reg or lazy):  # POT would make the matrix, so its forms of result hold
         M = GridCost._of(read_cost(M)._replace(was_dense=True))
     problem = a, b, reg, c, reg_type, unbalanced, unbalanced_type
@@ -104,7 +120,7 @@ def _empirical(*, wants_plan: bool) -> Callable[..., Any]:
         warmstart: Any = None,
         **kwargs: Any,
     ) -> Any:
-        M = _cost_between(X_s, X_t, metric)
+        M = _cost_between(X_s, X_t, metric, reg)
         options = {"numItermax": numIterMax, "stopThr": stopThr, "verbose": verbose, "warn": warn}
         if isLazy:
             f, g, entries = _lazily(a, b, M, reg, warmstart, options)
@@ -129,23 +145,35 @@ def _lazily(a: Any, b: Any, M: GridCost, reg: Any, warmstart: Any, options: dict
     return f, g, log | {"u": f, "v": g, "log_u": f, "log_v": g, "lazy_plan": plan.T}
 
 
+@functools.wraps(emd_w1_grid)
+def _emd(a: Any, b: Any, M: Any, *args: Any, **kwargs: Any) -> Any:
+    return emd_w1_grid(a, b, _recognised(M), *args, **kwargs)
+
+
+@functools.wraps(solve_w1_grid)
+def _solve(M: Any, a: Any = None, b: Any = None, reg: Any = None, *args: Any, **kwargs: Any) -> Any:
+    with detached(kwargs.get("grad") == "detach"):
+        cost = _recognised(M, reg)
+    return solve_w1_grid(cost, a, b, reg, *args, **kwargs)
+
+
 @functools.wraps(emd2_w1_grid)
-def _emd2(a: Any, b: Any, *args: Any, **kwargs: Any) -> Any:
+def _emd2(a: Any, b: Any, M: Any, *args: Any, **kwargs: Any) -> Any:
     """POT's gradients sum to 0, so that a step along one keeps the mass."""
     a, b = (
         each - (each.mean() - each.mean().detach()) if needs_gradient(each) and each.numel() else each
         for each in (a, b)
     )
-    return emd2_w1_grid(a, b, *args, **kwargs)
+    return emd2_w1_grid(a, b, _recognised(M), *args, **kwargs)
 
 
 # The stand-in for each patched function, by that function's path below `ot`.
 STAND_INS: dict[str, Callable[..., Any]] = {
-    "emd": emd_w1_grid,
+    "emd": _emd,
     "emd2": _emd2,
     "sinkhorn": sinkhorn_w1_grid,
     "sinkhorn2": sinkhorn2_w1_grid,
-    "solve": solve_w1_grid,
+    "solve": _solve,
     "solve_sample": _solve_sample,
     "bregman.empirical_sinkhorn": _empirical(wants_plan=True),
     "bregman.empirical_sinkhorn2": _empirical(wants_plan=False),

@@ -73,7 +73,7 @@ def _node_dimensions(cost: Cost, side: int, count: int) -> list[Dimension]:
     if cost.geometry.fit or cost.is_traced or (grid.scattered and count > 1):  # there are no axes to compare with
         return list(given) if len(given) == count else []
     if count != len(grid.shape) or grid.scattered:
-        return [Dimension(None, grid.points(np.arange(grid.size)))]
+        return [Dimension(None, grid.all_points())]
     names = [each.name for each in given] if len(given) == count else [None] * count
     return [Dimension(name, grid.nodes(k)[:, None]) for k, name in enumerate(names)]
 

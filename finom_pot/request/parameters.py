@@ -24,18 +24,33 @@ def read_reg(value: Any) -> float:
     return reg and scalars.positive_number(reg, "reg")
 
 
+def read_rtol(value: Any, reg: float = 0.0) -> float:
+    rtol = scalars.real_number(value, "rtol")
+    if not 0 <= rtol < math.inf:
+        raise BadValueError(f"`rtol` must be finite and not negative, but is {rtol:g}. 0 asks for the optimum.")
+    if rtol and reg:
+        raise BadValueError("`rtol` is for exact transport. Leave out either it or `reg`.")
+    return rtol
+
+
 def fit_to_reg(
     geometry: Geometry, reg: float, weights: Sequence[FloatArray], penalties: tuple[float, float]
 ) -> Geometry:
     """Return the geometry to solve on at this reg. Far nodes that have no mass in `weights` may be brought nearer."""
     if geometry.fit and not geometry.fit.is_close(reg / geometry.scale):
         raise BadValueError(
-            f"`M` is an L1 cost on a grid only to within {geometry.fit.largest_gap * geometry.scale:.2g}, which is "
-            f"too coarse for its small entries and `reg` = {reg:g}. If it is meant to be one, pass the nodes "
+            f"`M` fits the nodes that it suggests only to within {geometry.fit.largest_gap * geometry.scale:.2g}, which is "
+            f"too coarse for its small entries and `reg` = {reg:g}. If it is meant to fit, pass the nodes "
             "themselves, as GridCost(x, y). Otherwise use POT's own solver."
         )
     if not reg:
         return geometry
+    if not geometry.has_grid:
+        found = "is between scattered points" if geometry.metric == "cityblock" else f"has the metric {geometry.metric!r}"
+        raise UnsupportedError(
+            f"`M` {found}, and the entropic solvers need the cityblock cost on a grid. Use an exact function, such as "
+            "emd_w1_grid or w1_distance, or for the entropic plan, ot.sinkhorn(a, b, np.asarray(M), reg)."
+        )
     if geometry.wraps:
         raise UnsupportedError(
             "`M` has a `period`, which the entropic solvers cannot serve. The exact ones do: use emd2_w1_grid or "

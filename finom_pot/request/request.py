@@ -45,6 +45,7 @@ class Terms(NamedTuple):
     entropy: bool = False
     debiased: bool = False
     shares: FloatArray | None = None
+    rtol: float = 0.0
     has_mass_terms: bool = False  # the value is the unbalanced objective, even if both penalties are infinite
     checks_masses: bool = True  # or else b is scaled to the mass of a
     if_masses_differ: str = ""  # how the refusal goes on, after it has advised to normalise
@@ -89,7 +90,7 @@ class Request(NamedTuple):
             require_equal_mass(self.weights, (source_masses, target_masses), terms.if_masses_differ)
         fitted = fit_to_reg(geometry, terms.reg, (a, b), terms.penalties)
         unclipped = None if fitted is geometry else geometry
-        return Problem(fitted, (_stack(a, shape), _stack(b, shape)), *terms[:6], unclipped)
+        return Problem(fitted, (_stack(a, shape), _stack(b, shape)), *terms[:7], unclipped)
 
     def laid_out(self, by_pair: FloatArray) -> Any:
         """Put the axis of pairs where the caller has the batch, or drop it for a single pair."""
@@ -111,9 +112,9 @@ def require_fit(cost: Cost) -> Cost:
     return cost
 
 
-def read_arrays(a: Any, b: Any, M: Any, batch: int | None = None) -> Arrays:
+def read_arrays(a: Any, b: Any, M: Any, reg: float, batch: int | None = None) -> Arrays:
     """A `batch` may be on the last axis of `b`, as in POT's older functions, or on the first axis of either side."""
-    cost = require_fit(read_cost(M))
+    cost = require_fit(read_cost(M, with_euclidean=not reg))
     source = read_weights(a, cost, SOURCE, "a", batch if batch == FIRST else None)
     return Arrays(cost, (source, read_weights(b, cost, TARGET, "b", batch)), Style.common(Style.of((a, b)), cost.style))
 

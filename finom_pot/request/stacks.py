@@ -42,7 +42,7 @@ def _read_histograms(value: Any, cost: Cost, side: int, name: str) -> Weights:
 
 def read_all_pairs(A: Any, B: Any, M: Any, terms: Terms) -> Request:
     """Pair each histogram of `A` with each of `B`, or without `B`, with each of `A`."""
-    cost = require_fit(read_cost(M))
+    cost = require_fit(read_cost(M, with_euclidean=not terms.reg))
     source = _read_histograms(A, cost, SOURCE, "A")
     target = _read_histograms(A, cost, TARGET, "A") if B is None else _read_histograms(B, cost, TARGET, "B")
     shape = len(source.rows), len(target.rows)

@@ -12,7 +12,8 @@ from finom_pot.request.request import Request
 from finom_pot.results.blocks import Block, solve_blocks
 from finom_pot.results.progress import progress_bar
 from finom_pot.results.solving import outcome_of, value_rules
-from finom_pot.results.warnings import listed, warn_if_beyond_range, warn_if_matrix_is_coarse
+from finom_pot.results.warnings import listed, warn_if_beyond_range, warn_if_matrix_is_coarse, warn_if_slow
+from dataclasses import replace
 
 
 def _log(is_short: Any, route: str) -> dict[str, Any]:
@@ -34,6 +35,8 @@ def in_blocks(request: Request, options: Options, executor: Executor | None, pro
     """Solve a block of pairs at a time, in bounded memory. A symmetric matrix is solved only above its diagonal."""
     sides, method = request.problem(stacked=False), options.named.method._replace(together=False)
     whole = Block(sides, options.stopping, method, np.array_equal(*sides.weights) and sides.geometry.is_one_grid())
+    if not sides.reg:
+        warn_if_slow(replace(sides, weights=(sides.weights[0][:1], sides.weights[1][-1:])))
     with ExitStack() as stack:
         advance = stack.enter_context(progress_bar(whole.pair_count)).update if progress else lambda _: None
         (costs, errors), route = solve_blocks(whole, executor, advance)

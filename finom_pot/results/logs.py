@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from finom_pot.core.arithmetic import inner
+from finom_pot.core.errors import TooLargeError
+from finom_pot.grid.union import union_grid
+from finom_pot.solvers.exact.grid_flow import grid_flow
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.request.request import Request
 from finom_pot.solvers.exact.solution import ExactSolution
@@ -64,10 +68,15 @@ def exact_result(request: Request, values: FloatArray) -> Any:
 
 
 def exact_logs(request: Request, solution: ExactSolution, *, centred: bool) -> list[dict[str, Any]]:
-    """Return a log for each pair, with POT's keys, the route and the flow."""
-    style, (u, v) = request.style, exact_potentials(solution, centred=centred)
-    shared = {"warning": None, "result_code": 1, "route": solution.route.name, "flow_nodes": list(solution.flow_nodes)}
-    return [
-        {"cost": cost, "u": style(u[k]), "v": style(v[k]), **shared, "flow": [style(each) for each in solution.flow(k)]}
-        for k, cost in enumerate(exact_result(request, solution.costs))
-    ]
+    """Return a log for each pair, with POT's keys and the route, and under the L1 cost on a grid, the flow."""
+    style, (u, v), geometry = request.style, exact_potentials(solution, centred=centred), solution.problem.geometry
+    shared = {"warning": None, "result_code": 1, "route": solution.route.name}
+    costs = exact_result(request, solution.costs)
+    logs = [{"cost": cost, "u": style(u[k]), "v": style(v[k]), **shared} for k, cost in enumerate(costs)]
+    if geometry.has_grid:
+        with suppress(TooLargeError):  # the solver between points needs no union grid, so that may not fit
+            union = union_grid(geometry)
+            nodes = [axis.copy() for axis in union.axes]
+            for k, log in enumerate(logs):
+                log.update(flow_nodes=nodes, flow=[*map(style, grid_flow(solution, union, k))])
+    return logs

@@ -152,8 +152,12 @@ class ExactResult(_Result):
     @_once
     def log(self) -> dict[str, Any]:
         logs = exact_logs(self._request, self._solution, centred=True)
-        entries = {key: logs[0][key] for key in ("route", "flow_nodes")} | {"flow": [each["flow"] for each in logs]}
-        return entries | {"n_iter": 0, "converged": True} if self._request.is_batch else logs[0]
+        if not self._request.is_batch:
+            return logs[0]
+        entries = {"n_iter": 0, "converged": True, "route": logs[0]["route"]}
+        if "flow" in logs[0]:
+            entries.update(flow_nodes=logs[0]["flow_nodes"], flow=[each["flow"] for each in logs])
+        return entries
 
     @_once
     def sparse_plan(self) -> Any:

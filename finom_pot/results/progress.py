@@ -4,6 +4,7 @@ from typing import Any
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.flow import Level
+from finom_pot.core.point_flow import Round
 from finom_pot.solvers.problem import Check
 
 _ROWS_PER_HEADER = 20
@@ -31,10 +32,10 @@ class ErrorTable(_Table):
 
 
 class LevelTable(_Table):
-    """Prints a row for each of the exact solver's levels, from the coarsest."""
+    """Prints a row for each of the exact solver's levels from the coarsest, or between points, for each round."""
 
-    def __call__(self, level: Level) -> None:
-        shape = "x".join(map(str, level.shape))
+    def __call__(self, level: Level | Round) -> None:
+        shape = "x".join(map(str, level.shape)) if isinstance(level, Level) else f"{level.nodes} points"
         self._print(f"{'Level':16s}|{'Pivots':10s}|{'Cost':12s}", f"{shape:>16s}|{level.pivots:10d}|{level.cost:8e}|")
 
 

@@ -11,7 +11,7 @@ from finom_pot.request.request import Request, Terms
 from finom_pot.request.weights import LAST
 from finom_pot.results.outcome import Outcome
 from finom_pot.results.progress import ErrorTable, LevelTable
-from finom_pot.results.warnings import warn_if_divergence_is_doubtful, warn_if_matrix_is_coarse, warn_if_short
+from finom_pot.results.warnings import warn_if_divergence_is_doubtful, warn_if_matrix_is_coarse, warn_if_short, warn_if_slow
 from finom_pot.solvers.accuracy import for_gradients
 from finom_pot.solvers.divergence import divergence
 from finom_pot.solvers.exact.solution import ExactSolution
@@ -25,6 +25,7 @@ def exact_outcome(request: Request, *, in_full: bool = False, verbose: bool = Fa
     in_full = in_full or bool(request.inputs)
 
     def solve(problem: Problem) -> ExactSolution:
+        warn_if_slow(problem)
         solution = solve_exact(problem, in_full, LevelTable() if verbose else None)
         warn_if_matrix_is_coarse(problem, solution.values)
         return solution

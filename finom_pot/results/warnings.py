@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.arithmetic import norm
+from finom_pot.core.point_flow import takes_minutes
+from finom_pot.solvers.exact.solve import exact_route
 from finom_pot.core.types import SIDES, SOURCE, FloatArray
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.style import Style
@@ -117,6 +119,20 @@ def warn_if_matrix_is_coarse(problem: Problem, values: FloatArray) -> None:
         warn_caller(
             f"The distance is {values.min():.2g}, and the rounding of `M` leaves it uncertain by up to {doubt:.1g}. "
             "Pass the nodes themselves, as GridCost(x, y)."
+        )
+
+
+def warn_if_slow(problem: Problem) -> None:
+    """Say before the solve that an exact one between many points takes minutes, judging by the first pair."""
+    geometry = problem.geometry
+    if problem.rtol or not takes_minutes(sum(geometry.shape), geometry.ndim) or exact_route(problem).name != "point_simplex":
+        return
+    a, b = (rows[0] / masses[0] for rows, masses in zip(problem.weights, problem.masses, strict=True))
+    count = int(np.count_nonzero(a != b) if geometry.is_one_grid() else np.count_nonzero(a) + np.count_nonzero(b))
+    if takes_minutes(count, geometry.ndim):
+        warn_caller(
+            f"Exact transport between {count:,} points may take minutes or more. With rtol=0.01 it stops as soon as "
+            "its value is proved to be within 1 % of the optimum, which is often many times sooner."
         )
 
 

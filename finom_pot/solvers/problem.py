@@ -32,6 +32,7 @@ class Problem:
     entropy: bool = False
     debiased: bool = False  # subtract each side's transport to itself, as the Sinkhorn divergence does
     shares: FloatArray | None = None  # if given, seek the barycenter of the source's rows, with these weights
+    rtol: float = 0.0  # an exact solver may stop once it has proved its value to be within this share of the optimum
     unclipped: Geometry | None = None  # the caller's, if far nodes without mass were moved nearer in `geometry`
     masses: list[FloatArray] = field(init=False)  # by side, (pairs, 1)
 

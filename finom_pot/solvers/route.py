@@ -10,7 +10,12 @@ import math
 from typing import NamedTuple
 
 from finom_pot.core.machine.memory import machine_bytes
+from finom_pot.grid.union import union_size
 from finom_pot.solvers.problem import Method, Problem, Stopping
+
+# The simplex on the grid's graph visits every node of the union grid, filled or not. For each point, the simplex
+# between points was measured to take as long as it takes for this many nodes, and its set-up as for a few more.
+_UNION_NODES_PER_POINT, _FEW_UNION_NODES = 20, 1000
 
 # The batched routes give each pair one SIMD lane. The others give all lanes and threads to one pair and need less
 # memory, but have a high fixed cost. At each of these sizes, both were measured to take about as long.
@@ -50,7 +55,9 @@ class Route(NamedTuple):
 def serving(problem: Problem, method: Method, is_warm: bool) -> tuple[str, ...]:
     """Return the names of the routes that can solve the problem. `is_warm` says that a start is given."""
     if not problem.reg:
-        return ("grid_simplex",)
+        if problem.geometry.wraps:
+            return ("grid_simplex",)
+        return ("grid_simplex", "point_simplex") if problem.geometry.has_grid else ("point_simplex",)
     if problem.shares is not None:
         is_free = method.iterates == "any" and not problem.debiased
         return ("barycenter_newton", "barycenter_projections") if is_free else ("barycenter_projections",)
@@ -75,6 +82,9 @@ def choose(problem: Problem, stopping: Stopping, method: Method, is_warm: bool =
 
 def _pays(name: str, problem: Problem, stopping: Stopping) -> bool:
     """Whether a route is quicker than those after it in `serving`."""
+    if name == "grid_simplex":
+        most_nodes = _FEW_UNION_NODES + _UNION_NODES_PER_POINT * sum(problem.geometry.shape)
+        return len(problem.geometry.active_axes) == 1 or union_size(problem.geometry) <= most_nodes
     cells, pairs, width = problem.geometry.cell_count, len(problem), problem.geometry.diameter / problem.reg
     if name == "barycenter_newton":
         return _NEWTON_BYTES_PER_CELL_AND_HISTOGRAM * cells * pairs <= machine_bytes()

@@ -49,5 +49,8 @@ def name_other_cost(M: NDArray[Any]) -> str:
             f"It holds circular distances. The exact solver serves those, with GridCost(x, period={period * top:.6g}). "
         )
     if _dimension(block**2):
-        return "It holds Euclidean distances, which are L1 only on a line. For that cost, use POT's own solvers. "
+        return (
+            "It holds Euclidean distances, which are L1 only on a line. The exact functions, such as emd_w1_grid, "
+            'serve those as GridCost.from_points(X, Y, metric="euclidean"). With `reg`, use ot.sinkhorn. '
+        )
     return ""

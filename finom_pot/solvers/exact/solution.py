@@ -1,4 +1,4 @@
-"""Reads the plan, the flow, the potentials and all derivatives off an optimal spanning tree."""
+"""Reads the plan, the potentials and all derivatives off an optimal spanning tree."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core.flow import Entries, FlowGrid, Trees, monotone_plan
+from finom_pot.core.point_flow import FlowPoints
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.solvers.problem import Problem
 from finom_pot.solvers.route import Route
@@ -22,7 +23,7 @@ class ExactSolution(NamedTuple):
     values: FloatArray  # (pairs,)
     costs: FloatArray  # <P, M>, which is the value less the penalties
     route: Route
-    union: FlowGrid
+    graph: FlowGrid | FlowPoints
     kept_trees: Trees | None
 
     @property
@@ -31,24 +32,6 @@ class ExactSolution(NamedTuple):
         return self.kept_trees
 
     # ---- The primal solution ----
-
-    @property
-    def flow_nodes(self) -> tuple[FloatArray, ...]:
-        return tuple(nodes.copy() for nodes in self.union.axes)
-
-    def flow(self, pair: int) -> tuple[FloatArray, ...]:
-        """Return for each axis the net mass on each edge, positive towards larger coordinates."""
-        union = self.union
-        parents, upwards = (part[pair].reshape(union.shape) for part in self.trees[:2])
-        nodes, flows = np.arange(union.size).reshape(union.shape), []
-        for axis, (positions, period) in enumerate(zip(union.axes, union.periods, strict=True)):
-            following, its_parent, its_flow = (np.roll(part, -1, axis) for part in (nodes, parents, upwards))
-            flow = np.where(parents == following, upwards, 0.0) - np.where(its_parent == nodes, its_flow, 0.0)
-            edges = np.moveaxis(flow, axis, 0)
-            if positions.size == 2:  # two edges join the same nodes, and mass takes the shorter
-                edges[int(2 * (positions[1] - positions[0]) <= period)] = 0
-            flows.append(flow if period < math.inf else np.moveaxis(edges[:-1], 0, axis).copy())
-        return tuple(flows)
 
     def plan(self, pair: int) -> Entries:
         """Return fewer than n + m positive entries, none with slack. Along a single axis, it is the monotone plan."""
@@ -62,12 +45,12 @@ class ExactSolution(NamedTuple):
 
     def _plan_with_rounding(self, pair: int) -> Entries:
         a, b = (weights[pair] for weights in self.problem.weights)
-        on_a_line = self.union.size == max(self.union.shape)
+        on_a_line = isinstance(self.graph, FlowGrid) and self.graph.size == max(self.graph.shape)
         if self.problem.balanced:
             mass, other_mass = a.sum(), b.sum()
             weights = a, b * (mass / other_mass) if abs(mass - other_mass) > _ROUNDING * mass else b
-            return self._monotone_plan(pair, *weights) if on_a_line else self.union.tree_plan(self.trees, pair, weights)
-        rows, columns, masses = self.union.tree_plan(self.trees, pair, (a, b))
+            return self._monotone_plan(pair, *weights) if on_a_line else self.graph.tree_plan(self.trees, pair, weights)
+        rows, columns, masses = self.graph.tree_plan(self.trees, pair, (a, b))
         if not on_a_line:
             return rows, columns, masses
         moved = (np.bincount(points, masses, own.size).astype(float) for points, own in ((rows, a), (columns, b)))
@@ -75,7 +58,7 @@ class ExactSolution(NamedTuple):
 
     def _monotone_plan(self, pair: int, a: FloatArray, b: FloatArray) -> Entries:
         """Match a and b in their order along the line. A circle is cut at an edge that is not in the tree."""
-        parents, size, start = self.trees.parents[pair], self.union.size, 0
+        parents, size, start = self.trees.parents[pair], self.graph.size, 0
         if size > 2 and (parents[0] == size - 1 or parents[-1] == 0):
             nodes = np.arange(1, size)
             start = nodes[(parents[1:] != nodes - 1) & (parents[:-1] != nodes)][0]
@@ -91,7 +74,7 @@ class ExactSolution(NamedTuple):
         They are the `weight_slopes`, except that v is lower at an empty bin where an empty bin of a demands it.
         """
         u = self._extended(SOURCE, self._occupied(TARGET))
-        sources = np.zeros(self.union.size, bool)
+        sources = np.zeros(self.graph.size, bool)
         sources[self._nodes(SOURCE)] = True
         return self._at_points(SOURCE, u), self._at_points(TARGET, self._extended(TARGET, sources, u))
 
@@ -121,23 +104,22 @@ class ExactSolution(NamedTuple):
         slopes = [np.zeros((len(self.values), size, geometry.ndim)) for size in geometry.shape]
         for pair in range(len(self.values)):
             rows, columns, masses = self.plan(pair)
-            forces = masses[:, None] * geometry.cost_slopes(rows, columns)
-            np.add.at(slopes[SOURCE][pair], rows, forces)
-            np.subtract.at(slopes[TARGET][pair], columns, forces)
+            for side, (own, partners) in enumerate(((rows, columns), (columns, rows))):
+                np.add.at(slopes[side][pair], own, masses[:, None] * geometry.cost_slopes(side, own, partners))
         return slopes[SOURCE], slopes[TARGET]
 
-    # ---- On the nodes of the union grid, in their units ----
+    # ---- On the nodes of the graph, in their units ----
 
     def _nodes(self, side: int) -> IntArray:
-        nodes = self.union.nodes[side]
-        return np.arange(self.union.size) if nodes is None else nodes
+        nodes = self.graph.nodes[side]
+        return np.arange(self.graph.size) if nodes is None else nodes
 
     def _at_points(self, side: int, fields: FloatArray) -> FloatArray:
-        nodes = self.union.nodes[side]
+        nodes = self.graph.nodes[side]
         return (fields if nodes is None else fields[:, nodes]) * self.problem.geometry.scale
 
     def _occupied(self, side: int) -> NDArray[np.bool_]:
-        nodes, filled = self.union.nodes[side], self.problem.weights[side] > 0
+        nodes, filled = self.graph.nodes[side], self.problem.weights[side] > 0
         if nodes is None:
             return filled
         occupied = np.zeros(self.trees.parents.shape, bool)
@@ -149,7 +131,7 @@ class ExactSolution(NamedTuple):
         return self.trees.potentials if side == SOURCE else 0.0 - self.trees.potentials
 
     def _envelope(self, fields: FloatArray, where: NDArray[np.bool_]) -> FloatArray:
-        return self.union.lower_envelope(np.where(where, fields, np.inf))
+        return self.graph.lower_envelope(np.where(where, fields, np.inf))
 
     def _extended(self, side: int, partners: NDArray[np.bool_], theirs: FloatArray | None = None) -> FloatArray:
         """Return a side's potential, raised at its empty nodes as far as the other side's at `partners` allows."""
@@ -163,7 +145,7 @@ class ExactSolution(NamedTuple):
     def _roots(self) -> IntArray:
         """Return for each node the root of its subtree, which is the last node on its way to the ground."""
         parents = self.trees.parents
-        roots = np.where(parents == self.union.size, np.arange(self.union.size), parents)
+        roots = np.where(parents == self.graph.size, np.arange(self.graph.size), parents)
         while ((further := np.take_along_axis(roots, roots, axis=1)) != roots).any():
             roots = further
         return roots

@@ -4,9 +4,10 @@ Minimises <P, M> over plans P between a and b. With a finite penalty λ on total
 
     <P, M> + λ |a - P1|₁ + λ |b - P'1|₁
 
-Either is the cheapest flow with supplies a - b along the lines of the union grid, where a ground node lies at the
-distance λ from all. A spanning tree carries one such flow, and fixes potentials p that change by an edge's length
-along it. The network simplex, in `c_src/flow/`, swaps edges into the tree until
+Under a metric, either is the cheapest flow with supplies a - b on a graph, where a ground node lies at the distance λ
+from all. Under the L1 cost, the lines of the union grid are such a graph (`c_src/flow/`). Under any metric, so is the
+complete graph on the points (`c_src/points/`). A spanning tree carries one flow, and fixes potentials p that change by
+an edge's length along it. The network simplex swaps edges into the tree until
 
     |p[i] - p[j]| <= the length of (i, j)   for every edge
 
@@ -14,8 +15,11 @@ That proves the tree optimal. `solution.py` reads the plan, the potentials and a
 """
 
 from collections.abc import Callable
+from typing import Any
 
 from finom_pot.core.flow import Level
+from finom_pot.core.point_flow import FlowPoints, Round
+from finom_pot.grid.geometry import Geometry
 from finom_pot.core.types import IntArray
 from finom_pot.grid.union import union_grid
 from finom_pot.solvers import route as routes
@@ -23,16 +27,35 @@ from finom_pot.solvers.exact.solution import ExactSolution
 from finom_pot.solvers.problem import Method, Problem, Stopping
 
 
+Watch = Callable[[Level | Round], None]
+
+
+def _complete_graph(geometry: Geometry, threads: int) -> FlowPoints:
+    """Return the graph on both sides' distinct points, which is cached. Raises MemoryError at once if it cannot fit."""
+    if "points" not in geometry.cache:
+        FlowPoints.require_room(max(geometry.shape), geometry.ndim)
+        sides = [grid.all_points() for grid in dict.fromkeys(geometry.grids)]
+        for points in sides if geometry.metric == "great_circle" else ():
+            points[:, 0].clip(-90, 90, out=points[:, 0])  # a stored latitude may pass a pole by rounding
+        geometry.cache["points"] = FlowPoints(sides[0], sides[-1], geometry.metric, threads)
+    return geometry.cache["points"]
+
+
+def exact_route(problem: Problem) -> routes.Route:
+    return routes.choose(problem, Stopping(1, 0.0), Method())
+
+
 def solve_exact(
-    problem: Problem, in_full: bool = True, watch: Callable[[Level], None] | None = None, rows: IntArray | None = None
+    problem: Problem, in_full: bool = True, watch: Watch | None = None, rows: IntArray | None = None
 ) -> ExactSolution:
     """Solve each pair. Unless the solution is wanted `in_full`, it has nothing but its `values` and `costs`.
 
-    `watch` is told of each level of each pair in turn. With `rows` of shape (pairs, 2), pair k is between row
+    `watch` is told of each level, or round of pricing, of each pair in turn. With `rows` of shape (pairs, 2), pair k is between row
     `rows[k, 0]` of the source's weights and row `rows[k, 1]` of the target's.
     """
-    route = routes.choose(problem, Stopping(1, 0.0), Method())
-    union, scale = union_grid(problem.geometry), problem.geometry.scale
-    report = watch and (lambda level: watch(level._replace(cost=level.cost * scale)))
-    values, costs, trees = union.solve(problem.weights, problem.tv_price, problem.threads, rows, in_full, report)
-    return ExactSolution(problem, values * scale, costs * scale, route, union, trees)
+    route, geometry, scale = exact_route(problem), problem.geometry, problem.geometry.scale
+    report: Any = watch and (lambda state: watch(state._replace(cost=state.cost * scale)))
+    job = problem.weights, problem.tv_price, problem.threads, rows, in_full, report
+    graph = union_grid(geometry) if route.name == "grid_simplex" else _complete_graph(geometry, problem.threads)
+    values, costs, trees = graph.solve(*job, problem.rtol) if isinstance(graph, FlowPoints) else graph.solve(*job)
+    return ExactSolution(problem, values * scale, costs * scale, route, graph, trees)
