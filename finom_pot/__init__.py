@@ -1,8 +1,8 @@
-"""The earth mover's distance (W1) on meshes and grids, exact or by Sinkhorn in linear time: a plugin for POT."""
+"""The earth mover's distance (W1) on grids and between points, exact or by Sinkhorn: a plugin for POT."""
 
 from finom_pot.api.barycenter import barycenter_debiased_w1_grid, barycenter_w1_grid
 from finom_pot.api.batch import solve_batch_w1_grid
-from finom_pot.api.distance import w1_distance
+from finom_pot.api.distance import w1_distance, wasserstein_distance_nd
 from finom_pot.api.divergence import sinkhorn_divergence_w1_grid
 from finom_pot.api.exact import emd2_w1_grid, emd_w1_grid
 from finom_pot.api.pairwise import pairwise_w1_grid
@@ -36,4 +36,5 @@ __all__ = [
     "solve_w1_grid",
     "unpatch_pot",
     "w1_distance",
+    "wasserstein_distance_nd",
 ]

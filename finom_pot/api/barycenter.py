@@ -6,8 +6,8 @@ from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.methods import BARYCENTER_METHODS
 from finom_pot.request.options import Options, read_options
-from finom_pot.request.request import Terms
 from finom_pot.request.stacks import read_barycenter
+from finom_pot.request.terms import Terms
 from finom_pot.results.barycenter import barycenter_result
 
 

@@ -7,11 +7,11 @@ from ot.utils import OTResult
 from finom_pot.core.errors import BadValueError
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.errors import entry_point
-from finom_pot.request.methods import BATCH_METHODS
+from finom_pot.request.methods import BATCH_METHODS, UNBALANCED_BATCH_METHODS
 from finom_pot.request.options import read_is_detached, read_options
-from finom_pot.request.parameters import read_is_entropy, read_reg
-from finom_pot.request.request import Terms, make_request, read_arrays
+from finom_pot.request.request import make_request, read_arrays
 from finom_pot.request.stacks import read_one_cost
+from finom_pot.request.terms import read_terms
 from finom_pot.request.weights import FIRST
 from finom_pot.results.ot_result import ot_result
 
@@ -30,10 +30,13 @@ def solve_batch_w1_grid(
     reg_type: str = "entropy",
     grad: str = "envelope",
     *,
+    unbalanced: Any = None,
+    unbalanced_type: str = "KL",
     debias: bool = False,
+    rtol: float = 0,
     n_threads: int | None = None,
 ) -> OTResult:
-    """Transport between `a[k]` and `b[k]` for each k, on one grid: `ot.solve_batch`, and a loss for training.
+    """Transport between `a[k]` and `b[k]` for each k, on the same nodes: `ot.solve_batch`, and a loss for training.
 
     Each pair minimises `<P, M> + ε sum(P log(P / R))`, and stops when it has converged. PyTorch and JAX can
     differentiate `value` and `value_linear` in the weights, and in the nodes of a GridCost.
@@ -41,11 +44,13 @@ def solve_batch_w1_grid(
     Parameters
     ----------
     M : GridCost, or array of shape (n, m)
-        The L1 cost of all pairs. POT's shape (k, n, m) is taken if its k matrices are equal.
+        The cost of all pairs, as in `solve_w1_grid`. POT's shape (k, n, m) is taken if its k matrices are
+        equal.
     reg : float, optional
         The regularisation ε, a length in the units of `M`. None or 0 asks for exact transport.
     a, b : array_like of shapes (k, n) and (k, m), or (k,) plus their grids' shapes, optional
-        Weights, of equal mass within each pair. A side without the first axis is shared by all pairs. None is uniform.
+        Weights, of equal mass within each pair unless `unbalanced` is given. A side without the first axis is shared
+        by all pairs. None is uniform.
     max_iter : int
         The most iterations, or steps of "auto".
     tol : float
@@ -58,8 +63,16 @@ def solve_batch_w1_grid(
         Whether R is all ones or `outer(a[k], b[k])`.
     grad : {"envelope", "autodiff", "last_step", "detach"}
         "detach" gives no gradients. The others all give the exact gradient at the solution.
+    unbalanced : float, optional
+        A marginal penalty in the units of `M`, as in `solve_w1_grid`. Masses may then differ, and a histogram may be
+        empty.
+    unbalanced_type : {"KL", "TV"}
+        "KL" needs `reg`. "TV" is exact, and creating or destroying a unit of mass then costs `unbalanced`.
     debias : bool
         Make `value` the Sinkhorn divergence, which is 0 between equal inputs. `reg_type` then has no effect.
+    rtol : float
+        With 0, exact transport reaches the optimum. Otherwise it may stop once it has proved that its value is at most
+        1 + `rtol` times the optimum. That saves much time on large problems, except under "cityblock" on a grid.
     n_threads : int, optional
         The default is `OMP_NUM_THREADS`, or else all cores.
 
@@ -79,7 +92,7 @@ def solve_batch_w1_grid(
 
     See Also
     --------
-    solve_w1_grid : One pair, also with masses that differ.
+    solve_w1_grid : One pair.
     pairwise_w1_grid : Each histogram against each other one.
 
     Examples
@@ -91,14 +104,15 @@ def solve_batch_w1_grid(
     >>> fp.solve_batch_w1_grid(M, 0.5, [a, b], b, debias=True).value.round(6).tolist()
     [0.844058, 0.0]
     """
-    detach, debias, entropy = read_is_detached(grad), scalars.flag(debias, "debias"), read_is_entropy(reg_type)
+    detach, methods = read_is_detached(grad), BATCH_METHODS if unbalanced is None else UNBALANCED_BATCH_METHODS
     warn = scalars.tolerance(tol, "tol") > 0  # or else a fixed number of steps is asked for
-    keywords = {"n_threads": n_threads}
-    options = read_options(method, max_iter, tol, False, False, warn, keywords, BATCH_METHODS, ("max_iter", "tol"))
+    options = read_options(
+        method, max_iter, tol, False, False, warn, {"n_threads": n_threads}, methods, ("max_iter", "tol")
+    )
     with tracing.detached(detach):
-        reg, (cost, count) = read_reg(reg), read_one_cost(M)
-        terms = Terms(reg, options.threads, entropy=entropy and not debias, debiased=debias)
-        request = make_request(read_arrays(a, b, cost, reg, FIRST), terms, least_pairs=count, is_kept=True)
-    if not reg and options.named.method.iterates != "any":
+        terms = read_terms(reg, options.threads, reg_type, unbalanced, unbalanced_type, debias, rtol)
+        cost, count = read_one_cost(M)
+        request = make_request(read_arrays(a, b, cost, terms.reg, FIRST), terms, least_pairs=count, is_kept=True)
+    if not terms.reg and options.named.method.iterates != "any":
         raise BadValueError(f"`method` = {method!r} needs a positive `reg`. Give one, or leave `method` out.")
     return ot_result(request, options, detach)

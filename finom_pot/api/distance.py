@@ -1,43 +1,81 @@
-"""`w1_distance`: the exact distance, for data as it comes."""
+"""The exact distance for data as it comes: `w1_distance` for weights, and SciPy's function for samples."""
 
 from typing import Any
 
+import numpy as np
+
 from finom_pot.api.shortcut import plain_distance
-from finom_pot.autodiff.rules import DISTANCE
+from finom_pot.grid.metrics import read_metric
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.fields import read_fields
-from finom_pot.request.request import Terms, make_request
-from finom_pot.results.solving import exact_outcome
+from finom_pot.request.parameters import read_rtol
+from finom_pot.request.samples import read_samples
+from finom_pot.results.distances import distances
 
 
 @entry_point
 def w1_distance(
-    a: Any, b: Any, x: Any = None, y: Any = None, *, period: Any = None, n_threads: int | None = None
+    a: Any,
+    b: Any,
+    x: Any = None,
+    y: Any = None,
+    *,
+    metric: str = "cityblock",
+    period: Any = None,
+    axis: Any = None,
+    dim: Any = None,
+    rtol: float = 0,
+    progress: bool = False,
+    n_threads: int | None = None,
 ) -> Any:
-    """The exact earth mover's (1-Wasserstein) distance between two histograms, images, fields or samples.
+    """The exact earth mover's (1-Wasserstein) distance between two histograms, images, fields or sets of points.
 
-    Both are scaled to mass 1. The result is the least mean distance that mass must travel to turn `a` into `b`, where
-    a distance is the sum of those along the axes (L1). PyTorch and JAX can differentiate it in all four arrays.
+    Both are scaled to mass 1. The result is the least mean distance that mass must travel to turn `a` into `b`. PyTorch
+    and JAX can differentiate it in all four arrays. `plot_transport` takes the same arguments, and draws what moves.
+
+    The weights come first, and then their nodes. For a spectrum with the columns (position, intensity), call
+    `w1_distance(a[:, 1], b[:, 1], a[:, 0], b[:, 0])`. For samples, use `wasserstein_distance_nd`.
 
     Parameters
     ----------
-    a, b : array_like, pandas.Series, pandas.DataFrame, xarray.DataArray or None
+    a, b : array_like, pandas.Series, pandas.DataFrame, xarray.DataArray, netCDF4.Variable or None
         Weights, in their grids' shapes, or flat if the nodes are given. None means uniform. Masked entries hold no
-        mass, and nor does NaN in a labelled object.
-    x, y : array_like of shapes (n,) and (m,), or tuples of such axes, optional
-        The nodes of `a` and of `b`, in any order. `y` defaults to `x`. Without `x`, a labelled object brings its own,
-        with dimensions matched by name, and a plain array has a spacing of 1.
+        mass, and nor does NaN in a labelled object. A weight is a mass, so multiply a density by the size of its cell:
+        on a regular grid of latitudes and longitudes, by the cosine of the latitude.
+    x, y : array_like of shape (n,), tuple of such axes, or array_like or DataFrame of shape (n, d), optional
+        The nodes of `a` and of `b`, in any order: a mesh, the axes of a grid, or points. A tuple of arrays that each
+        have the weights' shape holds the coordinates of points too. `y` defaults to `x`. Without `x`, a labelled object
+        brings its own nodes, a MultiIndex of numbers brings points, and a plain array has a spacing of 1.
+    metric : {"cityblock", "euclidean", "great_circle"}
+        The sum of the distances along the axes, the straight line, or the arc on a sphere. The first is by far the
+        quickest on a grid, and on a line it is the same as the second. For "great_circle", the nodes are a latitude and
+        a longitude in degrees. A labelled object brings them by the CF conventions or by their usual names, on a
+        regular, curvilinear or unstructured mesh. The result is in degrees of arc, and on Earth one is 111.195 km.
     period : float, sequence or dict, optional
-        The length after which an axis wraps, such as 24 for hours: one for all axes, one or None for each, or by the
-        name of a dimension.
+        Under "cityblock", the length after which an axis wraps, such as 24 for hours: one for all axes, one or None for
+        each, or by the name of a dimension.
+    axis : int or tuple of ints, optional
+        The axes along which mass moves, which `x` and `y` describe in this order. The default is all of them. The other
+        axes broadcast, and the result has a distance for each of their slices. A side that has only the moving axes is
+        compared with every slice of the other.
+    dim : str or tuple of str, optional
+        The same by name, such as ("lat", "lon"). The other dimensions are aligned by label, and only labels that both
+        sides have are kept. If the meshes call their dimensions differently, name those of both.
+    rtol : float
+        With 0, the result is the optimum. Otherwise the solver may stop once it has proved that the result is at most
+        1 + `rtol` times the optimum. Give 0.01 or 0.05 for hundreds of thousands of points, which take minutes or hours
+        exactly. Under "cityblock" on a grid it is not needed.
+    progress : bool
+        Show a bar over the slices, or for one pair, over the solve. It needs tqdm. A lazy result shows none.
     n_threads : int, optional
-        The default is `OMP_NUM_THREADS`, or else all cores.
+        The default is `OMP_NUM_THREADS`, or else all cores. For a lazy result it is 1 for each chunk.
 
     Returns
     -------
-    scalar
-        In the units of the nodes, and in the library of the inputs.
+    scalar, or array with a distance for each slice
+        In the units of the nodes, and in the library of the inputs. A DataArray keeps its other coordinates, and stays
+        lazy if it was backed by Dask. A slice without mass gives NaN, with a warning.
 
     Raises
     ------
@@ -48,22 +86,90 @@ def w1_distance(
 
     See Also
     --------
-    emd_w1_grid : The plan and the flow.
+    plot_transport : A picture of what moves where.
+    wasserstein_distance_nd : The same between samples.
+    emd_w1_grid : The plan and the potentials.
     pairwise_w1_grid : All distances within a stack.
-    solve_batch_w1_grid : Many pairs, as a training loss.
+
+    Examples
+    --------
+    >>> import numpy as np, finom_pot as fp
+    >>> round(float(fp.w1_distance([3, 5, 2, 0], [1, 4, 9, 6])), 6)
+    1.1
+    >>> float(fp.w1_distance([1], [1], np.array([[0, 0]]), np.array([[3, 4]]), metric="euclidean"))  # points
+    5.0
+    >>> float(fp.w1_distance([[1, 0]], [[0, 1]], ([85], [0, 180]), metric="great_circle").round(6))  # over the pole
+    10.0
+    >>> fp.w1_distance([[1, 0, 0, 0], [0, 0, 0, 1]], [0, 1, 0, 0], axis=-1).tolist()  # a stack against one
+    [1.0, 2.0]
+    >>> float(fp.w1_distance(None, None, [23], [1], period=24))
+    2.0
+    """
+    progress = scalars.flag(progress, "progress")
+    if period is axis is dim is None and not progress and type(metric) is str and metric == "cityblock":
+        read_rtol(rtol)  # one pair on a grid is solved exactly and on one thread, but bad values are still refused
+        if n_threads is not None:
+            scalars.threads(n_threads)
+        if (distance := plain_distance(a, b, x, y)) is not None:
+            return distance
+    return distances(
+        read_fields(a, b, x, y, metric=metric, period=period, axis=axis, dim=dim), rtol, progress, n_threads
+    )
+
+
+@entry_point
+def wasserstein_distance_nd(
+    u_values: Any,
+    v_values: Any,
+    u_weights: Any = None,
+    v_weights: Any = None,
+    *,
+    metric: str = "euclidean",
+    rtol: float = 0,
+    n_threads: int | None = None,
+) -> Any:
+    """The exact earth mover's distance between two sets of samples: `scipy.stats.wasserstein_distance_nd`.
+
+    It takes memory in proportion to the number of samples. PyTorch and JAX can differentiate it in all four arrays.
+
+    Parameters
+    ----------
+    u_values, v_values : array_like of shapes (n, d) and (m, d), or (n,) and (m,)
+        The samples, as rows or as one number each. As in SciPy, an infinite one makes the result inf, or NaN if both
+        sides have one.
+    u_weights, v_weights : array_like of shapes (n,) and (m,), optional
+        The weights of the samples, which are scaled to sum to 1. The default is equal ones.
+    metric : {"euclidean", "cityblock", "great_circle"}
+        As in `w1_distance`. For "great_circle", a row is a latitude and a longitude in degrees.
+    rtol : float
+        With 0, the result is the optimum. Otherwise the solver may stop once it has proved that the result is at most
+        1 + `rtol` times the optimum.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores.
+
+    Returns
+    -------
+    scalar
+        In the units of the samples. It is a float, or for the arrays of PyTorch or JAX, one of theirs.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, what was found and the cure.
+    MemoryError
+        At once, with the size, if the problem cannot fit in this machine.
+
+    See Also
+    --------
+    w1_distance : The same for histograms, images and fields.
 
     Examples
     --------
     >>> import finom_pot as fp
-    >>> round(float(fp.w1_distance([3, 5, 2, 0], [1, 4, 9, 6])), 6)
-    1.1
-    >>> round(float(fp.w1_distance(None, None, [3, 0, 1], [5, 6, 8])), 6)  # two samples
-    5.0
-    >>> float(fp.w1_distance(None, None, [23], [1], period=24))
-    2.0
+    >>> round(float(fp.wasserstein_distance_nd([[0, 0], [2, 1], [1, 3]], [[1, 1], [4, 2]], None, [3, 1])), 6)
+    1.761974
+    >>> round(float(fp.wasserstein_distance_nd([1, 2, 3], [11, 12, 13])), 6)
+    10.0
     """
-    threads = n_threads if n_threads is None else scalars.threads(n_threads)  # one pair on a grid takes one thread
-    if period is None and (distance := plain_distance(a, b, x, y)) is not None:
-        return distance
-    terms = Terms(0.0, threads or scalars.threads(None), checks_masses=False)
-    return exact_outcome(make_request(read_fields(a, b, x, y, period), terms)).value(DISTANCE)
+    samples = read_samples(u_values, v_values, u_weights, v_weights, read_metric(metric))
+    return np.float64(samples) if isinstance(samples, float) else distances(samples, rtol, False, n_threads)

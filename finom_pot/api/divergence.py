@@ -6,7 +6,8 @@ from finom_pot.autodiff.rules import DIVERGENCE
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.options import read_options
-from finom_pot.request.request import Terms, make_request, read_arrays
+from finom_pot.request.request import make_request, read_arrays
+from finom_pot.request.terms import Terms
 from finom_pot.request.weights import LAST
 from finom_pot.results.logs import make_log
 from finom_pot.results.solving import outcome_of

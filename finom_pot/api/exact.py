@@ -7,7 +7,8 @@ from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.style import Style
 from finom_pot.request.parameters import read_rtol
-from finom_pot.request.request import Request, Terms, make_request, read_arrays
+from finom_pot.request.request import Request, make_request, read_arrays
+from finom_pot.request.terms import Terms
 from finom_pot.request.weights import LAST
 from finom_pot.results.logs import exact_logs, exact_result
 from finom_pot.results.plans import exact_plan
@@ -18,7 +19,9 @@ _IF_MASSES_DIFFER = ', or use solve_w1_grid with `unbalanced` and unbalanced_typ
 
 def _read(a: Any, b: Any, M: Any, check_marginals: Any, rtol: Any, n_threads: Any, batch: int | None) -> Request:
     checks = scalars.flag(check_marginals, "check_marginals")
-    terms = Terms(0.0, scalars.threads(n_threads), rtol=read_rtol(rtol), checks_masses=checks, if_masses_differ=_IF_MASSES_DIFFER)
+    terms = Terms(
+        0.0, scalars.threads(n_threads), rtol=read_rtol(rtol), checks_masses=checks, if_masses_differ=_IF_MASSES_DIFFER
+    )
     arrays = read_arrays(a, b, M, 0.0, batch)
     # POT's exact results take the dtype of the first weights alone.
     own = Style.of([a if arrays.weights[0].shape else b])

@@ -6,10 +6,10 @@ from typing import Any
 from finom_pot.core.errors import BadTypeError
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
+from finom_pot.request.methods import METHODS, UNBALANCED_METHODS
 from finom_pot.request.options import read_options
-from finom_pot.request.parameters import read_reg
-from finom_pot.request.request import Terms
 from finom_pot.request.stacks import read_all_pairs
+from finom_pot.request.terms import read_terms
 from finom_pot.results.all_pairs import as_one_batch, in_blocks
 
 
@@ -26,6 +26,11 @@ def pairwise_w1_grid(
     log: bool = False,
     warn: bool = True,
     progress: bool = False,
+    *,
+    unbalanced: Any = None,
+    unbalanced_type: str = "KL",
+    debias: bool = False,
+    rtol: float = 0,
     **kwargs: Any,
 ) -> Any:
     """The transport cost `<P, M>` between each histogram of `A` and each of `B`.
@@ -37,9 +42,9 @@ def pairwise_w1_grid(
     Parameters
     ----------
     A : array_like of shape (n, p), or of the source grid's shape plus (p,)
-        Histograms of equal mass.
+        Histograms, of equal mass unless `unbalanced` is given.
     M : GridCost, or array of shape (n, m)
-        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+        The cost, as in `solve_w1_grid`.
     reg : float, optional
         The regularisation, a length in the units of `M`. None or 0 asks for exact transport.
     B : array_like of shape (m, q), or of the target grid's shape plus (q,), optional
@@ -59,6 +64,16 @@ def pairwise_w1_grid(
         Warn if the run stops before it converges.
     progress : bool
         Show a progress bar. It needs tqdm.
+    unbalanced : float, optional
+        A marginal penalty in the units of `M`, as in `solve_w1_grid`. Masses may then differ, and a histogram may be
+        empty. The result is then the `value` of `solve_w1_grid`, which includes the penalties.
+    unbalanced_type : {"KL", "TV"}
+        "KL" needs `reg`. "TV" is exact, and creating or destroying a unit of mass then costs `unbalanced`.
+    debias : bool
+        With `reg`, give the Sinkhorn divergences, which are 0 between equal histograms.
+    rtol : float
+        With 0, exact transport reaches the optimum. Otherwise it may stop once it has proved that its value is at most
+        1 + `rtol` times the optimum. That saves much time on large problems, except under "cityblock" on a grid.
     n_threads : int, optional
         In all; or with an executor, for each block, and then 1 by default.
 
@@ -94,9 +109,10 @@ def pairwise_w1_grid(
         )
     if executor is not None and kwargs.get("n_threads") is None:
         kwargs["n_threads"] = 1
-    options = read_options(method, numItermax, stopThr, False, log, warn, kwargs)
+    methods = METHODS if unbalanced is None else UNBALANCED_METHODS
+    options = read_options(method, numItermax, stopThr, False, log, warn, kwargs, methods)
     progress = scalars.flag(progress, "progress")
-    request = read_all_pairs(A, B, M, Terms(read_reg(reg), options.threads))
+    request = read_all_pairs(A, B, M, read_terms(reg, options.threads, "kl", unbalanced, unbalanced_type, debias, rtol))
     if executor is not None:
         request.require_untracked("an executor")
     result = as_one_batch(request, options) if request.inputs else in_blocks(request, options, executor, progress)

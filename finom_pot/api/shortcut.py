@@ -10,8 +10,8 @@ import numpy as np
 
 from finom_pot.core.flow import FlowGrid, merge_axes
 from finom_pot.core.types import FloatArray
-from finom_pot.request.fields import ORDINARY
-from finom_pot.request.misreading import reading_as_tables
+from finom_pot.request.misreading import are_in_scipys_order, of_bare_arrays
+from finom_pot.solvers.problem import ORDINARY
 
 _MOST_AXES = 3
 
@@ -43,7 +43,7 @@ def _in_order(nodes: FloatArray, weights: Any) -> tuple[FloatArray, Any]:
 
 def plain_distance(a: Any, b: Any, x: Any, y: Any) -> Any:
     """Return the distance if all is float64 and valid, on a line or on a grid of spacing 1, and otherwise None."""
-    if x is None and y is None and _is_plain(a) and not reading_as_tables(a, b):
+    if x is None and y is None and _is_plain(a):
         shapes = a.shape, a.shape
     elif _is_plain(x) and x.ndim == 1 and (y is None or (_is_plain(y) and y.ndim == 1)):
         shapes = x.shape, x.shape if y is None else y.shape
@@ -51,6 +51,9 @@ def plain_distance(a: Any, b: Any, x: Any, y: Any) -> Any:
         return None
     mass = _mass(a, shapes[0])
     if not (mass and _mass(b, shapes[1])):
+        return None
+
+    if of_bare_arrays(a, b) if x is None else y is not None and are_in_scipys_order(a, b, x, y):
         return None
 
     if x is None:

@@ -7,7 +7,8 @@ from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.methods import METHODS
 from finom_pot.request.options import Options, read_options
-from finom_pot.request.request import Terms, make_request, read_arrays
+from finom_pot.request.request import make_request, read_arrays
+from finom_pot.request.terms import Terms
 from finom_pot.request.warmstart import read_warmstart
 from finom_pot.request.weights import LAST
 from finom_pot.results.logs import make_log

@@ -8,8 +8,13 @@ from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.methods import METHODS, UNBALANCED_METHODS
 from finom_pot.request.options import read_is_detached, read_options
-from finom_pot.request.parameters import not_served, read_is_entropy, read_reg, read_rtol, read_unbalanced, refuse_reference
-from finom_pot.request.request import Terms, make_request, read_arrays
+from finom_pot.request.parameters import (
+    not_served,
+    read_reg,
+    refuse_reference,
+)
+from finom_pot.request.request import make_request, read_arrays
+from finom_pot.request.terms import read_terms
 from finom_pot.request.warmstart import read_relative_warmstart, read_warmstart
 from finom_pot.results.ot_result import ot_result
 
@@ -68,6 +73,7 @@ def solve_w1_grid(
         Whether R is `outer(a, b)` or all ones.
     unbalanced : float, optional
         The marginal penalty ρ, in the units of `M`. With `reg` it may be a pair, and inf fixes that marginal.
+        With a penalty, a histogram may be empty.
     unbalanced_type : {"KL", "TV"}
         D is the KL divergence, which needs `reg`; or without `reg` the L1 distance, so that creating or destroying a
         unit of mass costs ρ.
@@ -124,14 +130,10 @@ def solve_w1_grid(
     limits = "auto" if method is None else method, 1000 if max_iter is None else max_iter, 1e-9 if tol is None else tol
     methods = UNBALANCED_METHODS if is_unbalanced else METHODS
     with tracing.detached(detach):
-        reg = read_reg(reg)
-        rtol = read_rtol(rtol, reg)
-        _refuse_what_is_pots(c, plan_init, method, reg_type if reg else None)
+        _refuse_what_is_pots(c, plan_init, method, reg_type if read_reg(reg) else None)
         options = read_options(*limits, verbose, True, True, {"n_threads": n_threads}, methods, ("max_iter", "tol"))
-        penalties, entropy = read_unbalanced(unbalanced, unbalanced_type, reg), bool(reg) and read_is_entropy(reg_type)
-        cure = ", or give `unbalanced`" + ("" if reg else ' and unbalanced_type="TV"')
-        terms = Terms(reg, options.threads, penalties, entropy, rtol=rtol, has_mass_terms=is_unbalanced, if_masses_differ=cure)
-        request = make_request(read_arrays(a, b, M, reg), terms, is_kept=True)
+        terms = read_terms(reg, options.threads, reg_type, unbalanced, unbalanced_type, False, rtol)
+        request = make_request(read_arrays(a, b, M, terms.reg), terms, is_kept=True)
     read_starts = read_relative_warmstart if is_unbalanced else read_warmstart
-    starts = read_starts(potentials_init, request, name="potentials_init") if reg else ()
+    starts = read_starts(potentials_init, request, name="potentials_init") if terms.reg else ()
     return ot_result(request, options, detach, starts)

@@ -8,7 +8,8 @@ from finom_pot.inputs.errors import entry_point, warn_caller
 from finom_pot.request.methods import UNBALANCED_METHODS
 from finom_pot.request.options import Options, read_options
 from finom_pot.request.parameters import read_is_entropy, read_penalties, refuse_reference
-from finom_pot.request.request import Request, Terms, make_request, read_arrays
+from finom_pot.request.request import Request, make_request, read_arrays
+from finom_pot.request.terms import Terms
 from finom_pot.request.warmstart import read_relative_warmstart
 from finom_pot.request.weights import LAST
 from finom_pot.results.logs import make_log

@@ -79,10 +79,14 @@ def _objective_gradient(solution: Solution, with_points: bool) -> Gradient:
     if not problem.entropy:  # the reference measure ab' moves too
         fixed = [problem.balanced * problem.masses[SOURCE] / mass for mass in problem.masses]
         by_weights = [by_weights[side] + problem.masses[1 - side] - fixed[side] for side in SIDES]
-    return Gradient(
-        [problem.reg * each for each in by_weights],
-        _by_points(solution, with_points, solution.coupling.coordinate_gradient),
-    )
+    by_points = _by_points(solution, with_points, solution.coupling.coordinate_gradient)
+    gradient = _without_empty_pairs(Gradient([problem.reg * each for each in by_weights], by_points), problem)
+    # Against an empty side all mass pays its penalty. Mass that is added to that side gains without bound.
+    given, pairs = problem.given_masses or problem.masses, problem.empty_pairs
+    for side, penalty in enumerate(problem.penalties):
+        capped = -min(penalty, problem.penalties[1 - side]) * np.expm1(_LARGEST_LOG_SLOPE)
+        gradient.weights[side][pairs] = np.where(given[1 - side][pairs] > 0, capped, penalty)
+    return gradient
 
 
 def _cost_gradient(solution: Solution, with_points: bool) -> Gradient:
@@ -98,7 +102,8 @@ def _cost_gradient(solution: Solution, with_points: bool) -> Gradient:
         direct, through_other = gradient(), gradient(multipliers[1 - side])
         return direct + (multipliers[side] * direct + through_other - gradient(by_cost=True)) / plans.reg
 
-    return Gradient(_through_rescaling(problem, by_a, by_b), _by_points(solution, with_points, slope))
+    gradient = Gradient(_through_rescaling(problem, by_a, by_b), _by_points(solution, with_points, slope))
+    return _without_empty_pairs(gradient, problem)
 
 
 def _at_the_callers_nodes(gradient: Callable[[Any, bool], Gradient]) -> Callable[[Any, bool], Gradient]:
@@ -146,14 +151,24 @@ def _exact_cost_gradient(solution: ExactSolution, with_points: bool) -> Gradient
 
 
 def _distances(solution: ExactSolution) -> FloatArray:
-    """Return the exact values for weights of mass 1. The solver scales b to the mass of a."""
-    return solution.values / solution.problem.masses[SOURCE][:, 0]
+    """Return the exact values for weights of mass 1, and NaN where a side is empty. The solver scales b to a's mass."""
+    distances = solution.values / solution.problem.masses[SOURCE][:, 0]
+    distances[solution.problem.empty_pairs] = np.nan
+    return distances
 
 
 def _distance_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
-    ((by_a, by_b), by_points), mass = _exact_gradient(solution, with_points), solution.problem.masses[SOURCE]
-    by_a = by_a - _distances(solution)[:, None]
-    return Gradient([by_a / mass, by_b / mass], [each / mass[..., None] for each in by_points])
+    problem, ((by_a, by_b), by_points) = solution.problem, _exact_gradient(solution, with_points)
+    (mass, target_mass), given = problem.masses, problem.given_masses or problem.masses
+    by_weights = [(by_a - _distances(solution)[:, None]) / given[SOURCE], by_b * (target_mass / mass) / given[TARGET]]
+    return _without_empty_pairs(Gradient(by_weights, [each / mass[..., None] for each in by_points]), problem)
+
+
+def _without_empty_pairs(gradient: Gradient, problem: Problem) -> Gradient:
+    """Set the derivatives to 0 in each pair that has an empty side."""
+    for slopes in (*gradient.weights, *gradient.points):
+        slopes[problem.empty_pairs] = 0
+    return gradient
 
 
 COST = Rule(Solution.cost, _at_the_callers_nodes(_cost_gradient))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -116,5 +115,7 @@ class Geometry:
     def largest_cost(self) -> float:
         if self.metric == "great_circle" or any(grid.scattered for grid in self.grids):
             return self.scale * metrics.farthest(self.metric, *(grid.all_points() for grid in self.grids))
-        by_axis = [metrics.farthest_along(*pair, each) for pair, each in zip(self._axis_pairs(), self.periods, strict=True)]
+        by_axis = [
+            metrics.farthest_along(*pair, each) for pair, each in zip(self._axis_pairs(), self.periods, strict=True)
+        ]
         return self.scale * (math.hypot(*by_axis) if self.metric == "euclidean" else sum(by_axis))

@@ -20,14 +20,18 @@ _PAIRS_PER_BLOCK = 1 << 20
 
 def read_metric(metric: Any) -> str:
     if isinstance(metric, str) and metric.lower() == "sqeuclidean":
-        raise UnsupportedError('A squared cost is not W1. Give metric="euclidean", or for that cost use ot.solve_sample.')
+        raise UnsupportedError(
+            'A squared cost is not W1. Give metric="euclidean", or for that cost use ot.solve_sample.'
+        )
     return scalars.choice(metric, "metric", METRICS)
 
 
 def require_on_sphere(axes: tuple[FloatArray, ...]) -> None:
     """Refuse ascending axes that cannot be latitudes and longitudes."""
     if len(axes) != 2:
-        raise BadValueError(f'metric="great_circle" takes a latitude and a longitude, but the nodes have {len(axes)} axes.')
+        raise BadValueError(
+            f'metric="great_circle" takes a latitude and a longitude, but the nodes have {len(axes)} axes.'
+        )
     if abs(extreme := max(axes[0][0], axes[0][-1], key=abs)) > 90 + _POLE_ROUNDING:
         raise BadValueError(
             f'A latitude is {extreme:g}, which is beyond the poles. metric="great_circle" takes the latitude first and '
@@ -73,7 +77,8 @@ def farthest_along(x: FloatArray, y: FloatArray, period: float) -> float:
         return float(max(x[-1] - y[0], y[-1] - x[0]))
     y = y[np.argsort(y % period)]
     opposite = np.searchsorted(y % period, (x + period / 2) % period)
-    return float(distances("cityblock", x[:, None], y[(opposite - [[0], [1]]) % y.size, None], (period,)).max())
+    candidates = y.take([opposite, opposite - 1], mode="wrap")
+    return float(distances("cityblock", x[:, None], candidates[..., None], (period,)).max())
 
 
 def _unit_vectors(X: FloatArray) -> FloatArray:

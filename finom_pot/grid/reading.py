@@ -142,8 +142,8 @@ def checked(geometry: Geometry) -> Geometry:
             require_on_sphere(grid.axes)
     if geometry.wraps and geometry.metric != "cityblock":
         raise UnsupportedError(
-            f'`period` is served only under metric="cityblock", not {geometry.metric!r}. For longitudes, leave it out and '
-            'give metric="great_circle".'
+            f'`period` is served only under metric="cityblock", not {geometry.metric!r}. For longitudes, leave it out '
+            'and give metric="great_circle".'
         )
     if geometry.wraps and not geometry.has_grid:
         raise UnsupportedError("`period` needs a grid, and these points are scattered. Round or bin their coordinates.")

@@ -7,7 +7,7 @@ from typing import Any
 from finom_pot.core.errors import BadValueError
 from finom_pot.grid.geometry import Geometry
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.inputs.labels import is_longitude
+from finom_pot.inputs.geography import is_longitude
 from finom_pot.inputs.units import unit_of
 
 
@@ -22,15 +22,17 @@ def warn_of_stated_units(geometry: Geometry, given: Sequence[tuple[int, int | No
         )
     if geometry.metric == "great_circle":
         if units - {"degree"}:
-            warn_caller(f'The nodes are in {max(units - {"degree"})!r}, but are read as degrees. Convert them.')
+            warn_caller(f"The nodes are in {max(units - {'degree'})!r}, but are read as degrees. Convert them.")
         if any(axis == 0 and is_longitude(array) for _, axis, array in given):
-            raise BadValueError('The longitude comes first, but metric="great_circle" takes the latitude first. Swap them.')
+            raise BadValueError(
+                'The longitude comes first, but metric="great_circle" takes the latitude first. Swap them.'
+            )
         return
     for axis in {axis for _, axis, array in given if axis is not None and is_longitude(array)}:
         x, y = sorted((grid.axes[axis] for grid in geometry.grids), key=lambda nodes: nodes[0])
         if geometry.periods[axis] == math.inf and x[0] < 0 <= y[0] and x[-1] <= 180 < y[-1]:
             warn_caller(
                 f"One side's longitudes run from {x[0]:g} to {x[-1]:g} and the other's from {y[0]:g} to {y[-1]:g}, so "
-                'one place counts as 360 degrees away from itself. Give metric="great_circle", or let that axis wrap, with '
-                f"period={tuple(360 if k == axis else None for k in range(geometry.ndim))}."
+                'one place counts as 360 degrees away from itself. Give metric="great_circle", or let that axis wrap, '
+                f"with period={tuple(360 if k == axis else None for k in range(geometry.ndim))}."
             )

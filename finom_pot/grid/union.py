@@ -30,7 +30,9 @@ def union_grid(geometry: Geometry) -> FlowGrid:
 def union_size(geometry: Geometry) -> int:
     """Count the nodes of the union grid without making it, as if no axis wrapped."""
     source, target = geometry.grids
-    return math.prod(x.size if x is y else merge_axes(x, y)[0].size for x, y in zip(source.axes, target.axes, strict=True))
+    return math.prod(
+        x.size if x is y else merge_axes(x, y)[0].size for x, y in zip(source.axes, target.axes, strict=True)
+    )
 
 
 def _united(

@@ -3,6 +3,8 @@
 import sys
 from typing import Any
 
+import numpy as np
+
 from finom_pot.inputs.errors import warn_caller
 
 _BRIGHTNESS_BANDS = {"1", "L", "I", "F", "R", "G", "B"}
@@ -34,9 +36,11 @@ def _is_undecoded(value: Any) -> bool:
     return is_field and not value.attrs.keys().isdisjoint(("_FillValue", "missing_value", "add_offset"))
 
 
-def opened(value: Any, name: str) -> Any:
+def opened(value: Any, name: str, *, may_stay_lazy: bool = False) -> Any:
     """Return `value` computed if it is lazy, in its own colours if it has a palette, and with fill values as NaN."""
-    if is_lazy(value):
+    if type(value) is np.ndarray:
+        return value
+    if is_lazy(value) and not may_stay_lazy:
         value = value.compute()
     if _is_undecoded(value):
         return sys.modules["xarray"].decode_cf(value.to_dataset(name=name), decode_times=False)[name].rename(value.name)

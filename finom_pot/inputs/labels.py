@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
 import sys
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ def is_xarray(value: object) -> bool:
     return xarray is not None and isinstance(value, xarray.DataArray | xarray.Variable)
 
 
-def _is_netcdf(value: object) -> bool:
+def is_netcdf(value: object) -> bool:
     netcdf = sys.modules.get("netCDF4")
     return netcdf is not None and isinstance(value, netcdf.Variable)
 
@@ -62,7 +62,7 @@ def dimensions_of(value: Any) -> tuple[Dimension, ...]:
         return tuple(Dimension(name, getattr(value, "indexes", {}).get(name)) for name in value.dims)
     if is_pandas(value):
         return tuple(Dimension(labels.name, labels) for labels in getattr(value, "axes", ()))
-    if not _is_netcdf(value):
+    if not is_netcdf(value):
         return ()
     stored = ((each.name, each.group().variables.get(each.name)) for each in value.get_dims())
     return tuple(
@@ -71,7 +71,7 @@ def dimensions_of(value: Any) -> tuple[Dimension, ...]:
 
 
 def is_labelled(value: object) -> bool:
-    return type(value) is not np.ndarray and (is_xarray(value) or is_pandas(value) or _is_netcdf(value))
+    return type(value) is not np.ndarray and (is_xarray(value) or is_pandas(value) or is_netcdf(value))
 
 
 def with_dimensions_of(model: Any, value: Any) -> Any:
@@ -85,45 +85,41 @@ def with_dimensions_of(model: Any, value: Any) -> Any:
         )
     if names == wanted or set(names) != set(wanted):
         return value
-    if _is_netcdf(value):
+    if is_netcdf(value):
         raise BadValueError(
             f"`a` has the dimensions {wanted} and `b` {names}. Open `b` with xarray, which aligns them."
         )
     return value.transpose(*wanted) if is_xarray(value) else value.T
 
 
-def coordinates_of(value: Any, name: str) -> list[Any]:
-    """Return the labels of each dimension, with their names and units, or None where it has none.
-
-    The list is empty for a plain array.
-    """
-    if _is_netcdf(value):
-        return [each.group().variables.get(each.name) for each in value.get_dims()]
-    dimensions = dimensions_of(value)
-    for dimension in dimensions:
-        if getattr(dimension.labels, "nlevels", 1) > 1:
-            raise BadValueError(f"`{name}` has a MultiIndex. Spread it into a grid first, with .unstack().")
+def coordinates_of(value: Any, name: str, positions: Sequence[int]) -> list[Any]:
+    """Return the labels of the dimensions at these positions, with their names and units, or None for those without."""
+    if not is_labelled(value):
+        return [None] * len(positions)
+    if is_netcdf(value):
+        return [each.group().variables.get(each.name) for each in (value.get_dims()[k] for k in positions)]
+    dimensions = [dimensions_of(value)[k] for k in positions]
+    for position, dimension in zip(positions, dimensions, strict=True):
         others = [key for key, each in getattr(value, "coords", {}).items() if dimension.name in each.dims]
         if dimension.labels is None and others and dimension.name not in others:
             raise BadValueError(
                 f"`{name}` has no coordinate named {dimension.name!r}, though {others[0]!r} lies along that dimension. "
-                "Make that its index with .swap_dims(), give the nodes as `x`, or pass .to_numpy() for a spacing of 1."
+                'For latitudes and longitudes, give metric="great_circle". Otherwise make it the index with '
+                ".swap_dims(), give the nodes as `x`, or pass .to_numpy() for a spacing of 1."
+            )
+        if getattr(dimension.labels, "nlevels", 1) > 1 and len(dimensions) > 1:
+            raise BadValueError(
+                f"`{name}` has a MultiIndex beside another axis. Spread it into a grid first, with .unstack(). Or if "
+                f"mass moves only between the points of the MultiIndex, give axis={position}."
             )
     if is_xarray(value):
-        return [value[each] if each in getattr(value, "coords", ()) else None for each in value.dims]
-    return [each.labels.infer_objects() for each in dimensions]
+        return [value[each.name] if each.name in getattr(value, "coords", ()) else None for each in dimensions]
+    return [each.labels.infer_objects() if each.labels.nlevels == 1 else each.labels for each in dimensions]
 
 
 def are_places(coordinates: Any) -> bool:
     """Whether labels are numbers that say where, as against names or dates."""
     return _is_numeric(coordinates) and not is_date_unit(unit_of(coordinates))
-
-
-def is_longitude(coordinates: Any) -> bool:
-    """Whether coordinates are longitudes, by the CF conventions or by a usual name."""
-    stated = getattr(coordinates, "attrs", None) or (vars(coordinates) if _is_netcdf(coordinates) else {})
-    words = getattr(coordinates, "name", None), stated.get("standard_name"), stated.get("units")
-    return any(re.fullmatch(r"lon|long|longitude|degrees?_?e(ast)?", str(word), re.IGNORECASE) for word in words)
 
 
 def as_points(labels: Any) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 
 _SPELLINGS = {
     "degree": r"deg(ree)?s?([_ ]?(north|east|n|e))?|°[ne]?",
+    "radian": r"rad(ian)?s?",
     "m": r"met(er|re)s?",
     "km": r"kilomet(er|re)s?",
     "s": r"sec(ond)?s?",

@@ -140,8 +140,10 @@ class GridPlan(LazyMatrix):
         """Stays lazy with a positive number, and with the cost on the plan's own grids."""
         if isinstance(other, GridCost):
             geometry, own = read_cost(other).geometry, self._coupling.geometry
-            if geometry.has_grid and not geometry.wraps and all(
-                first.same_as(second) for first, second in zip(geometry.grids, own.grids, strict=True)
+            if (
+                geometry.has_grid
+                and not geometry.wraps
+                and all(first.same_as(second) for first, second in zip(geometry.grids, own.grids, strict=True))
             ):
                 return _PlanTimesCost(self, other, geometry.scale / own.scale)
         if is_array(other):

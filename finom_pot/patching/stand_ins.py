@@ -19,7 +19,6 @@ from finom_pot.inputs.arrays import real_array
 from finom_pot.inputs.tracing import detached, needs_gradient
 from finom_pot.request.parameters import read_reg
 
-
 # Between fewer points in all, POT's simplex was measured to be as quick as ours with its checks.
 _LEAST_POINTS = 500
 _MOST_DIMENSIONS = 8  # in more, POT's matrix is quicker to build than our search is to prune

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-import numpy as np
-
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SOURCE, TARGET
 from finom_pot.grid.reading import Cost

@@ -1,136 +1,177 @@
-"""Reads the data of `w1_distance` as it comes: raw counts, labelled fields and samples, with or without nodes."""
+"""Reads the data of `w1_distance` as it comes: raw counts, labelled fields, stacks of them, points and samples."""
+
+from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from finom_pot.core.errors import BadTypeError, BadValueError
+from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.grid.cost import cost_of_axes
-from finom_pot.grid.reading import by_axis
-from finom_pot.inputs.arrays import is_pandas, library_of, masked_array
+from finom_pot.grid.cost import Points, cost_of_nodes
+from finom_pot.grid.metrics import read_metric
+from finom_pot.grid.reading import Cost, by_axis, split_axes
+from finom_pot.inputs import scalars, tracing
+from finom_pot.inputs.arrays import is_pandas
 from finom_pot.inputs.containers import opened
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.inputs.labels import are_places, coordinates_of, dimensions_of, is_labelled, with_dimensions_of
+from finom_pot.inputs.geography import stated
+from finom_pot.inputs.labels import Dimension, dimensions_of, is_labelled, is_xarray, with_dimensions_of
 from finom_pot.inputs.style import Style
-from finom_pot.request.misreading import reading_as_samples, reading_as_tables, warn_of_columns_as_axes
-from finom_pot.request.request import Arrays, require_fit
-from finom_pot.request.weights import read_weights
+from finom_pot.inputs.units import unit_of
+from finom_pot.request import misreading
+from finom_pot.request.alignment import require_aligned
+from finom_pot.request.nodes import find_nodes
+from finom_pot.request.parameters import read_rtol
+from finom_pot.request.request import Arrays, Request, make_request, require_fit
+from finom_pot.request.sides import Side, read_sides
+from finom_pot.request.terms import Terms
+from finom_pot.request.weights import FIRST, Weights, find_batch, read_weights
 
-ORDINARY = 1e100  # masses and lengths within this factor of 1 can be multiplied freely
-
-
-def _numbers(value: Any, name: str) -> Any:
-    """With 0 for what is masked, or missing from a labelled object. Tensors stay as they are, for their gradients."""
-    if value is None or (library_of(value) and not hasattr(value, "get_mask")):
-        return value
-    array = masked_array(value, name)
-    array = array if type(array) is np.ndarray else np.ma.filled(array, 0)
-    if is_labelled(value) and np.isnan(array).any():
-        array = np.where(np.isnan(array), 0, array)
-    if array.ndim == 0 or array.size == 0:
-        raise BadValueError(f"`{name}` has shape {array.shape}. Give an array of weights, or None for uniform ones.")
-    largest = array.max()
-    if 0 < largest < math.inf and not 1 / ORDINARY < float(largest) < ORDINARY and array.min() > -1e-3 * largest:
-        return np.ldexp(array, -np.frexp(largest)[1])  # only ratios count, and these would underflow or overflow
-    return array
+_LARGEST_WEIGHT = 1e290
 
 
-def _without_lone_labels(source: list[Any], target: list[Any], shapes: list[tuple[int, ...]]) -> None:
-    """Drop the label of an axis that has one date or name on each side, since that only says which field this is."""
-    if not len(source) == len(target) == len(shapes[0]) == len(shapes[-1]):
-        return
-    for k, pair in enumerate(zip(source, target, strict=True)):
-        if shapes[0][k] == shapes[-1][k] == 1:
-            held = [np.asarray(each[:]).item(0) for each in pair if each is not None]
-            differ = len(held) == 2 and held[0] != held[1]
-            if not all(are_places(each) for each in pair if each is not None):
-                source[k], target[k] = pair if differ and len(source) == 1 else (np.zeros(1), np.zeros(1))
-            elif differ and len(source) > 1:
-                warn_caller(
-                    f"Along axis {k}, `a` has the one label {held[0]} and `b` {held[1]}, and the gap between them is "
-                    "added to the distance. If they only name the two inputs, pass a.squeeze() and b.squeeze()."
-                )
+class Fields(NamedTuple):
+    """Two sides and the cost between their nodes. The weights themselves are checked by `request`."""
 
+    cost: Cost
+    sides: tuple[Side, Side]
+    style: Style
+    is_mapped: bool  # `axis` or `dim` was given, so there is a distance for each slice
+    if_negative: str  # the cure for a negative weight
+    names: tuple[str, ...]  # of the geometry's axes; "" where unknown
+    units: tuple[str, ...]  # the same
+    has_nodes: bool  # they were given or came from labels, and do not merely count from 0
 
-def _require_places(coordinates: list[Any], name: str, other_reading: str) -> None:
-    for k, labels in enumerate(coordinates):
-        if labels is not None and np.asarray(labels[:1]).dtype.kind not in "biuf":
-            if len(coordinates) == 1:
-                masked_array(labels, f"{name}.{'index' if is_pandas(labels) else labels.name}")
-            along = getattr(labels, "name", None) or k
-            raise BadTypeError(
-                f"The labels of `{name}` along axis {along!r} are no numbers, so mass cannot move along it. "
-                + (other_reading or f"For a distance for each of them, select one at a time, as with {name}.sel().")
-            )
-
-
-def _nodes(values: tuple[Any, Any], arrays: list[Any], x: Any, y: Any, other_reading: str) -> tuple[Any, Any]:
-    """Those that were given, or else the labels, or else a spacing of 1."""
-    for name, nodes, weights in (("x", x, arrays[SOURCE]), ("y", y, arrays[TARGET])):
-        rows = nodes if weights is None and isinstance(nodes, list) else ()
-        if len(rows) > 1 and all(isinstance(row, list | tuple) and len(row) == len(rows[0]) > 1 for row in rows):
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The shape of the axes that are mapped over, as NumPy would broadcast them."""
+        shapes = [tuple(side.array.shape[k] for k in side.others) for side in self.sides]
+        try:
+            return np.broadcast_shapes(*shapes)
+        except ValueError:
             raise BadValueError(
-                f"`{name}` could be a list of points or of axes. Give axes as a tuple, and points to "
-                "emd2_w1_grid([], [], GridCost.from_points(X, Y))."
+                f"Besides the axes along which mass moves, `a` has shape {shapes[0]} and `b` {shapes[1]}, which do not "
+                "broadcast. Give both as many slices, or one of them one."
+            ) from None
+
+    def request(self, terms: Terms) -> Request:
+        """Return the request for a distance for each slice. No side may still be a DataArray."""
+        source, target = (self._weights(side, k) for k, side in enumerate(self.sides))
+        terms = terms._replace(takes_empty=self.is_mapped)
+        return make_request(Arrays(self.cost, (source, target), self.style), terms, least_pairs=int(self.is_mapped))
+
+    def _weights(self, side: Side, k: int) -> Weights:
+        array, cost, order = side.array, self.cost, (*side.others, *side.moving)
+        if array is None:
+            weights, batch = read_weights(None, cost, k, side.name), ()
+        else:
+            batch, shape = (
+                tuple(array.shape[at] for at in side.others),
+                (math.prod(side.shape),) if side.is_flat else side.shape,
             )
-    if x is not None:
-        return x, y
-    if arrays[SOURCE] is None and (y is not None or arrays[TARGET] is None):
-        raise BadValueError("With `a` uniform, there are no source nodes. Give them as `x`.")
-    source, target = (
-        coordinates_of(value, name) or [None] * len(getattr(array, "shape", ()))
-        for value, array, name in zip(values, arrays, "ab", strict=True)
+            if order != tuple(sorted(order)):
+                array = array.permute(order) if tracing.is_tensor(array) else array.transpose(order)
+            array = array.reshape(-1, *shape) if batch else array.reshape(shape) if side.is_flat else array
+            if side.kept is not None:
+                array = _with_coordinates(array, side)
+            find_batch(tuple(array.shape[bool(batch) :]), cost, k, side.name, None)
+            weights = read_weights(_within_range(array, bool(batch)), cost, k, side.name, FIRST if batch else None)
+        weights = weights._replace(if_negative=self.if_negative)
+        if not self.is_mapped:
+            return weights
+        shape = *[1] * (max(len(self.batch_shape), 1) - len(batch)), *batch, -1
+        tracked = None if weights.tracked is None else weights.tracked.reshape(shape)
+        return weights._replace(rows=weights.rows.reshape(shape), tracked=tracked)
+
+
+def _within_range(array: Any, is_batch: bool) -> Any:
+    """Scale down each histogram whose sum could overflow. Only the ratios of its weights count."""
+    if not (isinstance(array, np.ndarray) and array.itemsize >= 8 and _LARGEST_WEIGHT < array.max() < math.inf):
+        return array
+    return np.ldexp(array, -np.frexp(array.max(axis=tuple(range(is_batch, array.ndim)), keepdims=True))[1])
+
+
+def _with_coordinates(array: Any, side: Side) -> Any:
+    assert side.kept is not None
+    if not tracing.is_traced(array) and (array[..., ~side.kept] != 0).any():
+        raise BadValueError(f"`{side.name}` has mass where a latitude or longitude is missing. Mask those cells too.")
+    return array[..., side.kept]
+
+
+def read_distance_terms(rtol: Any, n_threads: Any) -> Terms:
+    return Terms(0.0, scalars.threads(n_threads), rtol=read_rtol(rtol), checks_masses=False)
+
+
+def _describe(nodes: Any, ndim: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return for each axis a name to show, and its unit."""
+    if not isinstance(nodes, Points):
+        axes = split_axes(nodes)
+    else:
+        axes = [nodes.array.iloc[:, k] for k in range(ndim)] if is_pandas(nodes.array) else [nodes.array] * ndim
+    names = [getattr(each, "name", None) for each in axes]
+    shown = (
+        stated(each).get("long_name", name) if name is not None else "" for each, name in zip(axes, names, strict=True)
     )
-    shapes = [tuple(array.shape) for array in arrays if array is not None]
-    _without_lone_labels(source, source.copy() if y is not None or not target else target, shapes)
-    _require_places(source, "a", other_reading)
-    if y is not None:
-        return _or_counting(source, arrays[SOURCE].shape), y
-    _require_places(target, "b", other_reading)
-    if len(source) == len(target) and all(labels is not None for labels in (*source, *target)):
-        return tuple(source), tuple(target)
-    if shapes[0] != shapes[-1]:
-        raise BadValueError(
-            f"`a` has shape {shapes[0]} and `b` {shapes[1]}, so they lie on different grids. Give their nodes as "
-            f"`x` and `y`. {other_reading or reading_as_samples(len(shapes[0]))}"
-        )
-    # An axis that has labels on one side only lies there on both.
-    pairs = list(zip(source or target, target or source, strict=True))
-    x = _or_counting([theirs if own is None else own for own, theirs in pairs], shapes[0])
-    is_shared = all(own is None or theirs is None for own, theirs in pairs)
-    return x, None if is_shared else tuple(x[k] if own is None else own for k, (_, own) in enumerate(pairs))
+    return tuple(each if isinstance(each, str) else "" for each in shown), tuple(map(unit_of, axes))
 
 
-def _or_counting(axes: list[Any], shape: tuple[int, ...]) -> tuple[Any, ...]:
-    return tuple(np.arange(float(size)) if nodes is None else nodes for nodes, size in zip(axes, shape, strict=True))
-
-
-def read_fields(a: Any, b: Any, x: Any, y: Any, period: Any) -> Arrays:
+def read_fields(
+    a: Any, b: Any, x: Any, y: Any, *, metric: Any = "cityblock", period: Any = None, axis: Any = None, dim: Any = None
+) -> Fields:
     """Read the arguments of `w1_distance`, and warn if they are probably meant in another way."""
-    a, b = opened(a, "a"), opened(b, "b")
-    values = a, with_dimensions_of(a, b) if y is None else b
-    arrays = [_numbers(values[SOURCE], "a"), _numbers(values[TARGET], "b")]
-    dimensions = [*map(dimensions_of, values)]
-    is_bare = x is None and y is None and not any(each.is_place for own in dimensions for each in own[1:])
-    as_tables = reading_as_tables(*arrays) if is_bare else ""
-    nodes = _nodes(values, arrays, x, y, as_tables)
-    names = ("x", "x" if y is None else "y") if x is not None else ("a.axes", "b.axes" if y is None else "y")
-    cost = cost_of_axes(*nodes, by_axis(period, dimensions[SOURCE] or dimensions[TARGET]), names)
-    cost = require_fit(cost._replace(names=(f"`{names[SOURCE]}`", f"`{names[TARGET]}`")))
-    if not 1 / ORDINARY < (cost.geometry.diameter or 1) < ORDINARY:  # mass times distance could leave float64's range
-        arrays = [each / each.sum() if type(each) is np.ndarray and each.sum() > 0 else each for each in arrays]
-
-    if_negative = f"Clip it at 0. {as_tables} {reading_as_samples(cost.geometry.ndim) * is_bare}".strip()
-    source, target = (
-        read_weights(arrays[side], cost, side, name)._replace(dimensions=dimensions[side], if_negative=if_negative)
-        for side, name in enumerate("ab")
+    on_sphere, is_mapped = read_metric(metric) == "great_circle", axis is not None or dim is not None
+    a, b = (opened(each, name, may_stay_lazy=is_mapped and is_xarray(each)) for each, name in ((a, "a"), (b, "b")))
+    if y is None and not is_mapped and not (on_sphere and x is None and _are_other_meshes(a, b)):
+        b = with_dimensions_of(a, b)
+    sides = read_sides(a, b, axis, dim)
+    weights, has_places = (
+        [side.array for side in sides],
+        any(each.is_place for v in (a, b) for each in dimensions_of(v)[1:]),
     )
-    if as_tables and min(each.rows.min() for each in (source, target)) >= 0:  # or else the refusal says it
-        warn_caller(
-            f"`a` and `b` are read as images of shape {source.shape}. {as_tables} If they are images, give `x`."
+    is_bare = x is None and y is None and not (is_mapped or has_places)
+    other_reading = misreading.of_bare_arrays(*weights) if is_bare else ""
+
+    sides, nodes = find_nodes(sides, x, y, on_sphere, other_reading)
+    names = ("x", "x" if y is None else "y") if x is not None else ("a.axes", "b.axes" if y is None else "y")
+    dimensions = sides[SOURCE].dimensions() or sides[TARGET].dimensions()
+    if isinstance(nodes[SOURCE], Points):
+        dimensions = tuple(Dimension(name, None) for name in getattr(nodes[SOURCE].array, "columns", ()))
+    cost = cost_of_nodes(
+        nodes[SOURCE], nodes[TARGET], by_axis(period, dimensions) if dimensions else period, metric, names
+    )
+    cost = require_fit(cost._replace(names=(f"`{names[SOURCE]}`", f"`{names[TARGET]}`")))
+    _require_aligned(cost, sides, were_given=(x is not None, x is not None or y is not None))
+
+    if other_reading and not any(np.any(each < 0) for each in weights if isinstance(each, np.ndarray)):
+        warn_caller(f"`a` and `b` are read as images of shape {sides[0].shape}. {other_reading} If not, give `x`.")
+    if not (is_mapped or cost.tracked):
+        misreading.warn_of_given_nodes(weights, x, y)
+        misreading.warn_of_slices(dimensions if x is None else (), sides[SOURCE].shape)
+    if_negative = (
+        f"Clip it at 0. {other_reading or misreading.reading_as_samples(cost.geometry.ndim) * is_bare}".strip()
+    )
+    shown, units = _describe(nodes[SOURCE], cost.geometry.ndim)
+    if on_sphere:
+        shown, units = ("latitude", "longitude"), ("degree", "degree")
+    style = Style.common(Style.of((a, b)), cost.style)
+    has_nodes = x is not None or any(each.is_labelled for side in sides for each in side.dimensions()) or on_sphere
+    return Fields(cost, (sides[SOURCE], sides[TARGET]), style, is_mapped, if_negative, shown, units, has_nodes)
+
+
+def _are_other_meshes(a: Any, b: Any) -> bool:
+    """Whether two labelled arrays call their dimensions differently, as the meshes of two models do."""
+    return is_labelled(a) and {each.name for each in dimensions_of(a)} != {each.name for each in dimensions_of(b)}
+
+
+def _require_aligned(cost: Cost, sides: list[Side], were_given: tuple[bool, bool]) -> None:
+    """Check the labels of the moving axes against the nodes, except where they have been read as points."""
+    labels = [
+        () if side.is_flat and (not given or len(side.moving) > 1) else side.dimensions()
+        for side, given in zip(sides, were_given, strict=True)
+    ]
+    if any(labels):
+        require_aligned(
+            cost, *(Weights(side.name, np.empty(0), dimensions=own) for side, own in zip(sides, labels, strict=True))
         )
-    if not cost.tracked:
-        warn_of_columns_as_axes(arrays, [x, x if y is None else y])
-    return Arrays(cost, (source, target), Style.common(Style.of(values), cost.style))

@@ -37,8 +37,9 @@ UNBALANCED_METHODS = {
     "sinkhorn_reg_scaling": NamedMethod(_UNBALANCED, _UNBALANCED_KEYS),
 }
 
-BATCH_METHODS = dict.fromkeys(("auto", "proximal"), METHODS["auto"])
-BATCH_METHODS |= dict.fromkeys(("sinkhorn", "log_sinkhorn"), METHODS["sinkhorn"])
+_BATCH_NAMES = {"auto": "auto", "proximal": "auto", "sinkhorn": "sinkhorn", "log_sinkhorn": "sinkhorn"}
+BATCH_METHODS = {name: METHODS[usual] for name, usual in _BATCH_NAMES.items()}
+UNBALANCED_BATCH_METHODS = {name: UNBALANCED_METHODS[usual] for name, usual in _BATCH_NAMES.items()}
 
 BARYCENTER_METHODS = {
     "sinkhorn": NamedMethod(_SINKHORN, ()),

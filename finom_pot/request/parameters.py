@@ -38,15 +38,18 @@ def fit_to_reg(
 ) -> Geometry:
     """Return the geometry to solve on at this reg. Far nodes that have no mass in `weights` may be brought nearer."""
     if geometry.fit and not geometry.fit.is_close(reg / geometry.scale):
+        kind = "an L1 cost on a grid" if geometry.metric == "cityblock" else "a Euclidean cost"
         raise BadValueError(
-            f"`M` fits the nodes that it suggests only to within {geometry.fit.largest_gap * geometry.scale:.2g}, which is "
-            f"too coarse for its small entries and `reg` = {reg:g}. If it is meant to fit, pass the nodes "
+            f"`M` is {kind} only to within {geometry.fit.largest_gap * geometry.scale:.2g}, "
+            f"which is too coarse for its small entries and `reg` = {reg:g}. If it is meant to be one, pass the nodes "
             "themselves, as GridCost(x, y). Otherwise use POT's own solver."
         )
     if not reg:
         return geometry
     if not geometry.has_grid:
-        found = "is between scattered points" if geometry.metric == "cityblock" else f"has the metric {geometry.metric!r}"
+        found = (
+            "is between scattered points" if geometry.metric == "cityblock" else f"has the metric {geometry.metric!r}"
+        )
         raise UnsupportedError(
             f"`M` {found}, and the entropic solvers need the cityblock cost on a grid. Use an exact function, such as "
             "emd_w1_grid or w1_distance, or for the entropic plan, ot.sinkhorn(a, b, np.asarray(M), reg)."
@@ -97,10 +100,12 @@ def read_is_entropy(reg_type: Any) -> bool:
     return scalars.choice(reg_type, "reg_type", ("kl", "entropy")) == "entropy"
 
 
-def read_unbalanced(unbalanced: Any, unbalanced_type: Any, reg: float) -> tuple[float, float]:
+def read_unbalanced(unbalanced: Any, unbalanced_type: Any, reg: float, debiased: bool = False) -> tuple[float, float]:
     """Read the penalties of `ot.solve`. They price the KL divergence with `reg`, and total variation without it."""
     if unbalanced is None:
         return FIXED
+    if debiased and reg:
+        raise UnsupportedError("`debias` is served only for equal masses. Leave out either it or `unbalanced`.")
     if scalars.choice(unbalanced_type, "unbalanced_type", ("kl", "l2", "tv")) != ("kl" if reg else "tv"):
         raise not_served(
             f"`unbalanced_type` = {unbalanced_type!r} at `reg` = {reg:g}",

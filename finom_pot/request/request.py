@@ -18,6 +18,7 @@ from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.style import Style
 from finom_pot.request.alignment import require_aligned
 from finom_pot.request.parameters import FIXED, fit_to_reg
+from finom_pot.request.terms import Terms
 from finom_pot.request.weights import FIRST, LAST, Weights, checked_rows, read_weights, require_equal_mass
 from finom_pot.solvers.problem import Problem
 
@@ -34,21 +35,6 @@ class Arrays(NamedTuple):
     @property
     def is_batch(self) -> bool:
         return self.weights[SOURCE].is_batch or self.weights[TARGET].is_batch
-
-
-class Terms(NamedTuple):
-    """All of a `Problem` but its geometry and its weights, and what to do if a balanced one's masses differ."""
-
-    reg: float  # 0 for exact transport
-    threads: int
-    penalties: tuple[float, float] = FIXED
-    entropy: bool = False
-    debiased: bool = False
-    shares: FloatArray | None = None
-    rtol: float = 0.0
-    has_mass_terms: bool = False  # the value is the unbalanced objective, even if both penalties are infinite
-    checks_masses: bool = True  # or else b is scaled to the mass of a
-    if_masses_differ: str = ""  # how the refusal goes on, after it has advised to normalise
 
 
 class Request(NamedTuple):
@@ -85,7 +71,12 @@ class Request(NamedTuple):
 
     def pose(self, geometry: Geometry, a: FloatArray, b: FloatArray, shape: tuple[int, ...] | None) -> Problem:
         """Check and pose the problem between rows that broadcast to a batch of this shape."""
-        terms, ((a, source_masses), (b, target_masses)) = self.terms, map(checked_rows, self.weights, (a, b))
+        terms = self.terms
+        # An empty side leaves the other's mass nowhere to go, which only a finite penalty on that other side allows.
+        may_be_empty = (
+            terms.takes_empty and (not terms.checks_masses or each < math.inf) for each in terms.penalties[::-1]
+        )
+        (a, source_masses), (b, target_masses) = map(checked_rows, self.weights, (a, b), may_be_empty)
         if terms.checks_masses and terms.penalties == FIXED:
             require_equal_mass(self.weights, (source_masses, target_masses), terms.if_masses_differ)
         fitted = fit_to_reg(geometry, terms.reg, (a, b), terms.penalties)
@@ -153,4 +144,4 @@ def _common_shape(a: Weights, b: Weights, least_pairs: int) -> tuple[int, ...]:
     shape = first if first == second else tuple(map(max, first, second))
     if least_pairs > 1 and shape[0] not in (1, least_pairs):
         raise BadValueError(f"`M` holds {least_pairs} matrices, for a batch of {shape[0]}. Give one.")
-    return max(shape, (least_pairs,))
+    return (least_pairs,) if least_pairs > 1 else shape

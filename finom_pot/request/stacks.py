@@ -14,7 +14,8 @@ from finom_pot.inputs.arrays import finite_array, real_array
 from finom_pot.inputs.containers import opened
 from finom_pot.inputs.style import Style
 from finom_pot.request.alignment import require_same_order
-from finom_pot.request.request import Arrays, Request, Terms, make_request, require_fit
+from finom_pot.request.request import Arrays, Request, make_request, require_fit
+from finom_pot.request.terms import Terms
 from finom_pot.request.weights import LAST, Weights, checked_rows, mass_tolerance, read_weights, require_equal_mass
 
 
@@ -46,7 +47,7 @@ def read_all_pairs(A: Any, B: Any, M: Any, terms: Terms) -> Request:
     source = _read_histograms(A, cost, SOURCE, "A")
     target = _read_histograms(A, cost, TARGET, "A") if B is None else _read_histograms(B, cost, TARGET, "B")
     shape = len(source.rows), len(target.rows)
-    require_memory(32 * shape[0] * shape[1], f"A matrix of {shape[0]}×{shape[1]} costs", "Split `A`.")
+    require_memory(40 * shape[0] * shape[1], f"A matrix of {shape[0]}×{shape[1]} costs", "Split `A`.")
     source, target = (
         each._replace(rows=each.rows[key], tracked=None if each.tracked is None else each.tracked[key])
         for each, key in ((source, np.s_[:, None]), (target, np.s_[None]))

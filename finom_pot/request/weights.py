@@ -93,7 +93,7 @@ def as_rows(array: Any, size: int, batch_axis: int | None) -> Any:
 
 def read_weights(value: Any, cost: Cost, side: int, name: str, batch: int | None = None) -> Weights:
     """Read one side's weights, and check their shape. None, or an empty list or vector, means uniform."""
-    value = value if type(value) is np.ndarray else opened(value, name)
+    value = opened(value, name)
     is_tracked = type(value) is not np.ndarray and tracing.is_tracked(value)
     is_traced = is_tracked and tracing.is_traced(value)
     array = (
@@ -131,7 +131,7 @@ def _entry_error(weights: Weights, rows: FloatArray) -> BadValueError:
     return BadValueError(f"{found}{where}, but weights must be finite and not negative. {cure}")
 
 
-def checked_rows(weights: Weights, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
+def checked_rows(weights: Weights, rows: FloatArray, may_be_empty: bool = False) -> tuple[FloatArray, FloatArray]:
     """Return `rows` with rounding below zero made 0, and their totals.
 
     They are those of `weights`, or what a transformation brings for them.
@@ -143,7 +143,7 @@ def checked_rows(weights: Weights, rows: FloatArray) -> tuple[FloatArray, FloatA
     totals = masses.ravel().tolist()
     if not ((is_clean or rows.min() >= 0) and max(totals) < math.inf):
         raise _entry_error(weights, rows)
-    if 0 in totals:
+    if not may_be_empty and 0 in totals:
         which = weights.name_of(totals.index(0))
         raise BadValueError(
             f"{which[0].upper()}{which[1:]} has no mass: every weight is 0. Give it some, or leave it out."

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import replace
 from queue import SimpleQueue
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,11 @@ from finom_pot.core.machine.config import thread_count
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.inputs.errors import entry_point
 from finom_pot.results.warnings import shortfalls
+from finom_pot.solvers.divergence import divergence
 from finom_pot.solvers.exact.solve import solve_exact
 from finom_pot.solvers.problem import Method, Problem, Stopping
 from finom_pot.solvers.solve import solve_entropic
+from finom_pot.solvers.values import objective
 
 # The most cells in all pairs of a block. Each entropic pair holds its weights and scalings, and an exact one nothing.
 _ENTROPIC_CELLS_PER_BLOCK, _EXACT_CELLS_PER_BLOCK = 1_000_000, 8_000_000
@@ -26,7 +28,7 @@ _LEAST_SHARED_BLOCKS = 16  # where there are so many pairs, for a balanced load
 _BLOCKS_IN_FLIGHT = 4096  # each holds a copy of its histograms on the way to a worker
 
 
-_Numbers = tuple[FloatArray, FloatArray | float, str]
+_Numbers = tuple[tuple[Any, Any, Any], str]
 
 
 class Block(NamedTuple):
@@ -54,14 +56,18 @@ class Block(NamedTuple):
 
 @entry_point
 def _solve_block(block: Block) -> _Numbers:
-    """Return each pair's cost, each pair's marginal error (-1 if it has converged), and the route."""
+    """Return the route, after each pair's value, its marginal error (-1 if converged), and whether it is doubtful."""
     pairs, (a, b), threads = block.pairs(), block.sides.weights, thread_count(block.sides.threads)
     if not block.sides.reg:
         exact = solve_exact(replace(block.sides, threads=threads), in_full=False, rows=pairs)
-        return exact.values, -1.0, exact.route.name
+        return (exact.values, -1.0, False), exact.route.name
     problem = replace(block.sides, weights=(a[pairs[:, 0]], b[pairs[:, 1]]), threads=threads)
+    if problem.debiased:
+        found = divergence(problem, block.stopping, block.method)
+        return (found.values(), shortfalls(found.cross)[0], found.are_doubtful()), found.cross.route.name
     solution = solve_entropic(problem, block.stopping, block.method)
-    return solution.coupling.cost(), shortfalls(solution)[0], solution.route.name
+    values = solution.cost() if problem.balanced else objective(solution)
+    return (values, shortfalls(solution)[0], False), solution.route.name
 
 
 def _cut(whole: Block, least_blocks: int) -> Iterator[Block]:
@@ -100,12 +106,12 @@ def _on_executor(executor: Executor, blocks: Iterator[Block], store: Callable[..
 
 
 def solve_blocks(whole: Block, executor: Executor | None, advance: Callable[[int], object]) -> tuple[FloatArray, str]:
-    """Return all costs and errors, as an array of shape (2, sources, targets), and the route of the first block."""
-    results, routes = np.empty((2, *whole.shape)), {}
+    """Return `_solve_block`'s numbers, as an array of shape (3, sources, targets), and the first block's route."""
+    results, routes = np.empty((3, *whole.shape)), {}
 
-    def store(block: Block, costs: FloatArray, errors: FloatArray | float, route: str) -> None:
+    def store(block: Block, numbers: tuple[Any, ...], route: str) -> None:
         rows, columns = (block.pairs() + block.corner).T
-        for matrix, found in zip(results, (costs, errors), strict=True):
+        for matrix, found in zip(results, numbers, strict=True):
             matrix[rows, columns] = found
             if whole.upper_only:
                 matrix[columns, rows] = found

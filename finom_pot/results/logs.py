@@ -9,10 +9,10 @@ import numpy as np
 
 from finom_pot.core.arithmetic import inner
 from finom_pot.core.errors import TooLargeError
-from finom_pot.grid.union import union_grid
-from finom_pot.solvers.exact.grid_flow import grid_flow
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
+from finom_pot.grid.union import union_grid
 from finom_pot.request.request import Request
+from finom_pot.solvers.exact.grid_flow import grid_flow
 from finom_pot.solvers.exact.solution import ExactSolution
 from finom_pot.solvers.solution import History, Solution
 from finom_pot.solvers.values import potential
@@ -78,5 +78,5 @@ def exact_logs(request: Request, solution: ExactSolution, *, centred: bool) -> l
             union = union_grid(geometry)
             nodes = [axis.copy() for axis in union.axes]
             for k, log in enumerate(logs):
-                log.update(flow_nodes=nodes, flow=[*map(style, grid_flow(solution, union, k))])
+                log.update(flow_nodes=nodes, flow=[style(each) for each in grid_flow(solution, union, k)])
     return logs

@@ -98,7 +98,7 @@ class EntropicResult(_Result):
     @property
     def _solution(self) -> Solution:
         found = self._outcome.solution
-        return found.plans() if isinstance(found, Divergence) else found
+        return found.plans() if isinstance(found, Divergence) else found.without_stand_ins()
 
     @_once
     def potentials(self) -> tuple[Any, Any]:

@@ -7,11 +7,17 @@ from finom_pot.autodiff import rules
 from finom_pot.core.types import SOURCE, TARGET
 from finom_pot.request.options import Options
 from finom_pot.request.parameters import FIXED
-from finom_pot.request.request import Request, Terms
+from finom_pot.request.request import Request
+from finom_pot.request.terms import Terms
 from finom_pot.request.weights import LAST
 from finom_pot.results.outcome import Outcome
 from finom_pot.results.progress import ErrorTable, LevelTable
-from finom_pot.results.warnings import warn_if_divergence_is_doubtful, warn_if_matrix_is_coarse, warn_if_short, warn_if_slow
+from finom_pot.results.warnings import (
+    warn_if_divergence_is_doubtful,
+    warn_if_matrix_is_coarse,
+    warn_if_short,
+    warn_if_slow,
+)
 from finom_pot.solvers.accuracy import for_gradients
 from finom_pot.solvers.divergence import divergence
 from finom_pot.solvers.exact.solution import ExactSolution

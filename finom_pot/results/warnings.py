@@ -7,7 +7,6 @@ import numpy as np
 
 from finom_pot.core.arithmetic import norm
 from finom_pot.core.point_flow import takes_minutes
-from finom_pot.solvers.exact.solve import exact_route
 from finom_pot.core.types import SIDES, SOURCE, FloatArray
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.style import Style
@@ -15,11 +14,11 @@ from finom_pot.request.options import Options
 from finom_pot.request.request import Request
 from finom_pot.solvers.accuracy import NOTABLE_SHARE
 from finom_pot.solvers.divergence import Divergence
+from finom_pot.solvers.exact.solve import exact_route
 from finom_pot.solvers.problem import Problem
 from finom_pot.solvers.solution import History, Solution
 from finom_pot.solvers.values import marginal_gap
 
-_ROUNDING_OF_A_COST = 1e-13  # as a share of the diameter
 _MOST_REG_PER_COST = 1e10
 _PAIRS_NAMED = 5
 
@@ -98,9 +97,8 @@ def warn_if_divergence_is_doubtful(found: Divergence, options: Options) -> None:
         warn_if_short(min(found.plans(), *found.own, key=lambda each: each.converged), options, for_gradient=True)
     if not found.converged or options.warn is False:
         return
-    harmless = np.maximum(NOTABLE_SHARE * found.unit_values, _ROUNDING_OF_A_COST * found.problem.geometry.diameter)
-    if rows := np.flatnonzero((found.doubts > harmless) & (harmless > 0)).tolist():
-        where = f" in row {rows[0]} (of the rows {listed(rows)})" * (len(harmless) > 1)
+    if rows := np.flatnonzero(found.are_doubtful()).tolist():
+        where = f" in row {rows[0]} (of the rows {listed(rows)})" * (len(found.doubts) > 1)
         warn_caller(
             f"At mass 1, the divergence{where} is {found.unit_values[rows[0]]:.2g}, and uncertain by about "
             f"{found.doubts[rows[0]]:.0e}: it is a small difference of far larger values. "
@@ -125,7 +123,11 @@ def warn_if_matrix_is_coarse(problem: Problem, values: FloatArray) -> None:
 def warn_if_slow(problem: Problem) -> None:
     """Say before the solve that an exact one between many points takes minutes, judging by the first pair."""
     geometry = problem.geometry
-    if problem.rtol or not takes_minutes(sum(geometry.shape), geometry.ndim) or exact_route(problem).name != "point_simplex":
+    if (
+        problem.rtol
+        or not takes_minutes(sum(geometry.shape), geometry.ndim)
+        or exact_route(problem).name != "point_simplex"
+    ):
         return
     a, b = (rows[0] / masses[0] for rows, masses in zip(problem.weights, problem.masses, strict=True))
     count = int(np.count_nonzero(a != b) if geometry.is_one_grid() else np.count_nonzero(a) + np.count_nonzero(b))

@@ -25,7 +25,8 @@ from finom_pot.solvers.solve import solve_entropic
 from finom_pot.solvers.values import balanced_value, with_pairs
 
 _LEAST_THRESHOLD = 3e-14  # over the L2 norm of the weights: what rounding lets a run reach
-_ROUNDING_OF_A_VALUE = 1e-15  # over ε
+_ROUNDING_OF_A_VALUE = 1e-15  # as a share of ε
+_ROUNDING_OF_A_COST = 1e-13  # as a share of the diameter
 
 
 class Divergence(NamedTuple):
@@ -39,6 +40,11 @@ class Divergence(NamedTuple):
     @property
     def converged(self) -> bool:
         return all(solution.converged for solution in (self.cross, *self.own))
+
+    def are_doubtful(self) -> NDArray[np.bool_]:
+        """Return for each pair whether its doubt is notable beside its value, and beside the rounding of a cost."""
+        harmless = np.maximum(NOTABLE_SHARE * self.unit_values, _ROUNDING_OF_A_COST * self.problem.geometry.diameter)
+        return (self.doubts > harmless) & (harmless > 0)
 
     def values(self) -> FloatArray:
         return (self.problem.masses[SOURCE] + self.problem.masses[TARGET])[:, 0] / 2 * self.unit_values

@@ -13,6 +13,8 @@ from finom_pot.grid.geometry import Geometry
 
 Start = tuple[FloatArray, FloatArray]  # log u and log v of one pair
 
+ORDINARY = 1e100  # masses and lengths within this factor of 1 can be multiplied freely
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -34,6 +36,7 @@ class Problem:
     shares: FloatArray | None = None  # if given, seek the barycenter of the source's rows, with these weights
     rtol: float = 0.0  # an exact solver may stop once it has proved its value to be within this share of the optimum
     unclipped: Geometry | None = None  # the caller's, if far nodes without mass were moved nearer in `geometry`
+    given_masses: list[FloatArray] | None = None  # the caller's, if `with_stand_ins` has replaced some weights
     masses: list[FloatArray] = field(init=False)  # by side, (pairs, 1)
 
     def __post_init__(self) -> None:
@@ -62,6 +65,24 @@ class Problem:
     def mass_unit(self) -> FloatArray:
         """The factor that takes a plan between the `unit_weights` to one between the `weights`."""
         return self.masses[SOURCE] if self.balanced else np.ones((len(self), 1))
+
+    @property
+    def empty_pairs(self) -> IntArray:
+        """The pairs whose weights stand in for an empty histogram."""
+        return np.flatnonzero(np.minimum(*self.given_masses) == 0 if self.given_masses else ())
+
+    def with_stand_ins(self, *, rescales: bool = False) -> Problem:
+        """Return the problem with uniform weights in each pair that has an empty side, which no iteration can take.
+
+        If it `rescales`, weights get mass 1 wherever mass times distance could leave the range of float64.
+        """
+        is_empty, length = np.minimum(*self.masses) == 0, self.geometry.diameter or 1.0
+        least, most = (1 / ORDINARY, ORDINARY) if 1 / ORDINARY < length < ORDINARY else (1.0, 1.0)
+        divisors = [np.where(rescales & ((mass < least) | (mass > most)), mass, 1.0) for mass in self.masses]
+        if not (is_empty.any() or any((each != 1).any() for each in divisors)):
+            return self
+        a, b = (np.where(is_empty, 1 / w.shape[1], w / each) for w, each in zip(self.weights, divisors, strict=True))
+        return replace(self, weights=(a, b), given_masses=self.masses)
 
     def unit_weights(self) -> tuple[FloatArray, FloatArray]:
         """Return the weights, scaled to mass 1 if the problem is balanced. That closes any rounding gap in mass."""

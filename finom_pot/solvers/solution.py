@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from finom_pot.core.types import FloatArray
 from finom_pot.kernel.coupling import Coupling
 from finom_pot.solvers.problem import Check, Problem, Stopping
@@ -53,4 +55,9 @@ class Solution(NamedTuple):
 
     def cost(self) -> FloatArray:
         """Return each pair's transport cost <P, M>."""
-        return self.coupling.cost()
+        return self.without_stand_ins().coupling.cost()
+
+    def without_stand_ins(self) -> Solution:
+        """Return the solution with the empty plan in each pair whose weights stand in for an empty histogram."""
+        given = self.problem.given_masses
+        return self._replace(coupling=self.coupling.times(1.0 * (np.minimum(*given) > 0))) if given else self

@@ -26,6 +26,7 @@ def solve_entropic(
     problem: Problem, stopping: Stopping, method: Method, starts: Sequence[Start | None] = ()
 ) -> Solution:
     """Solve a stack of pairs. `starts` is empty, or has log u and log v, or None, for each pair."""
+    problem = problem if problem.balanced else problem.with_stand_ins()
     route, size = routes.choose(problem, stopping, method, any(starts)), problem.geometry.shape[SOURCE]
     starts = starts or [None] * len(problem)
     match route.name:

@@ -67,7 +67,13 @@ def objective(solution: Solution) -> FloatArray:
     reference_mass = 0 if problem.entropy else (problem.masses[SOURCE] * problem.masses[TARGET])[:, 0]
     value = _regularised_cost(solution, marginals) + problem.reg * (reference_mass - marginals[TARGET].sum(axis=-1))
     sides = zip(problem.penalties, marginals, problem.weights, strict=True)
-    return sum((penalty * _kl(marginal, weights) for penalty, marginal, weights in sides if penalty < np.inf), value)
+    value = sum((penalty * _kl(marginal, weights) for penalty, marginal, weights in sides if penalty < np.inf), value)
+    if given := problem.given_masses:  # against an empty side nothing moves, and all mass pays its penalty
+        paid = sum(
+            np.where(mass > 0, penalty * mass, 0) for penalty, mass in zip(problem.penalties, given, strict=True)
+        )
+        value[problem.empty_pairs] = np.ravel(paid)[problem.empty_pairs]
+    return value
 
 
 def with_pairs(solution: Solution, pairs: IntArray, other: Solution, count: int) -> Solution:

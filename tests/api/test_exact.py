@@ -56,7 +56,7 @@ def test_samples():
 
 @pytest.mark.parametrize("b", [[0, 1], [0, 1, 2]], ids=str)
 def test_samples_given_as_weights(b):
-    with pytest.raises(ValueError, match=re.escape("w1_distance(None, None, a, b)")):
+    with pytest.raises(ValueError, match=re.escape("wasserstein_distance_nd(a, b)")):
         fp.w1_distance([-1, 2, 4], b)
 
 
@@ -204,7 +204,7 @@ def test_solve_gives_an_ot_result_and_reports_each_level(capsys):
 def test_a_union_grid_that_cannot_fit_is_refused_at_once():
     short = [0.5]
     with pytest.raises(MemoryError, match=r"needs \d.* [TP]B"):
-        fp.emd2_w1_grid([], [], fp.GridCost((np.arange(10**6), short), (short, np.arange(10**6))))
+        fp.emd2_w1_grid([], [], fp.GridCost((np.arange(10**6), short), (short, np.arange(10**6)), period=10**7))
 
 
 def test_a_few_huge_entries_do_not_hide_another_cost():
@@ -216,7 +216,7 @@ def test_a_few_huge_entries_do_not_hide_another_cost():
 
 
 def test_points_are_not_taken_for_axes():
-    with pytest.raises(ValueError, match=r"points or of axes.*from_points"):
+    with pytest.raises(ValueError, match=r"points or of axes.*np\.array"):
         fp.w1_distance(None, None, [(0, 0), (1, 1), (2, 2)], [(1, 0), (2, 1), (3, 2)])
 
 

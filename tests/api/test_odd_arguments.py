@@ -20,6 +20,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
 from reference import normalised, three_nodes
+from scipy.spatial.distance import cdist
 
 import finom_pot as fp
 
@@ -127,7 +128,11 @@ def check_distance(function, result, arguments):
     else:
         x = arguments.get("x")
         x = tuple(map(np.arange, np.shape(b if a is None else a))) if x is None else x
-        M = np.asarray(fp.GridCost(x, arguments.get("y"), period=arguments.get("period")), float)
+        sides = x, x if arguments.get("y") is None else arguments["y"]
+        if any(getattr(each, "ndim", 0) == 2 and each.shape[1] > 1 for each in sides):
+            M = cdist(*(np.asarray(each, float) for each in sides), "cityblock")
+        else:
+            M = np.asarray(fp.GridCost(*sides, period=arguments.get("period")), float)
     a, b = (
         np.ones(size) / size
         if each is None or not np.size(each)

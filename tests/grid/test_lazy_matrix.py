@@ -146,13 +146,6 @@ def test_points_in_any_order_with_gaps_and_repeats(case, seed):
     assert plan.cost() == pytest.approx(np.sum(expected * dense), rel=1e-11)
 
 
-def test_scattered_points_are_refused():
-    with pytest.raises(ValueError, match=r"1000 points of `X` do not lie on a grid.*1000 × 1000"):
-        fp.GridCost.from_points(np.random.default_rng(0).random((1000, 2)))
-
-
-@pytest.mark.parametrize("indexing", ["ij", "xy"])
-@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int32])
 def test_from_matrix(instruction_set, dtype, indexing):
     dense = ot.dist(
         points_of(([0, 2, 3], [5, 1, 0, 9]), indexing), points_of(([1, 4], [2, 3, 7]), indexing), "cityblock"

@@ -52,7 +52,7 @@ LEFT_TO_POT = {
     "sparse": lambda: ot.emd2(a, b, scipy.sparse.coo_array(M)),
     "L2": lambda: ot.solve(M, a, b, 0.3, reg_type="L2").plan,
     "reference measure": lambda: ot.sinkhorn_unbalanced(a, b, M, 0.3, 1.0, c=1 + M),
-    "is not L1": lambda: ot.solve_sample(X, Y, reg=0.3).plan,
+    "neither L1": lambda: ot.solve_sample(X, Y, reg=0.3).plan,
     "scattered": lambda: ot.bregman.empirical_sinkhorn2(M[:, :2] ** 2, M[:, 2:4] ** 3, 0.3, metric="cityblock"),
     "Unknown method": lambda: ot.solve_sample(*LINES, metric="cityblock", reg=0.3, method="1d").value,
 }

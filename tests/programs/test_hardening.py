@@ -89,6 +89,7 @@ LONG_RUNS = {
     "pairs in lanes": "fp.pairwise_w1_grid(a / a.sum(axis=0), fp.GridCost(range(400)), 0.1)",
     "a batch": "fp.solve_batch_w1_grid(fp.GridCost.from_shape((20, 20)), 0.1, a, a[:, ::-1], 10**9, 0, 'sinkhorn')",
     "exact": "fp.w1_distance(*np.random.default_rng(0).random((2, 2000, 2000)))",
+    "points": "fp.wasserstein_distance_nd(*np.random.default_rng(0).random((2, 90_000, 3)))",
     "exact pairs": "fp.pairwise_w1_grid(np.dstack([np.roll(a, k) for k in range(50)]), M)",
 }
 

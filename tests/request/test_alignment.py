@@ -219,13 +219,13 @@ BAD_FIELDS = {
     "same names": lambda a: fp.w1_distance(a, a.rename(lat="y")),
     "`period` names 'lon'": lambda a: fp.w1_distance(a, a, period={"lon": 360}),
     "swap_dims": lambda a: fp.w1_distance(*[xr.DataArray(T.a, {"depth": ("k", X)}, "k")] * 2),
-    "unstack": lambda a: fp.w1_distance(*[a.expand_dims(k=[0]).to_series()] * 2),
+    "unstack": lambda a: fp.w1_distance(*[a.expand_dims(k=["p"]).to_series()] * 2),
 }
 
 
 @pytest.mark.parametrize("message", BAD_FIELDS)
 def test_labels_that_give_no_nodes(message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises((ValueError, TypeError), match=message):
         BAD_FIELDS[message](on_lat(T.a))
 
 

@@ -75,7 +75,7 @@ def test_signed_samples_are_sent_to_the_answer_at_once():
     a = RNG.normal(size=(5, 5))
     with pytest.raises(ValueError, match="negative") as raised:
         fp.w1_distance(a, a + 1)
-    assert follow(str(raised.value), a=a, b=a + 1, scipy=optional("scipy")) == pytest.approx(5**0.5)
+    assert follow(str(raised.value), a=a, b=a + 1) == pytest.approx(5**0.5)
 
 
 @pytest.mark.parametrize(
@@ -85,6 +85,24 @@ def test_images_and_histograms_are_silent(shape):
     for seed in range(20):
         a, b = np.random.default_rng(seed).random((2, *shape))
         assert fp.w1_distance(a, b) == fp.w1_distance(a, b, tuple(map(np.arange, shape)))
+
+
+@pytest.mark.parametrize("shape", [(2, 4), (5, 6, 7), (3, 1, 6, 7)], ids=str)
+@pytest.mark.parametrize("library", ["numpy", "torch"])
+def test_a_batch_is_not_read_as_an_image_in_silence(shape, library):
+    a, b = optional(library).asarray(RNG.dirichlet(np.ones(np.prod(shape[1:])), (2, shape[0])).reshape(2, *shape))
+    with pytest.warns(UserWarning, match="batches") as heard:
+        fp.w1_distance(a, b)
+    expected = [float(fp.w1_distance(*pair)) for pair in zip(a, b, strict=True)]
+    assert follow(str(heard[0].message), a=a, b=b).ravel().tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("convert", [list, np.array])
+def test_scipys_order_of_arguments_is_not_read_in_silence(convert):
+    call = dict(zip("abxy", map(convert, ([1.0, 2, 3], [11.0, 12], [0.2, 0.3, 0.5], [0.5, 0.5])), strict=True))
+    with pytest.warns(UserWarning, match="as in SciPy") as heard:
+        fp.w1_distance(**call)
+    assert follow(str(heard[0].message), **call) == pytest.approx(wasserstein_distance(*call.values()))
 
 
 def test_giving_the_nodes_settles_it():

@@ -9,16 +9,23 @@ import numpy as np
 import ot
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import random_axis, random_weights
+from reference import forced_route, random_axis, random_weights
 from scipy.optimize import linprog
 
 from finom_pot.core import flow as core
 from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.grid import Grid
+from finom_pot.solvers.exact.grid_flow import grid_flow
 from finom_pot.solvers.exact.solve import solve_exact
 from finom_pot.solvers.problem import Problem
 
 BALANCED = (math.inf, math.inf)
+
+
+@pytest.fixture(autouse=True)
+def _on_the_grid():
+    with forced_route("grid_simplex"):
+        yield
 
 
 def geometry_of(x, y=None, periods=(), scale=1.0):
@@ -68,7 +75,7 @@ def random_case(seed, ndim=None, most=None):
 
 def check_flow(solution, moved):
     """The flow takes the plan's one marginal to the other, at the plan's cost."""
-    geometry, nodes = solution.problem.geometry, solution.flow_nodes
+    geometry, nodes = solution.problem.geometry, solution.graph.axes
     left, cost = np.zeros([axis.size for axis in nodes]), 0
     for sign, grid, masses in zip((1, -1), geometry.grids, moved, strict=True):
         places = []
@@ -76,7 +83,9 @@ def check_flow(solution, moved):
             gaps = abs(grid.coordinate(k)[:, None] - axis) % period
             places.append(np.minimum(gaps, period - gaps).argmin(axis=1))
         np.add.at(left, tuple(places), sign * masses)
-    for k, (axis, period, flow) in enumerate(zip(nodes, geometry.periods, solution.flow(0), strict=True)):
+    for k, (axis, period, flow) in enumerate(
+        zip(nodes, geometry.periods, grid_flow(solution, solution.graph, 0), strict=True)
+    ):
         wraps = period < math.inf
         left -= flow - np.roll(flow, 1, k) if wraps else np.diff(flow, axis=k, prepend=0, append=0)
         cost += (np.moveaxis(abs(flow), k, -1) @ np.diff(np.r_[axis, axis[0] + period] if wraps else axis)).sum()
@@ -253,7 +262,7 @@ def test_wrapping_rounds_no_node():
         problem_of(geometry_of([[-180, -1e-20, 0, 180, 630]], periods=(360,)), np.eye(5)[1], np.eye(5)[2])
     )
     assert solution.values[0] == 1e-20
-    assert solution.flow_nodes[0].tolist() == [-180, -90, -1e-20, 0]
+    assert solution.graph.axes[0].tolist() == [-180, -90, -1e-20, 0]
 
 
 def test_the_plan_on_a_line_is_the_monotone_one():

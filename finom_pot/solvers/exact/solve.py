@@ -19,13 +19,12 @@ from typing import Any
 
 from finom_pot.core.flow import Level
 from finom_pot.core.point_flow import FlowPoints, Round
-from finom_pot.grid.geometry import Geometry
 from finom_pot.core.types import IntArray
+from finom_pot.grid.geometry import Geometry
 from finom_pot.grid.union import union_grid
 from finom_pot.solvers import route as routes
 from finom_pot.solvers.exact.solution import ExactSolution
 from finom_pot.solvers.problem import Method, Problem, Stopping
-
 
 Watch = Callable[[Level | Round], None]
 
@@ -50,8 +49,8 @@ def solve_exact(
 ) -> ExactSolution:
     """Solve each pair. Unless the solution is wanted `in_full`, it has nothing but its `values` and `costs`.
 
-    `watch` is told of each level, or round of pricing, of each pair in turn. With `rows` of shape (pairs, 2), pair k is between row
-    `rows[k, 0]` of the source's weights and row `rows[k, 1]` of the target's.
+    `watch` is told of each level, or round of pricing, of each pair in turn. With `rows` of shape (pairs, 2), pair k is
+    between row `rows[k, 0]` of the source's weights and row `rows[k, 1]` of the target's.
     """
     route, geometry, scale = exact_route(problem), problem.geometry, problem.geometry.scale
     report: Any = watch and (lambda state: watch(state._replace(cost=state.cost * scale)))

@@ -1,0 +1,42 @@
+"""The terms of a problem: all that defines it but its cost and its weights."""
+
+from typing import Any, NamedTuple
+
+from finom_pot.core.types import FloatArray
+from finom_pot.inputs import scalars
+from finom_pot.request.parameters import FIXED, read_is_entropy, read_reg, read_rtol, read_unbalanced
+
+
+class Terms(NamedTuple):
+    """All of a `Problem` but its geometry and its weights, and what to do if a balanced one's masses differ."""
+
+    reg: float  # 0 for exact transport
+    threads: int
+    penalties: tuple[float, float] = FIXED
+    entropy: bool = False
+    debiased: bool = False
+    shares: FloatArray | None = None
+    rtol: float = 0.0
+    has_mass_terms: bool = False  # the value is the unbalanced objective, even if both penalties are infinite
+    takes_empty: bool = False  # a histogram may have no mass, where the masses are free to differ
+    checks_masses: bool = True  # or else b is scaled to the mass of a
+    if_masses_differ: str = ""  # how the refusal goes on, after it has advised to normalise
+
+
+def read_terms(
+    reg: Any, threads: int, reg_type: Any, unbalanced: Any, unbalanced_type: Any, debias: Any, rtol: Any
+) -> Terms:
+    """Read the terms in the words of `ot.solve`, which batches and all pairs share."""
+    reg = read_reg(reg)
+    debiased = scalars.flag(debias, "debias") and reg > 0
+    return Terms(
+        reg,
+        threads,
+        read_unbalanced(unbalanced, unbalanced_type, reg, debiased),
+        entropy=reg > 0 and read_is_entropy(reg_type) and not debiased,
+        debiased=debiased,
+        rtol=read_rtol(rtol, reg),
+        has_mass_terms=unbalanced is not None,
+        takes_empty=True,
+        if_masses_differ="" if debiased else ", or give `unbalanced`" + ("" if reg else ' and unbalanced_type="TV"'),
+    )
