@@ -48,6 +48,12 @@ INLINE bool is_below(const word *x, const word *y, int words) {
     return x[k] < y[k];
 }
 
+/* Returns whether x < y as signed numbers. */
+INLINE bool is_less(const word *x, const word *y, int words) {
+    const int64_t first = (int64_t)x[words - 1], second = (int64_t)y[words - 1];
+    return first < second || (words > 1 && first == second && is_below(x, y, words - 1));
+}
+
 /* Sets out = x / 2^unit, rounded to an integer and wrapped to the width. Returns whether the rounding was exact. */
 INLINE bool to_fixed(word *out, double x, int unit, int words) {
     word bits;

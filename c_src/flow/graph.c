@@ -67,32 +67,16 @@ graph graph_of(const finom_flow_grid *grid, arena *memory) {
     return graph_from_axes(ndim, axes, memory);
 }
 
-/* Returns the mean spacing over the middle half of an axis, so that a few distant nodes do not count. */
-static double typical_spacing(const graph_axis *axis) {
-    const int32_t first = axis->size / 4, last = axis->size - 1 - first;
-    return (axis->nodes[last] - axis->nodes[first]) / (last - first);
-}
-
-int finest_axis(const graph *g) {
-    int finest = -1;
-    for (int k = 0; k < g->ndim; k++)
-        if (g->axes[k].size > 1 && (finest < 0 || typical_spacing(&g->axes[k]) < typical_spacing(&g->axes[finest])))
-            finest = k;
-    return finest;
-}
-
-graph halve_axis(const graph *g, int axis, arena *memory) {
-    const graph_axis *fine = &g->axes[axis];
-    const int32_t size = (fine->size + 1) / 2;
+graph merge_nodes(const graph *g, int axis, const int32_t *starts, int32_t count, arena *memory) {
     graph_axis *axes = arena_take(memory, g->ndim, sizeof *axes);
-    double *nodes = arena_take(memory, size, sizeof *nodes);
+    double *nodes = arena_take(memory, count, sizeof *nodes);
     if (memory->failed) return (graph){0};
-    for (int32_t i = 0; i < size; i++) {
-        const double low = fine->nodes[2 * i], high = fine->nodes[smaller(2 * i + 1, fine->size - 1)];
+    for (int32_t i = 0; i < count; i++) {
+        const double low = g->axes[axis].nodes[starts[i]], high = g->axes[axis].nodes[starts[i + 1] - 1];
         nodes[i] = low + (high - low) / 2;
     }
     for (int k = 0; k < g->ndim; k++) axes[k] = g->axes[k];
-    axes[axis].size = size;
+    axes[axis].size = count;
     axes[axis].nodes = nodes;
     return graph_from_axes(g->ndim, axes, memory);
 }

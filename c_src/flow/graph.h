@@ -28,11 +28,9 @@ typedef struct {
 /* Builds a grid's graph. Axes of one node are dropped, but one axis always stays. Check `memory` for failure. */
 graph graph_of(const finom_flow_grid *grid, arena *memory);
 
-/* Returns the axis whose nodes are closest together, among those with at least two nodes. */
-int finest_axis(const graph *g);
-
-/* Builds the coarser graph that merges nodes 2i and 2i + 1 of one axis. Check `memory` for failure. */
-graph halve_axis(const graph *g, int axis, arena *memory);
+/* Builds a coarser graph, in which one axis has `count` nodes. Node i merges the nodes from `starts[i]` up to
+   `starts[i + 1]`. Check `memory` for failure. */
+graph merge_nodes(const graph *g, int axis, const int32_t *starts, int32_t count, arena *memory);
 
 /* Returns an upper bound on the distance between any two nodes. */
 double diameter_of(const graph *g);
@@ -50,17 +48,30 @@ INLINE int32_t divided_by_size(const graph_axis *axis, int32_t number) {
     return (int32_t)((uint64_t)number * axis->reciprocal >> axis->shift);
 }
 
-INLINE void find_neighbours(const graph_axis *axes, int ndim, int32_t node, neighbourhood *near) {
-    int32_t rest = node;
+/* Returns what a step backwards or forwards adds to the index of a node at this place. It is 0 where a line ends. */
+INLINE int32_t step_from(const graph_axis *axis, int32_t place, bool forwards) {
+    const bool at_end = place == (forwards ? axis->size - 1 : 0);
+    const int32_t step = axis->stride - ((axis->stride + axis->wrap_step) & -(int32_t)at_end);
+    return forwards ? step : -step;
+}
+
+/* Writes `edges`, which is (ndim): for each axis, the index in the graph's `lengths` of the edge before a node. */
+INLINE void find_edges_before(const graph_axis *axes, int ndim, int32_t node, int64_t *edges) {
     for (int k = ndim - 1; k >= 0; k--) {
-        const graph_axis *axis = &axes[k];
-        const int32_t line = k > 0 ? divided_by_size(axis, rest) : 0, place = rest - line * axis->size;
-        near->node[2 * k] = node + (place > 0 ? -axis->stride : axis->wrap_step);
-        near->node[2 * k + 1] = node + (place < axis->size - 1 ? axis->stride : -axis->wrap_step);
-        near->edge[2 * k] = axis->first_edge + place;
-        near->edge[2 * k + 1] = axis->first_edge + place + 1;
-        rest = line;
+        const int32_t line = k > 0 ? divided_by_size(&axes[k], node) : 0;
+        edges[k] = axes[k].first_edge + (node - line * axes[k].size);
+        node = line;
     }
+}
+
+INLINE void find_neighbours(const graph_axis *axes, int ndim, int32_t node, neighbourhood *near) {
+    int64_t edges[FINOM_MAX_AXES];
+    find_edges_before(axes, ndim, node, edges);
+    for (int k = 0; k < ndim; k++)
+        for (int way = 0; way < 2; way++) {
+            near->node[2 * k + way] = node + step_from(&axes[k], (int32_t)(edges[k] - axes[k].first_edge), way);
+            near->edge[2 * k + way] = edges[k] + way;
+        }
 }
 
 /* Returns the edge that leads to the neighbour `other`, or `otherwise` if `other` is not a neighbour. */

@@ -9,41 +9,105 @@
    2. From the root down, fix each cell's exit and link its two nodes. */
 #include "flow/levels.h"
 
-enum { MOST_TRIED = 4 }; /* every placement is tried for this many children of a cell; the others are greedy */
+enum { LONE_PENALTY = 1 }; /* a lone node counts as much as a cell whose two nodes are an ordinary gap apart */
+enum { MOST_TRIED = 4 };   /* every placement is tried for this many children of a cell; the others are greedy */
+
+/* ---- Coarsening ---- */
+
+/* Returns the mean spacing over the middle half of an axis, so that a few distant nodes do not count. */
+static double typical_spacing(const graph_axis *axis) {
+    const int32_t first = axis->size / 4, last = axis->size - 1 - first;
+    return (axis->nodes[last] - axis->nodes[first]) / (last - first);
+}
+
+/* Returns the axis to halve: the most finely spaced among those with nearly the most nodes. A short axis must wait.
+   Mass that travels far keeps to its own line of a long grid, and if a coarse level had merged those lines, it would
+   take a pivot for each node to part them again, round cycles as long as the grid. */
+static int axis_to_halve(const graph *g) {
+    int32_t most = 0;
+    for (int k = 0; k < g->ndim; k++) most = (int32_t)larger(most, g->axes[k].size);
+    int chosen = -1;
+    for (int k = 0; k < g->ndim; k++) {
+        const graph_axis *axis = &g->axes[k];
+        if (axis->size <= most / 2) continue;
+        if (chosen < 0 || typical_spacing(axis) < typical_spacing(&g->axes[chosen])) chosen = k;
+    }
+    return chosen;
+}
+
+/* Returns the gap after a node, relative to the gaps around it. It is 1 on an even axis, and always at most 2. */
+static double relative_gap(const graph_axis *axis, int32_t i) {
+    const double *x = axis->nodes, gap = x[i + 1] - x[i];
+    const double before = i > 0 ? x[i] - x[i - 1] : gap, after = i + 2 < axis->size ? x[i + 2] - x[i + 1] : gap;
+    return gap > 0 ? 4 / (2 + before / gap + after / gap) : 0;
+}
+
+/* Groups an axis's nodes into cells, so that close nodes share one. Dynamic programming minimises the sum of the
+   relative gaps inside cells, plus a penalty for each lone node. Writes `starts`, which has room for size + 1 entries,
+   and returns the number of cells. No two lone nodes are neighbours. */
+static int32_t group_nodes(const graph_axis *axis, int32_t *starts) {
+    const int32_t size = axis->size;
+    int32_t *widths = starts; /* of the first cell in the best grouping of the nodes from each place on */
+    double from_next = LONE_PENALTY, from_second = 0;
+    widths[size - 1] = 1;
+    for (int32_t i = size - 2; i >= 0; i--) {
+        const double paired = relative_gap(axis, i) + from_second, lone = LONE_PENALTY + from_next;
+        widths[i] = lone < paired - 0x1p-10 && widths[i + 1] == 2 ? 1 : 2;
+        from_second = from_next;
+        from_next = widths[i] == 1 ? lone : paired;
+    }
+    int32_t count = 0;
+    for (int32_t i = 0, width; i < size; i += width) {
+        width = widths[i];
+        starts[count++] = i;
+    }
+    starts[count] = size;
+    return count;
+}
 
 int build_levels(graph finest, level **levels, arena *memory) {
-    int count = 1;
+    int most = 1;
     for (int k = 0; k < finest.ndim; k++)
-        for (int32_t size = finest.axes[k].size; size > 1; size = (size + 1) / 2) count++;
-    level *list = *levels = arena_take(memory, count, sizeof *list);
-    if (list) list[0] = (level){.graph = finest};
-    for (int i = 1; i < count && !memory->failed; i++) {
-        level *fine = &list[i - 1];
-        fine->halved_axis = finest_axis(&fine->graph);
-        list[i] = (level){halve_axis(&fine->graph, fine->halved_axis, memory), 0, fine->offset + fine->graph.size};
+        for (int64_t size = finest.axes[k].size; size > 1; size = (2 * size + 1) / 3) most++;
+    level *list = *levels = arena_take(memory, most, sizeof *list);
+    if (memory->failed) return 0;
+    list[0] = (level){.graph = finest};
+    int count = 1;
+    for (level *fine = list; fine->graph.size > 1; fine++, count++) {
+        fine->halved_axis = axis_to_halve(&fine->graph);
+        const graph_axis *axis = &fine->graph.axes[fine->halved_axis];
+        fine->starts = arena_take(memory, (int64_t)axis->size + 1, sizeof *fine->starts);
+        if (memory->failed) return 0;
+        const int32_t cells = group_nodes(axis, fine->starts);
+        fine[1] = (level){.graph = merge_nodes(&fine->graph, fine->halved_axis, fine->starts, cells, memory),
+                          .offset = fine->offset + fine->graph.size};
     }
     return count;
 }
 
 int32_t cell_of(const level *fine, int32_t node) {
     const graph_axis *axis = &fine->graph.axes[fine->halved_axis];
-    const int32_t slab = node / axis->stride, line = slab / axis->size, cells = (axis->size + 1) / 2;
-    return (line * cells + slab % axis->size / 2) * axis->stride + node % axis->stride;
+    const int32_t slab = node / axis->stride, cells = fine[1].graph.axes[fine->halved_axis].size;
+    int32_t place = slab % axis->size / 2;
+    while (fine->starts[place + 1] <= slab % axis->size) place++;
+    return (slab / axis->size * cells + place) * axis->stride + node % axis->stride;
 }
 
 /* Runs a statement for each `cell`, with its nodes `low` and `high`. They are equal in a cell of one node. */
 #define EACH_CELL(fine, statement)                                                                                     \
     const graph_axis axis = fine->graph.axes[fine->halved_axis];                                                       \
-    for (int32_t cell = 0, start = 0; start < fine->graph.size; start += axis.size * axis.stride)                      \
-        for (int32_t place = 0; place < axis.size; place += 2)                                                         \
-            for (int32_t low = start + place * axis.stride, end = low + axis.stride; low < end; low++, cell++) {       \
-                const int32_t high = place + 1 < axis.size ? low + axis.stride : low;                                  \
+    for (int32_t cell = 0, line = 0; line < fine->graph.size; line += axis.size * axis.stride)                         \
+        for (const int32_t *start = fine->starts; *start < axis.size; start++)                                         \
+            for (int32_t low = line + *start * axis.stride, end = low + axis.stride; low < end; low++, cell++) {       \
+                const int32_t high = low + (start[1] - start[0] - 1) * axis.stride;                                    \
                 statement;                                                                                             \
             }
 
 void coarsen_supply(const level *fine, const double *supply, double *cell_supply) {
     EACH_CELL(fine, cell_supply[cell] = supply[low] + (high != low ? supply[high] : 0))
 }
+
+/* ---- Refining ---- */
 
 /* The summary of the subtree below a cell. Until `choose_exits` reaches the cell, the two fields hold the supplies of
    its low and high nodes. */

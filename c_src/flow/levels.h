@@ -1,5 +1,5 @@
 /* The levels of the multiscale solver: a graph and ever coarser ones, down to one node. Each node of a coarser level
-   is a cell, which merges two neighbours along the halved axis. The last cell of an odd line holds one node. */
+   is a cell, which holds two neighbours along the halved axis, or a lone node. */
 #pragma once
 
 #include "flow/graph.h"
@@ -8,6 +8,7 @@
 typedef struct {
     graph graph;
     int halved_axis; /* the axis that is halved to make the next level */
+    int32_t *starts; /* (cells along that axis + 1): the place of each cell's first node, and then the axis's size */
     int64_t offset;  /* the number of nodes in all finer levels together */
 } level;
 

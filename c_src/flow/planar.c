@@ -13,8 +13,6 @@
    4. Stack the edges of the rim that are now violated. */
 #include "flow/planar.h"
 
-#include "flow/cycle.h"
-
 /* ---- The violated edges ---- */
 
 INLINE bool is_violated(const planar_simplex *s, int32_t square, int words) {
@@ -49,40 +47,6 @@ INLINE void stack_first_violated(planar_simplex *s, const int32_t *path, int32_t
 
 /* ---- Pivots ---- */
 
-/* Finds the cycle that an edge from a to b closes. A node's subtree is smaller than its ancestors', so the end with the
-   smaller subtree is below the apex, and climbs next. */
-INLINE cycle find_cycle(const planar_simplex *s, const tree_link *links, int32_t a, int32_t b) {
-    cycle c = {{a, b}, {s->paths[0], s->paths[1]}, {0, 0}};
-    int32_t *first = c.paths[0], *second = c.paths[1];
-    tree_link x = links[a], y = links[b];
-    while (a != b) {
-        for (; x.size < y.size; x = links[a = x.parent]) *first++ = a;
-        for (; y.size <= x.size && a != b; y = links[b = y.parent]) *second++ = b;
-    }
-    c.counts[0] = (int32_t)(first - c.paths[0]);
-    c.counts[1] = (int32_t)(second - c.paths[1]);
-    return c;
-}
-
-/* Updates the subtree sizes along a cycle, for the exchange that is about to be made. */
-INLINE void update_sizes(const cycle *c, cycle_edge leaving, tree_link *links) {
-    const int32_t *path = c->paths[leaving.side], *other = c->paths[!leaving.side];
-    const int32_t moved = links[path[leaving.place]].size, count = c->counts[leaving.side],
-                  others = c->counts[!leaving.side];
-    for (int32_t i = 0; i < others; i++) links[other[i]].size += moved;
-    for (int32_t i = leaving.place + 1; i < count; i++) links[path[i]].size -= moved;
-    for (int32_t i = leaving.place; i > 0; i--) links[path[i]].size = moved - links[path[i - 1]].size;
-    links[path[0]].size = moved;
-}
-
-/* Sends `amount` round a cycle, and replaces the leaving edge by the entering one, whose number is `entering`. */
-INLINE void pivot_tree(sized_tree tree, const cycle *c, cycle_edge leaving, const word *amount, const word *entering,
-                       int words) {
-    send_round(c, tree.numbers, amount, words);
-    update_sizes(c, leaving, tree.links);
-    exchange(c, leaving, tree.links, tree.numbers, entering, words);
-}
-
 /* Returns the place in a cycle of the edge from `node` to its parent, which must be on the cycle. */
 INLINE cycle_edge edge_above(const cycle *c, int32_t node) {
     for (int32_t i = 0; i < c->counts[0]; i++)
@@ -101,7 +65,7 @@ INLINE int64_t pivot(planar_simplex *s, int32_t square, int words) {
     const bool anticlockwise = is_negative(tension, words);
     const int side = border % SIDES;
     const place at = place_of(p, square);
-    const cycle flow_cycle = find_cycle(s, s->nodes.links, node_at(p, corner_of(at, side + anticlockwise)),
+    const cycle flow_cycle = find_cycle(s->nodes.links, s->paths, node_at(p, corner_of(at, side + anticlockwise)),
                                         node_at(p, corner_of(at, side + !anticlockwise)));
     word amount[MAX_WORDS];
     const cycle_edge leaving = leaving_edge(&flow_cycle, s->nodes.numbers, amount, words);
@@ -113,7 +77,8 @@ INLINE int64_t pivot(planar_simplex *s, int32_t square, int words) {
     const int leaving_side = (child - parent) % BAND ? LEFT : TOP;
     const bool ran_from_first_end = (child < parent) == (leaving.side == 0);
     const uint32_t new_border = border_of(p, beside, leaving_side);
-    const cycle rim = find_cycle(s, s->squares.links, square_at(p, beside), square_at(p, across(beside, leaving_side)));
+    const cycle rim =
+        find_cycle(s->squares.links, s->paths, square_at(p, beside), square_at(p, across(beside, leaving_side)));
     const cycle_edge rim_leaving = edge_above(&rim, square);
 
     /* The tensions round the rim change by the amount that makes the entering edge tight. */

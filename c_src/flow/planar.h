@@ -3,14 +3,9 @@
 
 #include "flow/network.h"
 #include "flow/plane.h"
+#include "flow/sized_tree.h"
 
 enum { RANKS = 32, END = -1, NOT_WAITING = -2 };
-
-/* A tree with a number on the edge above each node, and with the sizes of its subtrees. */
-typedef struct {
-    tree_link *links;
-    word *numbers;
-} sized_tree;
 
 typedef struct {
     network *net;

@@ -68,10 +68,8 @@ INLINE void link_squares(planar_simplex *s, uint8_t *open_sides, int words) {
 
 INLINE void build_trees(planar_simplex *s, int words) {
     const spanning_tree tree = s->net->tree;
-    const int32_t ground = s->net->graph->size, last = s->plane.last;
-    for (int32_t v = 0; v <= ground; v++) tree.links[v].size = 1;
-    for (int32_t i = ground - 1; i >= 0; i--)
-        tree.links[tree.links[tree.order[i]].parent].size += tree.links[tree.order[i]].size;
+    const int32_t last = s->plane.last;
+    count_subtrees(&tree, s->net->graph->size);
     renumber_nodes(s, tree.links, s->net->flows, words);
 
     /* Indices that belong to no square keep a tension of 0, so they are never violated. */

@@ -3,175 +3,338 @@
 
    1. Take the next unsettled node whose parent is settled, breadth first, and compute its potential.
    2. If no edge from it to a settled node is violated, settle it and queue its children.
-   3. Otherwise pivot on the most violated such edge, and unsettle the subtree that the pivot moves (compare Tarjan's
-      subtree disassembly for shortest paths).
-   4. When all nodes are settled, the tree is optimal.
+   3. Otherwise send mass round the cycle of the most violated such edge, until an edge of the tree runs dry.
+   4. If many settled nodes hang below the dry edge, look for a detour: a tight edge by which mass can bypass it. A
+      pivot on the detour refills the dry edge and changes no potential. Then go on with step 3.
+   5. Without a detour, swap the dry edge for the violated one, and unsettle the subtree that this moves (compare
+      Tarjan's subtree disassembly for shortest paths).
+   6. When all nodes are settled, the tree is optimal.
 
    So a violation is found while few settled nodes hang below it, and an edge is priced only when one of its ends has a
-   new potential. */
+   new potential. Under the L1 cost most edges are tight, and without detours large subtrees would move to and fro. */
 #include "flow/settling.h"
 
-#include "flow/cycle.h"
+#include "flow/sized_tree.h"
 
-enum { UNSETTLED = -1 }; /* the depth of a node without a valid potential */
+enum {
+    SMALL_SUBTREE = 16,  /* moving this many settled nodes is cheaper than a detour */
+    SEARCHED_SHARE = 12, /* the search for a detour covers one in this many of a subtree's settled nodes */
+    PATIENCE = 2         /* detours end when they have taken this much work for each node below the dry edge */
+};
 
-INLINE int64_t slack_between(const word *first, const word *second, const word *length, int words) {
-    word tension[MAX_WORDS];
-    fixed_add(tension, first, second, true, words);
-    return slack_sign(tension, length, words);
+/* ---- Settled and unsettled nodes ---- */
+
+/* A settled potential is positive. Inverting its bits unsettles the node, and inverting them again undoes that. */
+INLINE void invert_if(word *potential, bool invert, int words) {
+    for (int k = 0; k < words; k++) potential[k] ^= -(word)invert;
 }
 
-/* Returns the settled neighbour whose edge to `node` is the most violated. */
-INLINE int32_t worst_neighbour(const network *net, int32_t node, int ndim, int words) {
+INLINE bool is_settled(const word *potentials, int32_t node, int words) {
+    return !is_negative(AT(potentials, node), words);
+}
+
+/* A breadth-first walk that unsettles a subtree. Of the `listed` nodes in the simplex's `subtree`, the first `seen`
+   have been looked at. Those of them that were settled have been unsettled, and moved to the first `unsettled` places.
+ */
+typedef struct {
+    int64_t unsettled, seen, listed;
+} walk;
+
+/* Goes on with a walk until it has unsettled `most` nodes in all, or none is left. */
+INLINE void unsettle(const settling_simplex *s, walk *w, int64_t most, int width, int words) {
+    int32_t *restrict list = s->subtree;
+    word *restrict potentials = s->net->potentials;
+    int64_t unsettled = w->unsettled, seen = w->seen, listed = w->listed;
+    while (seen < listed && unsettled < most) {
+        const int32_t v = list[seen++];
+        const bool settled = is_settled(potentials, v, words);
+        invert_if(AT(potentials, v), settled, words);
+        list[unsettled] = v;
+        unsettled += settled;
+        listed += list_children(&s->marks, width, v, list + listed) & -(int)settled;
+    }
+    *w = (walk){unsettled, seen, listed};
+}
+
+/* ---- Detours ---- */
+
+/* An edge outside the tree, along which mass is to go from end 0 to end 1. */
+typedef struct {
+    int32_t ends[2];
+} arc;
+
+/* Returns whether a settled node lies below `top`, whose subtree is being unsettled from the top down. */
+INLINE bool lies_below(const network *net, int32_t node, int32_t top, int words) {
+    const tree_link *links = net->tree.links;
+    for (; links[node].size < links[top].size; node = links[node].parent)
+        if (!is_settled(net->potentials, links[node].parent, words)) return true;
+    return false;
+}
+
+/* Returns whether an edge is tight for mass that goes outwards or inwards, between a node whose potential has just been
+   inverted and a settled node. */
+INLINE bool is_tight(const word *inverted, const word *other, const word *length, bool outwards, int words) {
+    word tight[MAX_WORDS], difference = 0;
+    fixed_add(tight, inverted, length, !outwards, words);
+    for (int k = 0; k < words; k++) difference |= ~tight[k] ^ other[k];
+    return !difference;
+}
+
+/* Looks for a tight edge between a node that has just been unsettled and a settled node that is not below `top`. Mass
+   must be able to leave the subtree along it if `outwards`, and to enter otherwise. Returns whether there is one. */
+INLINE bool find_detour_at(const settling_simplex *s, int32_t node, int32_t top, bool outwards, arc *detour, int ndim,
+                           int words) {
+    static const word zero[MAX_WORDS];
+    const network *net = s->net;
+    const graph *g = net->graph;
+    const word *own = AT(net->potentials, node);
+    int64_t edges[FINOM_MAX_AXES];
+    find_edges_before(g->axes, ndim, node, edges);
+
+    /* Bit k stands for entry k of the node's neighbourhood. */
+    uint64_t tight = net->open_ground &&
+                     is_tight(own, AT(net->potentials, g->size), AT(net->lengths, g->length_count), outwards, words);
+    for (int k = ndim - 1; k >= 0; k--)
+        for (int way = 1; way >= 0; way--)
+            tight = 2 * tight + is_tight(own, AT(own, s->steps[2 * edges[k] + way]), AT(net->lengths, edges[k] + way),
+                                         outwards, words);
+    for (; tight; tight &= tight - 1) {
+        const int k = __builtin_ctzll(tight);
+        const int32_t other = k < 2 * ndim ? node + s->steps[2 * edges[k / 2] + k % 2] : g->size;
+        /* An edge of length 0 is passed over, since its cycle might have no edge that can run dry. */
+        if (is_tight(own, AT(net->potentials, other), zero, outwards, words) || lies_below(net, other, top, words))
+            continue;
+        *detour = outwards ? (arc){{node, other}} : (arc){{other, node}};
+        return true;
+    }
+    return false;
+}
+
+/* Starts to unsettle the subtree below `top`, and looks for a detour at its first nodes. If there is one, it settles
+   the subtree again and returns true. The walk keeps ahead of the search, so that `lies_below` has little to climb. */
+INLINE bool find_detour(const settling_simplex *s, walk *w, int32_t top, bool outwards, arc *detour, int ndim,
+                        int width, int words) {
+    for (int64_t i = 0;; i++) {
+        if (i % 4 == 0) unsettle(s, w, SMALL_SUBTREE + SEARCHED_SHARE * i, width, words);
+        if (w->seen == w->listed) return false;
+        if (find_detour_at(s, s->subtree[i], top, outwards, detour, ndim, words)) break;
+    }
+    for (int64_t i = 0; i < w->unsettled; i++) invert_if(AT(s->net->potentials, s->subtree[i]), true, words);
+    return true;
+}
+
+/* ---- Pivots ---- */
+
+/* Returns the most violated edge between a node and its settled neighbours. */
+INLINE arc most_violated(const network *net, int32_t node, int ndim, int words) {
     neighbourhood near;
     find_neighbours(net->graph->axes, ndim, node, &near);
     near.node[2 * ndim] = net->graph->size;
     near.edge[2 * ndim] = net->graph->length_count;
     word slack[MAX_WORDS], least[MAX_WORDS];
-    int32_t worst = -1;
+    fixed_clear(least, words);
+    arc worst = {{node, node}};
     for (int k = 0; k < 2 * ndim + net->open_ground; k++) {
         const int32_t other = near.node[k];
         fixed_add(slack, AT(net->potentials, node), AT(net->potentials, other), true, words);
-        negate_if(slack, slack, is_negative(slack, words), words);
-        fixed_add(slack, AT(net->lengths, near.edge[k]), slack, true, words);
-        if (net->tree.links[other].depth == UNSETTLED || !is_negative(slack, words)) continue;
-        if (worst < 0 || is_below(slack, least, words)) fixed_copy(least, slack, words), worst = other;
+        const bool inwards = is_negative(slack, words);
+        fixed_add(slack, AT(net->lengths, near.edge[k]), slack, !inwards, words);
+        if (!is_settled(net->potentials, other, words) || !is_less(slack, least, words)) continue;
+        fixed_copy(least, slack, words);
+        worst = inwards ? (arc){{other, node}} : (arc){{node, other}};
     }
     return worst;
 }
 
-/* Finds the cycle that an edge between two settled nodes closes. Its paths are kept in the tree's spare lists. */
-INLINE cycle find_cycle(const spanning_tree *tree, int32_t a, int32_t b) {
-    const tree_link *links = tree->links;
-    cycle c = {{a, b}, {tree->spare[1], tree->spare[2]}, {0, 0}};
-    const int32_t lead = links[a].depth - links[b].depth;
-    for (; c.counts[0] < lead; a = links[a].parent) c.paths[0][c.counts[0]++] = a;
-    for (; c.counts[1] < -lead; b = links[b].parent) c.paths[1][c.counts[1]++] = b;
-    for (; a != b; a = links[a].parent, b = links[b].parent) {
-        c.paths[0][c.counts[0]++] = a;
-        c.paths[1][c.counts[1]++] = b;
-    }
-    return c;
+INLINE cycle cycle_of(const network *net, arc entering) {
+    return find_cycle(net->tree.links, net->tree.spare + 1, entering.ends[0], entering.ends[1]);
 }
 
-/* Invalidates the potentials of the subtree below `top`, and returns its size. `list` is scratch, of shape (nodes). */
-INLINE int64_t unsettle_subtree(tree_link *restrict links, const graph_axis *restrict axes, int32_t top,
-                                int32_t *restrict list, int ndim) {
-    int64_t count = 1;
-    list[0] = top;
-    for (int64_t i = 0; i < count; i++) {
-        const int32_t v = list[i];
-        neighbourhood near;
-        find_neighbours(axes, ndim, v, &near);
-        for (int k = 0; k < 2 * ndim; k++) {
-            const tree_link link = links[list[count] = near.node[k]];
-            count += (link.parent | link.depth >> 31) == v;
-        }
-        links[v].depth = UNSETTLED;
-    }
-    return count;
+/* Marks the edge from a node to its parent. */
+INLINE void mark_new_edge(const settling_simplex *s, int32_t node, int words) {
+    const int32_t parent = s->net->tree.links[node].parent;
+    const int heading = parent == s->net->graph->size ? s->marks.to_ground : heading_between(&s->marks, node, parent);
+    mark_edge(&s->marks, node, heading, is_negative(AT(s->net->flows, node), words));
 }
 
-/* Pivots on the most violated edge of a node that has just been settled, and unsettles it. Returns the work done. */
-INLINE int64_t pivot(network *net, int32_t node, int ndim, int words) {
-    const int32_t other = worst_neighbour(net, node, ndim, words);
-    word fall[MAX_WORDS], amount[MAX_WORDS];
-    fixed_add(fall, AT(net->potentials, node), AT(net->potentials, other), true, words);
-    const bool inwards = is_negative(fall, words);
-    const cycle c = find_cycle(&net->tree, inwards ? other : node, inwards ? node : other);
-    const cycle_edge leaving = leaving_edge(&c, net->flows, amount, words);
-    send_round(&c, net->flows, amount, words);
-    exchange(&c, leaving, net->tree.links, net->flows, amount, words);
-    const int64_t moved =
-        unsettle_subtree(net->tree.links, net->graph->axes, c.ends[leaving.side], net->tree.spare[1], ndim);
-    net->tree.links[node].depth = UNSETTLED;
+/* Sends `amount` round a cycle, and replaces the leaving edge by the entering one, whose flow is `entering`. */
+INLINE void swap_edges(const settling_simplex *s, const cycle *c, cycle_edge leaving, const word *amount,
+                       const word *entering, int words) {
+    network *net = s->net;
+    const int32_t *path = c->paths[leaving.side];
+    pivot_tree((sized_tree){net->tree.links, net->flows}, c, leaving, amount, entering, words);
+    toggle_child(&s->marks, path[leaving.place]);
+    for (int32_t i = leaving.place; i > 0; i--) {
+        toggle_child(&s->marks, path[i - 1]);
+        mark_edge(&s->marks, path[i], heading_to_parent(&s->marks, path[i - 1]) ^ 1,
+                  is_negative(AT(net->flows, path[i]), words));
+    }
+    mark_new_edge(s, path[0], words);
     net->pivots++;
-    return moved + c.counts[0] + c.counts[1];
+}
+
+/* Brings the most violated edge of a node that has just been settled into the tree, and unsettles the node so that it
+   is priced again. Returns the work done.
+
+   Before a detour, one unit of mass is held back. So no flow falls to zero outside a pivot, and Cunningham's rule
+   holds. The cost falls before each detour too, so no tree can come back. */
+INLINE int64_t pivot(const settling_simplex *s, int32_t node, int ndim, int width, int words) {
+    static const word one[MAX_WORDS] = {1};
+    network *net = s->net;
+    const arc violated = most_violated(net, node, ndim, words);
+    word sent[MAX_WORDS], amount[MAX_WORDS]; /* `sent` is the flow along the violated edge */
+    fixed_clear(sent, words);
+    for (int64_t work = 0;;) {
+        cycle c = cycle_of(net, violated);
+        const cycle_edge dry = leaving_edge(&c, net->flows, amount, words);
+        const int32_t top = s->subtree[0] = c.paths[dry.side][dry.place];
+        work += c.counts[0] + c.counts[1];
+
+        walk w = {.listed = 1};
+        arc detour;
+        const bool may_pay = work <= PATIENCE * (int64_t)net->tree.links[top].size && is_below(one, amount, words);
+        if (!may_pay || !find_detour(s, &w, top, dry.side, &detour, ndim, width, words)) {
+            unsettle(s, &w, INT64_MAX, width, words);
+            invert_if(AT(net->potentials, node), is_settled(net->potentials, node, words), words);
+            fixed_add(sent, sent, amount, false, words);
+            swap_edges(s, &c, dry, amount, sent, words);
+            return work + w.listed;
+        }
+        fixed_add(amount, amount, one, true, words);
+        fixed_add(sent, sent, amount, false, words);
+        send_round(&c, net->flows, amount, words);
+
+        c = cycle_of(net, detour);
+        const cycle_edge leaving = leaving_edge(&c, net->flows, amount, words);
+        swap_edges(s, &c, leaving, amount, amount, words);
+        work += w.listed + c.counts[0] + c.counts[1];
+    }
+}
+
+/* ---- The search for violated edges ---- */
+
+/* Returns whether the edge between a settled node and another is violated. If the other is unsettled, its potential is
+   too large for the first comparison, which is unsigned, and too small for the second. */
+INLINE bool is_violated(const word *potential, const word *other, const word *length, int words) {
+    word lowest[MAX_WORDS], highest[MAX_WORDS];
+    fixed_add(lowest, potential, length, true, words);
+    fixed_add(highest, potential, length, false, words);
+    return __builtin_expect(is_below(other, lowest, words), 0) || __builtin_expect(is_less(highest, other, words), 0);
 }
 
 /* Settles the queued nodes before `end` that are unsettled and have a settled parent, and queues their children. It
    stops early if the next queue is full, or at a node with a violated edge. Returns whether it found such a node. */
-INLINE bool settle(const network *net, settling_queues *queues, int32_t end, int ndim, int words) {
+INLINE bool settle(settling_simplex *s, int32_t end, int ndim, int width, int words) {
+    const network *net = s->net;
     const graph_axis *restrict axes = net->graph->axes;
-    tree_link *restrict links = net->tree.links;
+    const tree_marks *restrict marks = &s->marks;
     word *restrict potentials = net->potentials;
-    const word *restrict lengths = net->lengths, *restrict flows = net->flows;
-    const int32_t *restrict queue = net->tree.order, ground = net->graph->size;
+    const word *restrict lengths = net->lengths;
+    const int32_t *restrict queue = net->tree.order, *restrict steps = s->steps, ground = net->graph->size;
     const int64_t ground_edge = net->graph->length_count;
     const bool open_ground = net->open_ground;
     int32_t *restrict next_queue = net->tree.spare[0];
-    int64_t served = queues->served, following = queues->following, sign = 0;
+    int64_t served = s->served, following = s->following;
+    bool violated = false;
 
     for (; served < end && following <= ground; served++) {
-        const int32_t v = queue[served], parent = links[v].parent;
-        if (links[v].depth != UNSETTLED || links[parent].depth == UNSETTLED) continue;
-        neighbourhood near;
-        find_neighbours(axes, ndim, v, &near);
-        word potential[MAX_WORDS];
-        fixed_add(potential, AT(potentials, parent), AT(lengths, edge_to(&near, ndim, parent, ground_edge)),
-                  is_negative(AT(flows, v), words), words);
+        const int32_t v = queue[served];
+        const unsigned up = marks->bytes[(int64_t)v * width], heading = up % DOWNWARDS, entry = marks->entries[heading];
+        word *own = AT(potentials, v), potential[MAX_WORDS];
+        const word *above = (int)heading == marks->to_ground ? AT(potentials, ground) : AT(own, marks->steps[heading]);
+        if (!is_negative(own, words) || is_negative(above, words)) continue;
 
-        int64_t queued = following;
-        sign = open_ground ? slack_between(potential, AT(potentials, ground), AT(lengths, ground_edge), words) : 0;
-        for (int k = 0; k < 2 * ndim; k++) {
-            const tree_link link = links[next_queue[queued] = near.node[k]];
-            queued += link.parent == v;
-            /* An unsettled neighbour's depth is -1, which masks the sign of its slack. */
-            sign |= slack_between(potential, AT(potentials, near.node[k]), AT(lengths, near.edge[k]), words) &
-                    ~(int64_t)link.depth;
-        }
-        fixed_copy(AT(potentials, v), potential, words);
-        links[v].depth = links[parent].depth + 1;
-        if (sign < 0) break;
-        following = queued;
+        int64_t edges[FINOM_MAX_AXES + 1];
+        find_edges_before(axes, ndim, v, edges);
+        edges[ndim] = ground_edge;
+        fixed_add(potential, above, AT(lengths, edges[entry / 2] + entry % 2), up >= DOWNWARDS, words);
+        fixed_copy(own, potential, words);
+
+        violated = open_ground && is_violated(potential, AT(potentials, ground), AT(lengths, ground_edge), words);
+        for (int k = 0; k < ndim; k++)
+            for (int way = 0; way < 2; way++)
+                violated = violated || is_violated(potential, AT(own, steps[2 * edges[k] + way]),
+                                                   AT(lengths, edges[k] + way), words);
+        if (violated) break;
+        following += list_children(marks, width, v, next_queue + following);
     }
-    queues->served = (int32_t)served;
-    queues->following = (int32_t)following;
-    return sign < 0;
+    s->served = (int32_t)served;
+    s->following = (int32_t)following;
+    return violated;
 }
+
+/* Calls a function with three more arguments, `ndim`, `width` and `words`, which are constants in the common cases. */
+#define WITH_SIZES(s, function, ...)                                                                                   \
+    (s->net->words > 1          ? function(__VA_ARGS__, s->net->graph->ndim, s->marks.width, s->net->words)            \
+     : s->net->graph->ndim == 2 ? function(__VA_ARGS__, 2, 2, 1)                                                       \
+     : s->net->graph->ndim != 3 ? function(__VA_ARGS__, s->net->graph->ndim, s->marks.width, 1)                        \
+     : s->marks.width == 2      ? function(__VA_ARGS__, 3, 2, 1)                                                       \
+                                : function(__VA_ARGS__, 3, 3, 1))
 
 /* Settling and pivoting are compiled as separate functions, so that each has all the registers. */
-static __attribute__((noinline)) bool settle_until(const network *net, settling_queues *queues, int32_t end) {
-    return SPECIALISED(net, settle, net, queues, end);
+static __attribute__((noinline)) bool settle_until(settling_simplex *s, int32_t end) {
+    return WITH_SIZES(s, settle, s, end);
 }
 
-static __attribute__((noinline)) int64_t pivot_at(network *net, int32_t node) {
-    return SPECIALISED(net, pivot, net, node);
+static __attribute__((noinline)) int64_t pivot_at(const settling_simplex *s, int32_t node) {
+    return WITH_SIZES(s, pivot, s, node);
 }
 
 /* Starts a fresh queue of the unsettled nodes whose parents are settled. */
-static settling_queues queue_frontier(network *net) {
-    const tree_link *links = net->tree.links;
-    int32_t count = 0;
+static void queue_frontier(settling_simplex *s) {
+    const network *net = s->net;
+    s->waiting = s->served = s->following = 0;
     for (int32_t v = 0; v < net->graph->size; v++)
-        if (links[v].depth == UNSETTLED && links[links[v].parent].depth != UNSETTLED) net->tree.order[count++] = v;
-    return (settling_queues){.waiting = count};
+        if (!is_settled(net->potentials, v, net->words) &&
+            is_settled(net->potentials, net->tree.links[v].parent, net->words))
+            net->tree.order[s->waiting++] = v;
 }
 
-settling_queues start_settling(network *net) {
-    const int32_t ground = net->graph->size;
-    for (int32_t v = 0; v < ground; v++) net->tree.links[v].depth = UNSETTLED;
-    net->tree.links[ground] = (tree_link){.parent = ground, .depth = 0};
-    memset(net->potentials, 0, (size_t)(ground + 1) * (size_t)net->words * sizeof(word));
-    return queue_frontier(net);
-}
-
-bool run_settling(network *net, settling_queues *queues, int64_t *work) {
-    while (queues->waiting > 0) {
+bool run_settling(settling_simplex *s, int64_t *work) {
+    spanning_tree *tree = &s->net->tree;
+    while (s->waiting > 0) {
         if (*work <= 0) return false;
-        const int32_t first = queues->served;
-        const bool violated = settle_until(net, queues, (int32_t)smaller(queues->waiting, first + *work));
-        *work -= queues->served - first;
+        const int32_t first = s->served;
+        const bool violated = settle_until(s, (int32_t)smaller(s->waiting, first + *work));
+        *work -= s->served - first;
         if (violated) {
-            *work -= pivot_at(net, net->tree.order[queues->served]);
-        } else if (queues->following > net->graph->size) { /* Only repeated entries can fill the next queue. */
-            *queues = queue_frontier(net);
-        } else if (queues->served == queues->waiting) {
-            int32_t *const emptied = net->tree.order;
-            net->tree.order = net->tree.spare[0];
-            net->tree.spare[0] = emptied;
-            *queues = (settling_queues){.waiting = queues->following};
+            *work -= pivot_at(s, tree->order[s->served]);
+        } else if (s->following > s->net->graph->size) { /* Only repeated entries can fill the next queue. */
+            queue_frontier(s);
+        } else if (s->served == s->waiting) {
+            int32_t *const emptied = tree->order;
+            tree->order = tree->spare[0];
+            tree->spare[0] = emptied;
+            s->waiting = s->following;
+            s->served = s->following = 0;
         }
     }
     return true;
+}
+
+/* ---- Setting up ---- */
+
+void allocate_settling(settling_simplex *s, const graph *finest, arena *memory) {
+    allocate_marks(&s->marks, finest, memory);
+    s->steps = arena_take(memory, 2 * finest->length_count, sizeof *s->steps);
+    s->subtree = arena_take(memory, (int64_t)finest->size + LIST_SLACK, sizeof *s->subtree);
+}
+
+void start_settling(settling_simplex *s, network *net) {
+    const graph *g = net->graph;
+    const int words = net->words;
+    s->net = net;
+    for (const graph_axis *axis = g->axes; axis < g->axes + g->ndim; axis++)
+        for (int32_t place = 0; place < axis->size; place++)
+            for (int way = 0; way < 2; way++)
+                s->steps[2 * (axis->first_edge + place) + way] = step_from(axis, place, way);
+    count_subtrees(&net->tree, g->size);
+    clear_marks(&s->marks, g);
+    for (int32_t v = 0; v < g->size; v++) mark_new_edge(s, v, words);
+
+    /* The ground's potential is in the middle of the positive numbers. */
+    memset(net->potentials, 0xff, (size_t)g->size * (size_t)words * sizeof(word));
+    fixed_clear(AT(net->potentials, g->size), words);
+    AT(net->potentials, g->size)[words - 1] = (word)1 << (WORD_BITS - 2);
+    queue_frontier(s);
 }

@@ -21,12 +21,14 @@ simplex new_simplex(const graph *finest, int words, arena *memory) {
     s.net.tree.order = arena_take(memory, size, sizeof(int32_t));
     for (int k = 0; k < SPARE_LISTS; k++) s.net.tree.spare[k] = arena_take(memory, size, sizeof(int32_t));
     s.net.spare_links = on_plane ? arena_take(memory, size, sizeof(tree_link)) : NULL;
+    allocate_settling(&s.settling, finest, memory);
     return s;
 }
 
 /* ---- From doubles to fixed point ---- */
 
-/* Returns a unit of length in which every potential fits. No path in a tree is longer than all edges together. */
+/* Returns a unit of length in which every potential fits, with one more edge added. No path in a tree is longer than
+ * all edges together. */
 static int length_unit(const graph *g, double ground_length, int words) {
     int exponent;
     frexp(fmax(diameter_of(g), ground_length), &exponent);
@@ -35,7 +37,7 @@ static int length_unit(const graph *g, double ground_length, int words) {
         const graph_axis *axis = &g->axes[k];
         total += ldexp(span_of(axis), -exponent) * (axis->wrap_step ? 2 : 1) * (g->size / axis->size);
     }
-    return unit_for(total, exponent, words);
+    return unit_for(total + ldexp(fmax(diameter_of(g), ground_length), -exponent), exponent, words);
 }
 
 /* Writes an axis's `lengths`, which are (size + 1, words), and returns whether they are exact. It rounds the nodes and
@@ -98,7 +100,7 @@ void start_simplex(simplex *s, const graph *g, const double *supply, double move
     if (s->on_plane)
         start_planar(&s->planar, &s->net);
     else
-        s->queues = start_settling(&s->net);
+        start_settling(&s->settling, &s->net);
 }
 
 /* Fills the tree's `order` from its end, by removing leaves. The nodes are visited by index, which keeps later passes
@@ -118,7 +120,7 @@ static void order_parents_first(spanning_tree *tree, int32_t size) {
 }
 
 bool run_simplex(simplex *s, int64_t *work) {
-    if (!(s->on_plane ? run_planar(&s->planar, work) : run_settling(&s->net, &s->queues, work))) return false;
+    if (!(s->on_plane ? run_planar(&s->planar, work) : run_settling(&s->settling, work))) return false;
     if (s->on_plane) finish_planar(&s->planar);
     order_parents_first(&s->net.tree, s->net.graph->size);
     return true;

@@ -11,7 +11,7 @@ typedef struct {
 
     bool on_plane; /* whether the planar simplex is in use, or the settling one */
     planar_simplex planar;
-    settling_queues queues;
+    settling_simplex settling;
 } simplex;
 
 /* Allocates a simplex for this graph and any coarser one. Check `memory` for failure. */

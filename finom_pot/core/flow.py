@@ -16,7 +16,7 @@ from finom_pot.core.types import FloatArray, IntArray
 
 Entries = tuple[IntArray, IntArray, FloatArray]  # the rows, columns and masses of a sparse plan
 
-_BYTES_TO_SOLVE = 76  # for each node and thread
+_BYTES_TO_SOLVE = 80  # for each node and thread
 _BYTES_TO_KEEP = 20  # for each node of a tree
 _CURE = "Use fewer distinct coordinates along each axis: bin the points, or put both sides on one grid."
 

@@ -179,9 +179,9 @@ static void check_merge(void) {
 
 int main(void) {
     /* The shapes include planes with every remainder of rows and columns in a band. */
-    static const int shapes[][MOST_AXES] = {{1},       {2},      {3},       {1, 1},         {2, 2},   {700},
-                                            {1, 9, 1}, {2, 90},  {3, 5},    {17, 12},       {8, 129}, {131, 8},
-                                            {18, 30},  {45, 47}, {5, 6, 7}, {2, 3, 2, 3, 4}};
+    static const int shapes[][MOST_AXES] = {
+        {1},      {2},      {3},      {1, 1},   {2, 2},   {700},     {1, 9, 1},       {2, 90},     {3, 5},
+        {17, 12}, {8, 129}, {131, 8}, {18, 30}, {45, 47}, {5, 6, 7}, {2, 3, 2, 3, 4}, {9, 10, 11}, {3, 4, 3, 4, 3}};
     check_merge();
     for (int round = 0; round < 12; round++)
         for (size_t k = 0; k < sizeof shapes / sizeof *shapes; k++) {

@@ -172,6 +172,49 @@ def test_large_solutions_prove_themselves(shape, periods, prices, emptiness):
         assert abs(np.diff(potentials, axis=k)).max() <= 1 / (1 + k) + 1e-12
 
 
+def bump(axes, centre):
+    """A smooth field that spans its grid, whatever the grid's shape."""
+    scaled = np.meshgrid(*((axis - axis[0]) / np.ptp(axis) for axis in axes), indexing="ij", sparse=True)
+    field = np.exp(-sum((x - c) ** 2 for x, c in zip(scaled, centre, strict=False)) * 8)
+    return field / field.sum()
+
+
+def solved_with_pivots(problem):
+    levels = []
+    solution = solve_exact(problem, watch=levels.append)
+    check_certificate(solution, sampled=np.arange(0, problem.geometry.shape[0], problem.geometry.shape[0] // 20))
+    return sum(level.pivots for level in levels)
+
+
+@pytest.mark.parametrize(
+    ("shape", "periods"), [((4, 5000), ()), ((5000, 4), ()), ((3, 2000, 4), ()), ((6, 3000), (6, 3000))]
+)
+def test_a_long_smooth_grid_takes_few_pivots(shape, periods):
+    """A pivot's cycle may be as long as the grid, so only few of them can be afforded."""
+    axes = [np.arange(size) for size in shape]
+    a, b = bump(axes, (0.2, 0.3, 0.8)), bump(axes, (0.7, 0.6, 0.4))
+    assert solved_with_pivots(problem_of(geometry_of(axes, periods=periods), a, b)) < a.size / 10
+
+
+def test_meshes_that_nearly_coincide_take_few_pivots():
+    x, y = ([np.linspace(0, 1, size)] * 2 for size in (80, 79))
+    problem = problem_of(geometry_of(x, y), bump(x, (0.4, 0.5)), bump(y, (0.4, 0.5)))
+    assert solved_with_pivots(problem) < (80 + 79) ** 2
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_volumes_with_ties_and_edges_of_no_length_agree_with_pot(seed):
+    """Equal spacings give many detours, and nodes 1e-30 apart are rounded to one place."""
+    rng = np.random.default_rng(seed)
+    shape = [(7, 8, 9), (3, 12, 12), (4, 5, 4, 5)][seed % 3]
+    x = [np.r_[np.arange(2 + seed % 2) * 1e-30, 1 : size - 1 - seed % 2] for size in shape]
+    geometry = geometry_of(x, periods=tuple(rng.choice([math.inf, axis[-1] + 1]).item() for axis in x))
+    a, b = (own / own.sum() for own in rng.integers(3, size=(2, *shape)) + rng.random((2, *shape)) * (seed % 4 > 1))
+    solution = solve_exact(problem_of(geometry, a, b))
+    assert_allclose(solution.values, ot.emd2(a.ravel(), b.ravel(), matrix_of(geometry)), rtol=1e-11)
+    check_certificate(solution)
+
+
 def rational_optimum(a, b, points):
     """Successive shortest paths between whole numbers of units, in exact arithmetic."""
     points = [[Fraction(t) for t in point] for point in points]
@@ -348,7 +391,7 @@ def test_each_level_is_reported():
     solution = solve_exact(
         problem_of(geometry_of([range(4), [5], range(0, 18, 3)], scale=2.0), a, b), watch=levels.append
     )
-    assert [level.shape for level in levels] == [(1, 1, 1), (1, 1, 2), (1, 1, 3), (1, 1, 6), (2, 1, 6), (4, 1, 6)]
+    assert [level.shape for level in levels] == [(1, 1, 1), (1, 1, 2), (1, 1, 3), (2, 1, 3), (2, 1, 6), (4, 1, 6)]
     assert levels[-1].cost == solution.costs[0]
     levels = []
     solution = solve_exact(problem_of(geometry_of([range(24)]), a, b), watch=levels.append)
