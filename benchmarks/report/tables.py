@@ -47,6 +47,19 @@ def exact_grids(commit: Commit) -> str:
     return _race(commit, "exact.Grids", "images")
 
 
+def cliffs(commit: Commit) -> str:
+    times, exponents = "cliffs.Cliffs.track_seconds", "cliffs.Cliffs.track_exponent"
+    sizes = commit.choices(times, 1)
+
+    def cells(case: str) -> list[str]:
+        return [
+            *(duration(commit.get(times, case, size)) for size in sizes),
+            quantity(commit.get(exponents, case, "larger")),
+        ]
+
+    return table(["input", *sizes, "exponent"], ([label(case), *cells(case)] for case in commit.choices(times, 0)))
+
+
 def exact_lines(commit: Commit) -> str:
     return _race(commit, "exact.Lines", "job")
 
@@ -169,4 +182,4 @@ def headline(commit: Commit) -> str:
 
 
 _ALL = machine, exact_grids, exact_lines, loss, converged, all_pairs, paper, peers, iteration, memory, drop_in
-TABLES = {each.__name__: each for each in (*_ALL, small_reg, busy, headline)}
+TABLES = {each.__name__: each for each in (*_ALL, cliffs, small_reg, busy, headline)}
