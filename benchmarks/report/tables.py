@@ -64,6 +64,10 @@ def exact_lines(commit: Commit) -> str:
     return _race(commit, "exact.Lines", "job")
 
 
+def front_door(commit: Commit) -> str:
+    return _race(commit, "front_door.FrontDoor", "job")
+
+
 def loss(commit: Commit) -> str:
     return _race(commit, "batches.Loss", "bins")
 
@@ -182,4 +186,4 @@ def headline(commit: Commit) -> str:
 
 
 _ALL = machine, exact_grids, exact_lines, loss, converged, all_pairs, paper, peers, iteration, memory, drop_in
-TABLES = {each.__name__: each for each in (*_ALL, cliffs, small_reg, busy, headline)}
+TABLES = {each.__name__: each for each in (*_ALL, cliffs, front_door, small_reg, busy, headline)}

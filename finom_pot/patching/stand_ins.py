@@ -1,6 +1,7 @@
 """For each patched function of POT, a stand-in with its signature that serves a call or refuses it."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -19,9 +20,10 @@ from finom_pot.inputs.arrays import real_array
 from finom_pot.inputs.tracing import detached, needs_gradient
 from finom_pot.request.parameters import read_reg
 
-# Between fewer points in all, POT's simplex was measured to be as quick as ours with its checks.
-_LEAST_POINTS = 500
-_MOST_DIMENSIONS = 8  # in more, POT's matrix is quicker to build than our search is to prune
+# The sizes at which POT's simplex and ours were measured to take about as long, with their checks.
+_LEAST_POINTS = 200  # on each side
+_MOST_DIMENSIONS = 20
+_LEAST_FILLED_SHARE = 0.2  # of the points of a dense M: POT drops the empty ones, and we check every entry
 
 
 def _cost_between(X: Any, Y: Any, metric: Any, reg: Any) -> GridCost:
@@ -35,15 +37,20 @@ def _cost_between(X: Any, Y: Any, metric: Any, reg: Any) -> GridCost:
         return M
     if reg:
         raise UnsupportedError("The points are scattered, or their cost is not L1, so there is no linear-time kernel.")
-    if sum(M.shape) < _LEAST_POINTS or geometry.ndim > _MOST_DIMENSIONS:
+    if M.size < _LEAST_POINTS**2 or geometry.ndim > _MOST_DIMENSIONS:
         raise UnsupportedError("POT is as quick between scattered points that are so few, or in so many dimensions.")
     return M
 
 
-def _recognised(M: Any, reg: Any = None) -> GridCost:
+def _recognised(M: Any, a: Any, b: Any, reg: Any = None) -> GridCost:
     """Recognise `M`, as a Euclidean cost only where that is served and makes the call quicker."""
-    is_large = sum(getattr(M, "shape", ())) >= 2 * _LEAST_POINTS  # POT drops no common mass, but we check every entry
-    return GridCost._of(read_cost(M, with_euclidean=is_large and not read_reg(reg)))
+    count = max(getattr(M, "shape", ()), default=0)
+    pays = count >= _LEAST_POINTS and not isinstance(M, GridCost) and not read_reg(reg)
+    if pays:
+        sides = (real_array(() if each is None else each, "a", differentiable=True) for each in (a, b))
+        filled = math.sqrt(math.prod(np.count_nonzero(each) / each.size for each in sides if each.size))
+        pays = filled >= max(_LEAST_FILLED_SHARE, _LEAST_POINTS / count)
+    return GridCost._of(read_cost(M, with_euclidean=pays))
 
 
 def _solve_sample(
@@ -146,13 +153,13 @@ def _lazily(a: Any, b: Any, M: GridCost, reg: Any, warmstart: Any, options: dict
 
 @functools.wraps(emd_w1_grid)
 def _emd(a: Any, b: Any, M: Any, *args: Any, **kwargs: Any) -> Any:
-    return emd_w1_grid(a, b, _recognised(M), *args, **kwargs)
+    return emd_w1_grid(a, b, _recognised(M, a, b), *args, **kwargs)
 
 
 @functools.wraps(solve_w1_grid)
 def _solve(M: Any, a: Any = None, b: Any = None, reg: Any = None, *args: Any, **kwargs: Any) -> Any:
     with detached(kwargs.get("grad") == "detach"):
-        cost = _recognised(M, reg)
+        cost = _recognised(M, a, b, reg)
     return solve_w1_grid(cost, a, b, reg, *args, **kwargs)
 
 
@@ -163,7 +170,7 @@ def _emd2(a: Any, b: Any, M: Any, *args: Any, **kwargs: Any) -> Any:
         each - (each.mean() - each.mean().detach()) if needs_gradient(each) and each.numel() else each
         for each in (a, b)
     )
-    return emd2_w1_grid(a, b, _recognised(M), *args, **kwargs)
+    return emd2_w1_grid(a, b, _recognised(M, a, b), *args, **kwargs)
 
 
 # The stand-in for each patched function, by that function's path below `ot`.

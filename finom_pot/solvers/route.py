@@ -15,7 +15,7 @@ from finom_pot.solvers.problem import Method, Problem, Stopping
 
 # The simplex on the grid's graph visits every node of the union grid, filled or not. For each point, the simplex
 # between points was measured to take as long as it takes for this many nodes, and its set-up as for a few more.
-_UNION_NODES_PER_POINT, _FEW_UNION_NODES = 20, 1000
+_UNION_NODES_PER_POINT, _FEW_UNION_NODES = 8, 1000
 
 # The batched routes give each pair one SIMD lane. The others give all lanes and threads to one pair and need less
 # memory, but have a high fixed cost. At each of these sizes, both were measured to take about as long.
