@@ -27,6 +27,7 @@ class JointGrid:
     def __init__(self, geometry: Geometry, merged: Mapping[int, tuple[FloatArray, IntArray, IntArray]]) -> None:
         self.axes = [nodes for nodes, *_ in merged.values()]
         self.size = stride = math.prod(nodes.size for nodes in self.axes)
+        self.growth = self.size / max(math.prod(grid.cell_shape) for grid in geometry.grids)  # over the larger side
         offsets = [[np.zeros(1, np.int64)] * geometry.ndim for _ in SIDES]
         for k, (nodes, *places) in merged.items():
             stride //= nodes.size

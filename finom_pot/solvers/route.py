@@ -48,7 +48,7 @@ class Route(NamedTuple):
     # Newton's method can follow the mass on each edge of the grid, at about twice the cost for each step. It turns to
     # that where reg is below `edges_below` spacings, once a solve or a stage has proved slow without it.
     edges_below: float = 0.24
-    edges_after_products: int = 40  # in one linear solve
+    edges_after_products: int = 40  # in one linear solve, where both sides share their nodes
     edges_after_steps: int = 10  # in one stage
 
 

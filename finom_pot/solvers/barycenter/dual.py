@@ -79,8 +79,8 @@ class _Dual:
 
     def direction(self, point: _Plans, effort: Effort) -> tuple[FloatArray, bool]:
         shortfall = self._mean(point.columns) - point.columns
-        reach, stiffness, tolerance, most_products = effort
-        damping = np.abs(shortfall) / reach + LEAST_DAMPING * point.columns
+        radius, stiffness, tolerance, most_products = effort
+        damping = np.abs(shortfall) / radius + LEAST_DAMPING * point.columns
         hessians = [
             Hessian(kernel, log_a + point.f[k], point.g[k], log_a, point.columns[k], 0.0)
             for k, (kernel, log_a) in enumerate(zip(self._kernels, self._log_a, strict=True))
@@ -92,7 +92,7 @@ class _Dual:
             systems = [*map(GridSystem, hessians, damping, self._preconditioners)]
             direction, solved = solve_jointly(systems, self._w, shortfall, tolerance, most_products)
         # Conjugate gradients hardly see light nodes. Shrinking all of a node's steps alike keeps the constraint.
-        direction *= reach / np.maximum(np.abs(direction).max(axis=0), reach)
+        direction *= radius / np.maximum(np.abs(direction).max(axis=0), radius)
         return direction - self._mean(direction), solved
 
     def in_cost_units(self, point: _Plans) -> FloatArray:

@@ -38,9 +38,9 @@ _LOOSEST_SOLVE, _TIGHTEST_SOLVE = 0.1, 1e-3
 MOST_PRODUCTS = 2000  # in one linear solve
 
 # The damping on edges. Counts of steps on close, smooth, sparse and regridded images are flat around these values.
-_EDGE_STIFFNESS = 1000  # for each unit of misplaced mass, at a radius of 1
-_EDGE_REACH = 1000  # how many radii a node may step while the edges are damped
-_MOST_EDGE_RADIUS = 1e4  # at the start of a stage; a larger one would take steps to shrink
+_EDGE_STIFFNESS = 3e4  # for each unit of misplaced mass, at a radius of 1
+_EDGE_RADIUS_GAIN = 1000  # the nodes' radius grows by this factor when the edges take over the damping
+_MOST_EDGE_RADIUS = 1e7  # at the start of a stage; a larger one would take steps to shrink
 
 _LOG_OF_A_WEIGHT = 16.0  # the usual size of a weight's logarithm, which is part of every logarithm that is rounded
 # A run may stop only with less misplaced mass than this many thresholds, or than a harmless amount.
@@ -73,7 +73,7 @@ class Point:
 class Effort(NamedTuple):
     """How one linear system is damped and solved."""
 
-    reach: float  # the farthest that a node may step
+    radius: float  # the farthest that a node may step
     stiffness: float | None  # of the damping on the joint grid's edges; None to go without that grid
     tolerance: float  # relative
     most_products: int
@@ -172,13 +172,17 @@ class Ascent(Generic[P]):
         if dual.joint_grid is None:
             return dual.direction(point, Effort(self._radius, None, tolerance, MOST_PRODUCTS))[0]
         if not self._damps_edges and step <= route.edges_after_steps:
-            direction, solved = dual.direction(point, Effort(self._radius, None, tolerance, route.edges_after_products))
+            # On a joint grid that is larger than either side's, both a step's products and their cost grow.
+            products = min(int(route.edges_after_products * dual.joint_grid.growth**2), MOST_PRODUCTS)
+            direction, solved = dual.direction(point, Effort(self._radius, None, tolerance, products))
             if solved:
                 return direction
-        if step == 1 or not self._damps_edges:
-            self._damps_edges, self._radius = True, min(self._radius, _MOST_EDGE_RADIUS)
+        if not self._damps_edges:
+            self._damps_edges, self._radius = True, min(_EDGE_RADIUS_GAIN * self._radius, _MOST_EDGE_RADIUS)
+        elif step == 1:
+            self._radius = min(self._radius, _MOST_EDGE_RADIUS)
         stiffness = _EDGE_STIFFNESS * point.misplaced / math.sqrt(self._radius)
-        return dual.direction(point, Effort(_EDGE_REACH * self._radius, stiffness, tolerance, MOST_PRODUCTS))[0]
+        return dual.direction(point, Effort(self._radius, stiffness, tolerance, MOST_PRODUCTS))[0]
 
     def _newton_step(self, dual: Dual[P], point: P, step: int) -> tuple[P, float]:
         """Return the next point and its gain, or `point` itself if no step raises F. It also adapts the radius."""

@@ -102,8 +102,8 @@ class SemiDual:
         (source, target), (log_u, log_v) = self._marginals, self.log_scalings(point)
         log_rows = source.log_required(point.f) - point.log_mass
         hessian = Hessian(self.kernel, log_u - point.log_mass, log_v, log_rows, point.columns, source.relaxation)
-        reach, stiffness, tolerance, most_products = effort
-        damping = np.abs(point.gradient) / reach + LEAST_DAMPING * point.columns
+        radius, stiffness, tolerance, most_products = effort
+        damping = np.abs(point.gradient) / radius + LEAST_DAMPING * point.columns
         if target.relaxation:
             damping += target.relaxation * point.required[TARGET]
         system = (
@@ -112,8 +112,8 @@ class SemiDual:
             else hessian.damped(damping, self._preconditioner)
         )
         direction, solved = system.solve(point.gradient, tolerance, most_products)
-        # Conjugate gradients hardly see light nodes, and can leave theirs far out of reach.
-        return direction.clip(-reach, reach, out=direction), solved
+        # Conjugate gradients hardly see light nodes, and can leave theirs far outside the radius.
+        return direction.clip(-radius, radius, out=direction), solved
 
     def log_scalings(self, point: PairPoint) -> list[FloatArray]:
         return [self._marginals[side].log_weights + point.potentials[side] for side in SIDES]
