@@ -68,6 +68,10 @@ def front_door(commit: Commit) -> str:
     return _race(commit, "front_door.FrontDoor", "job")
 
 
+def exact_points(commit: Commit) -> str:
+    return _race(commit, "points.Metrics", "points")
+
+
 def loss(commit: Commit) -> str:
     return _race(commit, "batches.Loss", "bins")
 
@@ -125,6 +129,10 @@ def memory(commit: Commit) -> str:
         [label(solver), label(case.split()[1]), quantity(figure)]
         for (match,), figure in commit.values["exact.Memory.track_peak_bytes_per_node"].items()
         for solver, case in [match.split(": ")]
+    ]
+    rows += [
+        ["`emd2_w1_grid`, Euclidean", label(case), quantity(figure)]
+        for (case,), figure in commit.values["points.Memory.track_peak_bytes_per_node"].items()
     ]
     rows += [
         [f'`method="{method}"`', label(shape), quantity(figure)]
@@ -186,4 +194,4 @@ def headline(commit: Commit) -> str:
 
 
 _ALL = machine, exact_grids, exact_lines, loss, converged, all_pairs, paper, peers, iteration, memory, drop_in
-TABLES = {each.__name__: each for each in (*_ALL, cliffs, front_door, small_reg, busy, headline)}
+TABLES = {each.__name__: each for each in (*_ALL, exact_points, cliffs, front_door, small_reg, busy, headline)}
