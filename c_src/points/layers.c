@@ -8,40 +8,43 @@ layers new_layers(const finom_cloud *cloud, double price, arena *memory) {
     layers l = {.cloud = cloud, .is_open = isfinite(price)};
     /* A price above the diameter changes the value, but not the plan. */
     l.ground_length = l.is_open ? fmin(price / cloud->unit, cloud->diameter) : 0;
-    for (int32_t size = cloud->size;; size = (size + 1) / 2) {
-        l.starts[l.count + 1] = l.starts[l.count] + size;
-        l.count++;
-        if (size == 1) break;
+    l.starts[++l.count] = cloud->size;
+    for (int32_t groups = cloud->size; l.count == 1 || groups > 1; l.count++) {
+        groups = (groups + 1) / 2;
+        l.starts[l.count + 1] = l.starts[l.count] + 2 * groups;
     }
     const int32_t cells = l.starts[l.count];
     l.supplies = arena_take(memory, cells, sizeof *l.supplies);
     l.centres = arena_take(memory, (int64_t)(cells - cloud->size) * cloud->width, sizeof *l.centres);
     l.shipments = arena_take(memory, cloud->size, sizeof *l.shipments);
     l.ranked = arena_take(memory, cloud->size, sizeof *l.ranked);
-    l.marks = arena_take(memory, (int64_t)cloud->size + 2, sizeof *l.marks);
+    l.marks = arena_take(memory, (int64_t)cloud->size + 3, sizeof *l.marks);
     return l;
 }
 
-/* The two cells of the next finer layer that a cell unites. A last cell may have an empty second half. */
+/* The two cells of the next finer layer that a cell unites. One that is missing, or of the other side, has no supply.
+ */
 typedef struct {
     int32_t cells[2];
     int64_t supplies[2];
 } halves;
 
 static halves halves_of(const layers *l, int layer, int32_t cell) {
-    const int32_t first = l->starts[layer - 1] + 2 * (cell - l->starts[layer]);
-    return (halves){{first, first + 1},
-                    {l->supplies[first], first + 1 < l->starts[layer] ? l->supplies[first + 1] : 0}};
+    const int32_t place = cell - l->starts[layer], side = place % 2;
+    halves h;
+    for (int k = 0; k < 2; k++) {
+        const int32_t group = place - side + k;
+        h.cells[k] = l->starts[layer - 1] + (layer == 1 ? group : 2 * group + side);
+        const int64_t supply = h.cells[k] < l->starts[layer] ? l->supplies[h.cells[k]] : 0;
+        h.supplies[k] = (supply < 0) == side ? supply : 0;
+    }
+    return h;
 }
 
-static bool agree_in_sign(halves h) {
-    return (h.supplies[0] > 0 && h.supplies[1] > 0) || (h.supplies[0] < 0 && h.supplies[1] < 0);
-}
-
-static int heavier(halves h) { return llabs(h.supplies[1]) > llabs(h.supplies[0]); }
+static bool both_have_mass(halves h) { return h.supplies[0] != 0 && h.supplies[1] != 0; }
 
 static void ship(layers *l, int32_t source, int32_t sink, int64_t mass) {
-    l->shipments[l->shipment_count++] = (shipment){{source, sink}, mass};
+    if (mass > 0) l->shipments[l->shipment_count++] = (shipment){{source, sink}, mass};
 }
 
 static void coarsen(layers *l) {
@@ -53,19 +56,21 @@ static void coarsen(layers *l) {
                 const halves h = halves_of(l, layer, cell);
                 double *centre = l->centres + (int64_t)(cell - cloud->size) * cloud->width;
                 l->supplies[cell] = h.supplies[0] + h.supplies[1];
-                if (agree_in_sign(h))
+                if (both_have_mass(h))
                     row_between(cloud, centre_of(l, h.cells[0]), centre_of(l, h.cells[1]),
                                 (double)h.supplies[1] / (double)l->supplies[cell], centre);
                 else if (l->supplies[cell] != 0)
-                    memcpy(centre, centre_of(l, h.cells[heavier(h)]), (size_t)cloud->width * sizeof *centre);
+                    memcpy(centre, centre_of(l, h.cells[h.supplies[0] == 0]), (size_t)cloud->width * sizeof *centre);
             }
             l->active[layer] += l->supplies[cell] != 0;
         }
     }
     const int32_t top = l->starts[l->plan_layer = l->count - 1];
     l->shipment_count = 0;
-    if (l->supplies[top] > 0) ship(l, top, GROUND_CELL, l->supplies[top]);
-    if (l->supplies[top] < 0) ship(l, GROUND_CELL, top, -l->supplies[top]);
+    const int64_t matched = smaller(l->supplies[top], -l->supplies[top + 1]);
+    ship(l, top, top + 1, matched);
+    ship(l, top, GROUND_CELL, l->supplies[top] - matched);
+    ship(l, GROUND_CELL, top + 1, -l->supplies[top + 1] - matched);
 }
 
 void round_supplies(const layers *l, const int32_t *places, int32_t count, word *rounded, int words) {
@@ -127,8 +132,8 @@ static void sort_by_preference(ranked_shipment *ranked, int32_t count) {
 /* Shares out a cell's shipments between its halves, at the least cost: the first half takes those that prefer it most,
    until it is full. At most one shipment is cut in two, so no cycle arises. `side` is the cell's end of them. */
 static void share_out(layers *l, halves h, int side, ranked_shipment *ranked, int32_t count) {
-    if (!agree_in_sign(h)) {
-        for (int32_t i = 0; i < count; i++) l->shipments[ranked[i].index].ends[side] = h.cells[heavier(h)];
+    if (!both_have_mass(h)) {
+        for (int32_t i = 0; i < count; i++) l->shipments[ranked[i].index].ends[side] = h.cells[h.supplies[0] == 0];
         return;
     }
     for (int32_t i = 0; i < count; i++) {
@@ -174,11 +179,5 @@ static void halve_side(layers *l, int side) {
 void refine_plan(layers *l) {
     halve_side(l, FINOM_SOURCE);
     halve_side(l, FINOM_TARGET);
-    const int layer = l->plan_layer--;
-    /* Where the halves differ in sign, the heavier has taken all shipments, and now serves the lighter. */
-    for (int32_t cell = l->starts[layer]; cell < l->starts[layer + 1]; cell++) {
-        const halves h = halves_of(l, layer, cell);
-        const int64_t mass = llabs(h.supplies[!heavier(h)]);
-        if (mass > 0 && !agree_in_sign(h)) ship(l, h.cells[h.supplies[0] < 0], h.cells[h.supplies[0] > 0], mass);
-    }
+    l->plan_layer--;
 }

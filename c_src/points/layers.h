@@ -1,8 +1,9 @@
 /* The coarse versions of one pair's problem, and plans that are handed down from each to the next finer one.
 
-   Layer 0 has a cell for each node. Cell i of the next layer unites the cells 2i and 2i + 1, as the k-d tree does. A
-   cell has the net supply of its nodes, and lies at the centre of the mass that is left when they have served each
-   other. Supplies are whole numbers, so that every layer balances exactly. */
+   Layer 0 has a cell for each node. Each further layer takes the nodes in groups of twice as many, as the k-d tree
+   does. Group i has two cells: 2i for its sources, and 2i + 1 for its sinks. A cell has their total supply, and lies at
+   their centre of mass. Letting the two cancel would make a worse start, since neighbours need not serve each other.
+   Supplies are whole numbers, so that every layer balances exactly. */
 #pragma once
 
 #include "points/metric.h"
@@ -45,7 +46,7 @@ typedef struct {
     shipment *shipments;
 
     ranked_shipment *ranked; /* scratch, by shipment */
-    int32_t *marks;          /* scratch, by cell of a layer, and two more */
+    int32_t *marks;          /* scratch, by cell of a layer, and three more */
 } layers;
 
 static inline const double *centre_of(const layers *l, int32_t cell) {
@@ -60,7 +61,7 @@ static inline int mass_unit(const layers *l, int words) { return unit_for(l->mov
 /* `price` is that of a job. Check `memory` for failure. */
 layers new_layers(const finom_cloud *cloud, double price, arena *memory);
 
-/* Fills all layers from a pair's supplies, and makes the plan of the coarsest, which has one cell. If the ground is
+/* Fills all layers from a pair's supplies, and makes the plan of the coarsest, which has one group. If the ground is
    closed, it sets the supply of the node `root` so that all balance. */
 void load_layers(layers *l, double *supply, int32_t root);
 

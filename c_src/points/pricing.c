@@ -21,7 +21,7 @@ void read_tree(pivots *s) {
         cost += from_fixed(length, s->length_unit, words) * from_fixed(AT(b->flows, v), 1 - words * WORD_BITS, words);
     }
     s->reach = reach;
-    s->cost = cost / times_power_of_two(l->moved, 1 - words * WORD_BITS - mass_unit(l, words));
+    s->cost = b->size == 0 ? 0 : cost / times_power_of_two(l->moved, 1 - words * WORD_BITS - mass_unit(l, words));
     s->noise = 0x1p-49 * (reach + l->cloud->diameter) * (1 + l->cloud->ndim / 16.0);
     s->tolerance = fmax(TOLERANCE * s->cost, words == 1 ? s->noise : 0);
 }

@@ -22,8 +22,8 @@ METRICS = {
     "great_circle": lib.FINOM_GREAT_CIRCLE,
 }
 
-_BYTES_TO_SOLVE = 400  # for each node and thread
-_BYTES_PER_COORDINATE = 44  # the same, for each number that describes a node
+_BYTES_TO_SOLVE = 410  # for each node and thread
+_BYTES_PER_COORDINATE = 52  # the same, for each number that describes a node
 _BYTES_TO_KEEP = 20  # for each node of a tree
 _CURE = "Bin or subsample the points."
 
