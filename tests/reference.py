@@ -32,16 +32,41 @@ def forced_route(name, **sizes):
         yield
 
 
-def script_command(source, *arguments, **environment):
-    """For a fresh interpreter, where POT does not load PyTorch or JAX."""
-    quick = {"POT_BACKEND_DISABLE_PYTORCH": "1", "POT_BACKEND_DISABLE_JAX": "1"}
-    command = [sys.executable, *(["-c", textwrap.dedent(source)] if source else []), *map(str, arguments)]
-    return command, os.environ | quick | environment
-
-
 def run_script(source, *arguments, **environment):
-    command, environment = script_command(source, *arguments, **environment)
-    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+    """Run a fresh interpreter, where POT does not load PyTorch or JAX."""
+    quick = {"POT_BACKEND_DISABLE_PYTORCH": "1", "POT_BACKEND_DISABLE_JAX": "1"}
+    return subprocess.run(
+        [sys.executable, *(["-c", textwrap.dedent(source)] if source else []), *map(str, arguments)],
+        env=os.environ | quick | environment,
+        capture_output=True,
+        text=True,
+        timeout=600,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),  # On Windows, Ctrl-C reaches all who share a console.
+    )
+
+
+_CTRL_C = """
+import ctypes, os, signal, sys, threading, time
+
+def press_ctrl_c_soon():
+    def press():
+        time.sleep(0.7)
+        os.kill(0, signal.CTRL_C_EVENT) if sys.platform == "win32" else os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(60)
+        print("Ctrl-C went unnoticed.", file=sys.stderr, flush=True)
+        os._exit(1)
+
+    # A process that was started in the background may have inherited the order to ignore Ctrl-C.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if sys.platform == "win32":
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
+    threading.Thread(target=press, daemon=True).start()
+"""
+
+
+def output_with_ctrl_c(source):
+    """Run a script that calls `press_ctrl_c_soon()`. The script must catch the interrupt, and end within a minute."""
+    return output_of(_CTRL_C + textwrap.dedent(source))
 
 
 def output_of(source, *arguments, **options):

@@ -12,7 +12,7 @@ LAYERS = ["core", "inputs", "grid", "kernel", "solvers", "autodiff", "request", 
 
 
 def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             yield node.module
         elif isinstance(node, ast.Import):

@@ -101,11 +101,7 @@ INLINE double vec_peak(vec x) {
     return peak;
 }
 
-#ifdef __clang__
-#define SHUFFLE(x, y, ...) __builtin_shufflevector(x, y, __VA_ARGS__)
-#else
-#define SHUFFLE(x, y, ...) __builtin_shuffle(x, y, (bits){__VA_ARGS__})
-#endif
+#define SHUFFLE(x, y, ...) SHUFFLE_LANES(bits, x, y, __VA_ARGS__)
 #define LOW_LANE(lane, half) ((lane) & (half) ? WIDTH + (lane) - (half) : (lane))
 #define HIGH_LANE(lane, half) ((lane) & (half) ? WIDTH + (lane) : (lane) + (half))
 #define SWAP_BLOCKS(rows, half)                                                                                        \

@@ -2,10 +2,7 @@
 #pragma once
 
 #include "finom.h"
-
-#include <stddef.h>
-
-enum { CACHE_LINE = 64 };
+#include "support/system.h"
 
 /* An arena owns many blocks of memory, so that a constructor checks for failure once and a destructor frees once.
    A zeroed arena is empty. */

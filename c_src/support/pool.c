@@ -7,17 +7,13 @@
    4. The caller waits for the pieces that are still running.
 
    One job has the pool at a time. A second caller runs its job alone. */
-#define _GNU_SOURCE /* pthread_sigmask, and affinities */
 #include "support/pool.h"
 
 #include "support/arena.h"
 #include "support/float_mode.h"
+#include "support/system.h"
 
-#include <pthread.h>
-#include <sched.h>
-#include <signal.h>
 #include <stdatomic.h>
-#include <time.h>
 
 enum {
     WORK_PER_TASK = 3000,   /* A task of fewer array entries costs more to hand over than to run. */
@@ -47,11 +43,8 @@ static struct {
 enum { ONE_PIECE = 2 * FINOM_MAX_THREADS };
 
 static atomic_flag in_use = ATOMIC_FLAG_INIT;
-static pthread_t handles[FINOM_MAX_THREADS];
-static int started = 1, callers_core = -1; /* in_use guards handles, started and callers_core. */
+static int started = 1; /* The number of workers that exist, the caller among them. in_use guards it. */
 static atomic_int sleepers;
-static pthread_mutex_t sleep_lock = PTHREAD_MUTEX_INITIALIZER;
-static pthread_cond_t work_offered = PTHREAD_COND_INITIALIZER;
 
 static void run_piece(job work, int worker, int range, int piece) {
     USE_CORE_FLOAT_MODE;
@@ -87,105 +80,72 @@ static void relax(void) {
 static void await_offer(int worker) {
     for (int spins = 1; spins < SPINS_BEFORE_SLEEP; spins++) {
         if (has_offer(worker)) return;
-        spins % SPINS_PER_YIELD ? relax() : (void)sched_yield();
+        spins % SPINS_PER_YIELD ? relax() : system_yield();
     }
-    pthread_mutex_lock(&sleep_lock);
+    system_lock();
     atomic_fetch_add(&sleepers, 1);
-    if (!has_offer(worker)) pthread_cond_wait(&work_offered, &sleep_lock);
-    pthread_mutex_unlock(&sleep_lock);
+    if (!has_offer(worker)) system_sleep();
+    system_unlock();
 }
 
-static void *run_worker(void *number) {
-    for (const int worker = (int)(intptr_t)number;;) {
+static void run_worker(int worker) {
+    for (;;) {
         await_offer(worker);
         const int workers = atomic_load(&ranges[worker].offer) % ONE_PIECE;
         if (drain(worker, worker) < 2) continue; /* In a short job, reading the other ranges slows their workers. */
         for (int other = 1; other < workers; other++) drain(worker, (worker + other) % workers);
     }
-    return NULL;
 }
 
-/* Resets the pool in a forked child, which inherits no workers but does inherit the locks that they held. */
+/* Resets the pool in a forked child, which inherits none of the workers. */
 static void forget_workers(void) {
-    pthread_mutex_init(&sleep_lock, NULL);
-    pthread_cond_init(&work_offered, NULL);
     for (int range = 0; range < FINOM_MAX_THREADS; range++) atomic_store(&ranges[range].offer, 0);
     atomic_store(&sleepers, 0);
     started = 1;
     atomic_flag_clear(&in_use);
 }
 
-__attribute__((constructor)) static void watch_forks(void) { pthread_atfork(NULL, NULL, forget_workers); }
-
-static void start_workers(int workers) {
-    sigset_t all, callers; /* Workers inherit a mask that leaves Ctrl-C to the interpreter. */
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &callers);
-    for (; started < workers; started++) {
-        if (pthread_create(&handles[started], NULL, run_worker, (void *)(intptr_t)started) != 0) break;
-        pthread_detach(handles[started]);
-        callers_core = -1;
-    }
-    pthread_sigmask(SIG_SETMASK, &callers, NULL);
-}
-
-/* Bars the workers from the caller's core. Linux may otherwise wake one there, and leave both beside an idle core. */
-static void keep_workers_off_this_core(void) {
-#ifdef __linux__
-    cpu_set_t cores;
-    const int core = sched_getcpu();
-    if (core == callers_core || core < 0 || sched_getaffinity(0, sizeof cores, &cores) != 0) return;
-    callers_core = core;
-    if (CPU_COUNT(&cores) > 1) CPU_CLR((size_t)core, &cores);
-    for (int worker = 1; worker < started; worker++) pthread_setaffinity_np(handles[worker], sizeof cores, &cores);
-#endif
-}
+__attribute__((constructor)) static void watch_forks(void) { system_on_fork(forget_workers); }
 
 static void wake_sleepers(void) {
-    pthread_mutex_lock(&sleep_lock);
+    system_lock();
     atomic_store(&sleepers, 0);
-    pthread_cond_broadcast(&work_offered);
-    pthread_mutex_unlock(&sleep_lock);
+    system_wake_all();
+    system_unlock();
 }
 
 int count_tasks(int threads, int64_t items, int64_t work) {
     return (int)larger(1, smaller(smaller(threads, FINOM_MAX_THREADS), smaller(items, work / WORK_PER_TASK)));
 }
 
-static int64_t nanoseconds(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * INT64_C(1000000000) + now.tv_nsec;
-}
-
 /* Waits until every piece of a range has finished. The caller naps instead of yielding, since a yield would hand the
    rest of its time slice to any other program. */
 static void await_range(int range) {
     for (int64_t spins = 0; atomic_load(&ranges[range].unfinished) > 0; spins++)
-        spins < SPINS_BEFORE_SLEEP ? relax() : (void)nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+        spins < SPINS_BEFORE_SLEEP ? relax() : system_nap();
 }
 
 /* Runs a job with the workers. Returns an estimate of the nanoseconds that they saved the caller, which is negative
    if they held it up. */
 static int64_t run_together(job work) {
-    if (started < work.workers) start_workers(work.workers);
-    keep_workers_off_this_core();
-    const int64_t start = nanoseconds();
+    while (started < work.workers && system_start_worker(run_worker, started)) started++;
+    system_keep_workers_off_this_core(started);
+    const int64_t start = system_nanoseconds();
     for (int range = work.workers - 1; range >= 0; range--) {
         ranges[range].work = work;
         atomic_store_explicit(&ranges[range].unfinished, work.pieces, memory_order_relaxed);
         atomic_store(&ranges[range].offer, work.pieces * ONE_PIECE + work.workers);
     }
     /* Each offer fetched a cache line from another core, so making the offers has timed such a transfer. */
-    const int64_t transfer = (nanoseconds() - start) / (work.workers - 1);
+    const int64_t transfer = (system_nanoseconds() - start) / (work.workers - 1);
     if (atomic_load(&sleepers) > 0) wake_sleepers();
     int ran = 0;
     for (int range = 0; range < work.workers; range++) ran += drain(0, range);
-    const int64_t worked = nanoseconds() - start;
+    const int64_t worked = system_nanoseconds() - start;
     for (int range = 0; range < work.workers; range++) await_range(range);
     /* Workers that do nothing still cost something: they must be woken. */
     const int helped = work.workers * work.pieces - ran;
-    return (2 * helped > ran ? worked / 2 : -worked / 8) - (nanoseconds() - start - worked) -
+    return (2 * helped > ran ? worked / 2 : -worked / 8) - (system_nanoseconds() - start - worked) -
            TRANSFERS_PER_PASS * transfer;
 }
 
@@ -199,14 +159,14 @@ static int64_t credit = MOST_CREDIT, paused_until; /* Both are in nanoseconds, a
 static void settle(int64_t saved) {
     credit = smaller(credit + saved, MOST_CREDIT);
     if (credit >= 0) return;
-    paused_until = nanoseconds() + smaller(PAUSE_PER_LOSS * (FRESH_CREDIT - credit), LONGEST_PAUSE);
+    paused_until = system_nanoseconds() + smaller(PAUSE_PER_LOSS * (FRESH_CREDIT - credit), LONGEST_PAUSE);
     credit = FRESH_CREDIT;
 }
 
 /* Runs a job on the pool. Returns false, with nothing run, if the job has one worker or the pool is busy or paused. */
 static bool run_on_pool(job work) {
     if (work.workers == 1 || atomic_flag_test_and_set(&in_use)) return false;
-    const bool is_paused = work.is_pass && nanoseconds() < paused_until;
+    const bool is_paused = work.is_pass && system_nanoseconds() < paused_until;
     const int64_t saved = is_paused ? 0 : run_together(work);
     if (work.is_pass) settle(saved);
     atomic_flag_clear(&in_use);

@@ -7,7 +7,7 @@ import numpy as np
 
 from finom_pot.core.flow import merge_axes
 from finom_pot.core.laplacian import MOST_EDGES, conductances
-from finom_pot.core.machine.memory import machine_bytes
+from finom_pot.core.machine.system import machine_bytes
 from finom_pot.core.types import SIDES, FloatArray, IntArray
 from finom_pot.core.wide import Wide
 from finom_pot.grid.geometry import Geometry

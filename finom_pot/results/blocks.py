@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import replace
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,7 +90,10 @@ def _on_executor(executor: Executor, blocks: Iterator[Block], store: Callable[..
 
     def collect(until: int) -> None:
         while len(pending) > until:
-            future = ended.get()
+            try:
+                future = ended.get(timeout=0.2)  # On Windows, Ctrl-C is noticed only when a wait ends.
+            except Empty:
+                continue
             store(pending.pop(future), *future.result())
 
     try:

@@ -9,7 +9,7 @@ A size is a number of cells: those of both grids, filled or not. A problem's wid
 import math
 from typing import NamedTuple
 
-from finom_pot.core.machine.memory import machine_bytes
+from finom_pot.core.machine.system import machine_bytes
 from finom_pot.grid.union import union_size
 from finom_pot.solvers.problem import Method, Problem, Stopping
 

@@ -135,7 +135,7 @@ def test_a_dask_cluster_that_loses_a_worker(cluster_client):
         deadline = time.monotonic() + 60
         while not killed and time.monotonic() < deadline:
             for address in [address for address, tasks in cluster_client.processing().items() if len(tasks) > 1][:1]:
-                os.kill(workers[address], signal.SIGKILL)
+                os.kill(workers[address], getattr(signal, "SIGKILL", signal.SIGTERM))
                 killed.append(workers[address])
 
     killer = threading.Thread(target=kill_a_busy_worker)

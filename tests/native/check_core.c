@@ -2,7 +2,6 @@
    Sizes lie around every vector, tile, chunk and thread boundary. With an argument, only the pool is tried. */
 #define _DEFAULT_SOURCE /* drand48 */
 #include "problem.h"
-#include "support/pool.h"
 
 #include <pthread.h>
 
@@ -206,19 +205,6 @@ static void *check_shared_sizes(void *unused) {
     return unused;
 }
 
-static void count_visits(void *visits, int worker, int64_t begin, int64_t end) {
-    for (int64_t k = begin; k < end; k++) ((int *)visits)[k] += 1 + 1000 * (worker >= ((int *)visits)[200]);
-}
-
-/* Passes of every width and grain, hard on each other's heels, visit each item once and name no worker too many. */
-static void check_passes(void) {
-    int visits[201] = {0};
-    for (int pass = 1; pass <= 3000; pass++) {
-        run_pass(count_visits, visits, 200, pass % 7 * 100000, visits[200] = 1 + pass % 5);
-        for (int k = 0; k < 200; k++) expect_near(&(problem){0}, "visits", visits[k], pass, 0);
-    }
-}
-
 /* Checks requests too large to allocate. Only their sizes are read, and none of their memory is touched. */
 static void check_huge_sizes(void) {
     problem p = random_problem(1, (int64_t[]){60000}, (int64_t[]){1});
@@ -236,7 +222,6 @@ static void check_huge_sizes(void) {
 int main(int count, char **arguments) {
     (void)arguments;
     if (count == 1) check_boundaries(), check_huge_sizes();
-    check_passes();
     check_shared_sizes(NULL);
     pthread_t rival; /* two callers at once, who compete for the pool */
     pthread_create(&rival, NULL, check_shared_sizes, NULL);

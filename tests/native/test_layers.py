@@ -15,7 +15,7 @@ def includes():
     return {
         path: {
             (path.parent / name if (path.parent / name).exists() else SOURCE / name).resolve()
-            for name in re.findall(r'(?m)^#include "(.+)"', path.read_text())
+            for name in re.findall(r'(?m)^#include "(.+)"', path.read_text(encoding="utf-8"))
         }
         for path in SOURCE.resolve().rglob("*.[ch]")
     }

@@ -4,23 +4,19 @@ import ctypes
 import ctypes.util
 import itertools
 import platform
-import signal
-import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import output_of, random_case, script_command
+from reference import output_of, output_with_ctrl_c, random_case
 
 import finom_pot as fp
 from finom_pot.core.machine.pacing import Pace
 
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
-
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no fork")
 def test_a_fork_after_a_threaded_call():
     source = """
         import os, signal, threading, numpy as np, finom_pot as fp
@@ -86,6 +82,7 @@ LONG_RUNS = {
     "unbalanced": "fp.sinkhorn_unbalanced_w1_grid(a, a.T, M, 0.1, 100, numItermax=10**9, stopThr=0)",
     "barycenter": "fp.barycenter_debiased_w1_grid(np.dstack([a, a.T]), M, 0.1, stopThr=0)",
     "pairs on threads": "fp.pairwise_w1_grid(np.dstack([a, a.T] * 3), M, 0.1, method='sinkhorn', numItermax=10**9)",
+    "pairs on an executor": "fp.pairwise_w1_grid(np.dstack([a, a.T]), M, executor=Stalled())",
     "pairs in lanes": "fp.pairwise_w1_grid(a / a.sum(axis=0), fp.GridCost(range(400)), 0.1)",
     "a batch": "fp.solve_batch_w1_grid(fp.GridCost.from_shape((20, 20)), 0.1, a, a[:, ::-1], 10**9, 0, 'sinkhorn')",
     "exact": "fp.w1_distance(*np.random.default_rng(0).random((2, 2000, 2000)))",
@@ -96,31 +93,22 @@ LONG_RUNS = {
 
 @pytest.mark.parametrize("call", LONG_RUNS.values(), ids=LONG_RUNS)
 def test_ctrl_c_stops_a_long_run(call):
-    """Each would run for minutes. The deadline is lax, since this is not a measurement."""
     source = f"""
-        import signal, numpy as np, finom_pot as fp
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        import concurrent.futures, numpy as np, finom_pot as fp
         a, M = np.random.default_rng(0).random((400, 400)), fp.GridCost.from_shape((400, 400))
+        class Stalled(concurrent.futures.Executor):
+            submit = lambda *_: concurrent.futures.Future()
         try:
-            print(flush=True)
+            press_ctrl_c_soon()
             while True:
                 {call}
         except KeyboardInterrupt:
             print(fp.sinkhorn2_w1_grid([1, 0], [0, 1], fp.GridCost([0, 2]), 1).round(6))
     """
-    command, environment = script_command(source)
-    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            process.stdout.readline()
-            time.sleep(0.7)
-            process.send_signal(signal.SIGINT)
-            assert process.wait(timeout=20) == 0
-            assert process.stdout.readline() == "2.0\n"
-        finally:
-            process.kill()
+    assert output_with_ctrl_c(source) == "2.0"
 
 
-@linux_only
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on the address space")
 @pytest.mark.parametrize(("shape", "method"), [((500_000,), "sinkhorn"), ((300_000,), "auto"), ((700, 700), "auto")])
 def test_an_allocation_that_fails_under_a_cap(shape, method):
     """The cap rises in small steps, so that one allocation after another is the first to fail."""
@@ -143,10 +131,9 @@ def test_an_allocation_that_fails_under_a_cap(shape, method):
     assert output_of(source, MALLOC_MMAP_THRESHOLD_="65536") == "core numpy True"
 
 
-@linux_only
 def test_memory_does_not_grow_over_ten_thousand_calls():
     source = """
-        import resource, numpy as np, finom_pot as fp
+        import numpy as np, psutil, finom_pot as fp
         line, grid, ramp = np.arange(64.0), (np.arange(8.0),) * 2, np.arange(64) / 2016
         dense = np.asarray(fp.GridCost(line))
         calls = [
@@ -158,17 +145,18 @@ def test_memory_does_not_grow_over_ten_thousand_calls():
         for rounds in (100, 2500):
             for call in calls * rounds:
                 call()
-            print(int(open("/proc/self/statm").read().split()[1]) * resource.getpagesize())
+            print(psutil.Process().memory_info().rss)
     """
     before, after = map(int, output_of(source).split())
+    assert before > 0
     assert after - before < 10_000 * 100  # less than any one buffer a call
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="the rounding constants are those of x86")
 @pytest.mark.parametrize("method", ["sinkhorn", "auto"])
 def test_the_callers_floating_point_state_is_kept(instruction_set, method):
-    case, libm, upward = random_case((120, 110), zeros=0.2), ctypes.CDLL(ctypes.util.find_library("m")), 0x800
-    tiny = np.array([1e-308])
+    libm = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else ctypes.util.find_library("m"))
+    upward = 0x200 if sys.platform == "win32" else 0x800 if platform.machine() == "x86_64" else 0x400000  # FE_UPWARD
+    case, tiny = random_case((120, 110), zeros=0.2), np.array([1e-308])
 
     def solve():
         plan = fp.sinkhorn_w1_grid(case.a, case.b, case.M, 1e-4, method, numItermax=2, warn=False)
@@ -188,7 +176,7 @@ def test_the_callers_floating_point_state_is_kept(instruction_set, method):
     assert_allclose(found, expected, rtol=1e-6, atol=1e-200)
 
 
-@linux_only
+@pytest.mark.skipif(sys.platform == "win32", reason="files on Windows are not sparse")
 def test_a_matrix_whose_entries_lie_past_four_gigabytes(tmp_path):
     """Its rows are far apart in a sparse file, so little of it takes space."""
     dense = random_case((5,), (9,)).dense

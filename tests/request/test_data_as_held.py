@@ -6,7 +6,7 @@ import pytest
 from reference import optional, points_of, three_nodes
 
 import finom_pot as fp
-from finom_pot.core.machine import cgroups
+from finom_pot.core.machine import system
 
 T = three_nodes()
 
@@ -151,4 +151,4 @@ def test_the_limits_of_control_groups(membership, files, limits, tmp_path):
     for name, text in (files | ({"proc/self/cgroup": membership} if membership else {})).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert (cgroups.core_limit(tmp_path), cgroups.memory_limit(tmp_path)) == limits
+    assert (system.core_limit(tmp_path), system.memory_limit(tmp_path)) == limits

@@ -1,9 +1,6 @@
 """The solver under paired batches, against dense matrices and against single solves."""
 
 import pickle
-import signal
-import subprocess
-import time
 
 import numpy as np
 import ot
@@ -11,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import Case, dense_sinkhorn, forced_route, hostile_cases, over_shapes, random_case, script_command
+from reference import Case, dense_sinkhorn, forced_route, hostile_cases, over_shapes, random_case
 from scipy.special import logsumexp
 
 from finom_pot.core.arithmetic import finite_log
@@ -307,20 +304,3 @@ def test_the_core_refuses_buffers_that_do_not_fit():
         NativeGrids([[nodes], [nodes]], [None, np.array([0, 3])])
     with pytest.raises(BufferError):
         NativeGrids([[nodes], [nodes, nodes]], [None] * 2)
-
-
-def test_ctrl_c_ends_an_endless_batch():
-    command, environment = script_command("""
-        import numpy as np
-        import finom_pot as fp
-        print(flush=True)
-        fp.solve_batch_w1_grid(fp.GridCost.from_shape((30, 30)), 1.0, np.eye(900)[:40], None, 10**15, 0, "sinkhorn")
-    """)
-    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
-        try:
-            child.stdout.readline()
-            time.sleep(0.2)
-            child.send_signal(signal.SIGINT)
-            assert b"KeyboardInterrupt" in child.communicate(timeout=120)[1]
-        finally:
-            child.kill()

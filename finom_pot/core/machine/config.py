@@ -2,9 +2,8 @@
 
 import itertools
 import os
-from functools import cache
 
-from finom_pot.core.machine.cgroups import core_limit
+from finom_pot.core.machine.system import usable_cores
 from finom_pot.core.native import ffi, lib
 from finom_pot.core.version import VERSION
 
@@ -28,19 +27,16 @@ def instruction_set() -> int:
     return INSTRUCTION_SETS[forced]
 
 
-_core_limit = cache(core_limit)
-
-
 def thread_count(wanted: int | None = None) -> int:
     """Return how many threads to use: `wanted`, or else OMP_NUM_THREADS, or else one for each core.
 
     The count never exceeds the cores that this process may use.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     if wanted is None:
         setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
         wanted = int(setting) if setting.isdecimal() else 0
-    return int(min(wanted or cores, cores, _core_limit(), lib.FINOM_MAX_THREADS))
+    return min(wanted or cores, cores, lib.FINOM_MAX_THREADS)
 
 
 def show_config() -> None:

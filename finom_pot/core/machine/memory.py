@@ -1,22 +1,14 @@
 """Refuses at once what could only end with the process being killed for want of memory."""
 
-import os
-from functools import cache
-
 import numpy as np
 
 from finom_pot.core.errors import TooLargeError
-from finom_pot.core.machine.cgroups import memory_limit
+from finom_pot.core.machine.system import machine_bytes
 from finom_pot.core.native import doubles, ffi
 from finom_pot.core.types import FloatArray
 
 _CACHE_LINE = 64
 _LEAST_ALIGNED_SIZE = 512  # Aligning a shorter array takes more time than it saves.
-
-
-@cache
-def machine_bytes() -> float:
-    return min(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), memory_limit())
 
 
 def _readable(size: float) -> str:

@@ -1,13 +1,41 @@
-"""The limits that Linux's control groups put on this process, as containers, Slurm and systemd set them.
+"""How many cores and how much memory this process may use. No other module depends on the operating system.
 
-Each group from the process's own up to the root may hold a limit, and the tightest counts. loky and psutil read at
-most the root's limit, which is why neither is used.
+On Linux, containers, Slurm and systemd set limits through control groups. Each group from the process's own up to the
+root may hold a limit, and the tightest counts. loky and psutil read at most the root's, which is why neither is used.
 """
 
+import ctypes
 import math
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+
+if sys.platform == "win32":
+
+    def _scheduled_cores() -> int:
+        own, machines, this_process = ctypes.c_size_t(), ctypes.c_size_t(), ctypes.c_void_p(-1)
+        ctypes.windll.kernel32.GetProcessAffinityMask(this_process, ctypes.byref(own), ctypes.byref(machines))
+        # The mask is empty if the process spans several groups of 64 processors.
+        return own.value.bit_count() or os.cpu_count() or 1
+
+    def _physical_memory() -> int:
+        # A MEMORYSTATUSEX is eight 64-bit words. The first gives its size, and the second receives the total.
+        status = (ctypes.c_uint64 * 8)(64)
+        if not ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            raise ctypes.WinError()
+        return status[1]
+
+else:
+
+    def _scheduled_cores() -> int:
+        # macOS has no affinities.
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+    def _physical_memory() -> int:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
 
 
 def _groups(controller: str, root: Path) -> Iterator[Path]:
@@ -32,6 +60,7 @@ def _numbers(*paths: Path) -> list[int]:
     return []
 
 
+@cache
 def core_limit(root: Path = Path("/")) -> float:
     """Return the tightest CPU quota in whole cores, or infinity. A process that exceeds its quota is throttled."""
     quotas = (
@@ -45,3 +74,14 @@ def memory_limit(root: Path = Path("/")) -> float:
     """Return the tightest limit on memory in bytes, or infinity."""
     files = (group / name for group in _groups("memory", root) for name in ("memory.max", "memory.limit_in_bytes"))
     return min((limit for file in files for limit in _numbers(file)), default=math.inf)
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may keep busy now, by its affinity and its quota."""
+    return int(min(_scheduled_cores(), core_limit()))
+
+
+@cache
+def machine_bytes() -> float:
+    """Return how many bytes of physical memory this process may fill."""
+    return min(_physical_memory(), memory_limit())
