@@ -7,12 +7,14 @@ CORE := $(sort $(shell find c_src -name '*.c'))
 CORE_HEADERS := $(sort $(shell find c_src -name '*.h'))
 NATIVE_CHECKS := $(sort $(wildcard tests/native/check_*.c))
 NATIVE_HEADERS := $(sort $(wildcard tests/native/*.h))
+C_FILES := $(CORE) $(CORE_HEADERS) $(NATIVE_CHECKS) $(NATIVE_HEADERS) $(wildcard tools/*.[ch])
 
-.PHONY: help demo test lint format bench bench-check report examples all-extras wheel-check oldest-check \
-	native-check warnings-check sanitize thread-check arm-check clean
+.PHONY: help demo test lint format bench bench-check report docs examples all-extras clean wheels wheel-check \
+	oldest-check workflow-check native-check warnings-check sanitize thread-check windows-check arm-check avx512-check \
+	arm-wheel-check eight-lanes-check bochs-check
 
 help: ## list the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "%-16s%s\n", $$1, $$2 }'
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "%-19s%s\n", $$1, $$2 }'
 
 # ---- Set-up ----
 
@@ -24,12 +26,27 @@ $(BIN)/python:
 	@touch $@
 
 .venv/with-%: pyproject.toml | $(BIN)/python
-	$(INSTALL) --editable ".[$*]"
-	@touch $@ .venv/built
+	$(BIN)/python tools/requirements.py $* >$@.txt
+	$(INSTALL) -r $@.txt
+	@touch $@
 
-all-extras: .venv/built ## install the optional packages that the tests can use: PyTorch, JAX, Dask, astropy and pint
+all-extras: .venv/with-dask .venv/built ## install the optional packages that the tests can use: PyTorch, JAX, Dask, astropy and pint
 	$(INSTALL) torch==2.13.0
-	$(INSTALL) --editable ".[dask]" jax "dask[dataframe]" astropy pint
+	$(INSTALL) jax "dask[dataframe]" astropy pint
+
+# Debian's packages for each kind of check. A check that needs them depends on build/debian/KIND.
+DEBIAN_gcc := gcc clang
+DEBIAN_address := clang libclang-rt-dev
+DEBIAN_thread := $(DEBIAN_address)
+DEBIAN_arm := gcc-aarch64-linux-gnu libc6-dev-arm64-cross libstdc++6-arm64-cross qemu-user
+DEBIAN_windows := wine wine64
+DEBIAN_bochs := bochs bochs-term bochsbios vgabios seabios busybox-static cpio isolinux syslinux-common xorriso
+DEBIAN_all := $(sort $(foreach kind,gcc address arm windows bochs,$(DEBIAN_$(kind))))
+
+.PRECIOUS: build/debian/% .venv/with-%
+build/debian/%:
+	tools/install_debian.sh $(DEBIAN_$*)
+	@mkdir -p $(@D) && touch $@
 
 # ---- Every day ----
 
@@ -37,20 +54,19 @@ demo: .venv/built ## compare two images beside ot.emd2, and two spectra beside o
 	$(BIN)/python examples/demo.py
 
 test: .venv/with-test .venv/built ## run the tests, and the code in the docs
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 $(TESTS)
 
 lint: .venv/with-lint ## check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(CORE) $(CORE_HEADERS) $(NATIVE_CHECKS) $(NATIVE_HEADERS)
+	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 
 format: .venv/with-lint ## mend the style
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
-	$(BIN)/clang-format -i $(CORE) $(CORE_HEADERS) $(NATIVE_CHECKS) $(NATIVE_HEADERS)
+	$(BIN)/clang-format -i $(C_FILES)
 
-.PHONY: docs
 docs: .venv/with-docs .venv/built ## build the manual's site in build/site; without PyTorch, one example is not run
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
 	@echo "Open build/site/index.html in a browser."
@@ -77,17 +93,65 @@ bench-check: .venv/with-bench .venv/built ## run each benchmark and the report o
 
 WHEEL_PYTHONS ?= $(PYTHON)
 
-build/wheel: .venv/with-package .venv/built $(wildcard finom_pot/*.py finom_pot/*/*.py finom_pot/*/*/*.py)
+# Each wheel's platform tag, and conda-forge's name for that platform. Its CPython supplies the headers.
+PLATFORMS := manylinux2014_x86_64 manylinux2014_aarch64 win_amd64 macosx_11_0_arm64 macosx_11_0_x86_64
+CONDA_manylinux2014_x86_64 := linux-64
+CONDA_manylinux2014_aarch64 := linux-aarch64
+CONDA_win_amd64 := win-64
+CONDA_macosx_11_0_arm64 := osx-arm64
+CONDA_macosx_11_0_x86_64 := osx-64
+
+PACKAGED := pyproject.toml setup.py MANIFEST.in README.md c_src/build_extension.py $(CORE) $(CORE_HEADERS) \
+	$(shell find finom_pot -name '*.py')
+
+build/sdist: .venv/with-package $(PACKAGED)
 	rm -rf dist
-	$(BIN)/python -m build
+	$(BIN)/python -m build --quiet --no-isolation --sdist
 	@mkdir -p build && touch $@
 
-wheel-check: build/wheel ## build the sdist and the wheel, and try the wheel on each of WHEEL_PYTHONS
-	for python in $(WHEEL_PYTHONS); do tests/check_install.sh $$python dist/*-abi3-*.whl || exit 1; done
-	tests/check_install.sh $(PYTHON) "git+file://$(CURDIR)"
+$(PLATFORMS:%=build/headers/%.done): build/headers/%.done:
+	tools/install_conda.sh build/headers/$* --platform $(CONDA_$*) --no-deps python=3.11
+	@touch $@
 
-oldest-check: build/wheel ## run the tests on the lowest versions that pyproject.toml allows
-	tests/check_install.sh --oldest $(PYTHON) dist/*-abi3-*.whl
+# Every wheel is built from a fresh copy of the sdist, which shows that the sdist is complete.
+unpack_sdist = rm -rf $1 && mkdir -p $1 && tar -xzf dist/*.tar.gz --strip-components 1 -C $1
+
+$(PLATFORMS:%=build/wheels/%.done): build/wheels/%.done: build/sdist build/headers/%.done
+	$(call unpack_sdist,build/wheels/$*)
+	FINOM_POT_PLATFORM=$* FINOM_POT_PLATFORM_PYTHON="$(CURDIR)/build/headers/$*" \
+		$(BIN)/python -m build --quiet --no-isolation --wheel --outdir dist build/wheels/$*
+	@touch $@
+
+wheels: $(PLATFORMS:%=build/wheels/%.done) ## build the sdist and five wheels in dist/ with zig, and check their tags
+	$(BIN)/python tools/check_wheels.py dist/*.whl
+	$(BIN)/abi3audit --strict --summary dist/*.whl
+
+LINUX := manylinux2014_$(shell uname -m)
+
+wheel-check: build/wheels/$(LINUX).done ## try Linux's wheel on each of WHEEL_PYTHONS, and an install from git
+	for python in $(WHEEL_PYTHONS); do tools/check_install.sh $$python dist/*-$(LINUX).whl || exit 1; done
+	tools/check_install.sh $(PYTHON) "git+file://$(CURDIR)"
+
+# $(call test_installed,PYTHON,ARGUMENTS) runs pytest on an installed wheel. TESTS, if given, replaces the ARGUMENTS.
+test_installed = tools/test_installed.sh $1 -m pytest -q -rsfE -p no:cacheprovider $(or $(TESTS),$2)
+ALL_BUT_THE_MANUAL := tests --ignore tests/manual
+REINSTALL := -m pip install --quiet --disable-pip-version-check --no-index --no-deps --force-reinstall
+
+build/oldest/ready build/eight-lanes/ready: build/%/ready: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(PYTHON) tools/requirements.py $(if $(filter oldest,$*),--oldest) bare-test >$(@D)/requirements.txt
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -r $(@D)/requirements.txt
+	@touch $@
+
+oldest-check: build/wheels/$(LINUX).done build/oldest/ready ## test Linux's wheel, on the lowest versions allowed
+	build/oldest/bin/python $(REINSTALL) dist/*-$(LINUX).whl
+	$(call test_installed,build/oldest/bin/python,$(ALL_BUT_THE_MANUAL))
+
+build/actionlint/bin/actionlint:
+	tools/install_conda.sh build/actionlint actionlint
+
+workflow-check: build/actionlint/bin/actionlint ## check the GitHub workflow with actionlint
+	$< -shellcheck= -pyflakes= .github/workflows/*.yml
 
 # ---- The C core by itself ----
 
@@ -102,14 +166,15 @@ COMPILE_arm = aarch64-linux-gnu-gcc -O3 -static
 
 # $(call checks,VARIANT) lists a variant's programs, and $(call run_checks,RUNNER,ARGUMENT) runs a target's programs.
 checks = $(NATIVE_CHECKS:tests/native/%.c=build/native/$1/%)
+objects = $(CORE:c_src/%.c=build/native/$1/%.o)
 run_checks = for check in $(filter build/native/%,$^); do timeout 900 $1 $$check $2 || exit 1; done
 
 define native_variant
-build/native/$1/%.o: c_src/%.c $$(CORE_HEADERS)
+build/native/$1/%.o: c_src/%.c $$(CORE_HEADERS) | build/debian/$1
 	@mkdir -p $$(@D)
 	@$$(COMPILE_$1) $$(C_FLAGS) -Wconversion -c $$< -o $$@
 
-$$(call checks,$1): build/native/$1/%: tests/native/%.c $$(NATIVE_HEADERS) $$(CORE:c_src/%.c=build/native/$1/%.o)
+$$(call checks,$1): build/native/$1/%: tests/native/%.c $$(NATIVE_HEADERS) $$(call objects,$1)
 	@$$(COMPILE_$1) $$(C_FLAGS) $$(filter %.c %.o,$$^) -lm -o $$@
 endef
 $(foreach variant,gcc address thread arm,$(eval $(call native_variant,$(variant))))
@@ -126,8 +191,60 @@ sanitize: $(call checks,address) ## check the core under AddressSanitizer and UB
 thread-check: $(call checks,thread) ## check the core's use of threads under ThreadSanitizer
 	$(call run_checks,$(FIXED_ADDRESSES),threads)
 
-arm-check: $(call checks,arm) ## check the core on aarch64, under qemu
-	$(call run_checks,qemu-aarch64)
-
 # Older sanitizers cannot map their shadow memory under a new kernel's address randomisation.
 FIXED_ADDRESSES = $(shell setarch -R true 2>/dev/null && echo setarch -R)
+
+# ---- Other systems and processors, emulated on Debian for x86-64 ----
+
+build/windows/python build/arm/python: build/%/python: tools/make_%_python.sh pyproject.toml | $(BIN)/python build/debian/%
+	$< build/$* $(BIN)/python
+
+# This program shows that the pool's threads run at once. The other native checks need POSIX.
+# It is stripped as the wheel is, or zig would spend two minutes on another copy of its C library.
+build/check_pool.exe: tests/native/check_pool.c $(CORE) $(CORE_HEADERS) .venv/with-package
+	$(BIN)/python -m ziglang cc -target x86_64-windows-gnu -mcpu=baseline -O3 -s $(filter-out -g,$(C_FLAGS)) -Wconversion \
+		$< $(filter c_src/support/%,$(CORE)) -o $@
+
+windows-check: build/wheels/win_amd64.done build/windows/python build/check_pool.exe ## test Windows's wheel under Wine
+	timeout 900 build/windows/python $(REINSTALL) dist/*-win_amd64.whl
+	timeout 900 build/windows/wine build/check_pool.exe
+	tools/check_windows.sh build/windows/python
+	$(call test_installed,build/windows/python,$(ALL_BUT_THE_MANUAL))
+
+arm-check: arm-wheel-check $(call checks,arm) ## run the aarch64 wheel's tests and the native checks under qemu
+	$(call run_checks,qemu-aarch64)
+
+# qemu is some twenty times slower than a processor, so it runs only the tests that are closest to the C.
+ARM_TESTS := tests/api/test_cases.py tests/kernel
+
+arm-wheel-check: build/wheels/manylinux2014_aarch64.done build/arm/python
+	$(INSTALL) --no-deps --upgrade --platform manylinux2014_aarch64 --python-version 3.11 \
+		--target build/arm/cpython/lib/python3.11/site-packages dist/*-manylinux2014_aarch64.whl
+	$(call test_installed,build/arm/python,$(ARM_TESTS))
+
+avx512-check: eight-lanes-check bochs-check ## execute the AVX-512 path, by both of the two below
+
+build/wheels/eight-lanes.done: build/sdist tools/eight_lanes.h | build/debian/gcc
+	$(call unpack_sdist,build/wheels/eight-lanes)
+	CC=clang CFLAGS="-include '$(CURDIR)/tools/eight_lanes.h' -Wno-psabi" \
+		$(BIN)/python -m build --quiet --no-isolation --wheel build/wheels/eight-lanes
+	@touch $@
+
+# These words choose, by their names, the kernel and batch tests and all that try each instruction set.
+EIGHT_LANES_TESTS := (kernel or batch or lanes or avx512) and not (portable or avx2)
+
+eight-lanes-check: build/wheels/eight-lanes.done build/eight-lanes/ready ## test on eight lanes, with stand-in instructions
+	build/eight-lanes/bin/python $(REINSTALL) build/wheels/eight-lanes/dist/*.whl
+	tools/test_installed.sh build/eight-lanes/bin/python -c "import finom_pot; finom_pot.show_config()" | grep "set: avx512"
+	$(call test_installed,build/eight-lanes/bin/python,$(ALL_BUT_THE_MANUAL) -k "$(EIGHT_LANES_TESTS)")
+
+# Bochs runs those native checks that try each instruction set.
+BOCHS_CHECKS = $(patsubst tests/native/%.c,build/native/bochs/%,$(shell grep -l finom_isa_available $(NATIVE_CHECKS)))
+
+build/native/bochs/%: tests/native/%.c tools/only_avx512.c $(NATIVE_HEADERS) $(call objects,gcc)
+	@mkdir -p $(@D)
+	@$(COMPILE_gcc) $(C_FLAGS) -Wl,--wrap=finom_isa_available $(filter %.c %.o,$^) -lm -o $@
+
+bochs-check: $(BOCHS_CHECKS) | build/debian/bochs ## run the native checks on AVX-512's real instructions, under Bochs
+	tools/run_in_bochs.sh build/bochs $^
+	grep -q '^avx512 checked' build/bochs/console.log

@@ -1,8 +1,70 @@
-"""What pyproject.toml cannot say: the cffi extension, and the wheel's abi3 tag."""
+"""What pyproject.toml cannot say: the cffi extension, which compiler builds it, and the wheel's tags.
 
-from setuptools import setup
+Linux and macOS build with their own compiler. Windows builds with zig, since the core is written in GNU C, which
+Microsoft's compiler does not read. zig also builds for any platform in ZIG_TARGETS from any other, as `make wheels` has
+it do. For that, FINOM_POT_PLATFORM names the platform, and FINOM_POT_PLATFORM_PYTHON a folder with its CPython 3.11.
+"""
+
+import os
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+# For each wheel's platform tag, zig's name of the same processor, system, and oldest version of that system.
+ZIG_TARGETS = {
+    "manylinux2014_x86_64": "x86_64-linux-gnu.2.17",
+    "manylinux2014_aarch64": "aarch64-linux-gnu.2.17",
+    "win_amd64": "x86_64-windows-gnu",
+    "macosx_11_0_arm64": "aarch64-macos.11.0",
+    "macosx_11_0_x86_64": "x86_64-macos.11.0",
+}
+
+# PLATFORM is the tag that zig builds for, or None if the system's own compiler builds.
+if PLATFORM := os.environ.get("FINOM_POT_PLATFORM"):
+    PLATFORM_PYTHON = Path(os.environ["FINOM_POT_PLATFORM_PYTHON"])
+elif sys.platform == "win32":
+    PLATFORM, PLATFORM_PYTHON = sysconfig.get_platform().replace("-", "_"), Path(sys.base_prefix)
+if PLATFORM and PLATFORM not in ZIG_TARGETS:
+    sys.exit(f"finom_pot cannot be built for {PLATFORM}. Use a Python for one of {', '.join(ZIG_TARGETS)}.")
+
+
+class BuildWithZig(build_ext):
+    """Compiles and links the extension for PLATFORM, with the zig that the package ziglang brings."""
+
+    def get_ext_filename(self, fullname: str) -> str:
+        return os.path.join(*fullname.split(".")) + (".pyd" if PLATFORM.startswith("win") else ".abi3.so")
+
+    def build_extension(self, extension: Extension) -> None:
+        # 1. The baseline processor keeps zig from tuning for this machine. Faster instructions are chosen at run time.
+        command = [sys.executable, "-m", "ziglang", "cc", "-target", ZIG_TARGETS[PLATFORM], "-mcpu=baseline"]
+        command += ["-shared", "-s", "-fomit-frame-pointer", *extension.extra_compile_args]
+        command += [f"-D{name}={value}" for name, value in extension.define_macros]
+        command += [f"-I{folder}" for folder in extension.include_dirs] + extension.sources
+
+        # 2. Windows links to Python's library. The other systems find Python's functions when the module is loaded.
+        #    Python 3.11's headers define MS_WIN64 only for Microsoft's compiler, and assume 32-bit pointers without it.
+        if PLATFORM.startswith("win"):
+            command += ["-DMS_WIN64=", f"-I{PLATFORM_PYTHON / 'include'}", PLATFORM_PYTHON / "libs/python3.lib"]
+        else:
+            command += [f"-I{PLATFORM_PYTHON / 'include/python3.11'}", "-lm"]
+        if PLATFORM.startswith("macosx"):
+            command += ["-undefined", "dynamic_lookup"]
+
+        # 3. Only the module goes into the package, since the linker leaves other files beside it.
+        module = Path(self.get_ext_fullpath(extension.name))
+        linked = Path(self.build_temp, module.name)
+        for path in (module, linked):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        subprocess.run([*command, "-o", linked], check=True)
+        self.copy_file(linked, module)
+
 
 setup(
     cffi_modules=["c_src/build_extension.py:builder"],
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+    cmdclass={"build_ext": BuildWithZig} if PLATFORM else {},
+    options={"bdist_wheel": {"py_limited_api": "cp311"} | ({"plat_name": PLATFORM} if PLATFORM else {})},
 )

@@ -9,7 +9,7 @@ SOURCE = Path("c_src")  # setuptools wants paths that are relative to the projec
 INTERFACE = sorted(SOURCE.glob("finom*.h"))
 
 builder = FFI()
-builder.cdef(re.sub(r"(?m)^#.*$", "", "".join(header.read_text() for header in INTERFACE)))
+builder.cdef(re.sub(r"(?m)^#.*$", "", "".join(header.read_text("utf-8") for header in INTERFACE)))
 builder.set_source(
     "finom_pot.core._native",
     "\n".join(f'#include "{header.name}"' for header in INTERFACE),

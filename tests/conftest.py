@@ -40,3 +40,20 @@ def by_every_means(request):
 def patched():
     with fp.patch_pot():
         yield
+
+
+def pytest_addoption(parser):
+    parser.addoption("--not-yet-passed", action="store_true", help="leave out the tests that passed in the last run")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("not_yet_passed"):
+        passed = set(config.cache.get("finom_pot/passed", []))
+        config.hook.pytest_deselected(items=[item for item in items if item.nodeid in passed])
+        items[:] = [item for item in items if item.nodeid not in passed]
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    is_xdist_worker = hasattr(config, "workerinput")
+    if hasattr(config, "cache") and not is_xdist_worker:
+        config.cache.set("finom_pot/passed", [report.nodeid for report in terminalreporter.stats.get("passed", [])])

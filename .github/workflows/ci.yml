@@ -16,38 +16,98 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          - { python: "3.11", targets: lint demo oldest-check bench-check }
-          - { python: "3.11", targets: all-extras test wheel-check, test_all: "1" }
-          - { python: "3.12", targets: test wheel-check }
-          - { python: "3.13", targets: test wheel-check }
+          - { targets: lint demo docs bench-check }
+          - { targets: all-extras test, test_all: "1" }
+          - { targets: -j4 native-check }
+          - { targets: -j4 workflow-check wheel-check oldest-check eight-lanes-check }
     steps:
       - uses: actions/checkout@v4
         with:
           fetch-depth: 0
       - uses: actions/setup-python@v5
         with:
-          python-version: ${{ matrix.python }}
+          python-version: "3.11"
+      - uses: mamba-org/setup-micromamba@v2
       - run: make ${{ matrix.targets }}
         env:
           FINOM_POT_TEST_ALL: ${{ matrix.test_all }}
 
-  native:
+  # The README's way to install: with the system's compiler, or on Windows with zig.
+  from-source:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-24.04, macos-15, windows-2025]
+        python: ["3.11", "3.13"]
+    runs-on: ${{ matrix.os }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: python -m pip install --editable ".[test]"
+      - run: python examples/demo.py
+      - run: python -m pytest -q
+
+  wheels:
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v4
-      - run: sudo apt-get update && sudo apt-get install -y clang libclang-rt-dev gcc-aarch64-linux-gnu qemu-user
-      - run: make -j2 native-check
-
-  wheels:
-    if: startsWith(github.ref, 'refs/tags/')
-    runs-on: ${{ matrix.os }}
-    strategy:
-      matrix:
-        os: [ubuntu-24.04, ubuntu-24.04-arm, macos-14]
-    steps:
-      - uses: actions/checkout@v4
-      - run: pipx run cibuildwheel
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - uses: mamba-org/setup-micromamba@v2
+      - run: make wheels
       - uses: actions/upload-artifact@v4
         with:
-          name: wheels-${{ matrix.os }}
-          path: wheelhouse/*.whl
+          name: dist
+          path: dist/
+
+  # Each cross-built wheel is tested on its own platform.
+  from-wheel:
+    needs: wheels
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { os: ubuntu-24.04, tag: manylinux2014_x86_64 }
+          - { os: ubuntu-24.04-arm, tag: manylinux2014_aarch64 }
+          - { os: windows-2025, tag: win_amd64 }
+          - { os: macos-15, tag: macosx_11_0_arm64 }
+          - { os: macos-15-intel, tag: macosx_11_0_x86_64 }
+    runs-on: ${{ matrix.os }}
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - uses: actions/download-artifact@v4
+        with:
+          name: dist
+          path: dist/
+      - run: python -m pip install "$(echo dist/*-${{ matrix.tag }}.whl)[test]"
+      - name: Remove the checkout's package, which would shadow the wheel
+        run: rm -r finom_pot
+      - run: python -m pytest -q tests --ignore tests/manual
+
+  release:
+    if: startsWith(github.ref, 'refs/tags/')
+    needs: [checks, from-source, from-wheel]
+    runs-on: ubuntu-24.04
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/download-artifact@v4
+        with:
+          name: dist
+          path: dist/
+      - name: Attach the wheels and the sdist to the tag's release
+        run: |
+          gh release view "$GITHUB_REF_NAME" || gh release create "$GITHUB_REF_NAME" --verify-tag --generate-notes
+          gh release upload "$GITHUB_REF_NAME" dist/* --clobber
+        env:
+          GH_TOKEN: ${{ github.token }}
+          GH_REPO: ${{ github.repository }}
