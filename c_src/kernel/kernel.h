@@ -1,6 +1,7 @@
 /* The kernel between two grids: its coefficients, and the layout of what the sweeps read and write. */
 #pragma once
 
+#include "kernel/sharing.h"
 #include "kernel/staircase.h"
 #include "support/arena.h"
 #include "support/isa.h"
@@ -78,6 +79,8 @@ enum { GRID_LANES = 8, SCRATCH_PANELS = 3 };
 struct finom_kernel {
     int isa, ndim, workers;
     bool is_wide;
+    bool is_alone; /* while Sinkhorn's iteration finds it quicker to go without the workers */
+    sharing_trial trial;
     int64_t packed_size[2];
     double *absorbed[2]; /* by side and slot; NULL without absorption */
     double *sums;        /* by block or panel: partial sums, added in order so that threads change no bit */
@@ -112,9 +115,13 @@ static inline int64_t shift_rows(const grid_layout *grid, int axis) {
     return stairs->split ? larger(stairs->inputs, stairs->outputs) : divide_up(stairs->inputs, 2);
 }
 
+static inline int64_t most_slots(const finom_kernel *kernel) {
+    return larger(kernel->packed_size[0], kernel->packed_size[1]);
+}
+
 /* Runs `function` over `items` blocks or panels, shared among the kernel's workers. */
 static inline void share_pass(const finom_kernel *kernel, range_function *function, void *context, int64_t items) {
-    run_pass(function, context, items, larger(kernel->packed_size[0], kernel->packed_size[1]), kernel->workers);
+    run_pass(function, context, items, most_slots(kernel), kernel->is_alone ? 1 : kernel->workers);
 }
 
 /* Builds a kernel with the isa, ndim and is_wide of `kind`. `fill_decays` is the vectorised fill_line_decays, which

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/kernel.h"
+#include "support/system.h"
 
 typedef struct {
     int (*sinkhorn)(finom_kernel *, finom_sinkhorn_state *, int64_t);

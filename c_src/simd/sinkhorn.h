@@ -53,11 +53,21 @@ static vec measure_marginal(const void *context, int64_t slot, int64_t count, nu
    a run whose scalings sum to this share of the limit writes them out and stops. */
 #define NEAR_LIMIT 0x1p-48
 
-/* Implements finom_sinkhorn. Each half step finishes one product, divides the mass by it, and starts the next. */
-static int sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t iterations) {
+/* Ends the lap of the kernel's trial that began at `start`, unless that is negative. Returns the next lap's start. */
+static int64_t turn_lap(finom_kernel *kernel, int64_t start) {
+    const int64_t now = system_nanoseconds();
+    if (start >= 0) record_lap(&kernel->trial, now - start);
+    kernel->is_alone = kernel->trial.is_alone;
+    return now;
+}
+
+/* Runs Sinkhorn's loop. Each half step finishes one product, divides the mass by it, and starts the next. */
+static int iterate(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t iterations) {
     const marginal sides[2] = {{state->mass[0], kernel->absorbed[0], state->scaling[0]},
                                {state->mass[1], kernel->absorbed[1], state->scaling[1]}};
     int side = state->half_steps % 2 ? FINOM_TARGET : FINOM_SOURCE;
+    const bool is_on_trial = needs_trial(kernel->workers, most_slots(kernel));
+    int64_t lap_start = -1;
     state->checks = 0;
     const double limit = WIDE ? INFINITY : state->limit;
     double size = half_step(kernel, side, START_PRODUCT, load_scaling, &sides[side]);
@@ -77,6 +87,15 @@ static int sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t i
             if (error < state->threshold) return FINOM_CONVERGED;
         }
         if (is_last) break;
+        if (is_on_trial && step % (2 * LAP_ITERATIONS) == 0) lap_start = turn_lap(kernel, lap_start);
     }
     return state->half_steps < 2 * iterations ? FINOM_OUT_OF_RANGE : FINOM_PAUSED;
+}
+
+/* Implements finom_sinkhorn. The trial's verdict holds for this loop only, since other passes do other work. */
+static int sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t iterations) {
+    kernel->is_alone = kernel->trial.is_alone;
+    const int status = iterate(kernel, state, iterations);
+    kernel->is_alone = false;
+    return status;
 }

@@ -50,6 +50,14 @@ def test_sizes_that_are_shared_between_threads(instruction_set, shapes, reg, thr
     assert_allclose(iterate(case, reg, 4, n_threads=threads)[:], expected, rtol=1e-14 / reg, atol=1e-200)
 
 
+@pytest.mark.parametrize("reg", [0.02, 1e-5], ids=["plain", "stabilised"])
+@pytest.mark.parametrize("shapes", [((9000,), (40,)), ((100, 90), (6, 7))], ids=str)
+def test_timing_the_workers_within_a_run_changes_no_bit(shapes, reg):
+    case = random_case(*shapes, zeros=0.3)
+    one, two = (iterate(case, reg, 100, n_threads=threads)[:] for threads in (1, 2))
+    assert np.array_equal(one, two)
+
+
 @over_shapes
 @pytest.mark.parametrize("method", ["sinkhorn", "sinkhorn_log"])
 def test_the_log_is_pots(instruction_set, shapes, method):
