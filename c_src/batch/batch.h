@@ -10,7 +10,7 @@
 
 #include <stdatomic.h>
 
-enum { MOST_LANES = 8, LINES_AT_ONCE = 2 /* each has two running sums, so four are in flight */ };
+enum { MOST_LANES = 8, LINES_AT_ONCE = 2 /* a line has two running sums, so four advance at once */ };
 
 /* The largest factor at which plain numbers are as good as wide ones. No scaling exceeds its factor, so underflow
    takes less than 1e-308 * cells * limit from a sum. Each sum is about 1 / factor, so it is at least 1 / limit. */

@@ -109,5 +109,5 @@ class _Repeatable(torch.autograd.Function):
 
 
 def with_higher_orders(result: Any, arguments: Sequence[Any], repeat: Callable[..., Any]) -> Any:
-    """Where the gradient of `result` is to be differentiated again, it comes from `repeat(*arguments)` instead."""
+    """Return `result`, with higher derivatives that are taken through `repeat(*arguments)`."""
     return _Repeatable.apply(repeat, result, *arguments)

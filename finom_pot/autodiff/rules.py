@@ -21,7 +21,7 @@ from finom_pot.solvers.problem import Problem
 from finom_pot.solvers.solution import Solution
 from finom_pot.solvers.values import balanced_value, objective, potential
 
-_LARGEST_LOG_SLOPE = 40.0  # at a zero weight; it leaves room even in float32
+_LARGEST_LOG_SLOPE = 40.0  # caps the log of an unbounded derivative at a zero weight, so that it fits float32
 
 
 class Gradient(NamedTuple):
@@ -107,9 +107,10 @@ def _cost_gradient(solution: Solution, with_points: bool) -> Gradient:
 
 
 def _at_the_callers_nodes(gradient: Callable[[Any, bool], Gradient]) -> Callable[[Any, bool], Gradient]:
-    """Where a far node was moved nearer, mass that is added there must also travel the way that was cut off.
+    """Correct a gradient for the far, empty nodes that were moved nearer before the solve.
 
-    A relaxed marginal pays its penalty instead.
+    Mass that is added at such a node must also travel the way that was cut off, or if its marginal is relaxed, pay
+    the penalty.
     """
 
     def corrected(solution: Solution, with_points: bool) -> Gradient:

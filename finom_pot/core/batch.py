@@ -16,7 +16,7 @@ _BATCH, _OUTCOMES, _DOUBLES = map(ffi.typeof, ("finom_batch *", "finom_outcome[]
 _MOST_ITERATIONS = 2**62
 _BYTES_PER_POINT = 24  # of a pair's result
 _LEAST_BYTES_PER_CELL = 48  # of a thread's lanes
-_MOST_ERRORS = 2**22  # that a batch records; beyond them, a pair's latest error overwrites its last one
+_MOST_ERRORS = 2**22  # A batch records at most this many errors. Beyond that, each pair overwrites its last one.
 
 SINKHORN, RELAXED = lib.FINOM_BATCH_SINKHORN, lib.FINOM_BATCH_RELAXED
 SYMMETRIC, NEWTON = lib.FINOM_BATCH_SYMMETRIC, lib.FINOM_BATCH_NEWTON

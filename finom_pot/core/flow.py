@@ -41,7 +41,7 @@ class Trees(NamedTuple):
 
 
 def _indices(array: IntArray, size: int, limit: int | None = None) -> Any:
-    """C will touch `size` entries, and may use them to index an array of length `limit`."""
+    """Return a pointer to exactly `size` int64 entries. With `limit`, each must index an array of that length."""
     if array.dtype != np.int64 or array.size != size:
         raise BufferError(f"the C core expects {size} entries of int64, not {array.size} of {array.dtype}")
     if limit is not None and size and array.view(np.uint64).max() >= limit:
@@ -193,7 +193,7 @@ def monotone_plan(weights: Sequence[FloatArray]) -> Entries:
 
 
 class _SparsePlan:
-    """Room for a plan, and copies of the weights for C to use up."""
+    """The buffers in which C builds a sparse plan, with copies of the weights that it may overwrite."""
 
     def __init__(self, weights: Sequence[FloatArray], counts: Sequence[int]) -> None:
         room = sum(counts)

@@ -23,12 +23,12 @@ METRICS = {
 }
 
 _BYTES_TO_SOLVE = 410  # for each node and thread
-_BYTES_PER_COORDINATE = 52  # the same, for each number that describes a node
+_BYTES_PER_COORDINATE = 52  # for each coordinate of a node, and each thread
 _BYTES_TO_KEEP = 20  # for each node of a tree
 _CURE = "Bin or subsample the points."
 
 _SCALED_EXTENT = 300  # Points are scaled to span 2^300, so that no squared distance overflows or underflows.
-_PAIRS_PER_CALL = 1 << 30  # times the coordinates; an envelope tests so many in a fraction of a second
+_PAIRS_PER_CALL = 1 << 30  # pairs times coordinates that `lower_envelope` can test in a fraction of a second
 _SECONDS_PER_CALL = 0.15  # calls grow until they search for this long, so that Ctrl-C is noticed between them
 
 _INDICES, _CLOUD, _JOB, _ROUND = map(
@@ -39,7 +39,7 @@ _INDICES, _CLOUD, _JOB, _ROUND = map(
 class Round(NamedTuple):
     """The state of a solve after it has priced all pairs of one level's nodes."""
 
-    nodes: int  # those of the level that have a supply
+    nodes: int  # how many of the level's nodes have a supply
     pivots: int  # on this level so far
     cost: float  # of the level's plan
     gap: float  # the value is proved to be at most (1 + gap) times the optimum; infinite until there is a proof
@@ -152,7 +152,7 @@ class FlowPoints(FlowGraph):
                 end, started = min(begin + step, size), time.perf_counter()
                 self._check(lib.finom_cloud_envelope(self._cloud, *arrays, begin, end, isa, threads))
                 seconds = time.perf_counter() - started
-                quickest = min(quickest, seconds)  # Each call builds its search tree afresh, which takes about that.
+                quickest = min(quickest, seconds)  # estimates the time in which each call rebuilds its search tree
                 begin, step = end, step * 2 if seconds < quickest + _SECONDS_PER_CALL else step
         return fields
 
@@ -182,7 +182,7 @@ def _scaled_rows(points: FloatArray, metric: str) -> tuple[FloatArray, float, fl
 def _sphere_rows(points: FloatArray) -> tuple[FloatArray, float, float]:
     """Return unit vectors with their latitudes and longitudes, the longest arc, and the degrees in a radian."""
     latitudes, longitudes = points[:, 0], np.fmod(points[:, 1], 360.0)
-    longitudes -= 360.0 * (longitudes >= 180) - 360.0 * (longitudes < -180)  # Each place gets one name, exactly.
+    longitudes -= 360.0 * (longitudes >= 180) - 360.0 * (longitudes < -180)  # into [-180, 180), without rounding
     longitudes[abs(latitudes) == 90] = 0
     radii = cosdg(latitudes)
     columns = radii * cosdg(longitudes), radii * sindg(longitudes), sindg(latitudes), latitudes, longitudes

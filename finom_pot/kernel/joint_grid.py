@@ -14,7 +14,7 @@ from finom_pot.grid.geometry import Geometry
 from finom_pot.kernel.coupling import Coupling
 from finom_pot.kernel.kernel import Kernel
 
-_MOST_GROWTH = 4  # of its nodes over both sides' cells, which admits two interleaved grids of three axes
+_MOST_GROWTH = 4  # joint nodes for each cell of both sides; enough for two interleaved grids of three axes
 _BYTES_PER_NODE, _BYTES_PER_EDGE = 150, 80  # that one plan's system and its factors take
 
 

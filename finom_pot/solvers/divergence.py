@@ -42,7 +42,7 @@ class Divergence(NamedTuple):
         return all(solution.converged for solution in (self.cross, *self.own))
 
     def are_doubtful(self) -> NDArray[np.bool_]:
-        """Return for each pair whether its doubt is notable beside its value, and beside the rounding of a cost."""
+        """Return for each pair whether its error bound exceeds both rounding and a notable share of its value."""
         harmless = np.maximum(NOTABLE_SHARE * self.unit_values, _ROUNDING_OF_A_COST * self.problem.geometry.diameter)
         return (self.doubts > harmless) & (harmless > 0)
 

@@ -58,7 +58,7 @@ class Problem:
 
     @property
     def tv_price(self) -> float:
-        """Without `reg`, the one penalty of both sides is on total variation. This is it in the units of the nodes."""
+        """An exact problem's total-variation penalty, which both sides share, in the units of the nodes."""
         return self.penalties[SOURCE] / self.geometry.scale
 
     @property
@@ -93,7 +93,7 @@ class Problem:
 class Method(NamedTuple):
     """What the caller asks of the way to the solution. Where `iterates` is "any", the other fields have no effect."""
 
-    iterates: Literal["any", "sinkhorn", "unbalanced"] = "any"  # whose very iterates the run must follow
+    iterates: Literal["any", "sinkhorn", "unbalanced"] = "any"  # the algorithm whose iterates must be reproduced
     together: bool = False  # the pairs of a stack stop together, on the norm of all their errors
     period: int = 10  # Sinkhorn's error is measured after the iterations 0, period, 2 period and so on
     from_ones: bool = False  # Sinkhorn's u starts at 1, and not at 1 / n

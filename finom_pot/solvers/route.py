@@ -39,7 +39,7 @@ _NEWTON_BYTES_PER_CELL_AND_HISTOGRAM = 160
 
 
 class Route(NamedTuple):
-    """The name of a solver, and the sizes at which it changes its means."""
+    """The name of a solver, and the thresholds at which it switches to another technique."""
 
     name: str
     opening: int = 0  # the most iterations of a route's first solver, before single-pair Newton takes what is left

@@ -16,7 +16,7 @@ from finom_pot.solvers.route import Route
 
 @dataclass
 class History:
-    """The record of a run."""
+    """A solver's errors, step by step, and whether it converged."""
 
     stopping: Stopping
     mass: float = 1.0  # errors are recorded times this mass

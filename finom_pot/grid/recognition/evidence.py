@@ -48,7 +48,7 @@ class Evidence:
         self.rows: dict[int, FloatArray] = {}
         self.columns: dict[int, FloatArray] = {}
         self.misfits: list[Misfit] = []
-        self.largest_gap = 0.0  # of the last check
+        self.largest_gap = 0.0  # between an entry and its guessed distance, in the last check
         n, m = matrix.shape
         self.has_zero_diagonal = n == m and not np.count_nonzero(matrix.diagonal())
         # Rows where a wrong guess is likely to fail. They are checked first, to save it a long pass.

@@ -45,7 +45,7 @@ def project(kernel: Kernel, histograms: FloatArray, w: FloatArray, history: Hist
         return float(exp(np.add(log_v, log_kernel_sums)).std(axis=0).sum())
 
     def movement() -> float:
-        """The plans can agree while the debiasing still moves their mean, or leaves it short of mass."""
+        """Return the debiased barycenter's last change or its error in mass, which agreeing plans do not show."""
         return float(max(np.abs(exp(log_b) - exp(log_before)).sum(), abs(exp(log_b).sum() - 1))) if own else 0.0
 
     def may_stop() -> bool:

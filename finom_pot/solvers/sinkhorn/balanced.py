@@ -31,7 +31,7 @@ def _in_step(
     """Iterate until the norm of all pairs' column errors is small. Returns each pair's plan, at mass 1."""
     kernel = Kernel(problem.geometry, problem.reg, problem.threads)
     pairs = [Iteration(kernel, *pair) for pair in zip(*problem.unit_weights(), log_us, strict=True)]
-    del kernel  # so that its memory goes with the last pair that finishes
+    del kernel  # The pairs then hold the only references, so the kernel is freed when the last one finishes.
     history = History(stopping, problem.mass_unit.item(0))
     pace, alone, made = Pace(problem.geometry.cell_count), len(pairs) == 1, 0
     while made < stopping.most_steps and not history.converged:

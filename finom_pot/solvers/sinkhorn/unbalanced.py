@@ -28,7 +28,7 @@ _ROW_SLACK = 10  # the rows must be right to this many thresholds
 
 
 class _Scaling:
-    """Follows u or v from one iteration to the next, as the log of its largest entry and itself over that entry."""
+    """Tracks the change of u or v between iterations. It holds the log of the largest entry, and the ratios to it."""
 
     def __init__(self, log_reference: FloatArray | float, logs: FloatArray) -> None:
         self._log_reference, self._latest = log_reference, (0.0, logs)
