@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
 from finom_pot.grid.metrics import read_metric
+from finom_pot.grid.point_lists import Points, in_one_order, joined
 from finom_pot.grid.reading import (
     Cost,
     Nodes,
@@ -22,6 +23,7 @@ from finom_pot.grid.reading import (
     read_matrix,
     split_axes,
 )
+from finom_pot.grid.stated_units import warn_of_stated_units
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import finite_array
 from finom_pot.inputs.containers import opened
@@ -30,24 +32,34 @@ from finom_pot.inputs.style import Style
 from finom_pot.inputs.units import in_one_unit, unit_of
 
 
-class Points(NamedTuple):
-    """Marks nodes as an array of shape (n, d), as against the axes of a grid."""
+def read_nodes(x: Any, y: Any, metric: Any) -> list[Any]:
+    """Return `Points` or a list of axes for each side, with the axes in one order. A shared side comes once."""
+    sides = [
+        each if isinstance(each, Points) else split_axes(each) for each in ([x] if y is None or y is x else [x, y])
+    ]
+    return in_one_order(sides, read_metric(metric) == "great_circle")
 
-    array: Any
 
-
-def cost_of_nodes(x: Any, y: Any, period: Any, metric: Any, names: tuple[str, str] = ("x", "y")) -> Cost:
-    """Read the cost between two sides' axes or `Points`, which errors call by these `names`. `y` defaults to `x`."""
-    metric, sides = read_metric(metric), [x] if y is None or y is x else [x, y]
-    lists = [[each.array] if isinstance(each, Points) else split_axes(each) for each in sides]
+def cost_of_nodes(sides: list[Any], period: Any, metric: Any, names: tuple[str, str] = ("x", "y")) -> Cost:
+    """Read the cost between the sides that `read_nodes` gave, which errors call by these `names`."""
+    lists = [each.arrays if isinstance(each, Points) else each for each in sides]
     arrays = iter(in_one_unit([opened(nodes, name) for own, name in zip(lists, names, strict=False) for nodes in own]))
     grids, given = [], []
+    stated: list[tuple[int | None, Any]] = []
     for side, own in enumerate([next(arrays) for _ in each] for each in lists):
-        are_points = isinstance(sides[side], Points)
-        grids.append(grid_of_points(own[0], names[side]) if are_points else grid_of_axes(own, names[side]))
-        given += [Nodes(side, None if are_points else k, nodes) for k, nodes in enumerate(own)]
+        if isinstance(sides[side], Points):
+            given.append(Nodes(side, None, joined(own, names[side])))
+            grids.append(grid_of_points(given[-1].array, names[side]))
+            stated += list(enumerate(Points(own).columns())) or [(None, own[0])]
+        else:
+            given += [Nodes(side, k, nodes) for k, nodes in enumerate(own)]
+            grids.append(grid_of_axes(own, names[side]))
+            stated += enumerate(own)
     given += [Nodes(TARGET, axis, nodes) for _, axis, nodes, _ in given if len(sides) == 1]
-    return cost_between(grids[0], grids[-1], given, period, metric)
+    cost = cost_between(grids[0], grids[-1], given, period, read_metric(metric))
+    if stated := [(axis, array) for axis, array in stated if type(array) is not np.ndarray]:
+        warn_of_stated_units(cost.geometry, stated)
+    return cost
 
 
 def read_cost(M: Any, with_euclidean: bool = False) -> Cost:
@@ -94,7 +106,7 @@ class GridCost(LazyMatrix):
 
     @entry_point
     def __init__(self, x: Any, y: Any = None, *, metric: str = "cityblock", period: Any = None) -> None:
-        self._hold(cost_of_nodes(x, y, period, metric))
+        self._hold(cost_of_nodes(read_nodes(x, y, metric), period, metric))
 
     def _hold(self, cost: Cost) -> None:
         tracked = tuple(nodes.array for nodes in cost.tracked)
@@ -159,7 +171,7 @@ class GridCost(LazyMatrix):
             warn_caller(
                 "The units of `spacing` differ in kind, but all axes add into one distance. Give plain numbers."
             )
-        return cls._of(Cost(cost_of_nodes(axes, None, period, metric).geometry))
+        return cls._of(Cost(cost_of_nodes([axes], period, metric).geometry))
 
     @classmethod
     @entry_point
@@ -172,7 +184,7 @@ class GridCost(LazyMatrix):
             The source points, in any order. If they fill their grid as `np.meshgrid` lists it, weights may have the
             shape of its arrays.
         Y : array_like of shape (m, d), optional
-            The target points. The default is `X`.
+            The target points. The default is `X`. Columns that have names, as in a DataFrame, are matched by them.
         metric : {"cityblock", "euclidean", "great_circle"}
             The sum of the distances along the axes, the straight line, or degrees of arc between nodes that are a
             latitude and a longitude in degrees. The entropic solvers need "cityblock", or a line.
@@ -197,7 +209,8 @@ class GridCost(LazyMatrix):
         >>> GridCost.from_points([[0, 0], [1, 10]])[0].tolist()
         [0.0, 11.0]
         """
-        return cls._of(cost_of_nodes(Points(X), None if Y is None or Y is X else Points(Y), None, metric, ("X", "Y")))
+        sides = read_nodes(Points([opened(X, "X")]), None if Y is None or Y is X else Points([opened(Y, "Y")]), metric)
+        return cls._of(cost_of_nodes(sides, None, metric, ("X", "Y")))
 
     @classmethod
     @entry_point

@@ -20,7 +20,6 @@ from finom_pot.grid.metrics import require_on_sphere
 from finom_pot.grid.points import enclosing_grid
 from finom_pot.grid.recognition import recover_points
 from finom_pot.grid.recognition.point_set import find_point_set
-from finom_pot.grid.stated_units import warn_of_stated_units
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import epsilon_of, finite_array, float_array, library_of, real_array
 from finom_pot.inputs.containers import opened
@@ -192,7 +191,6 @@ def cost_between(source: Grid, target: Grid, given: list[Nodes], period: Any, me
     style = Style.of(floats or [x for _, _, x, _ in given if isinstance(x, np.ndarray) and x.dtype.kind == "f"])
     if not others:
         return Cost(geometry, style)
-    warn_of_stated_units(geometry, [(side, axis, array) for side, axis, array, _ in others])
     tracked = tuple(
         nodes
         if tracing.is_traced(nodes.array)

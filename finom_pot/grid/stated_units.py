@@ -1,19 +1,18 @@
-"""Speaks up where the nodes' own units and names show that their numbers cannot be compared."""
+"""Warns where the nodes' own units and names show that their numbers cannot be compared."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
-from finom_pot.core.errors import BadValueError
 from finom_pot.grid.geometry import Geometry
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.geography import is_longitude
 from finom_pot.inputs.units import unit_of
 
 
-def warn_of_stated_units(geometry: Geometry, given: Sequence[tuple[int, int | None, Any]]) -> None:
-    """`given` has the side, the axis (None for points) and the caller's array, for each array of nodes."""
-    units = {unit_of(array) for _, axis, array in given if axis is None or geometry.spans[axis]} - {""}
+def warn_of_stated_units(geometry: Geometry, given: Sequence[tuple[int | None, Any]]) -> None:
+    """`given` has the axis (None for whole points) and the caller's array, for each array of nodes."""
+    units = {unit_of(array) for axis, array in given if axis is None or geometry.spans[axis]} - {""}
     if len(units) > 1:
         warn_caller(
             f"The nodes are in {' and '.join(map(repr, sorted(units)))}, but their plain numbers are added into one "
@@ -23,12 +22,8 @@ def warn_of_stated_units(geometry: Geometry, given: Sequence[tuple[int, int | No
     if geometry.metric == "great_circle":
         if units - {"degree"}:
             warn_caller(f"The nodes are in {max(units - {'degree'})!r}, but are read as degrees. Convert them.")
-        if any(axis == 0 and is_longitude(array) for _, axis, array in given):
-            raise BadValueError(
-                'The longitude comes first, but metric="great_circle" takes the latitude first. Swap them.'
-            )
         return
-    for axis in {axis for _, axis, array in given if axis is not None and is_longitude(array)}:
+    for axis in {axis for axis, array in given if axis is not None and is_longitude(array)}:
         x, y = sorted((grid.axes[axis] for grid in geometry.grids), key=lambda nodes: nodes[0])
         if geometry.periods[axis] == math.inf and x[0] < 0 <= y[0] and x[-1] <= 180 < y[-1]:
             warn_caller(

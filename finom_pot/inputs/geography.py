@@ -12,8 +12,10 @@ from finom_pot.inputs.arrays import is_pandas, masked_array
 from finom_pot.inputs.labels import is_netcdf, is_xarray
 from finom_pot.inputs.units import unit_of
 
-# The names of the common models: nav_lat in NEMO, XLAT in WRF, TLAT in POP, clat in ICON, latCell in MPAS, and so on.
-_USUAL_NAME = r"(nav_|geo|[xtuc])?({})(_\w+|cell)?"
+# A word of the name, as in pickup_latitude, decimalLatitude, NEMO's nav_lat or MPAS's latCell. Some models put a few
+# letters before it: XLAT in WRF, TLAT in POP, clat in ICON, and geolat in MOM.
+_WORD = r"(geo|[xtuc])?({})"
+_PLAIN_NAMES = "lat", "latitude", "lon", "longitude"  # these outrank others of their kind, such as lat_weights
 
 
 def stated(value: Any) -> dict[str, Any]:
@@ -25,12 +27,11 @@ def _is_called(coordinates: Any, standard_name: str, names: str, direction: str)
     attributes = stated(coordinates)
     if str(attributes.get("standard_name")).startswith("grid_"):  # about a rotated pole
         return False
-    return attributes.get("standard_name") == standard_name or any(
-        re.fullmatch(pattern, str(word), re.IGNORECASE)
-        for pattern, word in (
-            (_USUAL_NAME.format(names), getattr(coordinates, "name", None)),
-            (f"degrees?_?{direction}", attributes.get("units")),
-        )
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(getattr(coordinates, "name", "")))
+    return (
+        attributes.get("standard_name") == standard_name
+        or bool(re.fullmatch(f"degrees?_?{direction}", str(attributes.get("units")), re.IGNORECASE))
+        or any(re.fullmatch(_WORD.format(names), word, re.IGNORECASE) for word in words)
     )
 
 
@@ -59,6 +60,7 @@ def _degrees(value: Any, name: str, moving: Sequence[int], is_sought: Callable[[
     found = [(each, positions) for each, positions in _coordinates_along(value) if is_sought(each)]
     listed = str(stated(value).get("coordinates", "")).split()
     found = [pair for pair in found if pair[0].name in listed] or found
+    found = [pair for pair in found if pair[0].name in _PLAIN_NAMES] or found
     if not found:
         return None
     if len(found) > 1:

@@ -35,7 +35,7 @@ class Style(NamedTuple):
 
     @staticmethod
     def common(first: Style | None, second: Style | None) -> Style:
-        return first.joined(second) if first and second else first or second or Style()
+        return first.joined(second) if first and second and first is not second else first or second or Style()
 
     def joined(self, other: Style) -> Style:
         """Return the style of arithmetic between two styles. NumPy's gives way to any other library's."""

@@ -9,11 +9,11 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.grid.cost import Points, cost_of_nodes
+from finom_pot.grid.cost import cost_of_nodes, read_nodes
 from finom_pot.grid.metrics import read_metric
-from finom_pot.grid.reading import Cost, by_axis, split_axes
+from finom_pot.grid.point_lists import Points
+from finom_pot.grid.reading import Cost, by_axis
 from finom_pot.inputs import scalars, tracing
-from finom_pot.inputs.arrays import is_pandas
 from finom_pot.inputs.containers import opened
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.geography import stated
@@ -106,10 +106,7 @@ def read_distance_terms(rtol: Any, n_threads: Any) -> Terms:
 
 def _describe(nodes: Any, ndim: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Return for each axis a name to show, and its unit."""
-    if not isinstance(nodes, Points):
-        axes = split_axes(nodes)
-    else:
-        axes = [nodes.array.iloc[:, k] for k in range(ndim)] if is_pandas(nodes.array) else [nodes.array] * ndim
+    axes = (nodes.columns() or nodes.arrays * ndim) if isinstance(nodes, Points) else nodes
     names = [getattr(each, "name", None) for each in axes]
     shown = (
         stated(each).get("long_name", name) if name is not None else "" for each, name in zip(axes, names, strict=True)
@@ -136,19 +133,21 @@ def read_fields(
     sides, nodes = find_nodes(sides, x, y, on_sphere, other_reading)
     names = ("x", "x" if y is None else "y") if x is not None else ("a.axes", "b.axes" if y is None else "y")
     dimensions = sides[SOURCE].dimensions() or sides[TARGET].dimensions()
-    if isinstance(nodes[SOURCE], Points):
-        dimensions = tuple(Dimension(name, None) for name in getattr(nodes[SOURCE].array, "columns", ()))
-    cost = cost_of_nodes(
-        nodes[SOURCE], nodes[TARGET], by_axis(period, dimensions) if dimensions else period, metric, names
-    )
+    nodes = read_nodes(nodes[SOURCE], nodes[TARGET], metric)
+    if are_points := isinstance(nodes[SOURCE], Points):
+        dimensions = tuple(Dimension(getattr(each, "name", None), None) for each in nodes[SOURCE].columns())
+    cost = cost_of_nodes(nodes, by_axis(period, dimensions) if dimensions else period, metric, names)
     cost = require_fit(cost._replace(names=(f"`{names[SOURCE]}`", f"`{names[TARGET]}`")))
     _require_aligned(cost, sides, were_given=(x is not None, x is not None or y is not None))
 
     if other_reading and not any(np.any(each < 0) for each in weights if isinstance(each, np.ndarray)):
         warn_caller(f"`a` and `b` are read as images of shape {sides[0].shape}. {other_reading} If not, give `x`.")
     if not (is_mapped or cost.tracked):
-        misreading.warn_of_given_nodes(weights, x, y)
+        if not are_points or y is not None:
+            misreading.warn_of_given_nodes(weights, x, y, cost.geometry.metric)
         misreading.warn_of_slices(dimensions if x is None else (), sides[SOURCE].shape)
+    if x is None:
+        misreading.warn_of_listed_labels(a, b)
     if_negative = (
         f"Clip it at 0. {other_reading or misreading.reading_as_samples(cost.geometry.ndim) * is_bare}".strip()
     )

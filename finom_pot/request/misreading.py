@@ -9,7 +9,7 @@ import numpy as np
 from finom_pot.grid.lazy_matrix import is_array
 from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.inputs.labels import Dimension
+from finom_pot.inputs.labels import Dimension, dimensions_of
 
 _LONG = 8  # rows; a shorter array counts as a table only if its columns look like coordinates
 _COUNTING_NAMES = "member(_id)?|ensemble|ens|realization|number|batch|sample|model|run|trial"
@@ -99,6 +99,17 @@ def are_in_scipys_order(a: Any, b: Any, x: Any, y: Any) -> bool:
     return a is not None and b is not None and all(map(is_histogram, (x, y))) and not all(map(is_histogram, (a, b)))
 
 
+def warn_of_listed_labels(a: Any, b: Any) -> None:
+    """A list of labelled arrays is stacked by position, so its labels would be lost."""
+    for value, name in ((a, "a"), (b, "b")):
+        first = value[0] if isinstance(value, list | tuple) and value else None
+        if any(each.is_labelled for each in dimensions_of(first)):
+            warn_caller(
+                f"`{name}` is a list, so the labels of its arrays are ignored, and the spacing is 1. Join them first, "
+                "with xarray.concat or pandas.concat, or give the nodes as `x`."
+            )
+
+
 def warn_of_slices(dimensions: Sequence[Dimension], shape: tuple[int, ...]) -> None:
     """A dimension that counts members or samples, or a time beside two more axes, is rarely a direction of space."""
     names = [each.name for each, size in zip(dimensions, shape, strict=False) if size > 1]
@@ -111,10 +122,10 @@ def warn_of_slices(dimensions: Sequence[Dimension], shape: tuple[int, ...]) -> N
         )
 
 
-def warn_of_given_nodes(weights: list[Any], x: Any, y: Any) -> None:
+def warn_of_given_nodes(weights: list[Any], x: Any, y: Any, metric: str) -> None:
     """Warn of SciPy's order of arguments, and of uniform weights on axes that may be the columns of a list of points.
 
-    Axes and columns give one distance if each is sorted, in the same direction on both sides.
+    Under "cityblock", both readings of two uniform sides give one distance if each axis is sorted the same way in both.
     """
     if are_in_scipys_order(weights[0], weights[1], x, y):
         warn_caller(
@@ -122,6 +133,8 @@ def warn_of_given_nodes(weights: list[Any], x: Any, y: Any) -> None:
             "come first, as in SciPy, call wasserstein_distance_nd(a, b, x, y). If not, give the nodes as (x,) and "
             "(y,)."
         )
+    if y is None and any(each is not None for each in weights):  # whose shape settles it
+        return
     nodes = x, x if y is None else y
     suspects = [
         axes
@@ -130,7 +143,10 @@ def warn_of_given_nodes(weights: list[Any], x: Any, y: Any) -> None:
         if len({len(each) for each in axes}) == 1 < len(axes[0]) == np.size(axes[0])
     ]
     directions = {tuple(_ascends_or_descends(np.ravel(each)) for each in axes) for axes in suspects}
-    if len(directions) > 1 or any(0 in each for each in directions):
+    is_harmless = metric == "cityblock" and len(directions) == 1 and 0 not in min(directions)
+    if suspects and not (
+        is_harmless and (len(suspects) == 2 or all(len(getattr(each, "shape", ())) != 1 for each in weights))
+    ):
         warn_caller(
             "The arrays in `x` and `y` are read as the axes of a grid, with mass on every combination of their values. "
             "If they are the coordinates of points, call w1_distance(None, None, np.column_stack(x), "

@@ -1,20 +1,20 @@
 """Finds each side's nodes for `w1_distance`: those that were given, or else its labels, or else a spacing of 1."""
 
-import sys
+import math
 from typing import Any
 
 import numpy as np
 
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.grid.cost import Points
 from finom_pot.grid.lazy_matrix import is_array
-from finom_pot.inputs.arrays import is_pandas, library_of, masked_array
+from finom_pot.grid.point_lists import Points
+from finom_pot.inputs.arrays import is_pandas, masked_array
 from finom_pot.inputs.containers import opened
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.inputs.geography import is_longitude, latitudes_and_longitudes
-from finom_pot.inputs.labels import are_places, coordinates_of, is_labelled, is_xarray
-from finom_pot.inputs.units import in_one_unit, unit_of
+from finom_pot.inputs.geography import latitudes_and_longitudes
+from finom_pot.inputs.labels import are_places, compare, coordinates_of, is_labelled, is_xarray
+from finom_pot.request.alignment import require_same_order
 from finom_pot.request.misreading import reading_as_samples
 from finom_pot.request.sides import Side
 
@@ -26,20 +26,22 @@ def find_nodes(sides: list[Side], x: Any, y: Any, on_sphere: bool, other_reading
     """
     source, target = sides
     if x is not None:
-        source, x = _as_given(source, x, "x", on_sphere)
-        target, y = (
-            (target._replace(is_flat=source.is_flat), None) if y is None else _as_given(target, y, "y", on_sphere)
-        )
-        return [source, target], [x, in_order_of(x, y)]
+        if y is not None:
+            (source, x), (target, y) = _as_given(source, x, "x"), _as_given(target, y, "y")
+            return [source, target], [x, y]
+        (source, own), (target, theirs) = (_as_given(side, x, "x", sides[1 - k]) for k, side in enumerate(sides))
+        if source.is_flat or target.is_flat:
+            _require_one_order(source, target)
+        return [source, target], [theirs if source.value is None else own, None]
     if source.value is None and (y is not None or target.value is None):
         raise BadValueError("With `a` uniform, there are no source nodes. Give them as `x`.")
     found = [_of_labels(side, on_sphere) for side in (sides if y is None else sides[:1])]
     if y is not None:
-        (source, x), (target, y) = found[0], _as_given(target, y, "y", on_sphere)
+        (source, x), (target, y) = found[0], _as_given(target, y, "y")
         if isinstance(x, list):
             _drop_lone_labels(x, x.copy(), [source.shape])
             x = _or_counting(_places(source, x, other_reading), source.shape, on_sphere)
-        return [source, target], [x, in_order_of(x, y)]
+        return [source, target], [x, y]
     if all(isinstance(nodes, list) for _, nodes in found):
         return sides, _of_axes(sides, [nodes for _, nodes in found], on_sphere, other_reading)
     for own, theirs in (found, found[::-1]):
@@ -49,68 +51,79 @@ def find_nodes(sides: list[Side], x: Any, y: Any, on_sphere: bool, other_reading
         _or_counting(_places(side, own, ""), side.shape, on_sphere) if isinstance(own, list) else own
         for side, own in found
     ]
-    return [side for side, _ in found], [nodes[SOURCE], in_order_of(*nodes)]
+    return [side for side, _ in found], nodes
 
 
 # ---- Nodes that were given ----
 
 
-def _as_given(side: Side, nodes: Any, name: str, on_sphere: bool) -> tuple[Side, Any]:
-    """Tell points from axes. Points are an (n, d) array or table, a list of rows, or a coordinate for each weight."""
-    nodes = opened(nodes, name)
+def _as_given(side: Side, nodes: Any, name: str, sharing: Side | None = None) -> tuple[Side, Any]:
+    """Tell points from axes. Points are an (n, d) array or table, a list of rows, or a tuple of coordinates.
+
+    Uniform weights have no shape to tell by, so they go by that of a side `sharing` their nodes.
+    """
+    nodes, shape = opened(nodes, name), sharing.shape if sharing and side.value is None else side.shape
     if getattr(nodes, "nlevels", 1) > 1:
         nodes = nodes.to_frame()
     if len(getattr(nodes, "shape", ())) == 2 and nodes.shape[1] > 1:
-        return side, Points(latitude_first(nodes) if on_sphere else nodes)
-    if not (isinstance(nodes, list | tuple) and len(nodes) > 1 and all(map(is_array, nodes))):
+        if is_pandas(nodes) and is_pandas(side.value) and side.value.ndim == 1:
+            require_same_order(side.value, side.name, nodes.T, name)
+        return side, Points([nodes])
+    if not (isinstance(nodes, list | tuple) and nodes and all(map(is_array, nodes))):
         return side, nodes
-    shapes = {tuple(getattr(each, "shape", None) or np.shape(each)) for each in nodes}
-    are_rows = isinstance(nodes, list) and len(shapes) == 1 and np.ndim(nodes[0]) == 1 < len(nodes[0])
-    if are_rows and side.value is None and all(isinstance(row, list | tuple) for row in nodes):
+    shapes = {tuple(each.shape) if hasattr(each, "shape") else masked_array(each, name).shape for each in nodes}
+    if len(shapes) > 1 or math.prod(each := shapes.pop()) < 2:
+        return side, nodes
+    is_written_out = len(each) == 1 and all(isinstance(row, list | tuple) for row in nodes)
+    may_be_rows = len(each) == 1 and not any(map(is_labelled, nodes)) and (is_written_out or isinstance(nodes, list))
+    is_list = is_written_out and isinstance(nodes, list)
+    if (is_list and not shape and len(nodes) > 1) or (may_be_rows and not is_list and shape == each == (len(nodes),)):
         raise BadValueError(
             f"`{name}` could be a list of points or of axes. Give points as np.array({name}), or axes as a tuple."
         )
-    if are_rows and side.shape == (len(nodes),):
-        return side, Points(nodes)
-    if len(shapes) == 1 and np.prod(min(shapes)) > 1 and (min(shapes) == side.shape or np.prod(min(shapes)[1:]) > 1):
-        is_swapped = on_sphere and is_longitude(nodes[0])
-        return side._replace(is_flat=True), Points(_joined(side, nodes[::-1] if is_swapped else nodes, name))
+    if is_list and not shape:
+        warn_caller(f"`{name}` is read as {each[0]} nodes on a line. If it is one point, give np.array({name}).")
+    if may_be_rows and shape == (len(nodes),):
+        return side, Points([nodes])
+    if len(nodes) > 1 and (
+        math.prod(each[1:]) > 1 or (each == shape and not (may_be_rows and isinstance(nodes, list)))
+    ):
+        return side._replace(is_flat=True), Points([_as_coordinate(side, column, name) for column in nodes])
     return side, nodes
 
 
-def _joined(side: Side, columns: Any, name: str) -> Any:
-    """Join a coordinate for each weight, on each axis, into points. Labels and gradients are kept."""
-    columns, dims = in_one_unit(columns), [each.name for each in side.dimensions()]
-    if len(units := {*map(unit_of, columns)} - {""}) > 1:
-        warn_caller(f"`{name}` is in {sorted(units)}, but its plain numbers are added into one distance. Use one unit.")
-    if all(is_pandas(each) and hasattr(each, "index") for each in columns):
-        return sys.modules["pandas"].concat(columns, axis=1)
-    columns = [each.transpose(*dims) if is_xarray(each) and {*each.dims} == {*dims} else each for each in columns]
-    if side.value is not None and (shape := tuple(np.shape(columns[0]))) != side.shape != (np.prod(shape),):
+def _as_coordinate(side: Side, column: Any, name: str) -> Any:
+    """Check an array that holds one coordinate for each of a side's weights, and order its dimensions as theirs."""
+    names = [each.name for each in side.dimensions()]
+    if is_xarray(column) and {*column.dims} == {*names}:
+        column = column.transpose(*names)
+        held = getattr(side.value, "coords", {})
+        for key, coordinate in getattr(column, "coords", {}).items():
+            if key in held and coordinate.ndim and not coordinate.variable.broadcast_equals(held[key].variable):
+                raise BadValueError(
+                    f"`{side.name}` and `{name}` differ in the coordinate {key!r}. Give each side its own nodes, or "
+                    f"pass {side.name}.to_numpy(), which is read by position."
+                )
+    if side.value is not None and (shape := tuple(np.shape(column))) != side.shape != (math.prod(shape),):
         raise BadValueError(
             f"`{side.name}` has shape {side.shape}, but the coordinates in `{name}` have shape {shape}."
         )
-    library = next(filter(None, map(library_of, columns)), "")
-    if library in ("torch", "jax"):
-        module = sys.modules["torch" if library == "torch" else "jax.numpy"]
-        return module.stack([(each if library_of(each) else module.asarray(each)).reshape(-1) for each in columns], 1)
-    return np.ma.stack([masked_array(each, name).ravel() for each in columns], axis=1)
+    return column
 
 
-def latitude_first(points: Any) -> Any:
-    """Swap the columns of a table whose first one is called a longitude."""
-    is_swapped = is_pandas(points) and points.shape[1:] == (2,) and is_longitude(points.iloc[:, 0])
-    return points.iloc[:, ::-1] if is_swapped else points
-
-
-def in_order_of(x: Any, y: Any) -> Any:
-    """Return the target's nodes, with a table's columns in the order that the source's table has them."""
-    if not all(
-        isinstance(each, Points) and hasattr(each.array, "columns") and is_pandas(each.array) for each in (x, y)
-    ):
-        return y
-    names = x.array.columns
-    return Points(y.array[names]) if names.is_unique and {*names} == {*y.array.columns} else y
+def _require_one_order(source: Side, target: Side) -> None:
+    """Refuse two labelled arrays on one list of points, if their labels say that they do not lie on the same."""
+    for own, theirs in zip(source.dimensions(), target.dimensions(), strict=False):
+        if (
+            len(source.moving) > 1
+            and own.is_labelled
+            and theirs.is_labelled
+            and compare(own.labels, theirs.labels) != "equal"
+        ):
+            raise BadValueError(
+                f"`a` and `b` have different labels along {own.name!r}, but the same nodes. Give each side its own, or "
+                "align them first, as with b.reindex_like(a)."
+            )
 
 
 # ---- Nodes from labels ----
@@ -123,6 +136,11 @@ def _of_labels(side: Side, on_sphere: bool) -> tuple[Side, Any]:
     labels = coordinates_of(side.value, side.name, side.moving)
     index = side.dimensions()[0].labels if len(labels) == 1 and labels[0] is not None else None
     if getattr(index, "nlevels", 1) == 1:
+        if on_sphere and (names := [each.name for each in side.dimensions() if each.name is not None]):
+            raise BadValueError(
+                f"`{side.name}` has the dimensions {names}, and no coordinates that are known as a latitude and a "
+                'longitude. Give them as x=(lat, lon), or rename them to "lat" and "lon".'
+            )
         return side, labels
     points = index.to_frame(index=False).infer_objects()  # type: ignore[union-attr]
     if names := [name for name in points if not are_places(points[name])]:
@@ -130,7 +148,7 @@ def _of_labels(side: Side, on_sphere: bool) -> tuple[Side, Any]:
             f"The MultiIndex of `{side.name}` has the level {names[0]!r}, which holds no numbers, so mass cannot move "
             f"along it. For a distance for each of its labels, pass {side.name}.unstack({names[0]!r}) and axis=0."
         )
-    return side._replace(is_flat=True), Points(points)
+    return side._replace(is_flat=True), Points([points])
 
 
 def _on_the_globe(side: Side, latitudes: Any, longitudes: Any) -> tuple[Side, Any]:
@@ -148,8 +166,14 @@ def _on_the_globe(side: Side, latitudes: Any, longitudes: Any) -> tuple[Side, An
         moving = tuple(side.moving[k] for k in order)
         return side._replace(moving=moving, is_flat=True), (latitudes.ravel(), longitudes.ravel())
     points = np.stack([np.broadcast_to(each, side.shape).ravel() for each in (latitudes, longitudes)], axis=1)
+    levels = max(getattr(each.labels, "nlevels", 1) for each in side.dimensions())
+    if levels > 2 and len(np.unique(points, axis=0)) < len(points):
+        raise BadValueError(
+            f"The MultiIndex of `{side.name}` has more levels than a latitude and a longitude, and repeats its places. "
+            "For a distance for each label of the other levels, unstack those, and give `axis`. Or sum over them."
+        )
     kept = None if is_whole else ~np.isnan(points).any(axis=1)
-    return side._replace(is_flat=True, kept=kept), Points(points if kept is None else points[kept])
+    return side._replace(is_flat=True, kept=kept), Points([points if kept is None else points[kept]])
 
 
 def _on_shared_points(sides: list[Side], plain: Side, labelled: Side) -> list[Side]:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.errors import BadValueError
-from finom_pot.grid.cost import Points, cost_of_nodes
+from finom_pot.grid.cost import cost_of_nodes, read_nodes
+from finom_pot.grid.point_lists import Points
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import real_array
 from finom_pot.inputs.containers import opened
@@ -15,7 +16,6 @@ from finom_pot.inputs.labels import dimensions_of
 from finom_pot.inputs.style import Style
 from finom_pot.request.alignment import require_same_order
 from finom_pot.request.fields import Fields
-from finom_pot.request.nodes import in_order_of, latitude_first
 from finom_pot.request.request import require_fit
 from finom_pot.request.sides import Side, numbers
 
@@ -58,8 +58,7 @@ def read_samples(u_values: Any, v_values: Any, u_weights: Any, v_weights: Any, m
     if infinite := [each for each in (u, v) if np.isinf(each).any()]:
         is_one_end = u.ndim == 2 or any(end in u and end in v for end in (math.inf, -math.inf))
         return math.nan if len(infinite) == 2 and is_one_end else math.inf
-    x, y = (Points(latitude_first(each) if metric == "great_circle" else each) for each in values)
-    cost = cost_of_nodes(x, in_order_of(x, y), None, metric, _NAMES)
+    cost = cost_of_nodes(read_nodes(Points(values[:1]), Points(values[1:]), metric), None, metric, _NAMES)
     cost = require_fit(cost._replace(names=("`u_values`", "`v_values`")))
     for k, side in enumerate(sides):
         if dimensions_of(side.value) and dimensions_of(values[k]):

@@ -144,6 +144,11 @@ def _with_matching_slices(source: Side, target: Side) -> list[Side]:
         return [side._replace(value=side.value.take(at, k), array=side.array.take(at, k)) for side, at, k in places]
     pairs = zip(*(side.dimensions(side.others)[::-1] for side in (source, target)), strict=False)
     for own, theirs in pairs:
+        if None not in (own.name, theirs.name) and own.name != theirs.name:
+            raise BadValueError(
+                f"By position, the dimension {own.name!r} of `a` would be paired with {theirs.name!r} of `b`. Open "
+                "both with xarray, which pairs them by name."
+            )
         has_labels = (
             own.labels is not None and theirs.labels is not None and min(len(own.labels), len(theirs.labels)) > 1
         )

@@ -16,7 +16,15 @@ from finom_pot.inputs.style import Style
 from finom_pot.request.alignment import require_same_order
 from finom_pot.request.request import Arrays, Request, make_request, require_fit
 from finom_pot.request.terms import Terms
-from finom_pot.request.weights import LAST, Weights, checked_rows, mass_tolerance, read_weights, require_equal_mass
+from finom_pot.request.weights import (
+    LAST,
+    Weights,
+    checked_rows,
+    mass_tolerance,
+    precision,
+    read_weights,
+    require_equal_mass,
+)
 
 
 def read_one_cost(M: Any) -> tuple[Any, int]:
@@ -62,7 +70,8 @@ def _read_shares(weights: Any, A: Any, count: int) -> FloatArray:
     shares = finite_array(weights, "weights")
     if shares.shape != (count,):
         raise BadValueError(f"`weights` has shape {shares.shape}, but `A` holds {count} histograms. Give one each.")
-    if shares.min() < 0 or abs(shares.sum() - 1) > mass_tolerance(weights, real_array(weights, "weights"), count):
+    epsilon = precision(weights, real_array(weights, "weights"))
+    if shares.min() < 0 or abs(shares.sum() - 1) > mass_tolerance(epsilon, count):
         raise BadValueError(
             f"`weights` must be shares, not negative and of sum 1, but the least is {shares.min():g} and they "
             f"sum to {shares.sum():.8g}. Normalise them, as in weights / weights.sum()."

@@ -26,7 +26,6 @@ class Weights(NamedTuple):
     rows: FloatArray  # the points run along the last axis; stand-ins where the weights are traced
     shape: tuple[int, ...] = ()  # as given
     batch_axis: int | None = None
-    tolerance: float = _LEAST_MASS_TOLERANCE  # for the ratio of two total masses
     tracked: Any = None  # the rows in the caller's library, where results must be tied to them
     dimensions: tuple[Dimension, ...] = ()  # the labels of all axes but the batch's
     batch: Dimension | None = None
@@ -44,14 +43,14 @@ class Weights(NamedTuple):
         return f"{kind} {row} of `{self.name}`" if self.is_batch or row else f"`{self.name}`"
 
 
-def _epsilon(value: Any, as_read: Any) -> float:
+def precision(value: Any, as_read: Any) -> float:
     """Return the machine epsilon of the caller's dtype, which may be one that NumPy lacks, such as bfloat16."""
     return epsilon_of(value if value is not as_read and library_of(value) in ("torch", "jax") else as_read)
 
 
-def mass_tolerance(value: Any, as_read: Any, count: int) -> float:
-    """Return the relative error that rounding may leave in a sum of `count` numbers in the dtype of `value`."""
-    return max(_LEAST_MASS_TOLERANCE, min(count * _epsilon(value, as_read), _MOST_MASS_TOLERANCE))
+def mass_tolerance(epsilon: float, count: int) -> float:
+    """Return the relative error that rounding may leave in a sum of `count` numbers with this machine epsilon."""
+    return max(_LEAST_MASS_TOLERANCE, min(count * epsilon, _MOST_MASS_TOLERANCE))
 
 
 def _shape_error(shape: tuple[int, ...], cost: Cost, side: int, name: str, batch: int | None) -> BadValueError:
@@ -108,12 +107,13 @@ def read_weights(value: Any, cost: Cost, side: int, name: str, batch: int | None
     rows = as_rows(array, size, batch_axis)
     rows = rows.astype(np.float64, order="C", copy=False) if not is_traced else rows
     is_own = is_traced or array.dtype != np.float64
-    tolerance = mass_tolerance(value, array, size)
+    if value is array:  # a plain NumPy array, which states nothing more
+        return Weights(name, rows, array.shape, batch_axis, is_own=is_own, epsilon=epsilon_of(array))
     dimensions = list(dimensions_of(value))
     of_batch = dimensions.pop(batch_axis) if dimensions and batch_axis is not None else None
     tracked = tracing.snapshot(as_rows(value, size, batch_axis)) if is_tracked else None
-    fields = name, rows, array.shape, batch_axis, tolerance, tracked, tuple(dimensions), of_batch, is_own
-    return Weights(*fields, epsilon=_epsilon(value, array), unit=unit_of(value))
+    fields = name, rows, array.shape, batch_axis, tracked, tuple(dimensions), of_batch, is_own
+    return Weights(*fields, epsilon=precision(value, array), unit=unit_of(value))
 
 
 def _entry_error(weights: Weights, rows: FloatArray) -> BadValueError:
@@ -153,7 +153,7 @@ def checked_rows(weights: Weights, rows: FloatArray, may_be_empty: bool = False)
 
 def require_equal_mass(sides: tuple[Weights, Weights], masses: tuple[FloatArray, FloatArray], other_cure: str) -> None:
     """Refuse any two histograms that meet when `masses` broadcast, and differ in mass by more than rounding."""
-    least_ratio = 1 - max(sides[0].tolerance, sides[1].tolerance)
+    least_ratio = 1 - max([mass_tolerance(side.epsilon, side.rows.shape[-1]) for side in sides])
     totals = [*masses[0].ravel().tolist(), *masses[1].ravel().tolist()]
     if min(totals) >= least_ratio * max(totals):
         return

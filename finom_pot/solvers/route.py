@@ -75,8 +75,9 @@ def serving(problem: Problem, method: Method, is_warm: bool) -> tuple[str, ...]:
 def choose(problem: Problem, stopping: Stopping, method: Method, is_warm: bool = False, forced: str = "") -> Route:
     """Return the quickest route. Tests name a `forced` one, which is taken wherever it can solve the problem."""
     names = serving(problem, method, is_warm)
-    paying = (name for name in names[:-1] if _pays(name, problem, stopping))
-    name = forced if forced in names else next(paying, names[-1])
+    for name in (forced,) if forced in names else names:
+        if name in (forced, names[-1]) or _pays(name, problem, stopping):
+            break
     return Route(name, _opening(name, problem.geometry.cell_count, stopping.most_steps))
 
 

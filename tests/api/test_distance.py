@@ -188,7 +188,7 @@ def test_latitudes_and_longitudes_on_any_mesh():
     assert_allclose(found, [expected, 0], atol=1e-12)
     with pytest.raises(ValueError, match="mass where a latitude or longitude is missing"):
         W(meshes[2](a).fillna(1), meshes[2](b), metric="great_circle")
-    with pytest.raises(ValueError, match="longitude comes first"):
+    with pytest.raises(ValueError, match="takes the latitude first"):
         fp.GridCost((meshes[0](a).longitude / 10, meshes[0](a).latitude), metric="great_circle")
 
 

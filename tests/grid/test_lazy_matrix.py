@@ -146,6 +146,8 @@ def test_points_in_any_order_with_gaps_and_repeats(case, seed):
     assert plan.cost() == pytest.approx(np.sum(expected * dense), rel=1e-11)
 
 
+@pytest.mark.parametrize("indexing", ["ij", "xy"])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int32])
 def test_from_matrix(instruction_set, dtype, indexing):
     dense = ot.dist(
         points_of(([0, 2, 3], [5, 1, 0, 9]), indexing), points_of(([1, 4], [2, 3, 7]), indexing), "cityblock"
