@@ -6,6 +6,7 @@ from finom_pot.api.distance import w1_distance, wasserstein_distance_nd
 from finom_pot.api.divergence import sinkhorn_divergence_w1_grid
 from finom_pot.api.exact import emd2_w1_grid, emd_w1_grid
 from finom_pot.api.pairwise import pairwise_w1_grid
+from finom_pot.api.plot import plot_transport
 from finom_pot.api.sinkhorn import sinkhorn2_w1_grid, sinkhorn_w1_grid
 from finom_pot.api.solve import solve_w1_grid
 from finom_pot.api.unbalanced import sinkhorn_unbalanced2_w1_grid, sinkhorn_unbalanced_w1_grid
@@ -26,6 +27,7 @@ __all__ = [
     "emd_w1_grid",
     "pairwise_w1_grid",
     "patch_pot",
+    "plot_transport",
     "show_config",
     "sinkhorn2_w1_grid",
     "sinkhorn_divergence_w1_grid",

@@ -43,6 +43,7 @@ class Fields(NamedTuple):
     names: tuple[str, ...]  # of the geometry's axes; "" where unknown
     units: tuple[str, ...]  # the same
     has_nodes: bool  # they were given or came from labels, and do not merely count from 0
+    are_points: bool  # the source's came as rows of coordinates, even if these fill a grid
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -156,7 +157,10 @@ def read_fields(
         shown, units = ("latitude", "longitude"), ("degree", "degree")
     style = Style.common(Style.of((a, b)), cost.style)
     has_nodes = x is not None or any(each.is_labelled for side in sides for each in side.dimensions()) or on_sphere
-    return Fields(cost, (sides[SOURCE], sides[TARGET]), style, is_mapped, if_negative, shown, units, has_nodes)
+    are_points = isinstance(nodes[SOURCE], Points)
+    return Fields(
+        cost, (sides[SOURCE], sides[TARGET]), style, is_mapped, if_negative, shown, units, has_nodes, are_points
+    )
 
 
 def _are_other_meshes(a: Any, b: Any) -> bool:

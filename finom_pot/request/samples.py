@@ -64,4 +64,6 @@ def read_samples(u_values: Any, v_values: Any, u_weights: Any, v_weights: Any, m
         if dimensions_of(side.value) and dimensions_of(values[k]):
             require_same_order(side.value, side.name, values[k].T, _NAMES[k])
     style = Style.common(Style.of((u_weights, v_weights)), cost.style)
-    return Fields(cost, sides, Style() if style.is_numpy else style, False, "Clip it at 0.", (), (), True)
+    return Fields(
+        cost, sides, Style() if style.is_numpy else style, False, "Clip it at 0.", (), (), True, are_points=True
+    )

@@ -1,0 +1,69 @@
+"""`plot_transport`: a picture of what moves where."""
+
+from typing import Any
+
+from finom_pot.core.errors import BadTypeError
+from finom_pot.inputs.errors import entry_point
+from finom_pot.request.fields import read_fields
+from finom_pot.results.pictures.drawing import draw_transport, require_axes
+
+_READING = ("metric", "period", "axis", "dim")
+_SOLVING = ("rtol", "progress", "n_threads")
+
+
+@entry_point
+def plot_transport(a: Any, b: Any, x: Any = None, y: Any = None, *, ax: Any = None, **options: Any) -> Any:
+    """Draw how mass moves from `a` to `b`, with their earth mover's distance as the title. It needs Matplotlib.
+
+    On a line or a circle, `a` stands above `b`, and lines join what is matched. Their widths show the mass. Of a large
+    plan, the matches at 80 evenly spaced quantiles are drawn.
+
+    On a plane or a sphere, red shows where mass leaves, blue where it arrives, and grey where neither side has any.
+    A small plan has an arrow for each move, from its start to its end. Otherwise each arrow shows the net flow through
+    its part of the picture, and a key gives the mass that its length stands for. Mass that stays put has no arrow.
+
+    Parameters
+    ----------
+    a, b : array_like, pandas.Series, pandas.DataFrame, xarray.DataArray or None
+        One pair of weights, as for `w1_distance`. Both are scaled to mass 1. None means uniform.
+    x, y : array_like, tuple of axes or pandas.DataFrame, optional
+        The nodes or points of `a` and of `b`, as for `w1_distance`. Names and units label the axes.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A colour bar takes its room from them. The default is a new figure.
+    **options
+        `metric`, `period`, `axis`, `dim`, `rtol`, `progress` and `n_threads`, as for `w1_distance`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A plain image lies as `imshow` shows it, with row 0 at the top. Coordinates ascend upwards; for depths, call
+        ``ax.invert_yaxis()``. What runs across is longitude, or else an array's last axis, or a table's first column.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For what `w1_distance` refuses, for more than one pair, and if mass moves along more than two axes.
+    ImportError
+        If Matplotlib is not installed.
+
+    See Also
+    --------
+    w1_distance : The distance alone.
+    emd_w1_grid : The plan and the flow, as numbers.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> from matplotlib.figure import Figure
+    >>> ax = fp.plot_transport([3, 5, 2, 0], [1, 4, 9, 6], ax=Figure().subplots())
+    >>> ax.get_title()
+    '$W_1$ = 1.1 bins'
+    """
+    if unknown := [name for name in options if name not in _READING + _SOLVING]:
+        raise BadTypeError(
+            f"plot_transport has no option `{unknown[0]}`. It takes {', '.join(_READING + _SOLVING)}. "
+            "To restyle the picture, use the axes that it returns."
+        )
+    require_axes(ax)
+    fields = read_fields(a, b, x, y, **{name: options[name] for name in _READING if name in options})
+    return draw_transport(ax, fields, (a, b), **{name: options[name] for name in _SOLVING if name in options})

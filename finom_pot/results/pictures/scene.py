@@ -1,0 +1,128 @@
+"""What a picture shows: one pair and its plan, turned so that the first coordinate runs across and the second up."""
+
+import math
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import numpy as np
+
+from finom_pot.core.errors import BadValueError
+from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
+from finom_pot.grid.geometry import Geometry
+from finom_pot.inputs.geography import is_latitude, is_longitude
+from finom_pot.request.fields import Fields
+from finom_pot.solvers.exact.solution import ExactSolution
+
+COLOURS = "#c43c39", "#2f79b5"  # of a, which leaves, and of b, which arrives
+_ROUNDING = 1e-13  # of the total mass
+
+
+class Axis(NamedTuple):
+    name: str
+    unit: str
+    period: float  # inf where it does not wrap
+    origin: float  # where the caller's own numbering of a period begins, such as 0 or -180
+
+
+class Moves(NamedTuple):
+    """The entries of a plan. Along an axis that wraps, each end is the copy that is nearest to its start."""
+
+    starts: FloatArray  # (moves, axes)
+    ends: FloatArray
+    masses: FloatArray
+
+    def select(self, which: np.ndarray) -> "Moves":
+        return Moves(self.starts[which], self.ends[which], self.masses[which])
+
+
+class Scene(NamedTuple):
+    axes: tuple[Axis, ...]  # one for a line, or two
+    points: tuple[FloatArray, ...]  # (points, axes) for each side
+    weights: tuple[FloatArray, ...]  # of mass 1
+    on_grid: tuple[bool, ...]  # whether each side was given on the product of its axes
+    moves: Moves
+    metric: str
+    is_bare: bool  # whether the nodes only count the bins or pixels
+
+    @property
+    def on_sphere(self) -> bool:
+        return self.metric == "great_circle"
+
+    @property
+    def shares_points(self) -> bool:
+        return np.array_equal(self.points[SOURCE], self.points[TARGET])
+
+
+def require_drawable(fields: Fields) -> None:
+    """Raise unless the fields are one pair, on a line or a surface."""
+    if (pairs := math.prod(fields.batch_shape)) != 1:
+        raise BadValueError(
+            f"A picture shows one pair, but `a` and `b` hold {pairs}, in the shape {fields.batch_shape}. "
+            "Select one first, as with a[0] or a.isel(time=0)."
+        )
+    if (count := np.count_nonzero(fields.cost.geometry.spans)) > 2:
+        raise BadValueError(
+            f"A picture has two axes, but mass moves along {count}. Take a slice of `a` and `b`, or sum them over the "
+            "other axes. For points, pass two columns of `x` and `y`."
+        )
+
+
+def _across_and_up(fields: Fields) -> list[int]:
+    """Choose the geometry's axes to draw. An array's last axis runs across, and so does a table's first column."""
+    geometry = fields.cost.geometry
+    if geometry.metric == "great_circle":
+        return [1, 0]
+    drawn = [k for k, span in enumerate(geometry.spans) if span] or [geometry.ndim - 1]
+    if len(drawn) == 1:
+        return drawn
+    first, second = (SimpleNamespace(name=fields.names[k], attrs={"units": fields.units[k]}) for k in drawn)
+    if is_longitude(first) or is_longitude(second) or is_latitude(first):
+        return drawn if is_longitude(first) else drawn[::-1]
+    return drawn if fields.are_points else drawn[::-1]
+
+
+def _wrapped(values: FloatArray, start: float, period: float) -> FloatArray:
+    return values - period * np.floor((values - start) / period)
+
+
+def _cut_open(values: FloatArray, period: float) -> FloatArray:
+    """Lay a circle out on a line. It is cut where the caller cut it, unless that parts a region, as the Pacific."""
+    values = _wrapped(values, values.min(), period)
+    nodes = np.unique(values)
+    gaps = np.diff(nodes, append=nodes[0] + period)
+    if gaps.max() < gaps[-1] + period / 4:
+        return values
+    return _wrapped(values, nodes[gaps.argmax() + 1], period)
+
+
+def _origin(values: FloatArray, period: float) -> float:
+    lowest, highest = values.min(), values.max()
+    return next((start for start in (0, -period / 2) if start <= lowest and highest <= start + period), lowest)
+
+
+def _period(geometry: Geometry, axis: int) -> float:
+    return 360.0 if geometry.metric == "great_circle" and axis == 1 else geometry.periods[axis]
+
+
+def make_scene(fields: Fields, solution: ExactSolution) -> Scene:
+    geometry = fields.cost.geometry
+    rows, columns, masses = solution.plan(0)
+    axes, coordinates, starts, ends = [], [], [], []
+    for k in _across_and_up(fields):
+        values, period = np.concatenate([grid.coordinate(k) for grid in geometry.grids]), _period(geometry, k)
+        axes.append(Axis(fields.names[k], fields.units[k], period, _origin(values, period)))
+        values = _cut_open(values, period) if period < math.inf else values
+        start, end = values[rows], values[geometry.shape[SOURCE] + columns]
+        coordinates.append(values)
+        starts.append(start)
+        ends.append(end - period * np.round((end - start) / period) if period < math.inf else end)
+    points = np.split(np.column_stack(coordinates), [geometry.shape[SOURCE]])
+    return Scene(
+        tuple(axes),
+        (points[SOURCE], points[TARGET]),
+        tuple(solution.problem.weights[side][0] for side in SIDES),
+        tuple(not grid.scattered for grid in geometry.grids),
+        Moves(np.column_stack(starts), np.column_stack(ends), masses).select(masses > _ROUNDING),
+        geometry.metric,
+        not fields.has_nodes,
+    )
