@@ -13,7 +13,7 @@ typedef struct {
     finom_vector u, v;
     finom_matrix out;
     axis_kernel along[FINOM_MAX_AXES];
-    finom_vector decays; /* (ndim, columns): from the origin to each column */
+    finom_vector decays; /* (ndim, columns): the kernel along each axis, from the origin to each column */
     double *inverses;    /* the reciprocals of the decays' mantissas */
 } plan_job;
 

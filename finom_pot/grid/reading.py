@@ -115,7 +115,7 @@ def _read_axis(nodes: Any, name: str) -> FloatArray:
     if axis.shape not in ((axis.size,), (axis.size, 1)):
         raise BadValueError(
             f"`{name}` must be a mesh's nodes, of shape (n,) or (n, 1), but has shape {axis.shape}. "
-            "Give a grid as a tuple of its axes, and a list of points to GridCost.from_points."
+            "Give a grid as a tuple of its axes, and points of shape (n, d) to GridCost.from_points or w1_distance."
         )
     return axis.ravel()
 

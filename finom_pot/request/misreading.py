@@ -8,6 +8,7 @@ import numpy as np
 
 from finom_pot.grid.lazy_matrix import is_array
 from finom_pot.inputs import tracing
+from finom_pot.inputs.arrays import library_of, real_array
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.labels import Dimension, dimensions_of
 
@@ -39,21 +40,24 @@ def _weight_column(table: Any) -> int | None:
 
 def _reading_as_tables(a: Any, b: Any) -> str:
     """If both arrays look like tables with a row for each point, or their transposes, return the call for that."""
-    if not all(isinstance(each, np.ndarray) and each.ndim == 2 for each in (a, b)):
+    if not all(each.ndim == 2 and min(each.shape) <= 4 and not tracing.is_traced(each) for each in (a, b)):
         return ""
+    a, b = (real_array(each, "a", differentiable=True) for each in (a, b))
     is_tall = a.shape[1] <= a.shape[0]
     tables = (a, b) if is_tall else (a.T, b.T)
     width, rows = tables[0].shape[1], min(map(len, tables))
     if not (2 <= width == tables[1].shape[1] <= 4 and rows > width):
         return ""
     columns = {_weight_column(table) for table in tables}
-    if None in columns and not (is_tall and width < 4 and max(map(len, tables)) >= _LONG):
+    are_counts = width == 2 and all((each % 1 == 0).all() for each in tables)  # as np.histogram2d gives them
+    if None in columns and (are_counts or not (is_tall and width < 4 and max(map(len, tables)) >= _LONG)):
         return ""
     first = columns == {0}
     weights, nodes = ("0", "1" if width == 2 else "1:") if first else ("-1", "0" if width == 2 else ":-1")
     parts = [f"{name}{'' if is_tall else '.T'}[:, {key}]" for key in (weights, nodes) for name in "ab"]
     kind = "nodes" if width == 2 else "points"
-    return f"If they are tables of {kind} and weights, call w1_distance({', '.join(parts)}) on their NumPy arrays."
+    as_tables = f"If they are tables of {kind} and weights, call w1_distance({', '.join(parts)}) on their NumPy arrays."
+    return f"{as_tables} {reading_as_samples(2)}" if None in columns else as_tables
 
 
 def _is_stack_of_histograms(array: Any) -> bool:
@@ -93,6 +97,8 @@ def are_in_scipys_order(a: Any, b: Any, x: Any, y: Any) -> bool:
     """Whether `x` and `y` look like weights of mass 1, while `a` and `b` do not."""
 
     def is_histogram(values: Any) -> bool:
+        if library_of(values) and values.ndim == 1 and not tracing.is_traced(values):
+            values = real_array(values, "x", differentiable=True)
         is_flat = isinstance(values, list | np.ndarray) and len(values) > 1 and np.ndim(values[0]) == 0
         return is_flat and abs(np.add.reduce(values) - 1) < 1e-6 and np.min(values) > 0
 
@@ -150,5 +156,6 @@ def warn_of_given_nodes(weights: list[Any], x: Any, y: Any, metric: str) -> None
         warn_caller(
             "The arrays in `x` and `y` are read as the axes of a grid, with mass on every combination of their values. "
             "If they are the coordinates of points, call w1_distance(None, None, np.column_stack(x), "
-            "np.column_stack(y)). If the grid is meant, give its weights, as np.ones(shape)."
+            f"np.column_stack(y)){', with the latitude first' * (metric == 'great_circle')}. If the grid is meant, "
+            "give its weights, as np.ones(shape)."
         )

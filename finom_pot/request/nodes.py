@@ -232,13 +232,16 @@ def _places(side: Side, labels: list[Any], other_reading: str) -> list[Any]:
     if not wordy:
         return labels
     first = labels[wordy[0]]
-    if len(wordy) == len(labels):
+    if len(wordy) == len(labels) and side.moving != (1,):
         masked_array(first, f"{side.name}.{'index' if is_pandas(first) else first.name}")
+    if is_pandas(side.value) and side.moving[wordy[0]] == 1 and not other_reading:
+        other_reading = "If its columns hold points and weights, pass the column of weights, and the others as `x`."
     rest = {side.moving[k]: each.name for k, each in enumerate(side.dimensions()) if k not in wordy}
     call = f"axis={tuple(rest)}" if None in rest.values() else f"dim={tuple(rest.values())}"
+    cure = f"For a distance for each of those labels, give {call}." if rest else "Give its nodes as `x`."
     raise BadTypeError(
         f"The labels of `{side.name}` along axis {getattr(first, 'name', None) or wordy[0]!r} are no numbers, so mass "
-        f"cannot move along it. {other_reading} For a distance for each of those labels, give {call}."
+        f"cannot move along it. {other_reading} {cure}"
     )
 
 

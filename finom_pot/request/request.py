@@ -111,9 +111,10 @@ def read_arrays(a: Any, b: Any, M: Any, reg: float, batch: int | None = None) ->
 
 
 def make_request(arrays: Arrays, terms: Terms, *, least_pairs: int = 0, is_kept: bool = False) -> Request:
-    """Check what the arrays say of each other. With `least_pairs`, the result is a batch of at least so many.
+    """Check the weights' labels, units and batch shapes against each other and the cost, and build the request.
 
-    A request that `is_kept` for results that are worked out after the call gets its own copy of the weights.
+    With `least_pairs`, it is a batch of at least so many. A request that `is_kept` for results that are worked out
+    after the call gets its own copy of the weights.
     """
     cost, (a, b), style = arrays
     if cost.tracked:

@@ -1,6 +1,7 @@
 """Reads two sets of samples and their weights, as `scipy.stats.wasserstein_distance_nd` takes them."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,15 @@ from finom_pot.request.request import require_fit
 from finom_pot.request.sides import Side, numbers
 
 _NAMES = "u_values", "v_values"
+_IF_MASKED = "Drop those samples, and their weights with them."
+
+
+def _as_scipy_reads(values: Any, name: str) -> Any:
+    """SciPy casts all samples to floats, also Python objects and integers that this rounds."""
+    if type(values) is np.ndarray and values.dtype.kind in "iuO":
+        with suppress(TypeError, ValueError):
+            return values.astype(float)
+    return opened(values, name)
 
 
 def _read_weights(weights: Any, name: str, count: int) -> Side:
@@ -39,9 +49,11 @@ def _read_weights(weights: Any, name: str, count: int) -> Side:
 
 def read_samples(u_values: Any, v_values: Any, u_weights: Any, v_weights: Any, metric: str) -> Fields | float:
     """Return the two sets, or if a sample is not finite, the distance that SciPy gives then."""
-    values = [*map(opened, (u_values, v_values), _NAMES)]
+    values = [*map(_as_scipy_reads, (u_values, v_values), _NAMES)]
     u, v = (
-        np.zeros(tuple(each.shape)) if tracing.is_traced(each) else real_array(each, name, differentiable=True)
+        np.zeros(tuple(each.shape))
+        if tracing.is_traced(each)
+        else real_array(each, name, differentiable=True, if_masked=_IF_MASKED)
         for each, name in zip(values, _NAMES, strict=True)
     )
     if not 0 < u.ndim == v.ndim < 3 or u.shape[1:] != v.shape[1:]:

@@ -38,7 +38,7 @@ class Side(NamedTuple):
 
 def numbers(value: Any, name: str, is_nan_empty: bool) -> Any:
     """Return weights as an array, with 0 for what is masked. Tensors stay as they are, for their gradients."""
-    if value is None or (library_of(value) and not hasattr(value, "get_mask")):
+    if value is None or (library_of(value) and not (hasattr(value, "get_mask") or getattr(value, "is_sparse", False))):
         return value
     array = masked_array(value, name)
     array = array if type(array) is np.ndarray else np.ma.filled(array, 0)
@@ -82,10 +82,12 @@ def _by_name(dim: Any, names: list[list[Any]], ndims: list[int]) -> list[tuple[i
     ):
         raise BadValueError(
             f"`dim` is {dim!r}, but must name one or more dimensions, each of them once. Those of `a` are {names[0]} "
-            f"and those of `b` {names[1]}. For a plain array, give positions as `axis`."
+            f"and those of `b` {names[1]}. For a plain array, give positions as `axis`. Unstack a MultiIndex first."
         )
     moving = [tuple(own.index(each) for each in wanted if each in own) for own in names]
     for side, name in enumerate("ab"):
+        if not names[side] and ndims[side] < len(moving[1 - side]):  # flat weights of points
+            moving[side] = tuple(range(ndims[side]))
         if ndims[side] and not moving[side]:
             if any(each is not None for each in names[side]) or ndims[side] not in (
                 len(moving[1 - side]),
@@ -100,6 +102,9 @@ def read_sides(a: Any, b: Any, axis: Any, dim: Any) -> list[Side]:
     """Without `axis` and `dim`, mass moves along all axes."""
     if axis is not None and dim is not None:
         raise BadValueError("`axis` and `dim` are both given. Give either positions or names.")
+    for value, name in ((a, "a"), (b, "b")):
+        if hasattr(type(value), "data_vars"):
+            raise BadTypeError(f"`{name}` is a Dataset. Pass one of its variables: {list(value.data_vars)}.")
     is_mapped, values = axis is not None or dim is not None, [a, b]
     arrays = [
         value if is_mapped and is_xarray(value) else numbers(value, name, is_labelled(value))

@@ -9,7 +9,6 @@ import numpy as np
 
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.request.options import Options
-from finom_pot.request.parameters import FIXED
 from finom_pot.request.request import Request
 from finom_pot.results.blocks import Block, solve_blocks
 from finom_pot.results.progress import progress_bar
@@ -32,7 +31,7 @@ def as_one_batch(request: Request, options: Options) -> Any:
     """Solve all pairs at once, and keep their solutions for the backward pass."""
     outcome = outcome_of(request, options)
     terms = request.terms
-    costs = outcome.value(value_rules(terms)[0 if terms.debiased or terms.penalties != FIXED else 1])
+    costs = outcome.value(value_rules(terms)[0 if terms.debiased or terms.has_mass_terms else 1])
     if not options.log:
         return costs
     solution = outcome.solution.cross if terms.debiased else outcome.solution
@@ -44,7 +43,7 @@ def in_blocks(request: Request, options: Options, executor: Executor | None, pro
     """Solve a block of pairs at a time, in bounded memory. A symmetric matrix is solved only above its diagonal."""
     sides, method = request.problem(stacked=False), options.named.method._replace(together=False)
     is_symmetric = np.array_equal(*sides.weights) and sides.geometry.is_one_grid() and len({*sides.penalties}) == 1
-    whole = Block(sides, options.stopping, method, is_symmetric)
+    whole = Block(sides, options.stopping, method, request.terms.has_mass_terms, is_symmetric)
     if not sides.reg:
         warn_if_slow(replace(sides, weights=(sides.weights[0][:1], sides.weights[1][-1:])))
     with ExitStack() as stack:
@@ -66,7 +65,7 @@ def in_blocks(request: Request, options: Options, executor: Executor | None, pro
         )
     if not sides.reg:
         warn_if_matrix_is_coarse(sides, costs)
-    if sides.penalties != FIXED:
+    if request.terms.has_mass_terms:
         warn_if_value_is_noise(request)
     warn_if_beyond_range(costs, request.style)
     return (request.style(costs.copy()), log) if options.log else request.style(costs.copy())

@@ -37,6 +37,7 @@ class Block(NamedTuple):
     sides: Problem  # each row of its source meets each row of its target
     stopping: Stopping
     method: Method
+    with_penalties: bool  # an entropic value is the whole objective, and not the transport cost alone
     upper_only: bool  # it lies on the diagonal of a symmetric matrix
     corner: tuple[int, int] = (0, 0)  # its first pair
 
@@ -66,7 +67,7 @@ def _solve_block(block: Block) -> _Numbers:
         found = divergence(problem, block.stopping, block.method)
         return (found.values(), shortfalls(found.cross)[0], found.are_doubtful()), found.cross.route.name
     solution = solve_entropic(problem, block.stopping, block.method)
-    values = solution.cost() if problem.balanced else objective(solution)
+    values = objective(solution) if block.with_penalties else solution.cost()
     return (values, shortfalls(solution)[0], False), solution.route.name
 
 

@@ -15,7 +15,7 @@ from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import describe_first, is_pandas, masked_array
 from finom_pot.inputs.containers import is_lazy
 from finom_pot.inputs.errors import entry_point, warn_caller
-from finom_pot.inputs.labels import is_xarray
+from finom_pot.inputs.labels import compare, is_xarray
 from finom_pot.inputs.style import Style
 from finom_pot.request.fields import Fields, read_distance_terms
 from finom_pot.request.sides import Side, numbers
@@ -99,6 +99,29 @@ def _labelled_like(side: Side, model: Side) -> Any:
     return labelled.squeeze([name for name in names.values() if labelled.sizes[name] == 1])
 
 
+def _aligned(arrays: list[Any], moving: set[Any]) -> list[Any]:
+    """Keep the labels that both sides have, on each dimension that is mapped over. Rounding to float32 parts none."""
+    first, last = arrays[0], arrays[-1]
+    shared = [
+        name for name in getattr(first, "indexes", ()) if name in getattr(last, "indexes", ()) and name not in moving
+    ]
+    for name in shared:
+        if first[name].dtype.kind == "f" and compare(first.indexes[name], last.indexes[name]) == "equal":
+            last = last.assign_coords({name: first[name].variable})
+    if len(arrays) == 1 or not all(hasattr(each, "indexes") for each in arrays):
+        return arrays
+    try:
+        aligned = sys.modules["xarray"].align(first, last, join="inner", exclude=moving, copy=False)
+    except ValueError as error:
+        raise BadValueError(f"The slices of `a` and `b` cannot be paired: {error}") from None
+    if empty := [name for name in shared if not aligned[0].sizes[name] and first.sizes[name] and last.sizes[name]]:
+        raise BadValueError(
+            f"`a` and `b` share no label along {empty[0]!r}. To pair them by position, drop those of one, with "
+            f".drop_vars({empty[0]!r})."
+        )
+    return list(aligned)
+
+
 def _of_data_arrays(fields: Fields, terms: Terms, progress: bool) -> Any:
     """Map over the other dimensions, aligned by label. The result is lazy if a side is, and reads nothing yet."""
     xarray, model = sys.modules["xarray"], next(side for side in fields.sides if is_xarray(side.array))
@@ -113,6 +136,7 @@ def _of_data_arrays(fields: Fields, terms: Terms, progress: bool) -> Any:
     arrays = [
         each.chunk(dict.fromkeys(own, -1)) if is_lazy(each) else each for each, own in zip(arrays, moving, strict=True)
     ]
+    arrays = _aligned(arrays, {name for own in moving for name in own})
     # Workers get the geometry, which was read once, and none of the data but their own chunks.
     a, b = (side._replace(value=None, array=None) for side in fields.sides)
     bare = fields._replace(sides=(a, b), style=Style(), cost=Cost(fields.cost.geometry, names=fields.cost.names))
@@ -121,18 +145,10 @@ def _of_data_arrays(fields: Fields, terms: Terms, progress: bool) -> Any:
         *arrays,
         input_core_dims=moving,
         exclude_dims={name for own in moving for name in own},
-        join="inner",
         keep_attrs=False,
         dask="parallelized",
         dask_gufunc_kwargs={"allow_rechunk": True, "meta": np.empty(0)},
     )
-    if unshared := [
-        name for name, size in found.sizes.items() if not size and all(each.sizes.get(name, 1) for each in arrays)
-    ]:
-        raise BadValueError(
-            f"`a` and `b` share no label along {unshared[0]!r}. To pair them by position, drop those of one, with "
-            f".drop_vars({unshared[0]!r})."
-        )
     units = set(fields.units)
     found.attrs = {"units": units.pop()} if len(units) == 1 and "" not in units else {}
     return found.rename(None) if hasattr(found, "rename") else found

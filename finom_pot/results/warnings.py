@@ -112,8 +112,11 @@ def warn_if_matrix_is_coarse(problem: Problem, values: FloatArray) -> None:
     if not geometry.fit:
         return
     doubt = geometry.fit.largest_gap * geometry.scale * problem.masses[SOURCE].max()
-    # On one grid, the mass that stays put costs exactly nothing.
-    if doubt > NOTABLE_SHARE * values.min() and not geometry.is_one_grid():
+    if geometry.is_one_grid():  # the mass that stays put costs exactly nothing
+        if geometry.metric == "cityblock" or values.ndim > 1:
+            return
+        doubt = doubt * np.abs(np.subtract(*problem.unit_weights())).sum(axis=1)[values.argmin()] / 2
+    if doubt > NOTABLE_SHARE * values.min():
         warn_caller(
             f"The distance is {values.min():.2g}, and the rounding of `M` leaves it uncertain by up to {doubt:.1g}. "
             "Pass the nodes themselves, as GridCost(x, y)."

@@ -243,7 +243,7 @@ def test_a_problem_that_takes_minutes_says_so_first_and_names_rtol():
 def test_a_dense_euclidean_matrix(ndim, kind, dist):
     rng = np.random.default_rng(0)
     X = points_of([range(4 + k) for k in range(ndim)]) if kind == "lattice" else rng.random((60, ndim))
-    X = {"repeated": np.r_[X, X[:9]], "far": X + 5}.get(kind, X)
+    X = {"repeated": np.r_[X, X[:9]], "far": X + 200}.get(kind, X)
     M, (a, b) = dist(X, X), rng.dirichlet(np.ones(len(X)), 2)
     plan, expected = fp.emd_w1_grid(a, b, M), ot.emd2(a, b, M.astype(float))
     assert type(plan) is np.ndarray
@@ -256,6 +256,14 @@ def test_a_dense_euclidean_matrix(ndim, kind, dist):
         with pytest.raises(ValueError, match="not an L1 cost"):
             fp.emd2_w1_grid(a, b, spoilt)
     assert_array_equal(fp.GridCost.from_matrix(M).shape, M.shape)
+
+
+@pytest.mark.parametrize("height", [1.5e-5, 1e-9])
+def test_two_sheets_that_nearly_coincide_are_right_or_warn(height):
+    X, (a, b) = points_of([[0, height], range(16), range(17)]), np.repeat(np.eye(2), 272, axis=1) / 272
+    with warnings.catch_warnings(record=True, action="always") as heard:
+        found = fp.emd2_w1_grid(a, b, cdist(X, X))
+    assert found == pytest.approx(height, rel=0.01) or (heard and height < 1e-6)
 
 
 @pytest.mark.parametrize("M", [cdist(*[sample("euclidean", ndim=4)[2]] * 2), cdist(*sample("euclidean", 30)[2:])])

@@ -31,6 +31,11 @@ def test_each_pair_is_a_single_solve(terms, method):
     assert_allclose(result.value_linear, (result.plan * CASE.dense).sum(axis=(1, 2)), atol=1e-12)
 
 
+def test_an_infinite_penalty_is_the_limit_of_large_ones():
+    found, expected = (fp.pairwise_w1_grid(np.c_[T.a, T.b], T.M, 0.5, unbalanced=price) for price in (np.inf, 1e7))
+    assert_allclose(found, expected, rtol=1e-5)
+
+
 def test_a_batchs_plan_is_pots():
     plans = fp.solve_batch_w1_grid(CASE.M, a=A, b=A[0], reg_type="kl", tol=1e-12, **KL).plan
     assert_allclose(

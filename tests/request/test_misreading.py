@@ -48,11 +48,12 @@ TABLES = {
 
 
 @pytest.mark.parametrize(("tables", "expected"), TABLES.values(), ids=TABLES)
-@pytest.mark.parametrize("container", ["numpy", "pandas"])
+@pytest.mark.parametrize("container", ["numpy", "pandas", "torch"])
 def test_a_table_is_not_read_as_an_image_in_silence(tables, expected, container):
     a, b = tables
     with pytest.warns(UserWarning, match="read as images") as heard:
-        fp.w1_distance(*(map(optional("pandas").DataFrame, tables) if container == "pandas" else tables))
+        convert = optional("pandas").DataFrame if container == "pandas" else optional(container).asarray
+        fp.w1_distance(*(convert(each.copy()) for each in tables))
     assert follow(str(heard[0].message), a=a, b=b) == pytest.approx(expected)
 
 
@@ -103,6 +104,11 @@ def test_scipys_order_of_arguments_is_not_read_in_silence(convert):
     with pytest.warns(UserWarning, match="as in SciPy") as heard:
         fp.w1_distance(**call)
     assert follow(str(heard[0].message), **call) == pytest.approx(wasserstein_distance(*call.values()))
+
+
+def test_a_narrow_histogram_of_counts_is_silent():
+    a, b = (np.histogram2d(*RNG.random((2, 500)), (24, 2))[0] for _ in range(2))
+    assert fp.w1_distance(a, b) == fp.w1_distance(a, b, (range(24), range(2)))
 
 
 def test_giving_the_nodes_settles_it():

@@ -102,3 +102,21 @@ def test_nested_lists():
 def test_a_list_of_labelled_arrays():
     with pytest.warns(UserWarning, match="labels of its arrays are ignored"):
         W([field(A), field(B)], A, axis=(1, 2))
+
+
+def test_two_origins_of_longitude_in_points():
+    a, b = (
+        optional("pandas").Series([1, 1], [[0, 0], lon]).rename_axis(["lat", "lon"]) for lon in ([10, 350], [10, -10])
+    )
+    with pytest.warns(UserWarning, match="360 degrees away"):
+        W(a, b)
+    assert W(a, b, **GLOBE) == 0
+
+
+def test_slices_whose_labels_were_rounded_or_cannot_be_paired():
+    xr, levels = optional("xarray"), np.array([0.1, 0.5, 0.7])
+    a, b = (xr.DataArray(np.ones((3, 2)), {"level": levels.astype(dtype)}, ("level", "x")) for dtype in ("f8", "f4"))
+    assert W(a, b, dim="x").to_numpy().tolist() == [0, 0, 0]
+    with pytest.raises(ValueError, match="cannot be paired"):
+        W(a, np.ones((2, 2)), dim="x")
+    assert W(field(A), [1], y=P[:1], dim=("lat", "lon")) == pytest.approx(W(A, [1], (LAT, LON), P[:1]))

@@ -14,11 +14,11 @@ from scipy.spatial.distance import cdist
 
 from finom_pot.core.types import FloatArray
 from finom_pot.grid.geometry import Fit
-from finom_pot.grid.recognition.evidence import FLOAT32_EPSILON
+from finom_pot.grid.recognition.evidence import FLOAT32_EPSILON, FLOAT64_EPSILON
 
 # The most that the square of an entry may be off, as a share of the largest square. In float64, that leaves room for
-# points that lie about thirty extents from the origin.
-_TOLERANCE_IN_FLOAT64, _TOLERANCE_IN_FLOAT32 = 2e-12, 32 * FLOAT32_EPSILON
+# points that lie hundreds of extents from the origin.
+_TOLERANCE_IN_FLOAT64, _TOLERANCE_IN_FLOAT32 = 1e-9, 32 * FLOAT32_EPSILON
 _ENTRIES_PER_BLOCK = 1 << 15  # so that a block stays in the cache
 _SAMPLED_ROWS = 16
 
@@ -30,7 +30,9 @@ def find_point_set(M: NDArray[Any], precision: float) -> tuple[FloatArray, Fit] 
         return None
     tolerance = (_TOLERANCE_IN_FLOAT32 if precision == FLOAT32_EPSILON else _TOLERANCE_IN_FLOAT64) * origin.max() ** 2
     X, heights = np.empty((len(M), 0)), origin**2  # each point's squared distance from the span of the anchors
-    while heights.max() > tolerance and X.shape[1] < 3:
+    # Rounding leaves heights of both signs, so only larger ones than those below zero show one more dimension.
+    floor = 16 * max(precision, FLOAT64_EPSILON) * origin.max() ** 2
+    while heights.max() > min(floor - 8 * heights.min(), tolerance) and X.shape[1] < 3:
         anchor = heights.argmax()
         products = (origin**2 + origin[anchor] ** 2 - M[anchor].astype(np.float64) ** 2) / 2
         X = np.c_[X, (products - X @ X[anchor]) / np.sqrt(heights[anchor])]
