@@ -225,7 +225,7 @@ INLINE choice scan_crack(pivots *s, choice best, int words) {
 }
 
 INLINE int run(pivots *s, int64_t *work, int words) {
-    const int32_t size = s->tree.size, block = (int32_t)(BLOCK_PER_ROOT * sqrt(size) / RUN_LENGTH) + 1;
+    const int32_t size = s->tree.size, block = (int32_t)(BLOCK_PER_ROOT * sqrt(size)) / RUN_LENGTH + 1;
     while (s->clean < size && s->pivots - s->pivots_at_pricing < size) {
         if (*work <= 0) return PIVOTS_PAUSED;
         if (s->reach > s->room) {

@@ -10,7 +10,8 @@ tour new_tour(int32_t nodes, int words, arena *memory) {
     tour t = {.nodes = nodes, .first_dart = (int32_t)round_up(nodes, 2)};
     t.length = nodes + 2 * (nodes - 1);
     const int32_t token_count = t.first_dart + 2 * nodes;
-    t.most_segments = (int32_t)smaller(UINT16_MAX, 2 * CUTS_PER_MOVE + (int64_t)(SEGMENTS_PER_ROOT * sqrt(nodes)));
+    t.most_segments =
+        (int32_t)smaller(UINT16_MAX, 2 * CUTS_PER_MOVE + (int64_t)((double)SEGMENTS_PER_ROOT * sqrt(nodes)));
     while (t.length >> t.fresh_bits > t.most_segments / CUTS_PER_FRESH) t.fresh_bits++;
     t.tokens = arena_take(memory, t.length, sizeof *t.tokens);
     t.spare_tokens = arena_take(memory, t.length, sizeof *t.tokens);
