@@ -2,7 +2,7 @@
 
 enum {
     CUTS_PER_MOVE = 6,
-    SEGMENTS_PER_ROOT = 16, /* times the root of the nodes; it balances the work of shifts against that of renewals */
+    SEGMENTS_PER_ROOT = 16, /* a tour has at most about this many times sqrt(nodes) segments */
     CUTS_PER_FRESH = 8      /* a renewed tour has this many times fewer segments than it may have */
 };
 

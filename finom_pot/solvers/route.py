@@ -24,7 +24,7 @@ _MOST_CELLS_IN_FULL_LANES = {"batched_sinkhorn": 2**16, "batched_relaxed": 2**17
 _FEW_CELLS = 2**12  # for each pair, where lanes stay empty
 _FEW_CELL_ITERATIONS = 1e5  # cells times iterations of Sinkhorn's method for each pair, where lanes stay empty
 _MILD_WIDTH = 60  # below this width, one pair alone is solved in a few iterations
-_WIDEST_TO_RELAX = 5000  # above this width, over-relaxation rarely converges within its opening
+_WIDEST_TO_RELAX = 400  # above this width, Newton's method is quicker than over-relaxation in lanes that stay empty
 
 # Newton's method needs no stages on a line, and converges within this many steps unless rounding stalls it.
 _MOST_BATCHED_NEWTON_STEPS = 60

@@ -1,6 +1,7 @@
 """A GridCost that a release has pickled opens, and solves, in every later version.
 
-`stored/` holds what commit 3ac24a1 pickled for each of the `RECIPES`. Those files are never made again.
+`stored/` holds what version 0.2.0 (commit 3ac24a1) pickled for each of the `RECIPES`, and what version 0.3.0 pickled for
+each of the `LATER_RECIPES`. Those files are never made again.
 """
 
 import pickle
@@ -31,11 +32,17 @@ RECIPES = {
     "torch_gradient": lambda: fp.GridCost(optional("torch").tensor(X, requires_grad=True), [2, 0.5]),
     "jax": lambda: fp.GridCost(optional("jax.numpy").array(X)),
 }
+LATER_RECIPES = {
+    "euclidean": lambda: fp.GridCost.from_shape((2, 3), metric="euclidean"),
+    "great_circle": lambda: fp.GridCost.from_points([[85, 0], [10, 350]], [[0, 179]], metric="great_circle"),
+    "scattered": lambda: fp.GridCost.from_points(np.sqrt(np.arange(40.0)).reshape(5, 8)),
+}
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("name", RECIPES | LATER_RECIPES)
 def test_a_stored_cost_is_the_one_that_was_made(name):
-    made, M = RECIPES[name](), pickle.loads((Path(__file__).parent / f"stored/{name}.pickle").read_bytes())
+    made = (RECIPES | LATER_RECIPES)[name]()
+    M = pickle.loads((Path(__file__).parent / f"stored/{name}.pickle").read_bytes())
     assert (type(M[:]), M.dtype) == (type(made[:]), made.dtype)
     dense = np.array(made[:].tolist())
     assert_array_equal((2 * M.T)[:].tolist(), 2 * dense.T)
@@ -43,7 +50,7 @@ def test_a_stored_cost_is_the_one_that_was_made(name):
 
     a, b = (normalised(np.arange(size) + 1.0).tolist() for size in M.shape)
     assert fp.emd2_w1_grid(a, b[::-1], M).item() == pytest.approx(ot.emd2(a, b[::-1], dense))
-    if name != "period":
+    if name not in ("period", *LATER_RECIPES):
         assert fp.sinkhorn2_w1_grid(a, b, M, 2.0).item() == pytest.approx(ot.sinkhorn2(a, b, dense, 2.0))
 
 
