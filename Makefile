@@ -73,6 +73,7 @@ docs: .venv/with-docs .venv/built ## build the manual's site in build/site; with
 
 examples: .venv/with-examples .venv/built ## draw again the pictures that the Markdown pages show
 	$(BIN)/python docs/save_picture.py examples/image_flow.py docs/images/image_flow.png
+	$(BIN)/python docs/save_picture.py docs/tutorial.md docs/images/tutorial_discs.png
 	$(BIN)/python docs/save_picture.py docs/draw_staircase.py docs/images/staircase.png
 
 clean: ## remove all that the targets made, except benchmark results

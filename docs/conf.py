@@ -47,6 +47,8 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
     "capture_repr": (),
+    "min_reported_time": 3600,  # the time of a build says little about the speed of an example
+    "show_signature": False,
 }
 
 # ---- The look ----
@@ -62,6 +64,7 @@ html_copy_source = False
 # The pages are written to be read in the repository. These patterns adapt them to the site.
 ON_THE_SITE = {
     r"\]\(docs/": "](",  # the README becomes the front page, beside the other pages
+    r"\]\(\.\./README\.md": "](index.md",
     r"\]\(LICENSE\)": "](../LICENSE)",
     r"\]\(CITATION\.cff\)": "](../CITATION.cff)",
     r"\]\((?:\.\./)?examples/\)": "](gallery/index.rst)",
