@@ -34,24 +34,24 @@ def barycenter_w1_grid(
 ) -> Any:
     """The entropic barycenter for an L1 cost on a grid: `ot.bregman.barycenter` in linear time.
 
-    Minimises `sum(w[k] OT(A[..., k], b))` over `b`, where OT is the entropic value. An L1 barycenter is a median, not
-    a morph: of two histograms, it stays near the one with more weight.
+    Minimises `sum(w[k] OT(A[..., k], b))` over `b`, where OT is the entropic value. The result is a median, and not a
+    shape halfway between: of two histograms, it stays near the one with more weight.
 
     Parameters
     ----------
     A : array_like of shape (n, k), or of the source grid's shape plus (k,)
         The histograms, of equal mass.
     M : GridCost, or array of shape (n, m)
-        The L1 cost. The barycenter lies on its target grid.
+        The cityblock (L1) cost between two meshes or grids. The barycenter lies on the second, the target.
     reg : float
         The regularisation ε, a length in the units of `M`.
     weights : array_like of shape (k,), optional
-        The shares w, which sum to 1. The default is equal ones.
+        The share w of each histogram. They must sum to 1, and are equal by default.
     method : str
-        POT's names all follow its "sinkhorn_log", iterate for iterate. "auto" reaches the same solution by
-        Newton's method, in tens of steps at any `reg`; for the debiased barycenter it is one more such name.
+        Each of POT's names makes the same iterates as its "sinkhorn_log". "auto" reaches the same solution by Newton's
+        method, in tens of steps at any `reg`.
     numItermax : int
-        The most iterations.
+        The limit on iterations.
     stopThr : float
         Stop when the k plans disagree on the barycenter by less than this.
     verbose : bool
@@ -66,20 +66,20 @@ def barycenter_w1_grid(
     Returns
     -------
     barycenter : array of shape (m,), or of the target grid's shape where `A` was not flat
-        Of the histograms' mass.
+        It has the same total mass as each histogram.
     log : dict
         Only if `log` is true.
 
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------
-    barycenter_debiased_w1_grid : Without the blur that `reg` adds.
+    barycenter_debiased_w1_grid : The barycenter without the blur that `reg` adds.
 
     Examples
     --------
@@ -116,16 +116,15 @@ def barycenter_debiased_w1_grid(
     A : array_like of shape (n, k), or of the source grid's shape plus (k,)
         The histograms, of equal mass.
     M : GridCost, or array of shape (n, m)
-        The L1 cost. The barycenter lies on its target grid.
+        The cityblock (L1) cost between two meshes or grids. The barycenter lies on the second, the target.
     reg : float
         The regularisation ε, a length in the units of `M`.
     weights : array_like of shape (k,), optional
-        The shares w, which sum to 1. The default is equal ones.
+        The share w of each histogram. They must sum to 1, and are equal by default.
     method : str
-        POT's names all follow its "sinkhorn_log", iterate for iterate. "auto" reaches the same solution by
-        Newton's method, in tens of steps at any `reg`; for the debiased barycenter it is one more such name.
+        Each of POT's names makes the same iterates as its "sinkhorn_log". Here "auto" does so too.
     numItermax : int
-        The most iterations.
+        The limit on iterations.
     stopThr : float
         Stop when the k plans disagree on the barycenter by less than this.
     verbose : bool
@@ -140,20 +139,20 @@ def barycenter_debiased_w1_grid(
     Returns
     -------
     barycenter : array of shape (m,), or of the target grid's shape where `A` was not flat
-        Of the histograms' mass.
+        It has the same total mass as each histogram.
     log : dict
         Only if `log` is true.
 
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------
-    barycenter_w1_grid : The plain one, which is quicker.
+    barycenter_w1_grid : The plain barycenter, which is quicker but blurred.
 
     Examples
     --------

@@ -44,7 +44,7 @@ def solve_batch_w1_grid(
     Parameters
     ----------
     M : GridCost, or array of shape (n, m)
-        The cost of all pairs, as in `solve_w1_grid`. POT's shape (k, n, m) is taken if its k matrices are
+        The cost of all pairs, as in `solve_w1_grid`. POT's shape (k, n, m) is accepted if the k matrices are
         equal.
     reg : float, optional
         The regularisation ε, a length in the units of `M`. None or 0 asks for exact transport.
@@ -52,15 +52,17 @@ def solve_batch_w1_grid(
         Weights, of equal mass within each pair unless `unbalanced` is given. A side without the first axis is shared
         by all pairs. None is uniform.
     max_iter : int
-        The most iterations, or steps of "auto".
+        The limit on iterations, or on the steps of "auto".
     tol : float
-        A pair stops when the L2 norm of its column error, over its mass, is below this.
+        A pair stops when the L2 norm of the error in its plan's column sums, divided by its mass, is below this. It is
+        tightened if a gradient or a divergence needs that.
     method : {"auto", "proximal", "sinkhorn", "log_sinkhorn"}
-        The first two take the quickest way to the solution. The others run Sinkhorn's iteration, and never overflow.
+        "auto" and "proximal" take the quickest way to the solution. The other two run Sinkhorn's iteration, and never
+        overflow.
     inner_iter, inner_reg : optional
         Have no effect.
     reg_type : {"entropy", "kl"}
-        Whether R is all ones or `outer(a[k], b[k])`.
+        The reference measure R is all ones for "entropy", and `outer(a[k], b[k])` for "kl".
     grad : {"envelope", "autodiff", "last_step", "detach"}
         "detach" gives no gradients. The others all give the exact gradient at the solution.
     unbalanced : float, optional
@@ -86,9 +88,9 @@ def solve_batch_w1_grid(
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------

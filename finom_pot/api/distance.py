@@ -48,10 +48,12 @@ def w1_distance(
         have the weights' shape holds the coordinates of points too. `y` defaults to `x`. Without `x`, a labelled object
         brings its own nodes, a MultiIndex of numbers brings points, and a plain array has a spacing of 1.
     metric : {"cityblock", "euclidean", "great_circle"}
-        The sum of the distances along the axes, the straight line, or the arc on a sphere. The first is by far the
-        quickest on a grid, and on a line it is the same as the second. For "great_circle", the nodes are a latitude and
-        a longitude in degrees. A labelled object brings them by the CF conventions or by their usual names, on a
-        regular, curvilinear or unstructured mesh. The result is in degrees of arc, and on Earth one is 111.195 km.
+        "cityblock" adds the distances along the axes, and is by far the quickest on a grid. "euclidean" takes the
+        straight line. On a line, the two are the same.
+
+        "great_circle" takes the arc on a sphere, between nodes that are a latitude and a longitude in degrees. A
+        labelled object brings them by the CF conventions or by their usual names, on a regular, curvilinear or
+        unstructured mesh. The result is in degrees of arc, and on Earth one degree is 111.195 km.
     period : float, sequence or dict, optional
         Under "cityblock", the length after which an axis wraps, such as 24 for hours: one for all axes, one or None for
         each, or by the name of a dimension.
@@ -60,14 +62,16 @@ def w1_distance(
         axes broadcast, and the result has a distance for each of their slices. A side that has only the moving axes is
         compared with every slice of the other.
     dim : str or tuple of str, optional
-        The same by name, such as ("lat", "lon"). The other dimensions are aligned by label, and only labels that both
-        sides have are kept. If the meshes call their dimensions differently, name those of both.
+        The names of the dimensions along which mass moves, such as ("lat", "lon"). The other dimensions are aligned by
+        label, and only labels that both sides have are kept. If the two meshes call their dimensions differently, name
+        those of both.
     rtol : float
         With 0, the result is the optimum. Otherwise the solver may stop once it has proved that the result is at most
         1 + `rtol` times the optimum. Give 0.01 or 0.05 for hundreds of thousands of points, which take minutes or hours
         exactly. Under "cityblock" on a grid it is not needed.
     progress : bool
-        Show a bar over the slices, or for one pair, over the solve. It needs tqdm. A lazy result shows none.
+        Show a progress bar, which needs tqdm. It counts the slices, or follows the solve of a single pair. A lazy
+        result shows none.
     n_threads : int, optional
         The default is `OMP_NUM_THREADS`, or else all cores. For a lazy result it is 1 for each chunk.
 
@@ -80,9 +84,9 @@ def w1_distance(
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------
@@ -155,9 +159,9 @@ def wasserstein_distance_nd(
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------

@@ -35,17 +35,17 @@ def sinkhorn_divergence_w1_grid(
     Parameters
     ----------
     a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
-        Weights of equal total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+        Weights of equal total mass. None or empty means uniform. For a batch, give `b` a last axis of length k.
     M : GridCost, or array of shape (n, m)
-        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+        The cityblock (L1) cost between two meshes or grids. Every entry of a dense matrix is checked.
     reg : float
         The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
     method : str
-        For the transport from `a` to `b`, as in `sinkhorn_w1_grid`.
+        How to solve the transport from `a` to `b`, as in `sinkhorn_w1_grid`.
     numItermax : int
-        The most iterations, or steps of "auto".
+        The limit on iterations, or on the steps of "auto".
     stopThr : float
-        Stop when the L2 norm of the column error, over the total mass, is below this.
+        Stop when the L2 norm of the error in the plan's column sums, divided by the total mass, is below this.
     verbose : bool
         Print the error as it falls.
     log : bool
@@ -58,16 +58,16 @@ def sinkhorn_divergence_w1_grid(
     Returns
     -------
     divergence : scalar, or array of shape (k,) for a batch
-        In the units of `M`, times those of the weights.
+        Its unit is that of `M`, times that of the weights.
     log : dict
         Only if `log` is true.
 
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------

@@ -87,13 +87,13 @@ def emd_w1_grid(
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------
-    emd2_w1_grid : Its cost alone.
+    emd2_w1_grid : The cost of this plan.
     sinkhorn_w1_grid : A smooth plan.
 
     Examples
@@ -139,7 +139,7 @@ def emd2_w1_grid(
     Parameters
     ----------
     a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
-        Weights of equal total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+        Weights of equal total mass. None or empty means uniform. For a batch, give `b` a last axis of length k.
     M : GridCost, or array of shape (n, m)
         The cost. A dense one must be the L1 cost between two meshes or tensor grids, or the Euclidean one between a
         set of 2D or 3D points and itself. Every entry is checked.
@@ -170,14 +170,14 @@ def emd2_w1_grid(
     Returns
     -------
     scalar, or the list [cost, log]
-        For a batch, a list of k of those, as in POT.
+        The second form is for `log` or `return_matrix`. A batch gives a list of k such results, as in POT.
 
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------

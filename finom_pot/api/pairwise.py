@@ -48,15 +48,16 @@ def pairwise_w1_grid(
     reg : float, optional
         The regularisation, a length in the units of `M`. None or 0 asks for exact transport.
     B : array_like of shape (m, q), or of the target grid's shape plus (q,), optional
-        The default is `A`, and on one grid each pair is then solved once.
+        The histograms to compare with. The default is `A`, and if both sides share their nodes, each pair is then
+        solved only once.
     executor : concurrent.futures.Executor, optional
-        Takes blocks of pairs, as Dask's `client.get_executor()` does. The default is this machine's cores.
+        Where to send blocks of pairs, such as Dask's `client.get_executor()`. By default, this machine solves them.
     method : str
-        As in `sinkhorn_w1_grid`. Like the next two, it has no effect without `reg`.
+        As in `sinkhorn_w1_grid`. Without `reg` it has no effect, and nor have `numItermax` and `stopThr`.
     numItermax : int
-        The most iterations, or steps of "auto".
+        The limit on iterations, or on the steps of "auto".
     stopThr : float
-        Stop when the L2 norm of the column error, over the total mass, is below this.
+        Stop when the L2 norm of the error in the plan's column sums, divided by the total mass, is below this.
     log : bool
         Also return a dictionary. `converged` is for all pairs together, `unconverged` lists the pairs (i, j) that
         stopped short, and `route` names the solver.
@@ -75,21 +76,22 @@ def pairwise_w1_grid(
         With 0, exact transport reaches the optimum. Otherwise it may stop once it has proved that its value is at most
         1 + `rtol` times the optimum. That saves much time on large problems, except under "cityblock" on a grid.
     n_threads : int, optional
-        In all; or with an executor, for each block, and then 1 by default.
+        The default is `OMP_NUM_THREADS`, or else all cores. With an executor, it is the number for each block of
+        pairs, and the default is 1.
 
     Returns
     -------
     costs : array of shape (p, q)
-        In the units of `M`, times those of the weights.
+        Its unit is that of `M`, times that of the weights.
     log : dict
         Only if `log` is true.
 
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------

@@ -54,18 +54,18 @@ def sinkhorn_w1_grid(
     Parameters
     ----------
     a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
-        Weights of equal total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+        Weights of equal total mass. None or empty means uniform. For a batch, give `b` a last axis of length k.
     M : GridCost, or array of shape (n, m)
-        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+        The cityblock (L1) cost between two meshes or grids. Every entry of a dense matrix is checked.
     reg : float
         The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
     method : str
-        "sinkhorn" and "sinkhorn_log" follow POT iterate for iterate, and never overflow. "auto" reaches the same
-        solution in tens of steps, also where those need millions. POT's other names are accepted.
+        "sinkhorn" and "sinkhorn_log" make the same iterates as in POT, but never overflow. "auto" reaches the same
+        solution in tens of steps, even where those two need millions. POT's other names are accepted.
     numItermax : int
-        The most iterations, or steps of "auto".
+        The limit on iterations, or on the steps of "auto".
     stopThr : float
-        Stop when the L2 norm of the column error, over the total mass, is below this.
+        Stop when the L2 norm of the error in the plan's column sums, divided by the total mass, is below this.
     verbose : bool
         Print the error as it falls.
     log : bool
@@ -73,27 +73,27 @@ def sinkhorn_w1_grid(
     warn : bool
         Warn if the run stops before it converges.
     warmstart : pair of arrays of shapes (n,) and (m,), optional
-        Log-scalings to start from, such as `(log["log_u"], log["log_v"])`.
+        The logarithms of the scalings to start from, such as `(log["log_u"], log["log_v"])`.
     n_threads : int, optional
         The default is `OMP_NUM_THREADS`, or else all cores.
 
     Returns
     -------
     plan : GridPlan, or array of shape (n, m) where `M` is dense
-        For a batch, the k transport costs instead, as in POT.
+        A batch gives the k transport costs instead, as in POT.
     log : dict
         Only if `log` is true.
 
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------
-    sinkhorn2_w1_grid : Its cost.
+    sinkhorn2_w1_grid : The cost of this plan.
     emd_w1_grid : The exact plan, with no `reg` to choose.
 
     Examples
@@ -130,18 +130,18 @@ def sinkhorn2_w1_grid(
     Parameters
     ----------
     a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
-        Weights of equal total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+        Weights of equal total mass. None or empty means uniform. For a batch, give `b` a last axis of length k.
     M : GridCost, or array of shape (n, m)
-        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+        The cityblock (L1) cost between two meshes or grids. Every entry of a dense matrix is checked.
     reg : float
         The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
     method : str
-        "sinkhorn" and "sinkhorn_log" follow POT iterate for iterate, and never overflow. "auto" reaches the same
-        solution in tens of steps, also where those need millions. POT's other names are accepted.
+        "sinkhorn" and "sinkhorn_log" make the same iterates as in POT, but never overflow. "auto" reaches the same
+        solution in tens of steps, even where those two need millions. POT's other names are accepted.
     numItermax : int
-        The most iterations, or steps of "auto".
+        The limit on iterations, or on the steps of "auto".
     stopThr : float
-        Stop when the L2 norm of the column error, over the total mass, is below this.
+        Stop when the L2 norm of the error in the plan's column sums, divided by the total mass, is below this.
     verbose : bool
         Print the error as it falls.
     log : bool
@@ -150,23 +150,23 @@ def sinkhorn2_w1_grid(
         Whether to warn if the run stops before it converges. By default it does if the cost may be over 1 % off, or
         wants a gradient; but not with `stopThr=0`, which asks for a fixed number of iterations.
     warmstart : pair of arrays of shapes (n,) and (m,), optional
-        Log-scalings to start from, such as `(log["log_u"], log["log_v"])`.
+        The logarithms of the scalings to start from, such as `(log["log_u"], log["log_v"])`.
     n_threads : int, optional
         The default is `OMP_NUM_THREADS`, or else all cores.
 
     Returns
     -------
     cost : scalar, or array of shape (k,) for a batch
-        In the units of `M`, times those of the weights.
+        Its unit is that of `M`, times that of the weights.
     log : dict
         Only if `log` is true.
 
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------

@@ -68,27 +68,28 @@ def solve_w1_grid(
     reg : float, optional
         The regularisation ε, a length in the units of `M`. None or 0 asks for exact transport.
     c : None
-        No reference measure is served but those of `reg_type`.
+        It must be None. Use `reg_type` to choose the reference measure.
     reg_type : {"KL", "entropy"}
-        Whether R is `outer(a, b)` or all ones.
+        The reference measure R is `outer(a, b)` for "KL", and all ones for "entropy".
     unbalanced : float, optional
         The marginal penalty ρ, in the units of `M`. With `reg` it may be a pair, and inf fixes that marginal.
         With a penalty, a histogram may be empty.
     unbalanced_type : {"KL", "TV"}
-        D is the KL divergence, which needs `reg`; or without `reg` the L1 distance, so that creating or destroying a
-        unit of mass costs ρ.
+        With "KL", which needs `reg`, D is the KL divergence. With "TV", which needs exact transport, D is the sum of
+        absolute differences, so that creating or destroying a unit of mass costs ρ.
     method : str, optional
         As in `sinkhorn_w1_grid`. The default is "auto".
     n_threads : int or None
         1 by default, as in POT. None means all cores.
     max_iter : int, optional
-        The most iterations, or steps of "auto". The default is 1000. Exact transport has no limit.
+        The limit on iterations, or on the steps of "auto". The default is 1000. Exact transport has no limit.
     plan_init : None
-        It is not served.
+        It must be None. To start from an earlier result, use `potentials_init`.
     potentials_init : pair of arrays of shapes (n,) and (m,), optional
         The `potentials` of an earlier result at the same `reg`. Exact transport needs none.
     tol : float, optional
-        For the L2 norm of the column error, over the total mass. The default is 1e-9.
+        Stop when the L2 norm of the error in the plan's column sums, divided by the total mass, is below this. The
+        default is 1e-9.
     verbose : bool
         Print the error as it falls, or each level of the exact solver.
     grad : {"autodiff", "envelope", "last_step", "detach"}
@@ -107,9 +108,9 @@ def solve_w1_grid(
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------

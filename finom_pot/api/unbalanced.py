@@ -71,25 +71,26 @@ def sinkhorn_unbalanced_w1_grid(
     Parameters
     ----------
     a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
-        Weights, of any total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+        Weights, of any total mass. None or empty means uniform. For a batch, give `b` a last axis of length k.
     M : GridCost, or array of shape (n, m)
-        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+        The cityblock (L1) cost between two meshes or grids. Every entry of a dense matrix is checked.
     reg : float
         The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
     reg_m : float, or a pair
         ρ₁ and ρ₂: the price of straying from each marginal, in the units of `M`. inf fixes that marginal.
     method : str
-        "sinkhorn" follows POT iterate for iterate. "auto" takes tens of Newton steps, also for a large `reg_m`.
+        "sinkhorn" makes the same iterates as in POT. "auto" takes tens of Newton steps, even for a large `reg_m`.
     reg_type : {"kl", "entropy"}
-        Whether the reference measure R is `outer(a, b)` or all ones. As in POT, a batch takes "entropy".
+        The reference measure R is `outer(a, b)` for "kl", and all ones for "entropy". As in POT, a batch always takes
+        "entropy".
     c : None
-        No other reference measure is served.
+        It must be None. Use `reg_type` to choose the reference measure.
     warmstart : pair of arrays of shapes (n,) and (m,), optional
-        Such as `(log["logu"], log["logv"])`.
+        The logarithms of the scalings to start from, such as `(log["logu"], log["logv"])`.
     numItermax : int
-        The most iterations, or steps of "auto".
+        The limit on iterations, or on the steps of "auto".
     stopThr : float
-        Stop when the scalings change by less than this, and the marginals bear that out.
+        Stop when the scalings change by less than this, and the plan's row sums are right to 10 times this.
     verbose : bool
         Print the error as it falls.
     log : bool
@@ -102,20 +103,20 @@ def sinkhorn_unbalanced_w1_grid(
     Returns
     -------
     plan : GridPlan, or array of shape (n, m) where `M` is dense
-        For a batch, the k transport costs instead, as in POT.
+        A batch gives the k transport costs instead, as in POT.
     log : dict
         Only if `log` is true.
 
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------
-    sinkhorn_unbalanced2_w1_grid : Its cost.
+    sinkhorn_unbalanced2_w1_grid : The cost of this plan.
     solve_w1_grid : Exact transport between masses that differ.
 
     Examples
@@ -157,27 +158,28 @@ def sinkhorn_unbalanced2_w1_grid(
     Parameters
     ----------
     a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
-        Weights, of any total mass. None or empty means uniform. One more, last axis on `b` makes a batch of k.
+        Weights, of any total mass. None or empty means uniform. For a batch, give `b` a last axis of length k.
     M : GridCost, or array of shape (n, m)
-        The L1 cost. A dense one must be that between two meshes or tensor grids, and every entry is checked.
+        The cityblock (L1) cost between two meshes or grids. Every entry of a dense matrix is checked.
     reg : float
         The regularisation ε. It is a length, in the units of `M`: about how far the plan blurs each node's mass.
     reg_m : float, or a pair
         ρ₁ and ρ₂: the price of straying from each marginal, in the units of `M`. inf fixes that marginal.
     method : str
-        "sinkhorn" follows POT iterate for iterate. "auto" takes tens of Newton steps, also for a large `reg_m`.
+        "sinkhorn" makes the same iterates as in POT. "auto" takes tens of Newton steps, even for a large `reg_m`.
     reg_type : {"kl", "entropy"}
-        Whether the reference measure R is `outer(a, b)` or all ones. As in POT, a batch takes "entropy".
+        The reference measure R is `outer(a, b)` for "kl", and all ones for "entropy". As in POT, a batch always takes
+        "entropy".
     c : None
-        No other reference measure is served.
+        It must be None. Use `reg_type` to choose the reference measure.
     warmstart : pair of arrays of shapes (n,) and (m,), optional
-        Such as `(log["logu"], log["logv"])`.
+        The logarithms of the scalings to start from, such as `(log["logu"], log["logv"])`.
     returnCost : {"linear", "total"}
-        `<P, M>`, or the whole objective, with the mass terms of its divergences.
+        "linear" gives `<P, M>`. "total" gives the whole objective, including the mass terms of its divergences.
     numItermax : int
-        The most iterations, or steps of "auto".
+        The limit on iterations, or on the steps of "auto".
     stopThr : float
-        Stop when the scalings change by less than this, and the marginals bear that out.
+        Stop when the scalings change by less than this, and the plan's row sums are right to 10 times this.
     verbose : bool
         Print the error as it falls.
     log : bool
@@ -190,16 +192,16 @@ def sinkhorn_unbalanced2_w1_grid(
     Returns
     -------
     cost : scalar, or array of shape (k,) for a batch
-        In the units of `M`, times those of the weights.
+        Its unit is that of `M`, times that of the weights.
     log : dict
         Only if `log` is true.
 
     Raises
     ------
     ValueError, TypeError
-        For bad input, before any work. The message names the argument, what was found and the cure.
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
     MemoryError
-        At once, with the size, if the problem cannot fit in this machine.
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
 
     See Also
     --------

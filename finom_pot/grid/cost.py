@@ -71,17 +71,19 @@ class GridCost(LazyMatrix):
     """The distances `M[i, j]` between the nodes of two meshes, tensor-product grids or sets of points, never stored.
 
     It has `shape`, `T`, `max()`, indexing and `np.asarray(M)`. Multiplying or dividing by a positive number gives
-    another GridCost. Threads may share one. It reads its nodes once, so make it again after they have moved.
+    another GridCost. Threads may share one. It reads its nodes once, so make it again after they have moved. A pickled
+    GridCost opens in every later version.
 
     Parameters
     ----------
     x : array_like of shape (n,) or (n, 1), or a tuple or list of such axes
         The source nodes, in any order. They may repeat. Flat indices are in C order, as `a.ravel()` gives.
-    y : the same, optional
+    y : array_like of shape (m,) or (m, 1), or a tuple or list of such axes, optional
         The target nodes, with as many axes. The default is `x`.
     metric : {"cityblock", "euclidean", "great_circle"}
-        The sum of the distances along the axes, the straight line, or degrees of arc between nodes that are a latitude
-        and a longitude in degrees. The entropic solvers need "cityblock", or a line.
+        "cityblock" adds the distances along the axes, and "euclidean" takes the straight line. "great_circle" gives
+        degrees of arc on a sphere, between nodes that are a latitude and a longitude in degrees. The entropic solvers
+        need "cityblock", or nodes on a line.
     period : float, sequence or dict, optional
         The length after which an axis wraps, as hours and longitudes do: one for all axes, one or None for each, or
         by the name of a coordinate. It needs "cityblock", and only the exact solvers take such a cost.
@@ -129,17 +131,16 @@ class GridCost(LazyMatrix):
         shape : int or tuple of ints
             The number of nodes on each axis.
         spacing : float or tuple of floats
-            Between neighbours: one for all axes, or one for each.
+            The distance between neighbours. Give one for all axes, or one for each.
         metric : {"cityblock", "euclidean", "great_circle"}
-            The sum of the distances along the axes, the straight line, or degrees of arc between nodes that are a
-            latitude and a longitude in degrees. The entropic solvers need "cityblock", or a line.
+            How distances are measured, as in `GridCost`.
         period : float, or a sequence with a float or None for each axis, optional
             The length after which an axis wraps, as hours and longitudes do. Only the exact solvers take such a cost.
 
         Returns
         -------
         GridCost
-            From that grid to itself.
+            The cost from that grid to itself.
 
         Raises
         ------
@@ -186,8 +187,7 @@ class GridCost(LazyMatrix):
         Y : array_like of shape (m, d), optional
             The target points. The default is `X`. Columns that have names, as in a DataFrame, are matched by them.
         metric : {"cityblock", "euclidean", "great_circle"}
-            The sum of the distances along the axes, the straight line, or degrees of arc between nodes that are a
-            latitude and a longitude in degrees. The entropic solvers need "cityblock", or a line.
+            How distances are measured, as in `GridCost`.
 
         Returns
         -------
@@ -202,7 +202,7 @@ class GridCost(LazyMatrix):
 
         See Also
         --------
-        GridCost : From the axes.
+        GridCost : The cost from the axes of a grid.
 
         Examples
         --------
@@ -215,7 +215,7 @@ class GridCost(LazyMatrix):
     @classmethod
     @entry_point
     def from_matrix(cls, M: Any) -> GridCost:
-        """Recover the nodes behind a dense cost, up to a motion that keeps their distances.
+        """Recover the nodes behind a dense cost. They may come out shifted, turned or mirrored.
 
         Parameters
         ----------
@@ -226,7 +226,7 @@ class GridCost(LazyMatrix):
         Returns
         -------
         GridCost
-            It spares each later call that check.
+            Passing it in place of `M` spares each later call that check.
 
         Raises
         ------
