@@ -1,5 +1,6 @@
 """The earth mover's distance (W1) on grids and between points, exact or by Sinkhorn: a plugin for POT."""
 
+from finom_pot import core as _core
 from finom_pot.api.barycenter import barycenter_debiased_w1_grid, barycenter_w1_grid
 from finom_pot.api.batch import solve_batch_w1_grid
 from finom_pot.api.distance import w1_distance, wasserstein_distance_nd
@@ -10,13 +11,12 @@ from finom_pot.api.plot import plot_transport
 from finom_pot.api.sinkhorn import sinkhorn2_w1_grid, sinkhorn_w1_grid
 from finom_pot.api.solve import solve_w1_grid
 from finom_pot.api.unbalanced import sinkhorn_unbalanced2_w1_grid, sinkhorn_unbalanced_w1_grid
-from finom_pot.core import version as _version
 from finom_pot.core.machine.config import show_config
 from finom_pot.grid.cost import GridCost
 from finom_pot.kernel.plan import GridPlan
 from finom_pot.patching.patch import patch_pot, unpatch_pot
 
-__version__ = _version.VERSION
+__version__ = _core.VERSION
 
 __all__ = [
     "GridCost",

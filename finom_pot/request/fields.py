@@ -29,7 +29,8 @@ from finom_pot.request.sides import Side, read_sides
 from finom_pot.request.terms import Terms
 from finom_pot.request.weights import FIRST, Weights, find_batch, read_weights
 
-_LARGEST_WEIGHT = 1e290
+_LARGEST_WEIGHT = 1e290  # a sum of larger weights could overflow
+_ON_THE_SPHERE = ("latitude", "longitude"), ("degree", "degree")  # the names and the units of the axes
 
 
 class Fields(NamedTuple):
@@ -41,9 +42,9 @@ class Fields(NamedTuple):
     is_mapped: bool  # `axis` or `dim` was given, so there is a distance for each slice
     if_negative: str  # the cure for a negative weight
     names: tuple[str, ...]  # of the geometry's axes; "" where unknown
-    units: tuple[str, ...]  # the same
-    has_nodes: bool  # they were given or came from labels, and do not merely count from 0
-    are_points: bool  # the source's came as rows of coordinates, even if these fill a grid
+    units: tuple[str, ...]  # of the geometry's axes; "" where unknown
+    has_nodes: bool  # the nodes were given or came from labels, and do not merely count from 0
+    are_points: bool  # the source's nodes came as rows of coordinates, even if these fill a grid
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -64,21 +65,13 @@ class Fields(NamedTuple):
         return make_request(Arrays(self.cost, (source, target), self.style), terms, least_pairs=int(self.is_mapped))
 
     def _weights(self, side: Side, k: int) -> Weights:
-        array, cost, order = side.array, self.cost, (*side.others, *side.moving)
-        if array is None:
-            weights, batch = read_weights(None, cost, k, side.name), ()
-        else:
-            batch, shape = (
-                tuple(array.shape[at] for at in side.others),
-                (math.prod(side.shape),) if side.is_flat else side.shape,
-            )
-            if order != tuple(sorted(order)):
-                array = array.permute(order) if tracing.is_tensor(array) else array.transpose(order)
-            array = array.reshape(-1, *shape) if batch else array.reshape(shape) if side.is_flat else array
-            if side.kept is not None:
-                array = _with_coordinates(array, side)
-            find_batch(tuple(array.shape[bool(batch) :]), cost, k, side.name, None)
-            weights = read_weights(_within_range(array, bool(batch)), cost, k, side.name, FIRST if batch else None)
+        """Check one side's shape against its nodes, and lay it out as a row for each slice."""
+        array, batch = side.array, tuple(side.array.shape[at] for at in side.others)
+        if array is not None:
+            array = _moving_axes_last(side)
+            find_batch(tuple(array.shape[bool(batch) :]), self.cost, k, side.name, None)
+            array = _within_range(array, bool(batch))
+        weights = read_weights(array, self.cost, k, side.name, FIRST if batch else None)
         weights = weights._replace(if_negative=self.if_negative)
         if not self.is_mapped:
             return weights
@@ -94,8 +87,16 @@ def _within_range(array: Any, is_batch: bool) -> Any:
     return np.ldexp(array, -np.frexp(array.max(axis=tuple(range(is_batch, array.ndim)), keepdims=True))[1])
 
 
-def _with_coordinates(array: Any, side: Side) -> Any:
-    assert side.kept is not None
+def _moving_axes_last(side: Side) -> Any:
+    """Return a side's weights with all slices on one first axis, if it has any, and then in the nodes' order."""
+    array, order = side.array, (*side.others, *side.moving)
+    if order != tuple(sorted(order)):
+        array = array.permute(order) if tracing.is_tensor(array) else array.transpose(order)
+    shape = (math.prod(side.shape),) if side.is_flat else side.shape
+    if side.others or side.is_flat:
+        array = array.reshape((-1, *shape) if side.others else shape)
+    if side.kept is None:
+        return array
     if not tracing.is_traced(array) and (array[..., ~side.kept] != 0).any():
         raise BadValueError(f"`{side.name}` has mass where a latitude or longitude is missing. Mask those cells too.")
     return array[..., side.kept]
@@ -119,47 +120,49 @@ def read_fields(
     a: Any, b: Any, x: Any, y: Any, *, metric: Any = "cityblock", period: Any = None, axis: Any = None, dim: Any = None
 ) -> Fields:
     """Read the arguments of `w1_distance`, and warn if they are probably meant in another way."""
+    # 1. Find each side's numbers, and the axes along which its mass moves.
     on_sphere, is_mapped = read_metric(metric) == "great_circle", axis is not None or dim is not None
     a, b = (opened(each, name, may_stay_lazy=is_mapped and is_xarray(each)) for each, name in ((a, "a"), (b, "b")))
     if y is None and not is_mapped and not (on_sphere and x is None and _are_other_meshes(a, b)):
         b = with_dimensions_of(a, b)
     sides = read_sides(a, b, axis, dim)
-    weights, has_places = (
-        [side.array for side in sides],
-        any(each.is_place for v in (a, b) for each in dimensions_of(v)[1:]),
-    )
+    weights = [side.array for side in sides]
+    has_places = any(each.is_place for value in (a, b) for each in dimensions_of(value)[1:])
     is_bare = x is None and y is None and not (is_mapped or has_places)
     other_reading = misreading.of_bare_arrays(*weights) if is_bare else ""
 
+    # 2. Find the nodes, read the cost between them, and check the weights' labels against them.
     sides, nodes = find_nodes(sides, x, y, on_sphere, other_reading)
-    names = ("x", "x" if y is None else "y") if x is not None else ("a.axes", "b.axes" if y is None else "y")
-    dimensions = sides[SOURCE].dimensions() or sides[TARGET].dimensions()
     nodes = read_nodes(nodes[SOURCE], nodes[TARGET], metric)
+    dimensions = sides[SOURCE].dimensions() or sides[TARGET].dimensions()
     if are_points := isinstance(nodes[SOURCE], Points):
         dimensions = tuple(Dimension(getattr(each, "name", None), None) for each in nodes[SOURCE].columns())
+    names = ("x", "x" if y is None else "y") if x is not None else ("a.axes", "b.axes" if y is None else "y")
     cost = cost_of_nodes(nodes, by_axis(period, dimensions) if dimensions else period, metric, names)
     cost = require_fit(cost._replace(names=(f"`{names[SOURCE]}`", f"`{names[TARGET]}`")))
     _require_aligned(cost, sides, were_given=(x is not None, x is not None or y is not None))
 
+    # 3. Warn of other readings. A negative weight is refused later, with the other reading as its cure.
     if other_reading and not any(np.any(each < 0) for each in weights if isinstance(each, np.ndarray)):
         warn_caller(f"`a` and `b` are read as images of shape {sides[0].shape}. {other_reading} If not, give `x`.")
-    if not (is_mapped or cost.tracked):
-        if not are_points or y is not None:
-            misreading.warn_of_given_nodes(weights, x, y, cost.geometry.metric)
-        misreading.warn_of_slices(dimensions if x is None else (), sides[SOURCE].shape)
     if x is None:
         misreading.warn_of_listed_labels(a, b)
-    if_negative = (
-        f"Clip it at 0. {other_reading or misreading.reading_as_samples(cost.geometry.ndim) * is_bare}".strip()
-    )
-    shown, units = _describe(nodes[SOURCE], cost.geometry.ndim)
-    if on_sphere:
-        shown, units = ("latitude", "longitude"), ("degree", "degree")
-    style = Style.common(Style.of((a, b)), cost.style)
-    has_nodes = x is not None or any(each.is_labelled for side in sides for each in side.dimensions()) or on_sphere
-    are_points = isinstance(nodes[SOURCE], Points)
+        misreading.warn_of_slices(() if is_mapped else dimensions, sides[SOURCE].shape)
+    elif not (is_mapped or cost.tracked):
+        misreading.warn_of_given_nodes(weights, x, y, cost.geometry.metric)
+    cure = other_reading or misreading.reading_as_samples(cost.geometry.ndim) * is_bare
+
+    shown, units = _ON_THE_SPHERE if on_sphere else _describe(nodes[SOURCE], cost.geometry.ndim)
     return Fields(
-        cost, (sides[SOURCE], sides[TARGET]), style, is_mapped, if_negative, shown, units, has_nodes, are_points
+        cost,
+        (sides[SOURCE], sides[TARGET]),
+        Style.common(Style.of((a, b)), cost.style),
+        is_mapped,
+        if_negative=f"Clip it at 0. {cure}".strip(),
+        names=shown,
+        units=units,
+        has_nodes=x is not None or on_sphere or any(each.is_labelled for side in sides for each in side.dimensions()),
+        are_points=are_points,
     )
 
 

@@ -61,7 +61,7 @@ def serving(problem: Problem, method: Method, is_warm: bool) -> tuple[str, ...]:
     if problem.shares is not None:
         is_free = method.iterates == "any" and not problem.debiased
         return ("barycenter_newton", "barycenter_projections") if is_free else ("barycenter_projections",)
-    if method.iterates == "unbalanced":
+    if method.iterates == "unbalanced_sinkhorn":
         return ("unbalanced_sinkhorn",)
     if method.iterates == "sinkhorn":
         is_batchable = not is_warm and not (method.together and len(problem) > 1)

@@ -3,9 +3,9 @@
 import itertools
 import os
 
+from finom_pot.core import VERSION
 from finom_pot.core.machine.system import usable_cores
 from finom_pot.core.native import ffi, lib
-from finom_pot.core.version import VERSION
 
 MAX_AXES: int = lib.FINOM_MAX_AXES
 SIMD_VARIABLE = "FINOM_POT_SIMD"
