@@ -51,8 +51,8 @@ def w1_distance(
         "cityblock" adds the distances along the axes, and is by far the quickest on a grid. "euclidean" takes the
         straight line. On a line, the two are the same.
 
-        "great_circle" takes the arc on a sphere, between nodes that are a latitude and a longitude in degrees. A
-        labelled object brings them by the CF conventions or by their usual names, on a regular, curvilinear or
+        "great_circle" follows a great circle of a sphere, between nodes that are a latitude and a longitude in degrees.
+        A labelled object brings them by the CF conventions or by their usual names, on a regular, curvilinear or
         unstructured mesh. The result is in degrees of arc, and on Earth one degree is 111.195 km.
     period : float, sequence or dict, optional
         Under "cityblock", the length after which an axis wraps, such as 24 for hours: one for all axes, one or None for
