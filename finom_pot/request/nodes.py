@@ -1,7 +1,7 @@
 """Finds each side's nodes for `w1_distance`: those that were given, or else its labels, or else a spacing of 1."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -69,27 +69,33 @@ def _as_given(side: Side, nodes: Any, name: str, sharing: Side | None = None) ->
         if is_pandas(nodes) and is_pandas(side.value) and side.value.ndim == 1:
             require_same_order(side.value, side.name, nodes.T, name)
         return side, Points([nodes])
-    if not (isinstance(nodes, list | tuple) and nodes and all(map(is_array, nodes))):
-        return side, nodes
+    is_nested = isinstance(nodes, list | tuple) and nodes and all(map(is_array, nodes))
+    reading = _reading_of_nested(nodes, shape, name) if is_nested else "axes"
+    if reading == "coordinates":
+        return side._replace(is_flat=True), Points([_as_coordinate(side, column, name) for column in nodes])
+    return side, Points([nodes]) if reading == "rows" else nodes
+
+
+def _reading_of_nested(nodes: Any, shape: tuple[int, ...], name: str) -> Literal["axes", "rows", "coordinates"]:
+    """Say what the arrays in a list or tuple are, given the `shape` of the weights, which is () if they are uniform."""
     shapes = {tuple(each.shape) if hasattr(each, "shape") else masked_array(each, name).shape for each in nodes}
-    if len(shapes) > 1 or math.prod(each := shapes.pop()) < 2:
-        return side, nodes
-    is_written_out = len(each) == 1 and all(isinstance(row, list | tuple) for row in nodes)
-    may_be_rows = len(each) == 1 and not any(map(is_labelled, nodes)) and (is_written_out or isinstance(nodes, list))
-    is_list = is_written_out and isinstance(nodes, list)
-    if (is_list and not shape and len(nodes) > 1) or (may_be_rows and not is_list and shape == each == (len(nodes),)):
+    if len(shapes) > 1 or math.prod(item_shape := shapes.pop()) < 2:
+        return "axes"
+    if len(item_shape) > 1:  # as np.meshgrid gives them, unless each is POT's column of shape (n, 1)
+        return "coordinates" if len(nodes) > 1 and math.prod(item_shape[1:]) > 1 else "axes"
+    is_list, are_plain = isinstance(nodes, list), all(isinstance(each, list | tuple) for each in nodes)
+    may_be_rows = (is_list or are_plain) and not any(map(is_labelled, nodes))
+    fits_rows, fits_coordinates = may_be_rows and shape == (len(nodes),), len(nodes) > 1 and shape == item_shape
+    is_list_of_lists = is_list and are_plain  # which is how points are usually written out
+    if (not shape and len(nodes) > 1) if is_list_of_lists else (fits_rows and fits_coordinates):
         raise BadValueError(
             f"`{name}` could be a list of points or of axes. Give points as np.array({name}), or axes as a tuple."
         )
-    if is_list and not shape:
-        warn_caller(f"`{name}` is read as {each[0]} nodes on a line. If it is one point, give np.array({name}).")
-    if may_be_rows and shape == (len(nodes),):
-        return side, Points([nodes])
-    if len(nodes) > 1 and (
-        math.prod(each[1:]) > 1 or (each == shape and not (may_be_rows and isinstance(nodes, list)))
-    ):
-        return side._replace(is_flat=True), Points([_as_coordinate(side, column, name) for column in nodes])
-    return side, nodes
+    if is_list_of_lists and not shape:
+        warn_caller(f"`{name}` is read as {item_shape[0]} nodes on a line. If it is one point, give np.array({name}).")
+    if fits_rows:
+        return "rows"
+    return "coordinates" if fits_coordinates and not (is_list and may_be_rows) else "axes"
 
 
 def _as_coordinate(side: Side, column: Any, name: str) -> Any:

@@ -93,7 +93,7 @@ class Problem:
 class Method(NamedTuple):
     """What the caller asks of the way to the solution. Where `iterates` is "any", the other fields have no effect."""
 
-    iterates: Literal["any", "sinkhorn", "unbalanced"] = "any"  # the algorithm whose iterates must be reproduced
+    iterates: Literal["any", "sinkhorn", "unbalanced_sinkhorn"] = "any"  # the algorithm whose iterates to follow
     together: bool = False  # the pairs of a stack stop together, on the norm of all their errors
     period: int = 10  # Sinkhorn's error is measured after the iterations 0, period, 2 period and so on
     from_ones: bool = False  # Sinkhorn's u starts at 1, and not at 1 / n

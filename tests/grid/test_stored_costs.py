@@ -1,7 +1,7 @@
 """A GridCost that a release has pickled opens, and solves, in every later version.
 
-`stored/` holds what version 0.2.0 (commit 3ac24a1) pickled for each of the `RECIPES`, and what version 0.3.0 pickled for
-each of the `LATER_RECIPES`. Those files are never made again.
+`stored/` holds what version 0.2.0 (commit 3ac24a1) pickled for each of the `RECIPES`, and what version 0.3.0 pickled
+for each of the `LATER_RECIPES`. Those files are never made again.
 """
 
 import pickle
