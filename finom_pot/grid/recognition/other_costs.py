@@ -51,6 +51,7 @@ def name_other_cost(M: NDArray[Any]) -> str:
     if _dimension(block**2):
         return (
             "It holds Euclidean distances, which are L1 only on a line. The exact functions, such as emd_w1_grid, "
-            'serve those as GridCost.from_points(X, Y, metric="euclidean"). With `reg`, use ot.sinkhorn. '
+            'serve those as GridCost.from_points(X, Y, metric="euclidean"). The patch serves them in ot.solve_sample. '
+            "With `reg`, use ot.sinkhorn. "
         )
     return ""
