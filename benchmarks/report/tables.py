@@ -180,8 +180,9 @@ def headline(commit: Commit) -> str:
     against = {name: commit.get(ratios, f"{peer}: {row.case}", 2) for peer, name in loops.items()}
     iterations = [seconds(row.ours.median), _strongest(against), _strongest({"ot.sinkhorn": row.ratio}) + row.mark]
     rows = [
-        ["Exact distance, 64×64 photographs", *_headline_of(commit, "exact.Grids", "photo 64x64", "ot.emd2")],
+        ["Exact cityblock distance, 64×64 photographs", *_headline_of(commit, "exact.Grids", "photo 64x64", "ot.emd2")],
         ["The same, 256×256", *_headline_of(commit, "exact.Grids", "photo 256x256", "ot.emd2")],
+        ["Exact Euclidean distance, 64×64", *_headline_of(commit, "points.Metrics", "photo 64x64", "ot.emd2")],
         ["Drop-in Sinkhorn, 1,000 iterations, 80×80", *iterations],
         [
             "Training loss and gradient, 64 pairs of 28×28",
