@@ -215,8 +215,8 @@ windows-check: build/wheels/win_amd64.done build/windows/python build/check_pool
 arm-check: arm-wheel-check $(call checks,arm) ## run the aarch64 wheel's tests and the native checks under qemu
 	$(call run_checks,qemu-aarch64)
 
-# qemu is some twenty times slower than a processor, so it runs only the tests that are closest to the C.
-ARM_TESTS := tests/api/test_cases.py tests/kernel
+# qemu is many times slower than a processor, so it runs only the tests that are closest to the C.
+ARM_TESTS := tests/api/test_cases.py tests/api/test_exact.py tests/api/test_batch.py tests/kernel tests/core
 
 arm-wheel-check: build/wheels/manylinux2014_aarch64.done build/arm/python
 	$(INSTALL) --no-deps --upgrade --platform manylinux2014_aarch64 --python-version 3.11 \
