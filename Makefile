@@ -201,10 +201,10 @@ build/windows/python build/arm/python: build/%/python: tools/make_%_python.sh py
 	$< build/$* $(BIN)/python
 
 # This program shows that the pool's threads run at once. The other native checks need POSIX.
-# It is stripped as the wheel is, or zig would spend two minutes on another copy of its C library.
-build/check_pool.exe: tests/native/check_pool.c $(CORE) $(CORE_HEADERS) .venv/with-package
-	$(BIN)/python -m ziglang cc -target x86_64-windows-gnu -mcpu=baseline -O3 -s $(filter-out -g,$(C_FLAGS)) -Wconversion \
-		$< $(filter c_src/support/%,$(CORE)) -o $@
+# It is built where and as the wheel is, or zig would spend two minutes on another copy of its C library.
+build/check_pool.exe: tests/native/check_pool.c build/wheels/win_amd64.done
+	cd build/wheels/win_amd64 && "$(CURDIR)/$(BIN)/python" -m ziglang cc -target x86_64-windows-gnu -mcpu=baseline \
+		-O3 -s $(filter-out -g,$(C_FLAGS)) -Wconversion "$(CURDIR)/$<" c_src/support/*.c -o "$(CURDIR)/$@"
 
 windows-check: build/wheels/win_amd64.done build/windows/python build/check_pool.exe ## test Windows's wheel under Wine
 	timeout 900 build/windows/python $(REINSTALL) dist/*-win_amd64.whl

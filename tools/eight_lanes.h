@@ -18,11 +18,12 @@
         return result;                                                                                                 \
     }
 
-/* Returns 1 / x with nearly the largest relative error that vrcp14pd may have, which is 2^-14, of either sign. */
+/* Returns 1 / x with nearly the largest relative error that vrcp14pd may have, which is 2^-14, of either sign.
+   As in the processor, the error depends on the mantissa alone, so that scaling by a power of two changes no bit. */
 static inline double rough_reciprocal(double x) {
     uint64_t pattern;
     memcpy(&pattern, &x, sizeof x);
-    return 1 / x * (1 + (__builtin_parityll(pattern) ? 0.99 : -0.99) * 0x1p-14);
+    return 1 / x * (1 + (__builtin_parityll(pattern << 12) ? 0.99 : -0.99) * 0x1p-14);
 }
 
 /* Returns x 2^floor(exponent), as vscalefpd does. Beyond 2^4096 every finite x overflows or vanishes alike. */
