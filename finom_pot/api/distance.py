@@ -35,18 +35,21 @@ def w1_distance(
     and JAX can differentiate it in all four arrays. `plot_transport` takes the same arguments, and draws what moves.
 
     The weights come first, and then their nodes. For a spectrum with the columns (position, intensity), call
-    `w1_distance(a[:, 1], b[:, 1], a[:, 0], b[:, 0])`. For samples, use `wasserstein_distance_nd`.
+    `w1_distance(a[:, 1], b[:, 1], a[:, 0], b[:, 0])`. For a table with a row for each point, call
+    `w1_distance(table.before, table.after, table[["x", "y"]])`. For samples, use `wasserstein_distance_nd`.
 
     Parameters
     ----------
     a, b : array_like, pandas.Series, pandas.DataFrame, xarray.DataArray, netCDF4.Variable or None
         Weights, in their grids' shapes, or flat if the nodes are given. None means uniform. Masked entries hold no
-        mass, and nor does NaN in a labelled object. A weight is a mass, so multiply a density by the size of its cell:
-        on a regular grid of latitudes and longitudes, by the cosine of the latitude.
+        mass, and nor does NaN in a labelled object, which is one of pandas, xarray or netCDF. A weight is a mass, so
+        multiply a density by the size of its cell: on a regular grid of latitudes and longitudes, by the cosine of the
+        latitude.
     x, y : array_like of shape (n,), tuple of such axes, or array_like or DataFrame of shape (n, d), optional
-        The nodes of `a` and of `b`, in any order: a mesh, the axes of a grid, or points. A tuple of arrays that each
-        have the weights' shape holds the coordinates of points too. `y` defaults to `x`. Without `x`, a labelled object
-        brings its own nodes, a MultiIndex of numbers brings points, and a plain array has a spacing of 1.
+        The nodes of `a` and of `b`, in any order: positions on a line, a grid's axes, or points. Arrays in a tuple that
+        each have the weights' shape are the coordinates of points too. `y` defaults to `x`. Without `x`, a labelled
+        object's index or coordinates are the nodes, a MultiIndex of numbers gives points, and a plain array has a
+        spacing of 1.
     metric : {"cityblock", "euclidean", "great_circle"}
         "cityblock" adds the distances along the axes, and is by far the quickest on a grid. "euclidean" takes the
         straight line. On a line, the two are the same.

@@ -130,6 +130,7 @@ def masked_array(value: Any, name: str, *, differentiable: bool = False) -> NDAr
         )
         cure = _CURES.get("M" if is_time else value.dtype.kind, "Convert it to floats.")
         cure = "Take the middle of each interval." if value.size and hasattr(value.flat[0], "mid") else cure
+        cure = "If it names a file, load that first, as with xarray.open_dataset." if kind is str else cure
         raise BadTypeError(f"`{name}` must hold real numbers, but found {found}. {cure}")
     return value
 

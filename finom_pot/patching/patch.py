@@ -81,7 +81,9 @@ def patch_pot() -> AbstractContextManager[Any]:
     """Route POT's calls here wherever they are served and quicker. All others reach POT untouched.
 
     Those are calls with an L1 cost on a grid, and exact ones with a Euclidean or L1 cost between many points.
-    It covers `ot.emd(2)`, `ot.sinkhorn(2)`, `ot.solve`, `ot.solve_sample`, `ot.sinkhorn_unbalanced(2)`, and
+    Between two different sets of scattered points, only `ot.solve_sample` is served.
+
+    The patch covers `ot.emd(2)`, `ot.sinkhorn(2)`, `ot.solve`, `ot.solve_sample`, `ot.sinkhorn_unbalanced(2)`, and
     `ot.bregman`'s `empirical_sinkhorn(2)`, `barycenter` and `barycenter_debiased`, under whatever name they were
     imported. An exact plan may be another optimal one than POT's. A call that is being traced, or that wants a
     gradient which only POT gives, goes to POT. The logger "finom_pot" says at level INFO which way each call went.

@@ -116,8 +116,9 @@ def _aligned(arrays: list[Any], moving: set[Any]) -> list[Any]:
         raise BadValueError(f"The slices of `a` and `b` cannot be paired: {error}") from None
     if empty := [name for name in shared if not aligned[0].sizes[name] and first.sizes[name] and last.sizes[name]]:
         raise BadValueError(
-            f"`a` and `b` share no label along {empty[0]!r}. To pair them by position, drop those of one, with "
-            f".drop_vars({empty[0]!r})."
+            f"`a` and `b` share no label along {empty[0]!r}: `a` starts at {first.indexes[empty[0]][0]} and `b` at "
+            f"{last.indexes[empty[0]][0]}. Make the labels agree, or pair them by position, with "
+            f"b.drop_vars({empty[0]!r})."
         )
     return list(aligned)
 

@@ -24,7 +24,7 @@ _LOOSEST_TOLERANCE = 2e-5
 _FEW_ENTRIES = 10_000
 
 _WHAT_WE_NEED = (
-    'It must be an L1 cost, ot.dist(x, y, "cityblock"), between the nodes of 1D meshes or of tensor grids in '
+    'An L1 cost is ot.dist(x, y, "cityblock") between the nodes of 1D meshes or of tensor grids in '
     "meshgrid order. To give the nodes themselves, pass GridCost(x, y) or GridCost.from_points(X, Y)."
 )
 
@@ -109,9 +109,9 @@ class Evidence:
             return BadValueError(f"M[{i}, {j}] is {fault}, so M is not a cost on a grid. {_WHAT_WE_NEED}")
         i, j, entry, distance, _ = max(self.misfits, key=lambda misfit: misfit.entries_passed)
         return BadValueError(
-            f"M is not an L1 cost on a grid: M[{i}, {j}] is {entry:.9g}, but the grid that other entries "
-            f"suggest puts {distance:.9g} there (off by {abs(entry - distance):.2g}). "
-            f"{name_other_cost(self.matrix)}{_WHAT_WE_NEED}"
+            f"M is not an L1 cost on a grid. {name_other_cost(self.matrix)}M[{i}, {j}] is {entry:.9g}, but the grid "
+            f"that other entries suggest puts {distance:.9g} there (off by {abs(entry - distance):.2g}). "
+            f"{_WHAT_WE_NEED}"
         )
 
     def _invalid_entry(self) -> tuple[int, int] | None:

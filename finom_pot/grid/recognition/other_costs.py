@@ -50,8 +50,8 @@ def name_other_cost(M: NDArray[Any]) -> str:
         )
     if _dimension(block**2):
         return (
-            "It holds Euclidean distances, which are L1 only on a line. The exact functions, such as emd_w1_grid, "
-            'serve those as GridCost.from_points(X, Y, metric="euclidean"). The patch serves them in ot.solve_sample. '
-            "With `reg`, use ot.sinkhorn. "
+            "It holds Euclidean distances. Give the points themselves: to an exact function such as emd_w1_grid, as "
+            'GridCost.from_points(X, Y, metric="euclidean"), or under the patch, to ot.solve_sample. With `reg`, use '
+            "ot.sinkhorn. "
         )
     return ""

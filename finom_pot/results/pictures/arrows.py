@@ -98,7 +98,7 @@ def _draw_key(ax: Axes, flow: float, length: float) -> None:
     corner = ax.transAxes + ScaledTranslation(0.27, -0.15, ax.figure.dpi_scale_trans)
     style = {"arrowstyle": "-|>", "mutation_scale": 8, "color": _INK, "shrinkA": 0, "shrinkB": 0}
     arrow = ax.annotate("", (1 + length, 0), (1, 0), corner, corner, arrowprops=style, annotation_clip=False)
-    text = f"carries {np.format_float_positional(flow, trim='-')}\nof the mass"
+    text = f"length for {np.format_float_positional(flow, trim='-')}\nof the mass"
     words = ax.annotate(text, (1, 0), (0, -5), corner, "offset points", va="top", size="x-small", annotation_clip=False)
     has_colour_bar = any(each.colorbar for each in (*ax.images, *ax.collections))
     for part in (arrow, words):

@@ -68,6 +68,9 @@ def _draw_matches(ax: Axes, scene: Scene, frame: FloatArray) -> None:
             colours.append("0.8" if start == end else "0.35")
     lines = LineCollection(segments, linewidths=widths, colors=colours, capstyle="round", zorder=0.5)
     ax.add_collection(lines, autolim=False)
+    if scene.moves.masses.size > _MOST_MATCHES:
+        note = f"The thinnest line carries 1/{_MOST_MATCHES} of the mass."
+        ax.annotate(note, (0, 0), (4, 4), "axes fraction", "offset points", color="0.35", fontsize="x-small")
 
 
 def draw_line(ax: Axes, scene: Scene, names: tuple[str, str]) -> None:
