@@ -39,7 +39,7 @@ INLINE vec num_log(wide_vec x) {
     x = wide_vec_tidy(x);
     const bits is_high = (bits)(x.mantissa > 1.4142);
     const vec pivot = VEC_CHOOSE(is_high, vec_all(2), vec_all(1)), whole = x.exponent + (pivot - 1);
-    const vec ratio = vec_divide(x.mantissa - pivot, x.mantissa + pivot);
+    const vec ratio = (x.mantissa - pivot) / (x.mantissa + pivot); /* vec_divide would cost the logarithm an ulp. */
     const vec rest = vec_fma(whole, vec_all(LN2_LOW), ratio * polynomial(ratio * ratio, odd, sizeof odd / sizeof *odd));
     return VEC_CHOOSE(x.mantissa == 0, vec_all(0), vec_fma(whole, vec_all(LN2_HIGH), rest));
 }
