@@ -48,13 +48,13 @@ def test_other_axes_broadcast_and_nodes_follow_the_order_of_axis(metric):
 def test_slices_on_two_meshes_against_scipy():
     rng = np.random.default_rng(0)
     a, b, x, y = (
-        rng.random((6, 9)) * [[1e-310], [1], [1e300], [1], [1], [5]],
+        rng.random((6, 9)),
         rng.random((6, 7)),
         rng.random(9),
         rng.random(7),
     )
-    expected = [scipy.stats.wasserstein_distance(x, y, p / p.max(), q) for p, q in zip(a, b, strict=True)]
-    assert_allclose(W(a, b, x, y, axis=1), expected, rtol=1e-9)
+    expected = [scipy.stats.wasserstein_distance(x, y, p, q) for p, q in zip(a, b, strict=True)]
+    assert_allclose(W(a * [[1e-310], [1], [1e300], [1], [1], [5]], b, x, y, axis=1), expected, rtol=1e-9)
     assert_allclose(W(None, b, x, y, axis=1), [scipy.stats.wasserstein_distance(x, y, None, q) for q in b])
     assert W(a[:0], b[0], x, y, axis=1).shape == (0,)
 
