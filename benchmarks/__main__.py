@@ -16,7 +16,7 @@ _HUGE = "10000000|3162x3163|215x215x216"
 _UNPUBLISHED = (
     r"Family|DenseMatrix|FirstIteration|Convergence\.|22x23|8x8x8|ot\.sinkhorn: |Memory.*100x100x100|Small.*0\.1\)"
 )
-_PATIENCE = 420  # seconds; from then on noisy rows stand as they are, so that a run ends in about ten minutes
+_PATIENCE = 420  # seconds; then noisy rows stand as they are, so that a run ends in about twelve minutes
 
 
 def _measure(config: Path, pattern: str, *options: str, **variables: str) -> None:
