@@ -184,6 +184,10 @@ def _sphere_rows(points: FloatArray) -> tuple[FloatArray, float, float]:
     latitudes, longitudes = points[:, 0], np.fmod(points[:, 1], 360.0)
     longitudes -= 360.0 * (longitudes >= 180) - 360.0 * (longitudes < -180)  # into [-180, 180), without rounding
     longitudes[abs(latitudes) == 90] = 0
+    return np.column_stack([unit_vectors(latitudes, longitudes), latitudes, longitudes]), math.pi, 180 / math.pi
+
+
+def unit_vectors(latitudes: FloatArray, longitudes: FloatArray) -> FloatArray:
+    """Return the points on the unit sphere, as (n, 3), that have these latitudes and longitudes in degrees."""
     radii = cosdg(latitudes)
-    columns = radii * cosdg(longitudes), radii * sindg(longitudes), sindg(latitudes), latitudes, longitudes
-    return np.stack(columns, axis=1, dtype=np.float64), math.pi, 180 / math.pi
+    return np.column_stack([radii * cosdg(longitudes), radii * sindg(longitudes), sindg(latitudes)])

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import cosdg, sindg
 
 from finom_pot.core.errors import BadValueError, UnsupportedError
+from finom_pot.core.point_flow import unit_vectors
 from finom_pot.core.types import FloatArray
 from finom_pot.inputs import scalars
 
@@ -81,15 +82,12 @@ def farthest_along(x: FloatArray, y: FloatArray, period: float) -> float:
     return float(distances("cityblock", x[:, None], candidates[..., None], (period,)).max())
 
 
-def _unit_vectors(X: FloatArray) -> FloatArray:
-    return np.c_[cosdg(X[:, 0]) * cosdg(X[:, 1]), cosdg(X[:, 0]) * sindg(X[:, 1]), sindg(X[:, 0])]
-
-
 def farthest(metric: str, X: FloatArray, Y: FloatArray) -> float:
     """Return the largest distance between two lists of points, where no axis wraps."""
     periods = (math.inf,) * X.shape[1]
     if metric == "great_circle":  # the farthest point is the one nearest to the antipode
-        return float(distances(metric, X, Y[KDTree(_unit_vectors(Y)).query(-_unit_vectors(X))[1]], periods).max())
+        partners = KDTree(unit_vectors(*Y.T)).query(-unit_vectors(*X.T))[1]
+        return float(distances(metric, X, Y[partners], periods).max())
     # By the triangle inequality, only points far from the centre can beat a first guess.
     centre = np.minimum(X.min(axis=0), Y.min(axis=0)) / 2 + np.maximum(X.max(axis=0), Y.max(axis=0)) / 2
     radii, their_radii = (distances(metric, points, centre, periods) for points in (X, Y))
