@@ -109,7 +109,7 @@ static lane_group new_group(run *shared) {
         longest = larger(longest, larger(n, m)), changes_shape |= n != m;
     }
     lane_group own = {.values = zero_vecs(shared, most_cells * per_num)};
-    own.sums = take_vecs(shared, 2 * (longest + 1) * (batch->ndim > 1 ? LINES_AT_ONCE : 1) * per_num);
+    own.sums = take_vecs(shared, (longest + 2) * (batch->ndim > 1 ? LINES_AT_ONCE : 1) * per_num);
     if (changes_shape) own.spare = take_vecs(shared, most_cells * per_num);
     for (int side = 0; side < (batch->method == FINOM_BATCH_SYMMETRIC ? 1 : 2); side++)
         own.mass[side] = zero_vecs(shared, cells[side]), own.factor[side] = zero_vecs(shared, cells[side] * per_num);

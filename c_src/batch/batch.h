@@ -16,8 +16,7 @@ enum { MOST_LANES = 8, LINES_AT_ONCE = 2 /* a line has two running sums, so four
    takes less than 1e-308 * cells * limit from a sum. Each sum is about 1 / factor, so it is at least 1 / limit. */
 #define PLAIN_LIMIT 1e130
 
-/* A sweep along the middle axis of an array of shape (outer, stairs.inputs, inner). Where both sides have the same
-   nodes, the staircase has ratios only. */
+/* A sweep along the middle axis of an array of shape (outer, stairs.inputs, inner). */
 typedef struct {
     staircase stairs;
     int64_t outer, inner;

@@ -104,7 +104,7 @@ void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_ax
     }
     const int64_t most_panels = larger(grid->panels[grid->order[0]], grid->panels[grid->order[ndim - 1]]);
     kernel->sums = arena_take(&kernel->memory, most_panels, sizeof(double));
-    grid->scratch = arena_take(&kernel->memory, (grid->longest + 1) * GRID_LANES * SCRATCH_PANELS * kernel->workers,
+    grid->scratch = arena_take(&kernel->memory, scratch_rows(grid) * GRID_LANES * SCRATCH_PANELS * kernel->workers,
                                number_size(kernel));
 }
 

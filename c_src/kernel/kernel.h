@@ -69,12 +69,15 @@ typedef struct {
     int64_t panels[FINOM_MAX_AXES];      /* by axis: how many panels a sweep along it takes */
     grid_array *arrays;
     int64_t longest; /* nodes on the longest axis, padded */
-    void *scratch;   /* (workers, SCRATCH_PANELS, longest + 1, lanes) numbers */
+    void *scratch;   /* (workers, SCRATCH_PANELS, scratch_rows, lanes) numbers */
 } grid_layout;
 
 /* A panel is GRID_LANES neighbouring lines, which fill a cache line. Twice as many would push a wide panel out of
    the first-level cache. */
-enum { GRID_LANES = 8, SCRATCH_PANELS = 3 };
+enum { GRID_LANES = 8, SCRATCH_PANELS = 2 };
+
+/* A scratch panel has room for the longest axis, and for one more node at each end. */
+static inline int64_t scratch_rows(const grid_layout *grid) { return grid->longest + 2; }
 
 struct finom_kernel {
     int isa, ndim, workers;
@@ -108,11 +111,11 @@ static inline const grid_array *end_array(const finom_kernel *kernel, int side) 
 }
 
 /* Returns how many words of shifts each lane of a panel needs. An absorbed coefficient is the staircase's mantissa
-   times a power of two that differs from lane to lane. A word holds four such shifts, 16 bits each, in the order in
-   which a sweep uses them. */
+   times a power of two that differs from lane to lane. A word holds four such shifts, 16 bits each, for a node and its
+   mirror image. The words of the inputs come first, and those of any other outputs follow. */
 static inline int64_t shift_rows(const grid_layout *grid, int axis) {
     const staircase *stairs = grid->toward[axis];
-    return stairs->split ? larger(stairs->inputs, stairs->outputs) : divide_up(stairs->inputs, 2);
+    return divide_up(stairs->inputs, 2) + (stairs->split ? divide_up(stairs->outputs, 2) : 0);
 }
 
 static inline int64_t most_slots(const finom_kernel *kernel) {

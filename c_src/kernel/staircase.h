@@ -1,18 +1,28 @@
-/* The coefficients of a sweep along one axis. */
+/* The coefficients of the kernel's product along one axis. */
 #pragma once
 
 #include "kernel/merge.h"
 #include "support/arena.h"
 #include "support/wide.h"
 
-/* One axis of the kernel in one direction. With the running sums L[j + 1] = ratio[j] L[j] + in[j] and
-   R[j] = ratio[j + 1] R[j + 1] + in[j], the product is out[i] = lower[i] L[split[i]] + upper[i] R[split[i]].
- */
+/* One axis of the kernel in one direction. Its product has three steps, which add only terms of one sign.
+
+   1. Running sums go inward from both ends to the middle. In the first half, T[j] = ratio[j] T[j - 1] + in[j].
+   2. They go back outward, and give the product S at the inputs' own nodes. In the first half,
+      S[j] = ratio[j + 1] S[j + 1] + diagonal[j] T[j]. The diagonal is 1 - ratio[j + 1]^2, since S[j + 1] brings the
+      rest of T[j] back. The second half is the mirror image of the first.
+   3. Between two inputs the product is a rising exponential plus a falling one, so its values at those two fix it:
+      out[i] = lower[i] S[split[i] - 1] + upper[i] S[split[i]].
+
+   The first two steps are the twisted factorisation of the kernel's inverse, which is tridiagonal. They work in place,
+   and the two halves do not wait for each other. */
 typedef struct {
     int64_t inputs, outputs;
-    int64_t *split; /* by output: how many inputs lie at or below it, which is the paper's dividing index */
-    finom_vector ratio, lower, upper;
+    finom_vector ratio;        /* by input, and one more: the decay across the gap before it, which is 0 at both ends */
+    double *diagonal;          /* by input */
+    int64_t *split;            /* by output: how many inputs lie at or below it, which is the paper's dividing index */
+    finom_vector lower, upper; /* by output; in wide arithmetic, each has the exponent of the decay from its input */
 } staircase;
 
-/* Where `from` and `to` are the same nodes, a sweep needs only the ratios, and `split` is NULL. */
+/* Where `from` and `to` are the same nodes, the product needs no third step, and `split` is NULL. */
 staircase build_staircase(arena *memory, finom_axis from, finom_axis to, double rate, bool is_wide);

@@ -86,8 +86,9 @@ static const vec *panel_potential(const absorption *job, int place, int axis, in
         for (int64_t k = 0; k < nodes * GRID_PARTS; k++) p[k] = vec_load(packed + k * WIDTH) * (place ? -1.0 : 1.0);
         return p;
     }
-    panel in = {panel_origin(array, axis, index), array->stride[axis] / WIDTH};
-    if (axis == grid->minor_axis) transpose_panel(grid, array, in.nodes, space, true), in = (panel){space, GRID_PARTS};
+    panel in = {panel_origin(array, axis, index), array->stride[axis] / WIDTH, 1};
+    if (axis == grid->minor_axis)
+        transpose_panel(grid, array, in.nodes, space, true), in = (panel){space, GRID_PARTS, 1};
     for (int64_t k = 0; k < nodes; k++)
         EACH_PART (part, GRID_PARTS)
             p[k * GRID_PARTS + part] = in.nodes[k * in.stride + part].exponent * job->inner_sign;
@@ -98,7 +99,8 @@ static const vec *panel_potential(const absorption *job, int place, int axis, in
    doublings. It stops at the bottom of the range of doubles, which errs no more than underflow would. */
 INLINE bits shift_field(finom_vector decay, int64_t k, vec gain, int field) {
     if (decay.mantissa[k] == 0) return (bits){0};
-    const vec halvings = vec_max(-vec_max(gain + decay.exponent[k], vec_all(-1021)), vec_all(0));
+    const double lowest = -1021 - wide_from(decay.mantissa[k]).exponent;
+    const vec halvings = vec_max(-vec_max(gain + decay.exponent[k], vec_all(lowest)), vec_all(0));
     return ((bits)(halvings + 0x1p52) & 0xfff) << (4 + 16 * field);
 }
 
@@ -106,27 +108,23 @@ INLINE bits shift_field(finom_vector decay, int64_t k, vec gain, int field) {
    toward the source gains what the potential rises on the way, and one toward the target loses it. */
 INLINE void write_shifts(const grid_layout *grid, int axis, int side, const vec *in, const vec *out, bits *words) {
     const staircase s = grid->toward[axis][side];
-    const int64_t rows = shift_rows(grid, axis), last = s.inputs - 1;
-    const bool same_nodes = !s.split;
-#define P(array, k) array[larger(0, (k)) * GRID_PARTS + part]
-#define GAIN(to, from) (side == FINOM_SOURCE ? (to) - (from) : (from) - (to))
-#define RECURRENCES(j, field)                                                                                          \
-    (shift_field(s.ratio, j, GAIN(P(in, j), P(in, (j) - 1)), field) |                                                  \
-     shift_field(s.ratio, last - (j) + 1, GAIN(P(in, last - (j)), P(in, smaller(last, last - (j) + 1))), (field) + 1))
-    for (int64_t row = 0; row < rows; row++) {
-        EACH_PART (part, GRID_PARTS) {
-            bits word = {0};
-            if (row <= last) word = RECURRENCES(row, 0);
-            if (same_nodes && rows + row <= last) word |= RECURRENCES(rows + row, 2);
-            if (!same_nodes && row < s.outputs)
-                word |= shift_field(s.lower, row, GAIN(P(out, row), P(in, s.split[row] - 1)), 2) |
-                        shift_field(s.upper, row, GAIN(P(out, row), P(in, smaller(last, s.split[row]))), 3);
-            words[row * GRID_PARTS + part] = word;
-        }
-    }
+    const int64_t last = s.inputs - 1;
+/* The shift of decay `index` of `decays`, which leads from input `from` to where the potential is `to`. Inputs past
+   either end have a decay of 0, and so any potential will do for them. */
+#define SHIFT(decays, index, from, to, field)                                                                          \
+    shift_field(decays, index, ((to) - P(in, larger(0, smaller(last, from)))) * (side == FINOM_SOURCE ? 1.0 : -1.0),   \
+                field)
+#define P(array, k) array[(k) * GRID_PARTS + part]
+    for (int64_t j = 0, k = last; j <= k; j++, k--)
+        EACH_PART (part, GRID_PARTS)
+            *words++ = SHIFT(s.ratio, j, j - 1, P(in, j), 0) | SHIFT(s.ratio, k + 1, k + 1, P(in, k), 1) |
+                       SHIFT(s.ratio, j + 1, j + 1, P(in, j), 2) | SHIFT(s.ratio, k, k - 1, P(in, k), 3);
+    for (int64_t j = 0, k = s.outputs - 1; s.split && j <= k; j++, k--)
+        EACH_PART (part, GRID_PARTS)
+            *words++ = SHIFT(s.lower, j, s.split[j] - 1, P(out, j), 0) | SHIFT(s.upper, j, s.split[j], P(out, j), 1) |
+                       SHIFT(s.lower, k, s.split[k] - 1, P(out, k), 2) | SHIFT(s.upper, k, s.split[k], P(out, k), 3);
+#undef SHIFT
 #undef P
-#undef GAIN
-#undef RECURRENCES
 }
 
 static void absorb_panels(void *context, int worker, int64_t begin, int64_t end) {
@@ -135,8 +133,8 @@ static void absorb_panels(void *context, int worker, int64_t begin, int64_t end)
     const int axis = grid->order[job->place];
     const workspace space = workspace_for(grid, worker);
     for (int64_t index = begin; index < end; index++) {
-        const vec *near = panel_potential(job, job->place, axis, index, space.left);
-        const vec *far = panel_potential(job, job->place + 1, axis, index, space.right);
+        const vec *near = panel_potential(job, job->place, axis, index, space.values);
+        const vec *far = panel_potential(job, job->place + 1, axis, index, space.spare);
         write_shifts(grid, axis, FINOM_TARGET, near, far, panel_shifts(grid, axis, FINOM_TARGET, index));
         write_shifts(grid, axis, FINOM_SOURCE, far, near, panel_shifts(grid, axis, FINOM_SOURCE, index));
     }

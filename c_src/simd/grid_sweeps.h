@@ -3,10 +3,13 @@
 #pragma once
 
 #include "simd/panel_sweeps.h"
+#include "simd/pointwise.h"
 
-/* One worker's scratch panels: the two running sums of a sweep, and the values that a half step works on. */
+enum { GRID_PARTS = GRID_LANES / WIDTH };
+
+/* One worker's scratch panels: the values that a half step works on, and a spare one for a change of nodes. */
 typedef struct {
-    num *left, *right, *values;
+    num *values, *spare;
 } workspace;
 
 INLINE num *panel_origin(const grid_array *array, int axis, int64_t index) {
@@ -32,36 +35,44 @@ INLINE void transpose_panel(const grid_layout *grid, const grid_array *array, nu
     }
 }
 
+/* Compiles a sweep once for each case of shifts and masses, so that its loops test none of them. */
+INLINE vec sweep_by_masses(panel_sweep job, const double *in_mass, const double *out_mass) {
+    if (in_mass) return sweep_panel(job, in_mass, NULL);
+    return out_mass ? sweep_panel(job, NULL, out_mass) : sweep_panel(job, NULL, NULL);
+}
+
 /* Sweeps panel `index` along `axis`, toward `side`. A NULL array stands for the workspace's values. With `mass`, the
-   result is mass / product, and the sum of its sizes is returned. */
+   sweep does its half of the division on those values, and returns the sum of the quotients' sizes. */
 static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, const grid_array *from,
                  const grid_array *to, const double *mass, workspace space) {
     const grid_layout *grid = &kernel->grid;
-    const staircase *stairs = &grid->toward[axis][side];
+    const staircase stairs = grid->toward[axis][side];
     const bool transposed = axis == grid->minor_axis;
-    panel in = {space.values, GRID_PARTS}, out = in;
-    num *from_origin = from ? panel_origin(from, axis, index) : NULL;
-    num *to_origin = to ? panel_origin(to, axis, index) : NULL;
-    if (from && transposed) transpose_panel(grid, from, from_origin, space.values, true);
-    if (from && !transposed) in = (panel){from_origin, from->stride[axis] / WIDTH};
-    if (to && !transposed) out = (panel){to_origin, to->stride[axis] / WIDTH};
-    panel next = {0};
-    if (from && index + 1 < grid->panels[axis])
-        next = (panel){panel_origin(from, axis, index + 1), transposed ? GRID_PARTS : in.stride};
-    const bits *shifts = kernel->absorbed[side] ? panel_shifts(grid, axis, side, index) : NULL;
-    const vec sum = sweep_panel(&(panel_sweep){*stairs, in, out, next, space.left, space.right}, shifts, mass);
+    /* Between different nodes, the sums need a panel of their own. */
+    num *sums = stairs.split && from ? space.spare : space.values;
+    num *result = stairs.split && !from ? space.spare : space.values;
+    panel in = {sums, GRID_PARTS, 1}, out = {result, GRID_PARTS, 1};
+    if (from && transposed) transpose_panel(grid, from, panel_origin(from, axis, index), sums, true);
+    if (from && !transposed) in = (panel){panel_origin(from, axis, index), from->stride[axis] / WIDTH, 1};
+    if (to && !transposed) out = (panel){panel_origin(to, axis, index), to->stride[axis] / WIDTH, 1};
+
+    const bits *shifts = !WIDE && kernel->absorbed[side] ? panel_shifts(grid, axis, side, index) : NULL;
+    const double *in_mass = from ? NULL : mass, *out_mass = to ? NULL : mass;
+    const vec size = shifts
+                         ? sweep_by_masses((panel_sweep){stairs, GRID_PARTS, in, out, sums, shifts}, in_mass, out_mass)
+                         : sweep_by_masses((panel_sweep){stairs, GRID_PARTS, in, out, sums, NULL}, in_mass, out_mass);
     if (to && transposed) {
-        for (int64_t k = stairs->outputs * GRID_PARTS; k < round_up(stairs->outputs, WIDTH) * GRID_PARTS; k++)
-            space.values[k] = num_all(SCALAR_ZERO); /* the last tile's padding */
-        transpose_panel(grid, to, to_origin, space.values, false);
+        for (int64_t k = stairs.outputs * GRID_PARTS; k < round_up(stairs.outputs, WIDTH) * GRID_PARTS; k++)
+            result[k] = num_all(SCALAR_ZERO); /* the last tile's padding */
+        transpose_panel(grid, to, panel_origin(to, axis, index), result, false);
     }
-    return sum;
+    return size;
 }
 
 INLINE workspace workspace_for(const grid_layout *grid, int worker) {
-    const int64_t size = (grid->longest + 1) * GRID_PARTS;
-    num *first = (num *)grid->scratch + worker * size * SCRATCH_PANELS;
-    return (workspace){first, first + size, first + 2 * size};
+    const int64_t size = scratch_rows(grid) * GRID_PARTS;
+    num *first = (num *)grid->scratch + worker * size * SCRATCH_PANELS + GRID_PARTS;
+    return (workspace){first, first + size};
 }
 
 /* Runs a half_step_job on a range of the panels of its side. */
@@ -70,15 +81,21 @@ static void half_step_panels(void *context, int worker, int64_t begin, int64_t e
     const finom_kernel *kernel = job.kernel;
     const int axis = end_axis(kernel, job.side);
     const grid_array *next = &kernel->grid.arrays[job.side == FINOM_SOURCE ? 1 : kernel->ndim - 1];
-    const int64_t count = end_array(kernel, job.side)->extent[axis] * GRID_PARTS;
+    const int64_t nodes = end_array(kernel, job.side)->extent[axis], count = nodes * GRID_PARTS;
     const workspace space = workspace_for(&kernel->grid, worker);
     for (int64_t index = begin; index < end; index++) {
         const int64_t slot = index * count * WIDTH;
         const double *mass = job.mass ? job.mass + slot : NULL;
         vec sum = {0};
         if (job.phases & FINISH_PRODUCT) sum = sweep(kernel, axis, job.side, index, next, NULL, mass, space);
-        if (job.map) sum += job.map(job.context, slot, count, space.values);
-        if (job.phases & START_PRODUCT) sweep(kernel, axis, !job.side, index, NULL, next, NULL, space);
+        if (job.map) {
+            /* The map needs all quotients, so the second half's cannot wait for the next sweep. */
+            for (int64_t k = divide_up(nodes, 2) * GRID_PARTS; mass && k < count; k++)
+                space.values[k] = divide_if(mass, k, space.values[k], &sum);
+            sum += job.map(job.context, slot, count, space.values);
+            mass = NULL;
+        }
+        if (job.phases & START_PRODUCT) sum += sweep(kernel, axis, !job.side, index, NULL, next, mass, space);
         kernel->sums[index] = vec_sum(sum);
     }
 }

@@ -59,6 +59,9 @@ INLINE vec num_value(num x) { return wide_vec_value(x); }
 INLINE num num_tidy(num x) { return wide_vec_tidy(x); }
 INLINE num num_scaled(num x, vec factor) { return num_tidy((num){x.mantissa * factor, x.exponent}); }
 
+/* Returns a share of x, from 0 to 1. The exponent stays, so add the result to something as large as the rest. */
+INLINE num num_share(num x, double share) { return (num){x.mantissa * share, x.exponent}; }
+
 /* Returns mass / x, and 0 where both are 0. The mass is scaled up first, so that a subnormal one survives. */
 INLINE num num_divide(vec mass, num x) {
     const vec quotient = vec_divide(mass * 0x1p200, vec_max(x.mantissa, vec_all(0x1p-500)));
@@ -98,6 +101,7 @@ INLINE num num_fma(num x, num y, num z) { return vec_fma(x, y, z); }
 INLINE vec num_value(num x) { return x; }
 INLINE num num_tidy(num x) { return x; }
 INLINE num num_scaled(num x, vec factor) { return x * factor; }
+INLINE num num_share(num x, double share) { return x * share; }
 INLINE num num_divide(vec mass, num x) { return vec_divide(mass, vec_max(x, vec_all(0x1p-1000))); }
 INLINE num num_sqrt(num x) { return vec_sqrt(x); }
 INLINE vec num_peak(num x, vec so_far) { return vec_max(x, so_far); }
@@ -106,6 +110,15 @@ INLINE num num_from_wide(wide_vec x) { return wide_vec_value(x); }
 INLINE wide_vec num_to_wide(num x) { return (wide_vec){x, vec_all(0)}; }
 
 #endif
+
+/* Returns mass / product and adds its size to `sum`; or the product itself if `mass` is NULL. Division is slow, so
+   the sweeps divide as they go, and overlap it with their other work. */
+INLINE num divide_if(const double *mass, int64_t index, num product, vec *sum) {
+    if (!mass) return product;
+    const num quotient = num_divide(vec_load(mass + index * WIDTH), product);
+    *sum += num_size(quotient);
+    return quotient;
+}
 
 enum { VECS_PER_NUM = sizeof(num) / sizeof(vec) };
 

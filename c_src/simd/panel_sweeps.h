@@ -1,23 +1,31 @@
-/* The product along one axis, on a panel of GRID_LANES lines side by side. */
-#include "simd/pointwise.h"
+/* The product along one axis, on a panel of lines side by side. staircase.h has the formulas.
 
-enum { GRID_PARTS = GRID_LANES / WIDTH };
+   Every loop takes node j of the first half of the lines together with its mirror image k, so that twice as many
+   running sums are under way. A middle node belongs to the first half. */
+#pragma once
 
+#include "kernel/staircase.h"
+#include "simd/num.h"
+
+enum { MOST_PARTS = 4 };
+
+/* Lines that lie in the lanes of a few nums, which are the panel's parts. */
 typedef struct {
     num *nodes;
-    int64_t stride; /* in nums, from a node to the next */
+    int64_t stride, gap; /* in nums: from a node to the next, and from a part to the next */
 } panel;
 
-/* One sweep of one panel. `out` may be the same panel as `in`. */
+/* One sweep of one panel. `sums` may be `in`. It may be `out` too, if the staircase has no split. */
 typedef struct {
     staircase stairs;
+    int parts;
     panel in, out;
-    panel next;        /* the panel to prefetch meanwhile, if it has nodes */
-    num *left, *right; /* scratch space for the running sums: (inputs + 1, GRID_PARTS) each */
+    num *sums;          /* (inputs, parts), with room for one more node at each end */
+    const bits *shifts; /* (shift_rows, parts) under absorption, and otherwise NULL */
 } panel_sweep;
 
-#define NODE(panel, k) (panel).nodes[(k) * (panel).stride + part]
-#define AT(k) ((k) * GRID_PARTS + part)
+#define NODE(panel, k) (panel).nodes[(k) * (panel).stride + part * (panel).gap]
+#define AT(k) ((k) * s.parts + part)
 
 /* Returns entry k of `from` in every lane. Under absorption each lane has its own exponent, which is one 16-bit
    `field` of shifts[word]. */
@@ -32,88 +40,81 @@ INLINE num coefficient(finom_vector from, int64_t k, const bits *shifts, int64_t
 #endif
 }
 
-INLINE void fetch_node(panel next, int64_t k) {
-    for (size_t byte = 0; next.nodes && byte < GRID_PARTS * sizeof(num); byte += CACHE_LINE)
-        __builtin_prefetch((char *)(next.nodes + k * next.stride) + byte, 1, 2);
+#define RATIO(k, row, field) coefficient(s.stairs.ratio, k, s.shifts, AT(row), field)
+
+/* Runs the sums from both ends to the middle. With `mass`, an input of the second half counts as mass / input. */
+INLINE vec sweep_inward(panel_sweep s, const double *mass) {
+    num forward[MOST_PARTS], backward[MOST_PARTS];
+    vec size = {0};
+    EACH_PART (part, s.parts) forward[part] = backward[part] = num_all(SCALAR_ZERO);
+    int64_t j = 0, k = s.stairs.inputs - 1;
+    for (; j < k; j++, k--) {
+        EACH_PART (part, s.parts) {
+            forward[part] = num_fma(RATIO(j, j, 0), forward[part], NODE(s.in, j));
+            backward[part] = num_fma(RATIO(k + 1, j, 1), backward[part], divide_if(mass, AT(k), NODE(s.in, k), &size));
+        }
+        EACH_PART (part, s.parts) s.sums[AT(j)] = forward[part];
+        EACH_PART (part, s.parts) s.sums[AT(k)] = backward[part];
+    }
+    for (int part = 0; j == k && part < s.parts; part++)
+        s.sums[AT(j)] =
+            num_fma(RATIO(j, j, 0), forward[part], num_fma(RATIO(j + 1, j, 1), backward[part], NODE(s.in, j)));
+    return size;
 }
 
-/* Sweeps a panel between different nodes. Both running sums go over the inputs, and then each output combines the
-   two at its step of the staircase. */
-INLINE vec sweep_staircase(panel_sweep s, const bits *shifts, const double *mass) {
-    num forward[GRID_PARTS], backward[GRID_PARTS], *restrict left = s.left, *restrict right = s.right;
-    vec sum = {0};
-    EACH_PART (part, GRID_PARTS)
-        left[part] = right[AT(s.stairs.inputs)] = forward[part] = backward[part] = num_all(SCALAR_ZERO);
-    UNROLL
-    for (int64_t j = 0, k = s.stairs.inputs - 1; k >= 0; j++, k--) {
-        fetch_node(s.next, j);
-        EACH_PART (part, GRID_PARTS) {
-            forward[part] = num_fma(coefficient(s.stairs.ratio, j, shifts, AT(j), 0), forward[part], NODE(s.in, j));
+/* Runs the sums from the middle back to both ends, and writes the product at the inputs' nodes to `out`. With `mass`,
+   the first half gets mass / product. */
+INLINE vec sweep_outward(panel_sweep s, panel out, const double *mass) {
+    num forward[MOST_PARTS], backward[MOST_PARTS];
+    vec size = {0};
+    int64_t j = s.stairs.inputs / 2 - 1, k = s.stairs.inputs - 1 - j;
+    EACH_PART (part, s.parts) {
+        backward[part] = s.sums[AT(j + 1)], forward[part] = s.sums[AT(k - 1)];
+        if (s.stairs.inputs % 2) NODE(out, j + 1) = divide_if(mass, AT(j + 1), forward[part], &size);
+    }
+    for (; j >= 0; j--, k++) {
+        EACH_PART (part, s.parts) {
             backward[part] =
-                num_fma(coefficient(s.stairs.ratio, k + 1, shifts, AT(j), 1), backward[part], NODE(s.in, k));
+                num_fma(RATIO(j + 1, j, 2), backward[part], num_share(s.sums[AT(j)], s.stairs.diagonal[j]));
+            forward[part] = num_fma(RATIO(k, j, 3), forward[part], num_share(s.sums[AT(k)], s.stairs.diagonal[k]));
         }
-        EACH_PART (part, GRID_PARTS) left[AT(j + 1)] = forward[part], right[AT(k)] = backward[part];
+        EACH_PART (part, s.parts) NODE(out, k) = forward[part];
+        EACH_PART (part, s.parts) NODE(out, j) = divide_if(mass, AT(j), backward[part], &size);
     }
-    UNROLL
-    for (int64_t i = 0; i < s.stairs.outputs; i++) {
-        const int64_t split = s.stairs.split[i];
-        num product[GRID_PARTS];
-        EACH_PART (part, GRID_PARTS) {
-            const num above = num_times(coefficient(s.stairs.upper, i, shifts, AT(i), 3), right[AT(split)]);
-            product[part] = num_fma(coefficient(s.stairs.lower, i, shifts, AT(i), 2), left[AT(split)], above);
-        }
-        EACH_PART (part, GRID_PARTS) NODE(s.out, i) = divide_if(mass, AT(i), product[part], &sum);
-    }
-    return sum;
+    return size;
 }
 
-/* Sweeps a panel whose outputs are at its inputs' nodes. The two running sums start from opposite ends. Each is
-   stored only until they meet, and from there on is added to what the other stored. */
-INLINE vec sweep_same_nodes(panel_sweep s, const bits *shifts, const double *mass) {
-    const int64_t size = s.stairs.inputs, half = divide_up(size, 2);
-    num forward[GRID_PARTS], backward[GRID_PARTS], *restrict left = s.left, *restrict right = s.right;
-    vec sum = {0};
-    EACH_PART (part, GRID_PARTS) forward[part] = backward[part] = num_all(SCALAR_ZERO);
-    for (int64_t j = 0, k = size - 1; j < half; j++, k--) {
-        num above[GRID_PARTS];
-        fetch_node(s.next, j);
-        EACH_PART (part, GRID_PARTS) {
-            const num back = coefficient(s.stairs.ratio, k + 1, shifts, AT(j), 1);
-            forward[part] = num_fma(coefficient(s.stairs.ratio, j, shifts, AT(j), 0), forward[part], NODE(s.in, j));
-            above[part] = num_times(back, backward[part]);
-            backward[part] = num_fma(back, backward[part], NODE(s.in, k));
-        }
-        EACH_PART (part, GRID_PARTS) left[AT(j)] = forward[part], right[AT(j)] = above[part];
+/* Returns the product at output i, from those at the inputs on either side. Its shifts start at `field` of `row`. */
+INLINE num product_at(panel_sweep s, int part, int64_t i, int64_t row, int field) {
+    const num *above = s.sums + AT(s.stairs.split[i]), *below = above - s.parts;
+    const num from_above = num_times(coefficient(s.stairs.upper, i, s.shifts, AT(row), field + 1), *above);
+    return num_fma(coefficient(s.stairs.lower, i, s.shifts, AT(row), field), *below, from_above);
+}
+
+/* Writes the product at the outputs, from that at the inputs. With `mass`, the first half gets mass / product. */
+INLINE vec interpolate(panel_sweep s, const double *mass) {
+    vec size = {0};
+    EACH_PART (part, s.parts) s.sums[AT(-1)] = s.sums[AT(s.stairs.inputs)] = num_all(SCALAR_ZERO);
+    for (int64_t j = 0, k = s.stairs.outputs - 1, row = divide_up(s.stairs.inputs, 2); j <= k; j++, k--, row++) {
+        num first[MOST_PARTS], second[MOST_PARTS];
+        EACH_PART (part, s.parts)
+            first[part] = product_at(s, part, j, row, 0), second[part] = product_at(s, part, k, row, 2);
+        EACH_PART (part, s.parts) NODE(s.out, k) = second[part];
+        EACH_PART (part, s.parts) NODE(s.out, j) = divide_if(mass, AT(j), first[part], &size);
     }
-    for (int part = 0; size % 2 && part < GRID_PARTS; part++)
-        NODE(s.out, half - 1) = divide_if(mass, AT(half - 1), num_plus(forward[part], right[AT(half - 1)]), &sum);
-    for (int64_t j = half, k = size - 1 - half; k >= 0; j++, k--) {
-        num low[GRID_PARTS], high[GRID_PARTS];
-        fetch_node(s.next, j);
-        EACH_PART (part, GRID_PARTS) {
-            const num back = coefficient(s.stairs.ratio, k + 1, shifts, AT(j - half), 3);
-            forward[part] =
-                num_fma(coefficient(s.stairs.ratio, j, shifts, AT(j - half), 2), forward[part], NODE(s.in, j));
-            high[part] = num_plus(forward[part], right[AT(k)]);
-            low[part] = num_fma(back, backward[part], left[AT(k)]);
-            backward[part] = num_fma(back, backward[part], NODE(s.in, k));
-        }
-        EACH_PART (part, GRID_PARTS) {
-            NODE(s.out, j) = divide_if(mass, AT(j), high[part], &sum);
-            NODE(s.out, k) = divide_if(mass, AT(k), low[part], &sum);
-        }
-    }
-    return sum;
+    return size;
+}
+
+/* Sweeps a panel. Sinkhorn's division would hold up any one loop, so two sweeps share it. The one that finishes a
+   product divides `out_mass` by the first half of its outputs, and the one that starts the next divides `in_mass` by
+   the second half of its inputs. Returns the sum of the quotients' sizes. */
+INLINE vec sweep_panel(panel_sweep s, const double *in_mass, const double *out_mass) {
+    const vec size = sweep_inward(s, in_mass);
+    if (!s.stairs.split) return size + sweep_outward(s, s.out, out_mass);
+    sweep_outward(s, (panel){s.sums, s.parts, 1}, NULL);
+    return size + interpolate(s, out_mass);
 }
 
 #undef NODE
 #undef AT
-
-/* Compiles a sweep once for each case of shifts and mass, so that its loops test neither. */
-#define SWEEP_CASES(sweep)                                                                                             \
-    (!WIDE && shifts ? (mass ? sweep(*job, shifts, mass) : sweep(*job, shifts, NULL))                                  \
-                     : (mass ? sweep(*job, NULL, mass) : sweep(*job, NULL, NULL)))
-
-static vec sweep_panel(const panel_sweep *job, const bits *shifts, const double *mass) {
-    return job->stairs.split ? SWEEP_CASES(sweep_staircase) : SWEEP_CASES(sweep_same_nodes);
-}
+#undef RATIO

@@ -16,16 +16,5 @@ typedef struct {
     int side, phases;
     pointwise_map *map; /* may be NULL */
     const void *context;
-    const double *mass; /* if not NULL, the map sees mass / product, whose sizes are summed */
+    const double *mass; /* NULL, or with both phases: the map sees mass / product, whose sizes are summed */
 } half_step_job;
-
-/* Returns mass / product and adds its size to `sum`; or the product itself if `mass` is NULL. Division is slow, so
-   the sweeps divide as they go, and overlap it with their other work. */
-INLINE num divide_if(const double *mass, int64_t index, num product, vec *sum) {
-    if (!mass) return product;
-    const num quotient = num_divide(vec_load(mass + index * WIDTH), product);
-    *sum += num_size(quotient);
-    return quotient;
-}
-
-#define EACH_PART(part, parts) for (int part = 0; part < (parts); part++)

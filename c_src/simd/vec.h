@@ -5,7 +5,9 @@ typedef double vec __attribute__((vector_size(WIDTH * sizeof(double))));
 typedef uint64_t bits __attribute__((vector_size(WIDTH * sizeof(double))));
 
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 4")
+
+/* A row of lanes may be wider than a vector. The vectors that it takes are its parts. */
+#define EACH_PART(part, parts) for (int part = 0; part < (parts); part++)
 
 #if WIDTH == 8
 #define EACH_LANE(f, x) f(0, x), f(1, x), f(2, x), f(3, x), f(4, x), f(5, x), f(6, x), f(7, x)

@@ -1,5 +1,7 @@
 """The products, against dense matrices."""
 
+import itertools
+
 import mpmath
 import numpy as np
 import pytest
@@ -51,6 +53,23 @@ def test_each_sweep_gives_its_triangle(instruction_set, direction, other_axes):
     for i in np.flatnonzero(triangle.any(axis=1)):
         logs = np.repeat(np.where(triangle[i] > 0, np.log(v / copies), -np.inf), copies)
         assert_allclose(np.exp(log_product(M, 0.1, SOURCE, logs)[i * copies]), triangle[i] @ v, rtol=1e-13)
+
+
+@pytest.mark.parametrize("reg", [2e-3, 1.0, 1e5, 1e15, 1e18])
+@pytest.mark.parametrize("same_nodes", [True, False], ids=["one mesh", "two meshes"])
+def test_every_entry_on_a_grid_keeps_its_digits(instruction_set, reg, same_nodes):
+    """A grid's sweeps meet at the middle node, and use 1 - decay², which cancels where nodes crowd or reg is large."""
+    rng = np.random.default_rng(0)
+
+    def crowded(size):
+        return np.sort(rng.integers(0, 3, size) / 2 + rng.choice([0, 1e-16, 1e-15, 1e-8, 0.1], size) * rng.random(size))
+
+    for inputs, outputs in itertools.product(range(1, 8), repeat=2):
+        x = (crowded(inputs), crowded(2))
+        M = fp.GridCost(x, x if same_nodes else (crowded(outputs), crowded(3)))
+        K = np.exp(-np.asarray(M) / reg)
+        for side, expected in zip(SIDES, (K, K.T), strict=True):
+            assert_allclose(kernel_matrix(M, reg, side), expected, rtol=4e-15 + 1e-15 / reg, atol=1e-300)
 
 
 @pytest.mark.parametrize("weighting", range(4))
