@@ -5,7 +5,7 @@
 
 /* Sweeps `count` neighbouring lines as one panel. `sums` is scratch space of inputs + 2 nums a line. */
 INLINE void sweep_lines(const sweep *pass, int count, panel in, panel out, num *sums) {
-    sweep_panel((panel_sweep){pass->stairs, count, in, out, sums + count, NULL}, NULL, NULL);
+    sweep_panel((panel_sweep){pass->stairs, count, in, out, .sums = sums + count}, NULL, NULL);
 }
 
 /* Sweeps a whole array along one axis. Lines are grouped with their neighbours along the last axis that is not

@@ -16,6 +16,13 @@ INLINE num *panel_origin(const grid_array *array, int axis, int64_t index) {
     return (num *)array->numbers + array->panel_starts[axis][index] / WIDTH;
 }
 
+/* Returns the memory of the panel after `index`, for prefetching. The last panel has none. */
+INLINE panel next_panel(const grid_layout *grid, const grid_array *array, int axis, int64_t index) {
+    if (index + 1 == grid->panels[axis]) return (panel){0};
+    const int64_t stride = axis == grid->minor_axis ? GRID_PARTS : array->stride[axis] / WIDTH;
+    return (panel){panel_origin(array, axis, index + 1), stride, 1};
+}
+
 INLINE bits *panel_shifts(const grid_layout *grid, int axis, int side, int64_t index) {
     return (bits *)grid->shifts[axis][side] + index * shift_rows(grid, axis) * GRID_PARTS;
 }
@@ -56,11 +63,13 @@ static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, 
     if (from && !transposed) in = (panel){panel_origin(from, axis, index), from->stride[axis] / WIDTH, 1};
     if (to && !transposed) out = (panel){panel_origin(to, axis, index), to->stride[axis] / WIDTH, 1};
 
-    const bits *shifts = !WIDE && kernel->absorbed[side] ? panel_shifts(grid, axis, side, index) : NULL;
     const double *in_mass = from ? NULL : mass, *out_mass = to ? NULL : mass;
-    const vec size = shifts
-                         ? sweep_by_masses((panel_sweep){stairs, GRID_PARTS, in, out, sums, shifts}, in_mass, out_mass)
-                         : sweep_by_masses((panel_sweep){stairs, GRID_PARTS, in, out, sums, NULL}, in_mass, out_mass);
+    const panel ahead =
+        out_mass && !WIDE ? (panel){(num *)out_mass, GRID_PARTS, 1} : next_panel(grid, from ? from : to, axis, index);
+    const bits *shifts = !WIDE && kernel->absorbed[side] ? panel_shifts(grid, axis, side, index) : NULL;
+    const vec size =
+        shifts ? sweep_by_masses((panel_sweep){stairs, GRID_PARTS, in, out, sums, shifts, ahead}, in_mass, out_mass)
+               : sweep_by_masses((panel_sweep){stairs, GRID_PARTS, in, out, sums, NULL, ahead}, in_mass, out_mass);
     if (to && transposed) {
         for (int64_t k = stairs.outputs * GRID_PARTS; k < round_up(stairs.outputs, WIDTH) * GRID_PARTS; k++)
             result[k] = num_all(SCALAR_ZERO); /* the last tile's padding */

@@ -22,6 +22,7 @@ typedef struct {
     panel in, out;
     num *sums;          /* (inputs, parts), with room for one more node at each end */
     const bits *shifts; /* (shift_rows, parts) under absorption, and otherwise NULL */
+    panel ahead;        /* what to prefetch for a later sweep, if it has nodes */
 } panel_sweep;
 
 #define NODE(panel, k) (panel).nodes[(k) * (panel).stride + part * (panel).gap]
@@ -42,6 +43,14 @@ INLINE num coefficient(finom_vector from, int64_t k, const bits *shifts, int64_t
 
 #define RATIO(k, row, field) coefficient(s.stairs.ratio, k, s.shifts, AT(row), field)
 
+/* Prefetches node k of the panel ahead, which may be past its end. The processor's own prefetcher foresees neither a
+   column nor a walk that starts from the middle. */
+INLINE void fetch_ahead(panel_sweep s, int64_t k) {
+    const uintptr_t node = (uintptr_t)s.ahead.nodes + (size_t)(k * s.ahead.stride) * sizeof(num);
+    for (size_t byte = 0; s.ahead.nodes && byte < (size_t)s.parts * sizeof(num); byte += CACHE_LINE)
+        __builtin_prefetch((const void *)(node + byte), 0, 2);
+}
+
 /* Runs the sums from both ends to the middle. With `mass`, an input of the second half counts as mass / input. */
 INLINE vec sweep_inward(panel_sweep s, const double *mass) {
     num forward[MOST_PARTS], backward[MOST_PARTS];
@@ -49,6 +58,7 @@ INLINE vec sweep_inward(panel_sweep s, const double *mass) {
     EACH_PART (part, s.parts) forward[part] = backward[part] = num_all(SCALAR_ZERO);
     int64_t j = 0, k = s.stairs.inputs - 1;
     for (; j < k; j++, k--) {
+        fetch_ahead(s, 2 * j), fetch_ahead(s, 2 * j + 1);
         EACH_PART (part, s.parts) {
             forward[part] = num_fma(RATIO(j, j, 0), forward[part], NODE(s.in, j));
             backward[part] = num_fma(RATIO(k + 1, j, 1), backward[part], divide_if(mass, AT(k), NODE(s.in, k), &size));
