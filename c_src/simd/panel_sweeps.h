@@ -7,8 +7,6 @@
 #include "kernel/staircase.h"
 #include "simd/num.h"
 
-enum { MOST_PARTS = 4 };
-
 /* Lines that lie in the lanes of a few nums, which are the panel's parts. */
 typedef struct {
     num *nodes;
@@ -28,10 +26,10 @@ typedef struct {
 #define NODE(panel, k) (panel).nodes[(k) * (panel).stride + part * (panel).gap]
 #define AT(k) ((k) * s.parts + part)
 
-/* Returns entry k of `from` in every lane. Under absorption each lane has its own exponent, which is one 16-bit
-   `field` of shifts[word]. */
-INLINE num coefficient(finom_vector from, int64_t k, const bits *shifts, int64_t word, int field) {
-    const num shared = num_all(scalar_at(from, k));
+/* Returns a coefficient in every lane. Under absorption each lane has its own exponent, which is one 16-bit `field`
+   of shifts[word]. */
+INLINE num in_lanes(scalar coefficient, const bits *shifts, int64_t word, int field) {
+    const num shared = num_all(coefficient);
 #if WIDE
     return (void)shifts, (void)word, (void)field, shared;
 #else
@@ -41,7 +39,8 @@ INLINE num coefficient(finom_vector from, int64_t k, const bits *shifts, int64_t
 #endif
 }
 
-#define RATIO(k, row, field) coefficient(s.stairs.ratio, k, s.shifts, AT(row), field)
+#define SHIFTED(coefficient, row, field) in_lanes(coefficient, s.shifts, AT(row), field)
+#define RATIO(k) scalar_at(s.stairs.ratio, k)
 
 /* Prefetches node k of the panel ahead, which may be past its end. The processor's own prefetcher foresees neither a
    column nor a walk that starts from the middle. */
@@ -59,16 +58,18 @@ INLINE vec sweep_inward(panel_sweep s, const double *mass) {
     int64_t j = 0, k = s.stairs.inputs - 1;
     for (; j < k; j++, k--) {
         fetch_ahead(s, 2 * j), fetch_ahead(s, 2 * j + 1);
-        EACH_PART (part, s.parts) {
-            forward[part] = num_fma(RATIO(j, j, 0), forward[part], NODE(s.in, j));
-            backward[part] = num_fma(RATIO(k + 1, j, 1), backward[part], divide_if(mass, AT(k), NODE(s.in, k), &size));
-        }
-        EACH_PART (part, s.parts) s.sums[AT(j)] = forward[part];
-        EACH_PART (part, s.parts) s.sums[AT(k)] = backward[part];
+        const scalar up = RATIO(j), down = RATIO(k + 1);
+        EACH_PART (part, s.parts)
+            s.sums[AT(j)] = forward[part] = num_fma(SHIFTED(up, j, 0), forward[part], NODE(s.in, j));
+        EACH_PART (part, s.parts)
+            s.sums[AT(k)] = backward[part] =
+                num_fma(SHIFTED(down, j, 1), backward[part], divide_if(mass, AT(k), NODE(s.in, k), &size));
     }
-    for (int part = 0; j == k && part < s.parts; part++)
-        s.sums[AT(j)] =
-            num_fma(RATIO(j, j, 0), forward[part], num_fma(RATIO(j + 1, j, 1), backward[part], NODE(s.in, j)));
+    if (j > k) return size;
+    EACH_PART (part, s.parts) {
+        const num from_above = num_fma(SHIFTED(RATIO(j + 1), j, 1), backward[part], NODE(s.in, j));
+        s.sums[AT(j)] = num_fma(SHIFTED(RATIO(j), j, 0), forward[part], from_above);
+    }
     return size;
 }
 
@@ -83,22 +84,27 @@ INLINE vec sweep_outward(panel_sweep s, panel out, const double *mass) {
         if (s.stairs.inputs % 2) NODE(out, j + 1) = divide_if(mass, AT(j + 1), forward[part], &size);
     }
     for (; j >= 0; j--, k++) {
+        const scalar up = RATIO(k), down = RATIO(j + 1);
+        const double first = s.stairs.diagonal[j], second = s.stairs.diagonal[k];
         EACH_PART (part, s.parts) {
-            backward[part] =
-                num_fma(RATIO(j + 1, j, 2), backward[part], num_share(s.sums[AT(j)], s.stairs.diagonal[j]));
-            forward[part] = num_fma(RATIO(k, j, 3), forward[part], num_share(s.sums[AT(k)], s.stairs.diagonal[k]));
+            backward[part] = num_fma(SHIFTED(down, j, 2), backward[part], num_share(s.sums[AT(j)], first));
+            NODE(out, j) = divide_if(mass, AT(j), backward[part], &size);
         }
-        EACH_PART (part, s.parts) NODE(out, k) = forward[part];
-        EACH_PART (part, s.parts) NODE(out, j) = divide_if(mass, AT(j), backward[part], &size);
+        EACH_PART (part, s.parts)
+            NODE(out, k) = forward[part] = num_fma(SHIFTED(up, j, 3), forward[part], num_share(s.sums[AT(k)], second));
     }
     return size;
 }
 
-/* Returns the product at output i, from those at the inputs on either side. Its shifts start at `field` of `row`. */
-INLINE num product_at(panel_sweep s, int part, int64_t i, int64_t row, int field) {
-    const num *above = s.sums + AT(s.stairs.split[i]), *below = above - s.parts;
-    const num from_above = num_times(coefficient(s.stairs.upper, i, s.shifts, AT(row), field + 1), *above);
-    return num_fma(coefficient(s.stairs.lower, i, s.shifts, AT(row), field), *below, from_above);
+/* Writes the product at output i, from those at the inputs on either side. Its shifts start at `field` of `row`. */
+INLINE void write_output(panel_sweep s, int64_t i, int64_t row, int field, const double *mass, vec *size) {
+    const scalar lower = scalar_at(s.stairs.lower, i), upper = scalar_at(s.stairs.upper, i);
+    const int64_t above = s.stairs.split[i];
+    EACH_PART (part, s.parts) {
+        const num from_above = num_times(SHIFTED(upper, row, field + 1), s.sums[AT(above)]);
+        NODE(s.out, i) =
+            divide_if(mass, AT(i), num_fma(SHIFTED(lower, row, field), s.sums[AT(above - 1)], from_above), size);
+    }
 }
 
 /* Writes the product at the outputs, from that at the inputs. With `mass`, the first half gets mass / product. */
@@ -106,11 +112,8 @@ INLINE vec interpolate(panel_sweep s, const double *mass) {
     vec size = {0};
     EACH_PART (part, s.parts) s.sums[AT(-1)] = s.sums[AT(s.stairs.inputs)] = num_all(SCALAR_ZERO);
     for (int64_t j = 0, k = s.stairs.outputs - 1, row = divide_up(s.stairs.inputs, 2); j <= k; j++, k--, row++) {
-        num first[MOST_PARTS], second[MOST_PARTS];
-        EACH_PART (part, s.parts)
-            first[part] = product_at(s, part, j, row, 0), second[part] = product_at(s, part, k, row, 2);
-        EACH_PART (part, s.parts) NODE(s.out, k) = second[part];
-        EACH_PART (part, s.parts) NODE(s.out, j) = divide_if(mass, AT(j), first[part], &size);
+        write_output(s, k, row, 2, NULL, NULL);
+        write_output(s, j, row, 0, mass, &size); /* a middle node is written again */
     }
     return size;
 }
@@ -127,4 +130,5 @@ INLINE vec sweep_panel(panel_sweep s, const double *in_mass, const double *out_m
 
 #undef NODE
 #undef AT
+#undef SHIFTED
 #undef RATIO

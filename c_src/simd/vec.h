@@ -6,8 +6,12 @@ typedef uint64_t bits __attribute__((vector_size(WIDTH * sizeof(double))));
 
 #define INLINE static inline __attribute__((always_inline))
 
-/* A row of lanes may be wider than a vector. The vectors that it takes are its parts. */
-#define EACH_PART(part, parts) for (int part = 0; part < (parts); part++)
+/* A row of lanes may be wider than a vector. The vectors that it takes are its parts. The loop over them has a fixed
+   bound, since clang 14 would otherwise unroll it too late to keep an array of parts in registers. */
+enum { MOST_PARTS = 4 };
+#define EACH_PART(part, parts)                                                                                         \
+    for (int part = 0; part < MOST_PARTS; part++)                                                                      \
+        if (part < (parts))
 
 #if WIDTH == 8
 #define EACH_LANE(f, x) f(0, x), f(1, x), f(2, x), f(3, x), f(4, x), f(5, x), f(6, x), f(7, x)
