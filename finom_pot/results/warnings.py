@@ -107,20 +107,29 @@ def warn_if_divergence_is_doubtful(found: Divergence, options: Options) -> None:
 
 
 def warn_if_matrix_is_coarse(problem: Problem, values: FloatArray) -> None:
-    """Nodes that are recovered from a matrix hold each distance only to the rounding of the largest one."""
+    """Nodes that are recovered from a matrix hold each distance only to the rounding of the largest one.
+
+    `values` has an entry for each pair of a stack, or is the matrix of each source against each target.
+    """
     geometry = problem.geometry
-    if not geometry.fit:
+    if not geometry.fit or (geometry.is_one_grid() and geometry.metric == "cityblock"):
         return
-    doubt = geometry.fit.largest_gap * geometry.scale * problem.masses[SOURCE].max()
-    if geometry.is_one_grid():  # the mass that stays put costs exactly nothing
-        if geometry.metric == "cityblock" or values.ndim > 1:
+    rounding, masses = geometry.fit.largest_gap * geometry.scale, problem.masses[SOURCE]
+    is_small = rounding * masses.max() > NOTABLE_SHARE * values
+    if not is_small.any():
+        return
+    a, b = problem.unit_weights()
+    for index in np.argwhere(is_small):
+        row, column, value = index[0], index[-1], values[tuple(index)]
+        moved = masses[row, 0]
+        if geometry.is_one_grid():  # the mass that stays put costs exactly nothing
+            moved = np.abs(a[row] - b[column]).sum() / 2 * problem.mass_unit[row, 0]
+        if rounding * moved > NOTABLE_SHARE * value:
+            warn_caller(
+                f"The distance is {value:.2g}, and the rounding of `M` leaves it uncertain by up to "
+                f"{rounding * moved:.1g}. Pass the nodes themselves, as GridCost(x, y)."
+            )
             return
-        doubt = doubt * np.abs(np.subtract(*problem.unit_weights())).sum(axis=1)[values.argmin()] / 2
-    if doubt > NOTABLE_SHARE * values.min():
-        warn_caller(
-            f"The distance is {values.min():.2g}, and the rounding of `M` leaves it uncertain by up to {doubt:.1g}. "
-            "Pass the nodes themselves, as GridCost(x, y)."
-        )
 
 
 def warn_if_slow(problem: Problem) -> None:

@@ -10,6 +10,7 @@ import scipy.sparse
 from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import hostile_cases, normalised, optional, over_shapes, points_of, random_case, three_nodes
+from scipy.spatial.distance import cdist
 from scipy.stats import wasserstein_distance
 
 import finom_pot as fp
@@ -228,6 +229,22 @@ def test_a_distance_below_the_rounding_of_a_matrix_warns():
         fp.emd2_w1_grid([], [], M.astype("f4"))
     with pytest.warns(UserWarning, match="rounding of `M` leaves it uncertain"):
         fp.pairwise_w1_grid(np.full((300, 2), 1 / 300), M.astype("f4"))
+
+
+@pytest.mark.parametrize("options", [{}, {"unbalanced": 5, "unbalanced_type": "TV"}], ids=["balanced", "TV"])
+def test_an_equal_pair_does_not_hide_one_that_a_matrix_rounds_away(options):
+    X = np.random.default_rng(0).random((20, 2))
+    X = np.r_[X, X[:1] + 1e-6]
+    M, (here, near, far) = cdist(X, X).astype("f4"), np.eye(21)[[0, 20, 7]]
+    calls = [
+        lambda other: fp.solve_batch_w1_grid(M, None, np.stack([here, here]), np.stack([here, other]), **options),
+        lambda other: fp.pairwise_w1_grid(np.c_[here, other], M, **options),
+        lambda other: fp.pairwise_w1_grid(np.c_[here], M, B=np.c_[here, here, other], **options),
+    ]
+    for call in calls:
+        call(far)  # a warning here would fail the test
+        with pytest.warns(UserWarning, match="rounding of `M`"):
+            call(near)
 
 
 @pytest.mark.parametrize("options", [{}, {"unbalanced": 400, "unbalanced_type": "TV"}], ids=["balanced", "TV"])
