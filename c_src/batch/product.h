@@ -3,6 +3,8 @@
 
 #include "simd/panel_sweeps.h"
 
+_Static_assert((int)LINES_AT_ONCE <= MOST_PARTS, "EACH_PART would skip lines");
+
 /* Sweeps `count` neighbouring lines as one panel. `sums` is scratch space of inputs + 2 nums a line. */
 INLINE void sweep_lines(const sweep *pass, int count, panel in, panel out, num *sums) {
     sweep_panel((panel_sweep){pass->stairs, count, in, out, .sums = sums + count}, NULL, NULL);

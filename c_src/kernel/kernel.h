@@ -118,6 +118,9 @@ static inline int64_t shift_rows(const grid_layout *grid, int axis) {
     return divide_up(stairs->inputs, 2) + (stairs->split ? divide_up(stairs->outputs, 2) : 0);
 }
 
+/* The fields of an input's word, and of an output's. Adding MIRRORED gives the field of the node's mirror image. */
+enum { INWARD_FIELD = 0, OUTWARD_FIELD = 1, LOWER_FIELD = 0, UPPER_FIELD = 1, MIRRORED = 2 };
+
 static inline int64_t most_slots(const finom_kernel *kernel) {
     return larger(kernel->packed_size[0], kernel->packed_size[1]);
 }

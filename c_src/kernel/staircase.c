@@ -1,11 +1,12 @@
 /* Works out the coefficients of the product along one axis; staircase.h has the formulas. */
 #include "kernel/staircase.h"
 
-/* Returns 1 - factor^2 for the factor as it was rounded, so that the two terms add up to 1 however near 1 it is. */
+/* Returns 1 - factor^2 for the factor as it was rounded, so that it and factor^2 add up to 1 even near 1. */
 static double one_minus_square(wide factor) { return fma(-wide_value(factor), wide_value(factor), 1); }
 
 /* Writes the weights of output i from its decays l and u, which lead to it from the inputs below and above. The weight
-   of the input below is l (1 - u^2) / (1 - l^2 u^2), and the other is its mirror image. */
+   of the input below is l (1 - u^2) / (1 - l^2 u^2), and the other is its mirror image. A weight keeps the
+   exponent of its decay even if it is 0, since absorption reads its potential from those exponents. */
 static void put_weights(staircase stairs, int64_t i, wide lower, wide upper) {
     const double below = one_minus_square(upper), above = one_minus_square(lower);
     const double whole = fma(wide_value(lower) * wide_value(lower), below, above);
@@ -24,7 +25,7 @@ staircase build_staircase(arena *memory, finom_axis from, finom_axis to, double 
         const bool inside = 0 < j && j < from.size;
         const wide ratio = inside ? decay(along, from.nodes[j - 1], from.nodes[j]) : WIDE_ZERO;
         wide_put(stairs.ratio, j, ratio);
-        /* A gap gives the diagonal of the node on its outer side. The two sums only swap over the middle gap. */
+        /* A gap gives the diagonal of the node on its outer side. Both nodes beside a middle gap get 1. */
         if (inside) stairs.diagonal[2 * j < from.size ? j - 1 : j] = one_minus_square(ratio);
         if (2 * j == from.size) stairs.diagonal[j - 1] = stairs.diagonal[j] = 1;
     }

@@ -10,9 +10,10 @@
    1. Running sums go inward from both ends to the middle. In the first half, T[j] = ratio[j] T[j - 1] + in[j].
    2. They go back outward, and give the product S at the inputs' own nodes. In the first half,
       S[j] = ratio[j + 1] S[j + 1] + diagonal[j] T[j]. The diagonal is 1 - ratio[j + 1]^2, since S[j + 1] brings the
-      rest of T[j] back. The second half is the mirror image of the first.
+      rest of T[j] back. The second half is the mirror image of the first. A middle node takes both sums, and so has
+      its S already. Where the middle is a gap, each half starts from the other's T, and the diagonal there is 1.
    3. Between two inputs the product is a rising exponential plus a falling one, so its values at those two fix it:
-      out[i] = lower[i] S[split[i] - 1] + upper[i] S[split[i]].
+      out[i] = lower[i] S[split[i] - 1] + upper[i] S[split[i]], where S is 0 beyond both ends.
 
    The first two steps are the twisted factorisation of the kernel's inverse, which is tridiagonal. They work in place,
    and the two halves do not wait for each other. */

@@ -95,7 +95,7 @@ static const vec *panel_potential(const absorption *job, int place, int axis, in
     return p;
 }
 
-/* Returns the shift that `coefficient` subtracts from the mantissa of decay k, once the decay has gained `gain`
+/* Returns the shift that `in_lanes` subtracts from the mantissa of decay k, once the decay has gained `gain`
    doublings. It stops at the bottom of the range of doubles, which errs no more than underflow would. */
 INLINE bits shift_field(finom_vector decay, int64_t k, vec gain, int field) {
     if (decay.mantissa[k] == 0) return (bits){0};
@@ -117,12 +117,16 @@ INLINE void write_shifts(const grid_layout *grid, int axis, int side, const vec 
 #define P(array, k) array[(k) * GRID_PARTS + part]
     for (int64_t j = 0, k = last; j <= k; j++, k--)
         EACH_PART (part, GRID_PARTS)
-            *words++ = SHIFT(s.ratio, j, j - 1, P(in, j), 0) | SHIFT(s.ratio, k + 1, k + 1, P(in, k), 1) |
-                       SHIFT(s.ratio, j + 1, j + 1, P(in, j), 2) | SHIFT(s.ratio, k, k - 1, P(in, k), 3);
+            *words++ = SHIFT(s.ratio, j, j - 1, P(in, j), INWARD_FIELD) |
+                       SHIFT(s.ratio, k + 1, k + 1, P(in, k), INWARD_FIELD + MIRRORED) |
+                       SHIFT(s.ratio, j + 1, j + 1, P(in, j), OUTWARD_FIELD) |
+                       SHIFT(s.ratio, k, k - 1, P(in, k), OUTWARD_FIELD + MIRRORED);
     for (int64_t j = 0, k = s.outputs - 1; s.split && j <= k; j++, k--)
         EACH_PART (part, GRID_PARTS)
-            *words++ = SHIFT(s.lower, j, s.split[j] - 1, P(out, j), 0) | SHIFT(s.upper, j, s.split[j], P(out, j), 1) |
-                       SHIFT(s.lower, k, s.split[k] - 1, P(out, k), 2) | SHIFT(s.upper, k, s.split[k], P(out, k), 3);
+            *words++ = SHIFT(s.lower, j, s.split[j] - 1, P(out, j), LOWER_FIELD) |
+                       SHIFT(s.upper, j, s.split[j], P(out, j), UPPER_FIELD) |
+                       SHIFT(s.lower, k, s.split[k] - 1, P(out, k), LOWER_FIELD + MIRRORED) |
+                       SHIFT(s.upper, k, s.split[k], P(out, k), UPPER_FIELD + MIRRORED);
 #undef SHIFT
 #undef P
 }

@@ -6,6 +6,7 @@
 #include "simd/pointwise.h"
 
 enum { GRID_PARTS = GRID_LANES / WIDTH };
+_Static_assert(GRID_LANES <= MOST_PARTS * WIDTH, "EACH_PART would skip lanes");
 
 /* One worker's scratch panels: the values that a half step works on, and a spare one for a change of nodes. */
 typedef struct {
@@ -55,7 +56,7 @@ static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, 
     const grid_layout *grid = &kernel->grid;
     const staircase stairs = grid->toward[axis][side];
     const bool transposed = axis == grid->minor_axis;
-    /* Between different nodes, the sums need a panel of their own. */
+    /* Between different nodes, the sums and the result cannot share a panel, so one of them takes the spare. */
     num *sums = stairs.split && from ? space.spare : space.values;
     num *result = stairs.split && !from ? space.spare : space.values;
     panel in = {sums, GRID_PARTS, 1}, out = {result, GRID_PARTS, 1};
@@ -64,6 +65,7 @@ static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, 
     if (to && !transposed) out = (panel){panel_origin(to, axis, index), to->stride[axis] / WIDTH, 1};
 
     const double *in_mass = from ? NULL : mass, *out_mass = to ? NULL : mass;
+    /* A sweep that will divide prefetches its masses, which have the shape of a plain panel. */
     const panel ahead =
         out_mass && !WIDE ? (panel){(num *)out_mass, GRID_PARTS, 1} : next_panel(grid, from ? from : to, axis, index);
     const bits *shifts = !WIDE && kernel->absorbed[side] ? panel_shifts(grid, axis, side, index) : NULL;

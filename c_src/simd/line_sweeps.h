@@ -6,6 +6,7 @@
 #include "simd/pointwise.h"
 
 enum { LINE_LANES = LINE_PARTS * WIDTH, CACHED_SLOTS = 1 << 17 /* on a shorter line, fetching ahead only costs */ };
+_Static_assert(LINE_LANES <= MOST_PARTS * WIDTH, "EACH_PART would skip lanes");
 
 /* Row `step` of a block, as an index of nums. */
 #define ROW(step) ((step) * LINE_PARTS + part)

@@ -59,7 +59,7 @@ INLINE vec num_value(num x) { return wide_vec_value(x); }
 INLINE num num_tidy(num x) { return wide_vec_tidy(x); }
 INLINE num num_scaled(num x, vec factor) { return num_tidy((num){x.mantissa * factor, x.exponent}); }
 
-/* Returns a share of x, from 0 to 1. The exponent stays, so add the result to something as large as the rest. */
+/* Returns share * x, for a share from 0 to 1. It keeps x's exponent, so use it only in a sum of at least x. */
 INLINE num num_share(num x, double share) { return (num){x.mantissa * share, x.exponent}; }
 
 /* Returns mass / x, and 0 where both are 0. The mass is scaled up first, so that a subnormal one survives. */

@@ -4,7 +4,7 @@
    running sums are under way. A middle node belongs to the first half. */
 #pragma once
 
-#include "kernel/staircase.h"
+#include "kernel/kernel.h"
 #include "simd/num.h"
 
 /* Lines that lie in the lanes of a few nums, which are the panel's parts. */
@@ -13,14 +13,14 @@ typedef struct {
     int64_t stride, gap; /* in nums: from a node to the next, and from a part to the next */
 } panel;
 
-/* One sweep of one panel. `sums` may be `in`. It may be `out` too, if the staircase has no split. */
+/* One sweep of one panel. `in` may be `out` or `sums`. `sums` may be `out` only if the staircase has no split. */
 typedef struct {
     staircase stairs;
     int parts;
     panel in, out;
     num *sums;          /* (inputs, parts), with room for one more node at each end */
     const bits *shifts; /* (shift_rows, parts) under absorption, and otherwise NULL */
-    panel ahead;        /* what to prefetch for a later sweep, if it has nodes */
+    panel ahead;        /* memory that will be read soon, and is prefetched if it has nodes */
 } panel_sweep;
 
 #define NODE(panel, k) (panel).nodes[(k) * (panel).stride + part * (panel).gap]
@@ -51,7 +51,7 @@ INLINE void fetch_ahead(panel_sweep s, int64_t k) {
 }
 
 /* Runs the sums from both ends to the middle. With `mass`, an input of the second half counts as mass / input. */
-INLINE vec sweep_inward(panel_sweep s, const double *mass) {
+INLINE vec sum_inward(panel_sweep s, const double *mass) {
     num forward[MOST_PARTS], backward[MOST_PARTS];
     vec size = {0};
     EACH_PART (part, s.parts) forward[part] = backward[part] = num_all(SCALAR_ZERO);
@@ -60,22 +60,23 @@ INLINE vec sweep_inward(panel_sweep s, const double *mass) {
         fetch_ahead(s, 2 * j), fetch_ahead(s, 2 * j + 1);
         const scalar up = RATIO(j), down = RATIO(k + 1);
         EACH_PART (part, s.parts)
-            s.sums[AT(j)] = forward[part] = num_fma(SHIFTED(up, j, 0), forward[part], NODE(s.in, j));
+            s.sums[AT(j)] = forward[part] = num_fma(SHIFTED(up, j, INWARD_FIELD), forward[part], NODE(s.in, j));
         EACH_PART (part, s.parts)
-            s.sums[AT(k)] = backward[part] =
-                num_fma(SHIFTED(down, j, 1), backward[part], divide_if(mass, AT(k), NODE(s.in, k), &size));
+            s.sums[AT(k)] = backward[part] = num_fma(SHIFTED(down, j, INWARD_FIELD + MIRRORED), backward[part],
+                                                     divide_if(mass, AT(k), NODE(s.in, k), &size));
     }
     if (j > k) return size;
     EACH_PART (part, s.parts) {
-        const num from_above = num_fma(SHIFTED(RATIO(j + 1), j, 1), backward[part], NODE(s.in, j));
-        s.sums[AT(j)] = num_fma(SHIFTED(RATIO(j), j, 0), forward[part], from_above);
+        const num from_above =
+            num_fma(SHIFTED(RATIO(j + 1), j, INWARD_FIELD + MIRRORED), backward[part], NODE(s.in, j));
+        s.sums[AT(j)] = num_fma(SHIFTED(RATIO(j), j, INWARD_FIELD), forward[part], from_above);
     }
     return size;
 }
 
 /* Runs the sums from the middle back to both ends, and writes the product at the inputs' nodes to `out`. With `mass`,
    the first half gets mass / product. */
-INLINE vec sweep_outward(panel_sweep s, panel out, const double *mass) {
+INLINE vec sum_outward(panel_sweep s, panel out, const double *mass) {
     num forward[MOST_PARTS], backward[MOST_PARTS];
     vec size = {0};
     int64_t j = s.stairs.inputs / 2 - 1, k = s.stairs.inputs - 1 - j;
@@ -87,23 +88,24 @@ INLINE vec sweep_outward(panel_sweep s, panel out, const double *mass) {
         const scalar up = RATIO(k), down = RATIO(j + 1);
         const double first = s.stairs.diagonal[j], second = s.stairs.diagonal[k];
         EACH_PART (part, s.parts) {
-            backward[part] = num_fma(SHIFTED(down, j, 2), backward[part], num_share(s.sums[AT(j)], first));
+            backward[part] = num_fma(SHIFTED(down, j, OUTWARD_FIELD), backward[part], num_share(s.sums[AT(j)], first));
             NODE(out, j) = divide_if(mass, AT(j), backward[part], &size);
         }
         EACH_PART (part, s.parts)
-            NODE(out, k) = forward[part] = num_fma(SHIFTED(up, j, 3), forward[part], num_share(s.sums[AT(k)], second));
+            NODE(out, k) = forward[part] =
+                num_fma(SHIFTED(up, j, OUTWARD_FIELD + MIRRORED), forward[part], num_share(s.sums[AT(k)], second));
     }
     return size;
 }
 
-/* Writes the product at output i, from those at the inputs on either side. Its shifts start at `field` of `row`. */
-INLINE void write_output(panel_sweep s, int64_t i, int64_t row, int field, const double *mass, vec *size) {
+/* Writes the product at output i, from those at the inputs on either side. `half` is 0 or MIRRORED. */
+INLINE void write_output(panel_sweep s, int64_t i, int64_t row, int half, const double *mass, vec *size) {
     const scalar lower = scalar_at(s.stairs.lower, i), upper = scalar_at(s.stairs.upper, i);
     const int64_t above = s.stairs.split[i];
     EACH_PART (part, s.parts) {
-        const num from_above = num_times(SHIFTED(upper, row, field + 1), s.sums[AT(above)]);
-        NODE(s.out, i) =
-            divide_if(mass, AT(i), num_fma(SHIFTED(lower, row, field), s.sums[AT(above - 1)], from_above), size);
+        const num from_above = num_times(SHIFTED(upper, row, half + UPPER_FIELD), s.sums[AT(above)]);
+        const num product = num_fma(SHIFTED(lower, row, half + LOWER_FIELD), s.sums[AT(above - 1)], from_above);
+        NODE(s.out, i) = divide_if(mass, AT(i), product, size);
     }
 }
 
@@ -112,7 +114,7 @@ INLINE vec interpolate(panel_sweep s, const double *mass) {
     vec size = {0};
     EACH_PART (part, s.parts) s.sums[AT(-1)] = s.sums[AT(s.stairs.inputs)] = num_all(SCALAR_ZERO);
     for (int64_t j = 0, k = s.stairs.outputs - 1, row = divide_up(s.stairs.inputs, 2); j <= k; j++, k--, row++) {
-        write_output(s, k, row, 2, NULL, NULL);
+        write_output(s, k, row, MIRRORED, NULL, NULL);
         write_output(s, j, row, 0, mass, &size); /* a middle node is written again */
     }
     return size;
@@ -122,9 +124,9 @@ INLINE vec interpolate(panel_sweep s, const double *mass) {
    product divides `out_mass` by the first half of its outputs, and the one that starts the next divides `in_mass` by
    the second half of its inputs. Returns the sum of the quotients' sizes. */
 INLINE vec sweep_panel(panel_sweep s, const double *in_mass, const double *out_mass) {
-    const vec size = sweep_inward(s, in_mass);
-    if (!s.stairs.split) return size + sweep_outward(s, s.out, out_mass);
-    sweep_outward(s, (panel){s.sums, s.parts, 1}, NULL);
+    const vec size = sum_inward(s, in_mass);
+    if (!s.stairs.split) return size + sum_outward(s, s.out, out_mass);
+    sum_outward(s, (panel){s.sums, s.parts, 1}, NULL);
     return size + interpolate(s, out_mass);
 }
 

@@ -16,5 +16,5 @@ typedef struct {
     int side, phases;
     pointwise_map *map; /* may be NULL */
     const void *context;
-    const double *mass; /* NULL, or with both phases: the map sees mass / product, whose sizes are summed */
+    const double *mass; /* if set, both phases must be; the map then sees mass / product, whose sizes are summed */
 } half_step_job;

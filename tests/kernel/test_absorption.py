@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 import finom_pot as fp
 from finom_pot.core.kernel import NativeKernel
-from finom_pot.core.types import SIDES
+from finom_pot.core.types import SIDES, SOURCE
 from finom_pot.grid.cost import read_cost
 from finom_pot.kernel import iteration
 from finom_pot.kernel.iteration import Iteration
@@ -79,6 +79,21 @@ def test_log_products_follow_an_argument_that_drifts(instruction_set, absorption
             assert_array_equal(found, kernel.fork().log_product(side, logs))
         assert_allclose(found, logsumexp(logs - (dense.T if side else dense) / reg, axis=1), rtol=0, atol=4e-15 / reg)
     assert 1 <= len(absorptions) <= (3 if drift == 1 else 10)
+
+
+@pytest.mark.parametrize("reg", [1e-3, 1e-6, 1e-9])
+def test_absorbed_products_between_meshes_that_nearly_coincide(instruction_set, absorptions, reg):
+    """A node next to one of the other mesh takes a tiny weight from its other neighbour, and that is shifted too."""
+    rng = np.random.default_rng(2)
+    for sizes in rng.integers(2, 9, (20, 2)):
+        x = tuple(rng.random(size) for size in sizes)
+        M = fp.GridCost(x, tuple(nodes + rng.choice([-1e-15, 0, 1e-12], nodes.size) for nodes in x))
+        kernel, dense = Kernel(read_cost(M).geometry, reg, 1), np.asarray(M)
+        logs = rng.standard_normal(len(dense)) * 0.3 / reg
+        expected = logsumexp(logs - dense / reg, axis=1)
+        for _ in range(30):  # enough to absorb, and to do so again if that kernel fell out of range
+            assert_allclose(kernel.log_product(SOURCE, logs), expected, rtol=0, atol=4e-15 / reg)
+    assert len(absorptions) == 20
 
 
 @pytest.mark.parametrize("shift", [-800.0, -690.0, 690.0, 800.0])
