@@ -45,9 +45,9 @@ INLINE num in_lanes(scalar coefficient, const bits *shifts, int64_t word, int fi
 /* Prefetches node k of the panel ahead, which may be past its end. The processor's own prefetcher foresees neither a
    column nor a walk that starts from the middle. */
 INLINE void fetch_ahead(panel_sweep s, int64_t k) {
-    const uintptr_t node = (uintptr_t)s.ahead.nodes + (size_t)(k * s.ahead.stride) * sizeof(num);
+    const uintptr_t start = (uintptr_t)s.ahead.nodes + (size_t)(k * s.ahead.stride) * sizeof(num);
     for (size_t byte = 0; s.ahead.nodes && byte < (size_t)s.parts * sizeof(num); byte += CACHE_LINE)
-        __builtin_prefetch((const void *)(node + byte), 0, 2);
+        __builtin_prefetch((const void *)(start + byte), 0, 2);
 }
 
 /* Runs the sums from both ends to the middle. With `mass`, an input of the second half counts as mass / input. */
