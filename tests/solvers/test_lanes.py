@@ -2,6 +2,7 @@
 
 import pickle
 
+import mpmath
 import numpy as np
 import ot
 import pytest
@@ -276,7 +277,8 @@ def test_a_batch_too_large_for_memory_is_refused():
 
 def test_the_logarithms_of_weights(instruction_set):
     masses = np.r_[0, 1, 5e-324, np.finfo(float).max, np.geomspace(1e-320, 1e308, 2001), np.linspace(0.5, 2, 1000)]
-    assert_allclose(finite_log(masses[::-1]), np.log(masses + (masses == 0))[::-1], rtol=5e-16)
+    exact = [float(mpmath.log(mass or 1)) for mass in masses[::-1]]  # with AVX-512, NumPy 1.26 is off by 3e-16 itself
+    assert_allclose(finite_log(masses[::-1]), exact, rtol=5e-16)
 
 
 def test_a_used_geometry_can_be_pickled():
