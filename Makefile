@@ -10,7 +10,7 @@ NATIVE_HEADERS := $(sort $(wildcard tests/native/*.h))
 C_FILES := $(CORE) $(CORE_HEADERS) $(NATIVE_CHECKS) $(NATIVE_HEADERS) $(wildcard tools/*.[ch])
 
 .PHONY: help demo test lint format bench bench-check report docs examples all-extras clean wheels wheel-check \
-	oldest-check workflow-check native-check warnings-check sanitize thread-check windows-check arm-check avx512-check \
+	oldest-check python-check workflow-check native-check warnings-check sanitize thread-check windows-check arm-check avx512-check \
 	arm-wheel-check eight-lanes-check bochs-check
 
 help: ## list the targets
@@ -93,6 +93,7 @@ bench-check: .venv/with-bench .venv/built ## run each benchmark and the report o
 # ---- Packages ----
 
 WHEEL_PYTHONS ?= $(PYTHON)
+OTHER_PYTHON ?= $(PYTHON)
 
 # Each wheel's platform tag, and conda-forge's name for that platform. Its CPython supplies the headers.
 PLATFORMS := manylinux2014_x86_64 manylinux2014_aarch64 win_amd64 macosx_11_0_arm64 macosx_11_0_x86_64
@@ -147,6 +148,9 @@ build/oldest/ready build/eight-lanes/ready: build/%/ready: pyproject.toml
 oldest-check: build/wheels/$(LINUX).done build/oldest/ready ## test Linux's wheel, on the lowest versions allowed
 	build/oldest/bin/python $(REINSTALL) dist/*-$(LINUX).whl
 	$(call test_installed,build/oldest/bin/python,$(ALL_BUT_THE_MANUAL))
+
+python-check: ## run `make demo test` in a fresh copy, with OTHER_PYTHON and the newest dependencies
+	tools/check_python.sh $(OTHER_PYTHON) build/other-python
 
 build/actionlint/bin/actionlint:
 	tools/install_conda.sh build/actionlint actionlint

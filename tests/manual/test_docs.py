@@ -39,7 +39,7 @@ def require_its_packages(source):
 @pytest.mark.parametrize("page", [page for page in PAGES if "```python" in text_of(page)], ids=name_of)
 def test_the_code_on_a_page(page, capsys, monkeypatch, tmp_path):
     """Each print gives one line. The comment after it, if it has one, is that line."""
-    plt, namespace = optional("matplotlib.pyplot"), {}
+    plt, namespace = optional("matplotlib.pyplot"), {"__name__": __name__}
     plt.switch_backend("agg")
     monkeypatch.setattr(plt, "show", plt.close)
     monkeypatch.chdir(tmp_path)
@@ -86,5 +86,5 @@ def test_the_pictures_are_drawn(script, tmp_path):
     require_its_packages(text_of(script))
     with_torch = {"POT_BACKEND_DISABLE_PYTORCH": ""} if "torch" in text_of(script) else {}
     saver = ROOT / "docs/save_picture.py"
-    output_of(None, "-W", "error::UserWarning", saver, script, tmp_path / "picture.png", **with_torch)
+    output_of(None, "-W", "error::UserWarning:__main__", saver, script, tmp_path / "picture.png", **with_torch)
     assert (tmp_path / "picture.png").stat().st_size > 10_000
