@@ -15,8 +15,11 @@ from finom_pot.core.machine.config import show_config
 from finom_pot.grid.cost import GridCost
 from finom_pot.kernel.plan import GridPlan
 from finom_pot.patching.patch import patch_pot, unpatch_pot
+from finom_pot.pickles import old_releases as _old_releases
 
 __version__ = _core.VERSION
+
+_old_releases.provide_old_names(GridCost)
 
 __all__ = [
     "GridCost",

@@ -8,7 +8,7 @@ import pytest
 import finom_pot as fp
 
 PACKAGE = Path(fp.__file__).parent
-LAYERS = ["core", "inputs", "grid", "kernel", "solvers", "autodiff", "request", "results", "api", "patching"]
+LAYERS = ["core", "pickles", "inputs", "grid", "kernel", "solvers", "autodiff", "request", "results", "api", "patching"]
 
 
 def imports_of(path):

@@ -24,12 +24,15 @@ from finom_pot.grid.reading import (
     split_axes,
 )
 from finom_pot.grid.stated_units import warn_of_stated_units
+from finom_pot.grid.stored import restored_cost, stored_cost
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import finite_array
 from finom_pot.inputs.containers import opened
 from finom_pot.inputs.errors import entry_point, warn_caller
 from finom_pot.inputs.style import Style
 from finom_pot.inputs.units import in_one_unit, unit_of
+from finom_pot.pickles import old_releases
+from finom_pot.pickles.format import StoredCost, require_known_format
 
 
 def read_nodes(x: Any, y: Any, metric: Any) -> list[Any]:
@@ -99,12 +102,15 @@ class GridCost(LazyMatrix):
 
     Examples
     --------
+    >>> import numpy as np
     >>> M = GridCost([0, 1, 3], [0, 2])
     >>> np.asarray(M / M.max() * 3).tolist()
     [[0.0, 2.0], [1.0, 1.0], [3.0, 1.0]]
     >>> float(GridCost(([0, 3], [0, 4]), metric="euclidean").max())
     5.0
     """
+
+    __module__ = "finom_pot"  # pickles name the class by its public name, which never changes
 
     @entry_point
     def __init__(self, x: Any, y: Any = None, *, metric: str = "cityblock", period: Any = None) -> None:
@@ -282,7 +288,21 @@ class GridCost(LazyMatrix):
     def __truediv__(self, divisor: Any) -> GridCost:
         return self._scaled(1 / scalars.positive_number(divisor, "a GridCost's divisor"))
 
+    def __getstate__(self) -> StoredCost:
+        attributes = {name: value for name, value in vars(self).items() if name not in ("shape", "_style", "_cost")}
+        return stored_cost(self._cost, attributes)
+
+    @entry_point
+    def __setstate__(self, state: Any) -> None:
+        stored = old_releases.converted(state) if old_releases.is_old(state) else state
+        require_known_format(stored)
+        self._hold(restored_cost(stored))
+        self.__dict__.update(stored["attributes"])
+
     def __repr__(self) -> str:
         source, target = (grid.shape for grid in self._cost.geometry.grids)
         metric = "" if self._cost.geometry.metric == "cityblock" else f", {self._cost.geometry.metric}"
         return f"GridCost(from a grid of shape {source} to one of shape {target}{metric})"
+
+
+__test__ = {"GridCost": GridCost}  # doctest passes over a class whose `__module__` is not this file

@@ -60,7 +60,7 @@ class Geometry:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle without the cache. Released pickles call the class with the first four fields."""
+        """Pickle without the cache."""
         return Geometry, (self.grids, self.scale, self.fit, self.periods, self.metric)
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -126,6 +127,16 @@ def as_points(labels: Any) -> Any:
     """Return a pandas index as an array of shape (labels, levels), or None if it is not all numbers."""
     levels = [np.asarray(labels.get_level_values(level)) for level in range(labels.nlevels)]
     return np.stack(levels, axis=1).astype(float) if all(map(_is_numeric, levels)) else None
+
+
+def index_of_rows(rows: Any, level_names: Sequence[Any] | None) -> Any:
+    """Return the pandas index that stored row labels came from. An array of points, or None, is returned as it is."""
+    if rows is None or (rows.ndim == 2 and level_names is None):
+        return rows
+    pandas = importlib.import_module("pandas")
+    if level_names is None:
+        return pandas.Index(rows, tupleize_cols=False)
+    return pandas.MultiIndex.from_arrays(rows.T.tolist(), names=level_names)
 
 
 def _are_close(first: Any, second: Any) -> bool:

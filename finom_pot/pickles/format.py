@@ -1,0 +1,89 @@
+"""The dictionary that a GridCost is pickled as. It names no class of this package, so those are free to change.
+
+Every later version must open what a release has written. To change what a key means, or to add one that older versions
+must not ignore, raise `FORMAT` and convert the older dictionaries.
+"""
+
+from collections.abc import Hashable
+from typing import Any, Final, NotRequired, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finom_pot.core.errors import BadValueError
+from finom_pot.core.types import FloatArray
+
+FORMAT: Final = 3  # formats 1 and 2 are the pickled objects of versions 0.2 and 0.3
+
+
+class StoredSide(TypedDict):
+    """The nodes of one side, in the caller's order. Exactly one of the keys is present."""
+
+    axes: NotRequired[list[FloatArray]]  # of a tensor grid
+    points: NotRequired[FloatArray]  # of shape (n, d)
+
+
+class StoredFit(TypedDict):
+    """How well nodes that were recovered from a dense matrix explain it."""
+
+    largest_gap: float  # between an entry and the distance of its nodes
+    small_entry: float  # an eighth of the positive entries are smaller
+
+
+class StoredStyle(TypedDict):
+    """The kind of array that results are."""
+
+    library: str  # such as "numpy", "torch" or "jax"
+    like: Any  # an empty array with their dtype and device, which `map_location` of torch.load can move
+
+
+class StoredTrackedNodes(TypedDict):
+    """One of the caller's arrays of nodes that wants a gradient."""
+
+    side: int
+    axis: int | None  # None if the array holds all of the side's points
+    array: Any  # the tensor itself, so that it stays the same object as elsewhere in one checkpoint
+    as_read: FloatArray | None  # its numbers when the cost was made, or None if a transformation hid them
+
+
+class StoredLabels(TypedDict):
+    """The name and the row labels of one array that nodes came in."""
+
+    name: Hashable
+    rows: NDArray[Any] | None  # (n,) for a plain index; (n, k) for k levels, or for coordinates that had no index
+    level_names: list[Hashable] | None  # only for an index with several levels
+
+
+class StoredCost(TypedDict):
+    """The cost is `scale` times the distance between the nodes."""
+
+    format: int
+    sides: list[StoredSide]  # the source and the target, or one entry if they share their nodes
+    metric: str
+    periods: list[float]  # by axis, before scaling; inf where it does not wrap
+    scale: float
+    fit: StoredFit | None  # None unless the nodes were recovered from a matrix
+    style: StoredStyle | None  # None if the nodes have no say in the type of results
+    tracked: list[StoredTrackedNodes]
+    labels: list[list[StoredLabels]]  # by side: one for each axis, one for all points, or none
+    attributes: dict[str, Any]  # whatever a subclass or the caller has set on the object
+
+
+def stored_labels(name: Hashable, index: Any) -> StoredLabels:
+    """Return the plain form of row labels, which are a pandas index, an array or None."""
+    if index is None:
+        return StoredLabels(name=name, rows=None, level_names=None)
+    if not hasattr(index, "levels"):
+        return StoredLabels(name=name, rows=np.asarray(index), level_names=None)
+    rows = np.empty((len(index), index.nlevels), object)
+    for level in range(index.nlevels):
+        rows[:, level] = index.get_level_values(level).astype(object)
+    return StoredLabels(name=name, rows=rows, level_names=list(index.names))
+
+
+def require_known_format(stored: StoredCost) -> None:
+    if stored["format"] != FORMAT:
+        raise BadValueError(
+            f"This GridCost was pickled by a later version of finom_pot, in format {stored['format']!r}. The installed "
+            f"version reads formats up to {FORMAT}. Upgrade finom_pot to open it."
+        )

@@ -1,0 +1,139 @@
+"""Opens the pickles of versions 0.2 and 0.3, which name the internal classes of those versions.
+
+This is the only module that knows those names. `pickle` looks a class up by importing its module, and so imports this
+package first, whichever library drives it. The package then calls `provide_old_names`, which puts a bare record under
+each old name. `GridCost.__setstate__` receives those records, and has `converted` turn them into plain data.
+
+The names in `_OLD_CLASSES` are reserved: `pickle` would fill any other class that had one of them with the old fields.
+"""
+
+import importlib
+import importlib.util
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from finom_pot.core.types import FloatArray, IntArray
+from finom_pot.pickles.format import StoredCost, StoredFit, StoredSide, StoredStyle, StoredTrackedNodes, stored_labels
+
+
+class _Grid:
+    axes: tuple[FloatArray, ...]  # ascending
+    places: tuple[IntArray | None, ...]  # by axis, the index in it of each of the caller's nodes; None if in order
+    scattered: bool  # whether `places` has an entry for each point, and not for each node of an axis
+
+
+class _Fit:
+    largest_gap: float
+    small_entry: float
+
+
+class _Geometry(NamedTuple):
+    grids: tuple[_Grid, _Grid]
+    scale: float
+    fit: _Fit | None
+    periods: tuple[float, ...]
+    metric: str = "cityblock"  # version 0.2 had no other
+
+
+class _Nodes(NamedTuple):
+    side: int
+    axis: int | None
+    array: Any
+    as_read: FloatArray | None
+
+
+class _Style(NamedTuple):
+    like: Any
+    library: str
+    tracked: tuple[Any, ...]
+
+
+class _Dimension(NamedTuple):
+    name: Any
+    labels: Any
+
+
+class _Cost(NamedTuple):
+    geometry: _Geometry
+    style: _Style | None
+    tracked: tuple[_Nodes, ...]
+    labels: tuple[tuple[_Dimension, ...], ...]
+    was_dense: bool  # never true of a GridCost that a caller holds
+    names: tuple[str, ...] = ()  # only in version 0.3, where they are always the same
+
+
+_OLD_CLASSES: dict[str, dict[str, type]] = {
+    "finom_pot.grid.geometry": {"Geometry": _Geometry, "Fit": _Fit},
+    "finom_pot.grid.grid": {"Grid": _Grid},
+    "finom_pot.grid.reading": {"Cost": _Cost, "Nodes": _Nodes},
+    "finom_pot.inputs.labels": {"Dimension": _Dimension},
+    "finom_pot.inputs.style": {"Style": _Style},
+}
+_OLD_MODULE_OF_GRID_COST = "finom_pot.grid.cost"
+_OLD_FIELDS_OF_GRID_COST = ("shape", "_style", "_cost")
+
+
+def provide_old_names(grid_cost: type) -> None:
+    """Make each class that an old pickle names importable. `grid_cost` is the class GridCost."""
+    modules = _OLD_CLASSES | {_OLD_MODULE_OF_GRID_COST: {"GridCost": grid_cost}}
+    for module_name, classes in modules.items():
+        namespace = vars(_real_or_empty_module(module_name))
+        for name, record in classes.items():
+            namespace.setdefault(name, record)
+
+
+def _real_or_empty_module(name: str) -> ModuleType:
+    """Import a module of this package. If it does not exist, register an empty one under its name."""
+    if name in sys.modules:
+        return sys.modules[name]
+    _real_or_empty_module(name.rpartition(".")[0])
+    spec = importlib.util.find_spec(name)
+    if spec is not None and spec.has_location:  # a folder with nothing but stale bytecode has a spec, but no location
+        return importlib.import_module(name)
+    sys.modules[name] = importlib.util.module_from_spec(ModuleSpec(name, loader=None, is_package=True))
+    return sys.modules[name]
+
+
+def is_old(state: dict[str, Any]) -> bool:
+    """Whether the state of a pickled GridCost is that of version 0.2 or 0.3."""
+    return "_cost" in state
+
+
+def converted(state: dict[str, Any]) -> StoredCost:
+    """Return the plain data for the state of a GridCost that version 0.2 or 0.3 pickled."""
+    cost: _Cost = state["_cost"]
+    geometry = cost.geometry
+    source, target = geometry.grids
+    fit = None
+    if geometry.fit is not None:
+        fit = StoredFit(largest_gap=geometry.fit.largest_gap, small_entry=geometry.fit.small_entry)
+    style = None
+    if cost.style is not None:
+        like, library, _ = cost.style
+        style = StoredStyle(library=library, like=like)
+    return StoredCost(
+        format=3,
+        sides=[_side(source)] if target is source else [_side(source), _side(target)],
+        metric=geometry.metric,
+        periods=list(geometry.periods),
+        scale=geometry.scale,
+        fit=fit,
+        style=style,
+        tracked=[
+            StoredTrackedNodes(side=side, axis=axis, array=array, as_read=as_read)
+            for side, axis, array, as_read in cost.tracked
+        ],
+        labels=[[stored_labels(name, index) for name, index in side] for side in cost.labels],
+        attributes={name: value for name, value in state.items() if name not in _OLD_FIELDS_OF_GRID_COST},
+    )
+
+
+def _side(grid: _Grid) -> StoredSide:
+    nodes = [axis if places is None else axis[places] for axis, places in zip(grid.axes, grid.places, strict=True)]
+    if grid.scattered:
+        return StoredSide(points=np.stack(nodes, axis=1))
+    return StoredSide(axes=nodes)
