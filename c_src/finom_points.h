@@ -2,7 +2,7 @@
    distinct points, the nodes. The number after the last node is the ground, where mass is created and destroyed. */
 #pragma once
 
-#include "finom_flow.h"
+#include "finom_exact.h"
 
 enum { FINOM_CITYBLOCK, FINOM_EUCLIDEAN, FINOM_GREAT_CIRCLE };
 enum { FINOM_MAX_CLOUD_NODES = 700000000 };
@@ -40,19 +40,15 @@ typedef struct {
 } finom_cloud_round;
 
 typedef struct {
-    finom_flow_job flow; /* its grid has one axis, of which only the size is read. Its level must be NULL */
+    finom_flow_job flow;
     const finom_cloud *cloud;
     double rtol; /* a solve may stop once its value is proved to be within this fraction of the optimum */
     int isa;
     finom_cloud_round *round; /* out, or NULL. Asks for one pair at a time, and for a pause after each round */
 } finom_cloud_job;
 
-/* Works for a fraction of a second, and returns a status as finom_flow_advance does. Neither the pauses, the threads
-   nor the instruction set change any result. */
+/* Works on a job for a fraction of a second, and returns its status. */
 int finom_cloud_advance(finom_cloud_job *job);
-
-/* Frees what a paused job holds. */
-void finom_cloud_abandon(finom_cloud_job *job);
 
 /* ---- Reading a solution ---- */
 

@@ -1,7 +1,7 @@
 #include "flow/graph.h"
 
-#include "flow/sum.h"
 #include "kernel/merge.h"
+#include "simplex/sum.h"
 
 int64_t finom_merge_axes(finom_axis first, finom_axis second, double *merged, int64_t *first_places,
                          int64_t *second_places) {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "finom_flow.h"
-#include "flow/fixed.h"
+#include "simplex/fixed.h"
 #include "support/arena.h"
 
 typedef struct {

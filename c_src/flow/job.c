@@ -1,10 +1,8 @@
-/* Shares a stack of pairs among threads. Each pair is solved by one of them from start to finish. */
+/* Sets up the workers of a job on a grid: the closed form on a line or a circle, and else the multiscale solver. */
 #include "flow/line.h"
 #include "flow/multiscale.h"
-#include "support/float_mode.h"
+#include "simplex/runner.h"
 #include "support/pool.h"
-
-#include <stdatomic.h>
 
 enum {
     WORK_PER_CALL = 4 << 20, /* node visits between two pauses; each takes some tens of nanoseconds at worst */
@@ -12,101 +10,84 @@ enum {
     SIMPLEX_WORK = 30        /* the simplex's work for each node, in the units of `count_tasks` */
 };
 
-typedef struct {
-    _Alignas(CACHE_LINE) multiscale solver;
-    int64_t next, end; /* the range of pairs that this worker has claimed but not started */
-    bool solving;
-    int status;
-} worker;
+/* Loads a pair, and charges a visit to each node and point. */
+static void load_and_charge(flow_pair *pair, const finom_flow_job *job, int64_t index, int64_t *work) {
+    const finom_flow_nodes *nodes = job->nodes;
+    load_pair(pair, job, index);
+    *work -= nodes->size + nodes->sides[FINOM_SOURCE].count + nodes->sides[FINOM_TARGET].count;
+}
+
+/* ---- The closed form ---- */
 
 typedef struct {
-    const finom_flow_job *job;
-    arena memory;
-    graph graph;
-    bool closed_form;
-    int worker_count;
-    worker *workers;
-    _Atomic int64_t claimed;
-} progress;
+    const finom_grid_job *job;
+    graph line;
+    flow_pair pair;
+    bool owes_report;
+} line_solver;
 
-/* Builds a job's graph, levels and workers. Returns NULL if memory runs out. */
-static progress *start_job(const finom_flow_job *job) {
-    arena memory = {0};
-    progress *p = arena_take(&memory, 1, sizeof *p);
-    const graph g = graph_of(job->grid, &memory);
-    const bool closed_form = g.ndim == 1 && is_balanced(job);
+static bool start_line(void *solver, int64_t pair, int64_t *work) {
+    line_solver *s = solver;
+    load_and_charge(&s->pair, &s->job->flow, pair, work);
+    solve_line(&s->line, &s->pair);
+    s->owes_report = s->job->level != NULL;
+    return true;
+}
+
+static int report_line(void *solver, int64_t *work) {
+    (void)work;
+    line_solver *s = solver;
+    if (!s->owes_report) return FINOM_FLOW_DONE;
+    s->owes_report = false;
+    return report_level(s->job, &s->line, 0, *s->pair.cost);
+}
+
+static void release_line(void *solver) { (void)solver; }
+
+static crew line_crew(const finom_grid_job *job, graph line, int threads, arena *memory) {
+    static const solver_type type = {sizeof(line_solver), WORK_PER_CALL, start_line, report_line, release_line};
+    crew c = new_crew(&type, count_tasks(threads, job->flow.pairs, job->flow.pairs * line.size), memory);
+    c.pairs_per_claim = divide_up(NODES_PER_CLAIM, line.size);
+    for (int k = 0; k < c.count && !memory->failed; k++) {
+        line_solver *s = solver_of(&c, k);
+        *s = (line_solver){.job = job, .line = line, .pair = new_pair(line.size, line.size, memory)};
+    }
+    return c;
+}
+
+/* ---- The multiscale solver ---- */
+
+static bool start_grid(void *solver, int64_t pair, int64_t *work) {
+    multiscale *m = solver;
+    load_and_charge(&m->pair, &m->job->flow, pair, work);
+    return start_multiscale(m);
+}
+
+static int run_grid(void *solver, int64_t *work) { return run_multiscale(solver, work); }
+
+static void release_grid(void *solver) { arena_release(&((multiscale *)solver)->memory); }
+
+static crew grid_crew(const finom_grid_job *job, graph g, int threads, arena *memory) {
+    static const solver_type type = {sizeof(multiscale), WORK_PER_CALL, start_grid, run_grid, release_grid};
     level *levels = NULL;
-    const int level_count = closed_form ? 0 : build_levels(g, &levels, &memory);
-    const int64_t work = job->pairs * g.size * (closed_form ? 1 : SIMPLEX_WORK);
-    const int worker_count = job->level ? 1 : count_tasks(job->threads, job->pairs, work);
-    worker *workers = arena_take(&memory, worker_count, sizeof *workers);
-    for (int k = 0; k < worker_count && !memory.failed; k++) {
-        workers[k] = (worker){.solver = {.job = job, .levels = levels, .level_count = level_count}};
-        flow_pair *pair = &workers[k].solver.pair;
-        pair->supply = arena_take(&memory, closed_form ? g.size : levels[level_count - 1].offset + 1, sizeof(double));
-        pair->scratch = arena_take(&memory, 2 * (int64_t)g.size, sizeof(double));
+    const int level_count = build_levels(g, &levels, memory);
+    const int64_t work = job->flow.pairs * g.size * SIMPLEX_WORK;
+    const crew c = new_crew(&type, count_tasks(threads, job->flow.pairs, work), memory);
+    for (int k = 0; k < c.count && !memory->failed; k++) {
+        multiscale *m = solver_of(&c, k);
+        *m = (multiscale){.job = job, .levels = levels, .level_count = level_count};
+        m->pair = new_pair(g.size, levels[level_count - 1].offset + 1, memory);
     }
-    if (memory.failed) {
-        arena_release(&memory);
-        return NULL;
-    }
-    *p = (progress){job, memory, g, closed_form, worker_count, workers, 0};
-    return p;
+    return c;
 }
 
-/* Gives a worker the next unclaimed pairs. Returns false if none are left. */
-static bool claim_pairs(progress *p, worker *w) {
-    const int64_t count = p->closed_form ? divide_up(NODES_PER_CLAIM, p->graph.size) : 1;
-    w->next = atomic_fetch_add(&p->claimed, count);
-    w->end = smaller(w->next + count, p->job->pairs);
-    return w->next < w->end;
+static crew build_crew(const finom_flow_job *flow, arena *memory) {
+    const finom_grid_job *job = (const finom_grid_job *)flow;
+    const graph g = graph_of(job->grid, memory);
+    if (memory->failed) return (crew){0};
+    const int threads = job->level ? 1 : flow->threads;
+    if (g.ndim == 1 && is_balanced(flow)) return line_crew(job, g, threads, memory);
+    return grid_crew(job, g, threads, memory);
 }
 
-/* Solves pairs on one worker until none are left or a pause is due. Returns a job's status. */
-static int solve_some(progress *p, worker *w) {
-    multiscale *solver = &w->solver;
-    for (int64_t work = WORK_PER_CALL;;) {
-        if (w->solving) {
-            const int status = run_multiscale(solver, &work);
-            if (status != FINOM_FLOW_DONE) return status;
-            w->solving = false;
-        }
-        if (w->next >= w->end && !claim_pairs(p, w)) return FINOM_FLOW_DONE;
-        if (work <= 0) return FINOM_FLOW_PAUSED;
-        load_pair(&solver->pair, p->job, p->graph.size, w->next++);
-        work -= p->graph.size + p->job->grid->sides[0].count + p->job->grid->sides[1].count;
-        if (!p->closed_form) {
-            if (!(w->solving = start_multiscale(solver))) return FINOM_FLOW_NO_MEMORY;
-            continue;
-        }
-        solve_line(&p->graph, &solver->pair);
-        if (p->job->level) return report_level(p->job, &p->graph, 0, *solver->pair.cost);
-    }
-}
-
-static void run_worker(void *context, int task, int64_t begin, int64_t end) {
-    (void)begin, (void)end;
-    progress *p = context;
-    p->workers[task].status = solve_some(p, &p->workers[task]);
-}
-
-int finom_flow_advance(finom_flow_job *job) {
-    USE_CORE_FLOAT_MODE;
-    if (!job->progress) job->progress = start_job(job);
-    progress *p = job->progress;
-    if (!p) return FINOM_FLOW_NO_MEMORY;
-    run_tasks(run_worker, p, p->worker_count, p->worker_count);
-    int status = FINOM_FLOW_DONE;
-    for (int k = 0; k < p->worker_count; k++) status = (int)larger(status, p->workers[k].status);
-    if (status == FINOM_FLOW_DONE || status == FINOM_FLOW_NO_MEMORY) finom_flow_abandon(job);
-    return status;
-}
-
-void finom_flow_abandon(finom_flow_job *job) {
-    progress *p = job->progress;
-    if (!p) return;
-    for (int k = 0; k < p->worker_count; k++) arena_release(&p->workers[k].solver.memory);
-    arena memory = p->memory; /* The arena holds p itself, so it is copied before it is released. */
-    arena_release(&memory);
-    job->progress = NULL;
-}
+int finom_grid_advance(finom_grid_job *job) { return advance_job(&job->flow, build_crew); }

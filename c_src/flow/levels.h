@@ -3,7 +3,7 @@
 #pragma once
 
 #include "flow/graph.h"
-#include "flow/tree.h"
+#include "simplex/tree.h"
 
 typedef struct {
     graph graph;

@@ -5,7 +5,7 @@
    Edge i joins node i to the next. A circle is solved as a chain, by cutting one of its edges. */
 #include "flow/line.h"
 
-#include "flow/sum.h"
+#include "simplex/sum.h"
 
 typedef struct {
     double flow, length;

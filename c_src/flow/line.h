@@ -2,7 +2,7 @@
 #pragma once
 
 #include "flow/graph.h"
-#include "flow/pair.h"
+#include "simplex/pair.h"
 
 /* Writes a pair's value, and its tree if that is asked for. The pair's supply is overwritten. */
 void solve_line(const graph *line, const flow_pair *pair);

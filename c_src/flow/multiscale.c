@@ -34,7 +34,7 @@ bool start_multiscale(multiscale *m) {
 /* Returns the length of the edges to the ground, or infinity if there are none. It is capped at the diameter, since a
    higher price changes the value but not the tree. */
 static double ground_length(const multiscale *m) {
-    return is_balanced(m->job) ? INFINITY : fmin(m->job->price, diameter_of(&m->levels[0].graph));
+    return is_balanced(&m->job->flow) ? INFINITY : fmin(m->job->flow.price, diameter_of(&m->levels[0].graph));
 }
 
 /* Builds the first tree of the current level. */
@@ -47,7 +47,8 @@ static void refine(multiscale *m) {
     }
     int32_t root = m->pair.root;
     for (const level *fine = m->levels; fine < here; fine++) root = cell_of(fine, root);
-    refine_tree(here, m->pair.supply + here->offset, m->moved, is_balanced(m->job) ? root : -1, tree, m->pair.scratch);
+    refine_tree(here, m->pair.supply + here->offset, m->moved, is_balanced(&m->job->flow) ? root : -1, tree,
+                m->pair.scratch);
 }
 
 /* Returns the potential of the first node in the tree's order, which is a child of the ground. */
@@ -55,7 +56,7 @@ static double first_potential(const multiscale *m, tree_totals totals) {
     const network *net = &m->simplex.net;
     if (!net->open_ground) return 0;
     /* If no mass is created or destroyed, the capped length is valid too, and may keep more digits. */
-    const double size = totals.grounded > 0 ? m->job->price : ground_length(m);
+    const double size = totals.grounded > 0 ? m->job->flow.price : ground_length(m);
     return is_negative(net->flows + (int64_t)net->tree.order[0] * net->words, net->words) ? -size : size;
 }
 
@@ -64,7 +65,7 @@ static bool finish_pair(multiscale *m) {
     simplex *s = &m->simplex;
     const flow_pair *pair = &m->pair;
     const tree_totals totals = measure_tree(s, pair->supply, pair->flows ? pair->flows : pair->scratch);
-    const double price = s->net.open_ground ? m->job->price : 0, value = totals.cost + price * totals.grounded;
+    const double price = s->net.open_ground ? m->job->flow.price : 0, value = totals.cost + price * totals.grounded;
     const double gap = 2 * (totals.misdirected_cost + price * totals.misdirected_mass + m->moved * s->distance_error);
     if (gap > LARGEST_GAP * value && s->net.words < MAX_WORDS) return false;
 
@@ -79,6 +80,14 @@ static bool finish_pair(multiscale *m) {
         pair->potentials[v] = m->moved > 0 ? pair->potentials[v] + first : 0;
     }
     return true;
+}
+
+int report_level(const finom_grid_job *job, const graph *g, int64_t pivots, double cost) {
+    const graph_axis *axis = g->axes;
+    for (int k = 0; k < job->grid->ndim; k++) job->level->shape[k] = job->grid->axes[k].size > 1 ? axis++->size : 1;
+    job->level->pivots = pivots;
+    job->level->cost = cost;
+    return FINOM_FLOW_REPORTED;
 }
 
 int run_multiscale(multiscale *m, int64_t *work) {

@@ -2,11 +2,11 @@
 #pragma once
 
 #include "flow/levels.h"
-#include "flow/pair.h"
 #include "flow/simplex.h"
+#include "simplex/pair.h"
 
 typedef struct {
-    const finom_flow_job *job;
+    const finom_grid_job *job;
     const level *levels;
     int level_count;
     flow_pair pair; /* the pair's supply has room for the nodes of all levels */
@@ -23,3 +23,6 @@ bool start_multiscale(multiscale *m);
 
 /* Continues until the pair is solved or `*work` is spent. Returns a job's status. */
 int run_multiscale(multiscale *m, int64_t *work);
+
+/* Fills in the job's report on a solved level, and returns FINOM_FLOW_REPORTED. */
+int report_level(const finom_grid_job *job, const graph *g, int64_t pivots, double cost);

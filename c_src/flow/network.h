@@ -2,7 +2,7 @@
 #pragma once
 
 #include "flow/graph.h"
-#include "flow/tree.h"
+#include "simplex/tree.h"
 
 typedef struct {
     const graph *graph;

@@ -7,7 +7,7 @@
    The arithmetic is in fixed point. The effect of rounding is measured, so the caller can ask for wider numbers. */
 #include "flow/simplex.h"
 
-#include "flow/sum.h"
+#include "simplex/sum.h"
 
 simplex new_simplex(const graph *finest, int words, arena *memory) {
     const bool on_plane = is_plane(finest);

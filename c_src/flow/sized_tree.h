@@ -1,7 +1,7 @@
 /* Pivots in a tree that knows the sizes of its subtrees. Unlike depths, sizes change only along a pivot's cycle. */
 #pragma once
 
-#include "flow/cycle.h"
+#include "simplex/cycle.h"
 
 /* A tree with a number on the edge above each node, and with the sizes of its subtrees. */
 typedef struct {

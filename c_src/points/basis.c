@@ -1,6 +1,6 @@
 #include "points/basis.h"
 
-#include "flow/sum.h"
+#include "simplex/sum.h"
 
 enum { NONE = -1, REMOVED = -1 };
 

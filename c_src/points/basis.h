@@ -1,11 +1,11 @@
-/* One layer's problem with a spanning tree that carries its supplies, as flow/tree.h describes it.
+/* One layer's problem with a spanning tree that carries its supplies, as simplex/tree.h describes it.
 
    The nodes are the layer's cells that have a supply: first the sources, then the sinks, each in the k-d order. Under
    a metric, no mass gains by passing through a third node, so the other cells play no part. */
 #pragma once
 
-#include "flow/tree.h"
 #include "points/layers.h"
+#include "simplex/tree.h"
 
 typedef struct {
     const layers *layers;

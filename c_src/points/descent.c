@@ -12,7 +12,7 @@
    at most 1 everywhere, so its sum over the supplies is a lower bound on the optimum. */
 #include "points/descent.h"
 
-#include "flow/sum.h"
+#include "simplex/sum.h"
 
 enum { REFINING, ROOTING, GUIDING, STARTING, PRICING, PIVOTING, HANDING_DOWN, MEASURING, EXTENDING };
 
@@ -31,8 +31,7 @@ static const double COARSE_GAP = 0.01;
 descent new_descent(const finom_cloud_job *job, int threads, arena *memory) {
     descent d = {.job = job, .layers = new_layers(job->cloud, job->flow.price, memory)};
     d.team = new_searchers(job->cloud, job->isa, threads, memory);
-    d.pair.supply = arena_take(memory, job->cloud->size, sizeof(double));
-    d.pair.scratch = arena_take(memory, 2 * (int64_t)job->cloud->size, sizeof(double));
+    d.pair = new_pair(job->cloud->size, job->cloud->size, memory);
     return d;
 }
 
@@ -51,9 +50,9 @@ static int level_below(const layers *l, int layer) {
 }
 
 void start_descent(descent *d, int64_t pair, int64_t *work) {
-    load_pair(&d->pair, &d->job->flow, d->job->cloud->size, pair);
+    load_pair(&d->pair, &d->job->flow, pair);
     load_layers(&d->layers, d->pair.supply, d->pair.root);
-    const finom_flow_points *sides = d->job->flow.grid->sides;
+    const finom_flow_points *sides = d->job->flow.nodes->sides;
     *work -= PASS_WORK / 8 * (sides[FINOM_SOURCE].count + sides[FINOM_TARGET].count);
     d->layer = level_below(&d->layers, d->layers.count);
     d->words = 1;
@@ -289,7 +288,7 @@ static int run_stage(descent *d, int64_t *work) {
         if (!run_search(&d->search, &d->team, work)) break;
         *work -= PASS_WORK / 2 * (int64_t)d->simplex.tree.size;
         finish_pricing(d);
-        return d->job->round ? FINOM_FLOW_LEVEL_DONE : FINOM_FLOW_PAUSED;
+        return d->job->round ? FINOM_FLOW_REPORTED : FINOM_FLOW_PAUSED;
     case PIVOTING: {
         const int status = run_pivots(&d->simplex, work);
         if (status == POTENTIALS_TOO_LARGE) leave_level(d, d->layer);

@@ -1,8 +1,8 @@
 /* Solves one pair of a cloud's job from coarse to fine, in steps that can be paused. */
 #pragma once
 
-#include "flow/pair.h"
 #include "points/pivots.h"
+#include "simplex/pair.h"
 
 /* A plan on layer 0, with potentials on all nodes, which may turn out good enough to be the result. */
 typedef struct {

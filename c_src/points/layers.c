@@ -1,6 +1,6 @@
 #include "points/layers.h"
 
-#include "flow/sum.h"
+#include "simplex/sum.h"
 
 #include <stdlib.h>
 

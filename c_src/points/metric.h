@@ -3,7 +3,7 @@
 #pragma once
 
 #include "finom_points.h"
-#include "flow/fixed.h"
+#include "simplex/fixed.h"
 
 enum { SPHERE_NDIM = 3, LATITUDE = 3, LONGITUDE = 4, SPHERE_WIDTH = 5 };
 

@@ -1,6 +1,6 @@
 #include "points/pivots.h"
 
-#include "flow/cycle.h"
+#include "simplex/cycle.h"
 
 enum {
     RUN_LENGTH = 8,  /* nodes that the scan takes in a row */

@@ -7,8 +7,8 @@
    segments have grown many, the tour is written out afresh. For n nodes, a pivot takes about sqrt(n) steps. */
 #pragma once
 
-#include "flow/fixed.h"
-#include "flow/tree.h"
+#include "simplex/fixed.h"
+#include "simplex/tree.h"
 #include "support/arena.h"
 
 typedef uint16_t segment_id;

@@ -21,7 +21,8 @@ _BYTES_TO_KEEP = 20  # for each node of a tree
 _CURE = "Use fewer distinct coordinates along each axis: bin the points, or put both sides on one grid."
 
 _INDICES, _PARENTS = ffi.typeof("int64_t[]"), ffi.typeof("int32_t[]")
-_AXES, _GRID, _JOB = map(ffi.typeof, ("finom_flow_axis[]", "finom_flow_grid *", "finom_flow_job *"))
+_AXES, _GRID, _JOB = map(ffi.typeof, ("finom_flow_axis[]", "finom_flow_grid *", "finom_grid_job *"))
+_NODES, _LEVEL = ffi.typeof("finom_flow_nodes *"), ffi.typeof("finom_flow_level *")
 
 
 class Level(NamedTuple):
@@ -63,20 +64,19 @@ class FlowGraph:
     A side has `counts[side]` points, which lie on the nodes `nodes[side]`; None if point i is node i.
     """
 
-    def __init__(self, axes: Sequence[tuple[Any, int, float]], nodes: tuple[IntArray | None, IntArray | None]) -> None:
+    def __init__(self, size: int, nodes: tuple[IntArray | None, IntArray | None]) -> None:
         self.nodes = nodes
-        self.size = size = math.prod([length for _, length, _ in axes])
+        self.size = size
         self.counts = [size if own is None else own.size for own in nodes]
         sides = [(size, ffi.NULL) if own is None else (own.size, _indices(own, own.size, size)) for own in nodes]
-        self._axes = ffi.new(_AXES, axes)
-        self._grid = ffi.new(_GRID, (len(axes), self._axes, sides))
+        self._nodes = ffi.new(_NODES, (size, sides))
 
     def _fill_job(
         self, job: Any, weights: tuple[FloatArray, FloatArray], rows: IntArray | None, with_trees: bool
     ) -> tuple[tuple[FloatArray, FloatArray, Trees | None], list[FloatArray]]:
         """Points a job at its arrays. Returns those for the results, and the weights, which must outlive the job."""
         pairs = len(weights[0] if rows is None else rows)
-        job.grid, job.pairs, stacks = self._grid, pairs, []
+        job.nodes, job.pairs, stacks = self._nodes, pairs, []
         for side, (stack, count) in enumerate(zip(weights, self.counts, strict=True)):
             stored = len(stack) if rows is not None else pairs
             if rows is not None:
@@ -97,13 +97,25 @@ class FlowGraph:
             job.flows, job.potentials = (doubles(part, pairs * self.size) for part in trees[1:])
         return (values, costs, trees), stacks
 
+    def _finish(self, advance: Callable[[Any], int], job: Any, report: Callable[[], None] | None) -> None:
+        """Call a solver's `advance` until its job is done. Python notices Ctrl-C between the calls."""
+        try:
+            while (status := advance(job)) != lib.FINOM_FLOW_DONE:
+                if status == lib.FINOM_FLOW_NO_MEMORY:
+                    raise MemoryError(f"no memory is left for exact transport on {self.size:,} nodes")
+                if report and status == lib.FINOM_FLOW_REPORTED:
+                    report()
+        except BaseException:
+            lib.finom_flow_abandon(ffi.addressof(job, "flow"))
+            raise
+
     def tree_plan(self, trees: Trees, pair: int, weights: Sequence[FloatArray]) -> Entries:
         """The plan that moves one pair's weights along its tree."""
         parents, flows = trees.parents[pair], doubles(trees.flows[pair], self.size)
         if parents.dtype != np.int32 or parents.size != self.size:
             raise BufferError(f"the C core expects {self.size} entries of int32, not {parents.size} of {parents.dtype}")
         plan = _SparsePlan(weights, self.counts)
-        if not lib.finom_tree_plan(self._grid, ffi.from_buffer(_PARENTS, parents), flows, plan.weights, plan.struct):
+        if not lib.finom_tree_plan(self._nodes, ffi.from_buffer(_PARENTS, parents), flows, plan.weights, plan.struct):
             raise MemoryError(f"no memory is left for a plan on {self.size:,} nodes")
         return plan.entries()
 
@@ -122,8 +134,9 @@ class FlowGrid(FlowGraph):
     ) -> None:
         self.axes, self.periods = axes, periods
         self.shape = tuple([axis.size for axis in axes])
-        self.require_room(self.shape)
-        super().__init__([(*native.axis(axis), period) for axis, period in zip(axes, periods, strict=True)], nodes)
+        super().__init__(self.require_room(self.shape), nodes)
+        self._axes = ffi.new(_AXES, [(*native.axis(axis), period) for axis, period in zip(axes, periods, strict=True)])
+        self._grid = ffi.new(_GRID, (len(axes), self._axes))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FlowGrid, (self.axes, self.periods, self.nodes)
@@ -159,23 +172,15 @@ class FlowGrid(FlowGraph):
         pairs = len(weights[0] if rows is None else rows)
         if pairs > 1 or with_trees:
             self.require_room(self.shape, min(threads, pairs), pairs * with_trees)
-        job = ffi.new(_JOB, {"price": price, "threads": threads})
-        results, _stacks = self._fill_job(job, weights, rows, with_trees)
-        self._finish(job, watch)
+        job = ffi.new(_JOB, ({"price": price, "threads": threads}, self._grid))
+        results, _stacks = self._fill_job(job.flow, weights, rows, with_trees)
+        self._finish(lib.finom_grid_advance, job, self._reporter(job, watch) if watch else None)
         return results
 
-    def _finish(self, job: Any, watch: Callable[[Level], None] | None) -> None:
-        if watch:
-            job.level = level = ffi.new("finom_flow_level *")
-        try:
-            while (status := lib.finom_flow_advance(job)) != lib.FINOM_FLOW_DONE:
-                if status == lib.FINOM_FLOW_NO_MEMORY:
-                    raise MemoryError(f"no memory is left for exact transport on a grid of shape {self.shape}")
-                if watch and status == lib.FINOM_FLOW_LEVEL_DONE:
-                    watch(Level(tuple(level.shape[0 : len(self.shape)]), level.pivots, level.cost))
-        except BaseException:
-            lib.finom_flow_abandon(job)
-            raise
+    def _reporter(self, job: Any, watch: Callable[[Level], None]) -> Callable[[], None]:
+        """Ask a job for a report on each level, and return the function that passes the latest one to `watch`."""
+        job.level = level = ffi.new(_LEVEL)
+        return lambda: watch(Level(tuple(level.shape[0 : len(self.shape)]), level.pivots, level.cost))
 
     def lower_envelope(self, fields: FloatArray) -> FloatArray:
         """Lowers each row, in place, to the minimum over the nodes j of its entry j plus the distance to j."""

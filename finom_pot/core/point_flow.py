@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import cosdg, sindg
 
 from finom_pot.core.flow import FlowGraph, Trees
 from finom_pot.core.machine.config import instruction_set
@@ -86,7 +85,7 @@ class FlowPoints(FlowGraph):
         places = np.empty(size, np.int64)
         places[numbers[order]] = np.arange(size)
         nodes = places[numbers]
-        super().__init__([(ffi.NULL, size, math.inf)], (nodes[: len(X)], nodes[count - len(Y) :]))
+        super().__init__(size, (nodes[: len(X)], nodes[count - len(Y) :]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FlowPoints, (*self.points, self.metric)
@@ -127,16 +126,7 @@ class FlowPoints(FlowGraph):
             self.require_room(self.size, self._width, min(threads, pairs), pairs * with_trees)
         job = ffi.new(_JOB, ({"price": price, "threads": threads}, self._cloud, rtol, instruction_set()))
         results, _stacks = self._fill_job(job.flow, weights, rows, with_trees)
-        if watch:
-            job.round = report = ffi.new(_ROUND)
-        try:
-            while (status := lib.finom_cloud_advance(job)) != lib.FINOM_FLOW_DONE:
-                self._check(status != lib.FINOM_FLOW_NO_MEMORY)
-                if watch and status == lib.FINOM_FLOW_LEVEL_DONE:
-                    watch(Round(report.nodes, report.pivots, report.cost, report.gap))
-        except BaseException:
-            lib.finom_cloud_abandon(job)
-            raise
+        self._finish(lib.finom_cloud_advance, job, _reporter(job, watch) if watch else None)
         return results
 
     def lower_envelope(self, fields: FloatArray, threads: int = 1) -> FloatArray:
@@ -159,6 +149,12 @@ class FlowPoints(FlowGraph):
     def _check(self, fits: bool) -> None:
         if not fits:
             raise MemoryError(f"no memory is left for exact transport between {len(self.points[0]):,} points. {_CURE}")
+
+
+def _reporter(job: Any, watch: Callable[[Round], None]) -> Callable[[], None]:
+    """Ask a job for a report on each round, and return the function that passes the latest one to `watch`."""
+    job.round = latest = ffi.new(_ROUND)
+    return lambda: watch(Round(latest.nodes, latest.pivots, latest.cost, latest.gap))
 
 
 def _writable(indices: IntArray) -> Any:
@@ -189,5 +185,7 @@ def _sphere_rows(points: FloatArray) -> tuple[FloatArray, float, float]:
 
 def unit_vectors(latitudes: FloatArray, longitudes: FloatArray) -> FloatArray:
     """Return the points on the unit sphere, as (n, 3), that have these latitudes and longitudes in degrees."""
+    from scipy.special import cosdg, sindg  # slow to import, and exact at multiples of 90 degrees
+
     radii = cosdg(latitudes)
     return np.column_stack([radii * cosdg(longitudes), radii * sindg(longitudes), sindg(latitudes)])

@@ -13,6 +13,7 @@ enum { MOST_AXES = 5, PAIRS = 3 };
 typedef struct {
     finom_flow_axis axes[MOST_AXES];
     finom_flow_grid grid;
+    finom_flow_nodes nodes;
     int64_t size;
     double *weights[2], price;
 } problem;
@@ -36,7 +37,7 @@ static double *copy_of(const double *values, int64_t count) {
 }
 
 static int64_t node_of(const problem *p, int side, int64_t point) {
-    return p->grid.sides[side].nodes ? p->grid.sides[side].nodes[point] : point;
+    return p->nodes.sides[side].nodes ? p->nodes.sides[side].nodes[point] : point;
 }
 
 static double distance(const problem *p, int64_t v, int64_t w) {
@@ -64,13 +65,14 @@ static void make_problem(problem *p, const int *shape, bool wraps, double far) {
         if (k == 0) nodes[0] -= far;
         p->size *= shape[k];
     }
+    p->nodes.size = (int32_t)p->size;
     const int64_t first = far > 0 ? p->size / shape[0] : 0;
     for (int side = 0; side < 2; side++) {
         const bool listed = far > 0 || lrand48() % 2;
         const int64_t count = listed ? 1 + lrand48() % (2 * p->size) : p->size;
         int64_t *nodes = listed ? take(count, sizeof(int64_t)) : NULL;
         for (int64_t i = 0; listed && i < count; i++) nodes[i] = first + lrand48() % (p->size - first);
-        p->grid.sides[side] = (finom_flow_points){count, nodes};
+        p->nodes.sides[side] = (finom_flow_points){count, nodes};
         p->weights[side] = take(PAIRS * count, sizeof(double));
         for (int pair = 0; pair < PAIRS; pair++) { /* The pairs are dense, full of ties, and sparse. */
             double *row = p->weights[side] + pair * count, total = 0;
@@ -81,22 +83,23 @@ static void make_problem(problem *p, const int *shape, bool wraps, double far) {
     }
 }
 
-static finom_flow_job job_for(const problem *p, int threads) {
-    return (finom_flow_job){.grid = &p->grid,
-                            .weights = {p->weights[0], p->weights[1]},
-                            .strides = {p->grid.sides[0].count, p->grid.sides[1].count},
-                            .pairs = PAIRS,
-                            .price = p->price,
-                            .threads = threads,
-                            .values = take(PAIRS, sizeof(double)),
-                            .costs = take(PAIRS, sizeof(double)),
-                            .parents = take(PAIRS * p->size, sizeof(int32_t)),
-                            .flows = take(PAIRS * p->size, sizeof(double)),
-                            .potentials = take(PAIRS * p->size, sizeof(double))};
+static finom_grid_job job_for(const problem *p, int threads) {
+    const finom_flow_job flow = {.nodes = &p->nodes,
+                                 .weights = {p->weights[0], p->weights[1]},
+                                 .strides = {p->nodes.sides[0].count, p->nodes.sides[1].count},
+                                 .pairs = PAIRS,
+                                 .price = p->price,
+                                 .threads = threads,
+                                 .values = take(PAIRS, sizeof(double)),
+                                 .costs = take(PAIRS, sizeof(double)),
+                                 .parents = take(PAIRS * p->size, sizeof(int32_t)),
+                                 .flows = take(PAIRS * p->size, sizeof(double)),
+                                 .potentials = take(PAIRS * p->size, sizeof(double))};
+    return (finom_grid_job){flow, &p->grid, NULL};
 }
 
-static void finish(finom_flow_job *job) {
-    for (int status; (status = finom_flow_advance(job)) != FINOM_FLOW_DONE;)
+static void finish(finom_grid_job *job) {
+    for (int status; (status = finom_grid_advance(job)) != FINOM_FLOW_DONE;)
         if (status == FINOM_FLOW_NO_MEMORY) abort();
 }
 
@@ -122,7 +125,7 @@ static void check_pair(const problem *p, const finom_flow_job *job, int pair) {
     const double *weights[2] = {p->weights[0] + pair * counts[0], p->weights[1] + pair * counts[1]};
     double *spent[2] = {copy_of(weights[0], counts[0]), copy_of(weights[1], counts[1])}, cost = 0, dual = 0;
     finom_sparse_plan plan = plan_for(counts);
-    expect("memory", finom_tree_plan(&p->grid, job->parents + offset, job->flows + offset, spent, &plan));
+    expect("memory", finom_tree_plan(&p->nodes, job->parents + offset, job->flows + offset, spent, &plan));
     for (int64_t k = 0; k < plan.count; k++)
         cost += plan.masses[k] * distance(p, node_of(p, 0, plan.points[0][k]), node_of(p, 1, plan.points[1][k]));
     const double left = left_by(&plan, weights, counts);
@@ -153,15 +156,16 @@ static void check_problem(const int *shape, bool wraps, double far) {
     problem p;
     make_problem(&p, shape, wraps, far);
     finom_flow_level level;
-    finom_flow_job threaded = job_for(&p, PAIRS), paused = job_for(&p, 1);
+    finom_grid_job threaded = job_for(&p, PAIRS), paused = job_for(&p, 1);
     paused.level = &level;
-    finom_flow_advance(&paused);
-    finom_flow_abandon(&paused);
+    finom_grid_advance(&paused);
+    finom_flow_abandon(&paused.flow);
     finish(&paused);
     finish(&threaded);
-    expect("the last report", level.cost == paused.costs[PAIRS - 1]);
-    expect("the same tree", !memcmp(paused.parents, threaded.parents, (size_t)(PAIRS * p.size) * sizeof(int32_t)));
-    for (int pair = 0; pair < PAIRS; pair++) check_pair(&p, &threaded, pair);
+    expect("the last report", level.cost == paused.flow.costs[PAIRS - 1]);
+    expect("the same tree",
+           !memcmp(paused.flow.parents, threaded.flow.parents, (size_t)(PAIRS * p.size) * sizeof(int32_t)));
+    for (int pair = 0; pair < PAIRS; pair++) check_pair(&p, &threaded.flow, pair);
     while (block_count > 0) free(blocks[--block_count]);
     number++;
 }

@@ -15,8 +15,7 @@ static const double PI = 3.14159265358979323846;
 
 typedef struct {
     finom_cloud cloud;
-    finom_flow_axis axis;
-    finom_flow_grid grid;
+    finom_flow_nodes nodes;
     double *weights[2], price, rtol;
 } problem;
 
@@ -89,8 +88,7 @@ static void make_problem(problem *p, int metric, int ndim, int layout, int64_t c
         expect("a point's node", !memcmp(rows + nodes[i] * width, points + i * width, (size_t)width * sizeof *rows));
     }
     p->cloud.rows = rows;
-    p->axis = (finom_flow_axis){NULL, size, INFINITY};
-    p->grid = (finom_flow_grid){1, &p->axis, {{count, nodes}, {count, nodes}}};
+    p->nodes = (finom_flow_nodes){size, {{count, nodes}, {count, nodes}}};
 
     for (int side = 0; side < 2; side++) p->weights[side] = take(PAIRS * count, sizeof(double));
     for (int64_t i = 0; i < PAIRS * count; i++) {
@@ -102,8 +100,8 @@ static void make_problem(problem *p, int metric, int ndim, int layout, int64_t c
 }
 
 static finom_cloud_job job_for(const problem *p, int pairs, int isa, int threads) {
-    const int64_t count = p->grid.sides[0].count, entries = (int64_t)pairs * p->cloud.size;
-    const finom_flow_job flow = {.grid = &p->grid,
+    const int64_t count = p->nodes.sides[0].count, entries = (int64_t)pairs * p->cloud.size;
+    const finom_flow_job flow = {.nodes = &p->nodes,
                                  .weights = {p->weights[0], p->weights[1]},
                                  .strides = {count, count},
                                  .pairs = pairs,
@@ -125,7 +123,7 @@ static void finish(finom_cloud_job *job) {
 static void check_pair(const problem *p, const finom_flow_job *job, int64_t pair) {
     const int32_t size = p->cloud.size, *parents = job->parents + pair * size;
     const double *flows = job->flows + pair * size, *potentials = job->potentials + pair * size;
-    const finom_flow_points points = p->grid.sides[0];
+    const finom_flow_points points = p->nodes.sides[0];
     double *left = take(size + 1, sizeof *left), primal = 0, dual = 0;
     for (int64_t i = 0; i < points.count; i++)
         left[points.nodes[i]] += p->weights[0][pair * points.count + i] - p->weights[1][pair * points.count + i];
@@ -172,7 +170,7 @@ static void check_problem(int metric, int ndim, int layout, int64_t count) {
         finom_cloud_job paused = job_for(&p, 1, isa, THREADS);
         paused.round = &report;
         finom_cloud_advance(&paused);
-        finom_cloud_abandon(&paused);
+        finom_flow_abandon(&paused.flow);
         finish(&paused);
         expect("the same value", *paused.flow.values == *batch.flow.values);
         expect("the same tree",

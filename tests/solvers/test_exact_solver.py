@@ -403,14 +403,14 @@ def test_one_solve_pauses_for_ctrl_c_and_then_frees_its_memory(monkeypatch):
 
     def interrupted(job):
         jobs.append(job)
-        assert lib.finom_flow_advance(job) == lib.FINOM_FLOW_PAUSED
+        assert lib.finom_grid_advance(job) == lib.FINOM_FLOW_PAUSED
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(core, "lib", SimpleNamespace(**vars(lib) | {"finom_flow_advance": interrupted}))
+    monkeypatch.setattr(core, "lib", SimpleNamespace(**vars(lib) | {"finom_grid_advance": interrupted}))
     a, b = np.random.default_rng(0).dirichlet(np.ones(400**2), 2)
     with pytest.raises(KeyboardInterrupt):
         exact_values(problem_of(geometry_of([range(400)] * 2), a, b))
-    assert jobs[0].progress == core.ffi.NULL
+    assert jobs[0].flow.progress == core.ffi.NULL
 
 
 def test_a_union_grid_that_cannot_fit_is_refused():

@@ -1,6 +1,6 @@
 /* Turns flows into sparse plans. Each entry exhausts a source or a target, so a plan has fewer entries than there are
    points, and no pair of points appears twice. */
-#include "finom_flow.h"
+#include "finom_exact.h"
 #include "support/arena.h"
 
 #include <math.h>
@@ -72,23 +72,22 @@ static void match_at(const waiting_points *sides, int64_t node, double *const *w
 }
 
 /* The plan is built from the leaves up. Sources and targets that meet are matched, and the rest move to the parent. */
-bool finom_tree_plan(const finom_flow_grid *grid, const int32_t *parents, const double *flows, double *const *weights,
+bool finom_tree_plan(const finom_flow_nodes *nodes, const int32_t *parents, const double *flows, double *const *weights,
                      finom_sparse_plan *plan) {
-    int64_t ground = 1;
-    for (int k = 0; k < grid->ndim; k++) ground *= grid->axes[k].size;
+    const int64_t ground = nodes->size;
     arena memory = {0};
     int32_t *children = arena_take(&memory, ground + 1, sizeof *children); /* how many are still unvisited */
     waiting_points sides[2];
     for (int side = 0; side < 2; side++)
         sides[side] = (waiting_points){arena_take(&memory, ground, sizeof(int64_t)),
-                                       arena_take(&memory, grid->sides[side].count, sizeof(int64_t))};
+                                       arena_take(&memory, nodes->sides[side].count, sizeof(int64_t))};
     if (memory.failed) {
         arena_release(&memory);
         return false;
     }
 
     for (int side = 0; side < 2; side++) {
-        const finom_flow_points points = grid->sides[side];
+        const finom_flow_points points = nodes->sides[side];
         for (int64_t v = 0; v < ground; v++) sides[side].last[v] = NONE;
         for (int64_t i = points.count - 1; i >= 0; i--)
             if (weights[side][i] > 0)

@@ -1,7 +1,10 @@
 /* One pair's problem, as supplies on the nodes, and the addresses of its results. */
 #pragma once
 
-#include "flow/graph.h"
+#include "finom_exact.h"
+#include "support/arena.h"
+
+#include <math.h>
 
 typedef struct {
     double *supply;  /* (nodes): a - b */
@@ -15,8 +18,9 @@ typedef struct {
 
 static inline bool is_balanced(const finom_flow_job *job) { return isinf(job->price); }
 
-/* Loads the job's pair number `index` into `pair`, whose supply and scratch must have room for `size` nodes. */
-void load_pair(flow_pair *pair, const finom_flow_job *job, int32_t size, int64_t index);
+/* Makes room for pairs on `size` nodes. The supply gets `supply_room` entries, which is at least that many. Check
+   `memory` for failure. */
+flow_pair new_pair(int32_t size, int64_t supply_room, arena *memory);
 
-/* Fills in the job's report on a solved level, and returns FINOM_FLOW_LEVEL_DONE. */
-int report_level(const finom_flow_job *job, const graph *g, int64_t pivots, double cost);
+/* Loads the job's pair with this index. */
+void load_pair(flow_pair *pair, const finom_flow_job *job, int64_t index);

@@ -2,8 +2,8 @@
    its parent: a flow, or a tension. Arrays of such numbers are (nodes, words). */
 #pragma once
 
-#include "flow/fixed.h"
-#include "flow/tree.h"
+#include "simplex/fixed.h"
+#include "simplex/tree.h"
 
 /* The cycle that an entering edge closes. `paths[side]` lists the nodes from `ends[side]` up to, but without, the
    apex, which is the two ends' nearest common ancestor. Mass that crosses the entering edge from end 0 to end 1 goes

@@ -1,6 +1,6 @@
-#include "flow/pair.h"
+#include "simplex/pair.h"
 
-#include "flow/sum.h"
+#include "simplex/sum.h"
 
 #include <float.h>
 #include <string.h>
@@ -51,10 +51,18 @@ static void find_unequal_masses(const double *supply, const double *demand, int3
 static const double *masses_of(const finom_flow_job *job, int side, int64_t index, int32_t size, double *room,
                                double *spare) {
     const int64_t row = job->rows ? job->rows[2 * index + side] : index;
-    return gather_masses(job->grid->sides[side], job->weights[side] + row * job->strides[side], size, room, spare);
+    return gather_masses(job->nodes->sides[side], job->weights[side] + row * job->strides[side], size, room, spare);
 }
 
-void load_pair(flow_pair *pair, const finom_flow_job *job, int32_t size, int64_t index) {
+flow_pair new_pair(int32_t size, int64_t supply_room, arena *memory) {
+    flow_pair pair = {0};
+    pair.supply = arena_take(memory, supply_room, sizeof *pair.supply);
+    pair.scratch = arena_take(memory, 2 * (int64_t)size, sizeof *pair.scratch);
+    return pair;
+}
+
+void load_pair(flow_pair *pair, const finom_flow_job *job, int64_t index) {
+    const int32_t size = job->nodes->size;
     double *const supply = pair->supply, *const spare = pair->scratch + size;
     const double *a = masses_of(job, FINOM_SOURCE, index, size, supply, spare);
     const double *b = masses_of(job, FINOM_TARGET, index, size, pair->scratch, spare);
@@ -87,12 +95,4 @@ void load_pair(flow_pair *pair, const finom_flow_job *job, int32_t size, int64_t
     pair->parents = job->parents ? job->parents + index * size : NULL;
     pair->flows = job->parents ? job->flows + index * size : NULL;
     pair->potentials = job->parents ? job->potentials + index * size : NULL;
-}
-
-int report_level(const finom_flow_job *job, const graph *g, int64_t pivots, double cost) {
-    const graph_axis *axis = g->axes;
-    for (int k = 0; k < job->grid->ndim; k++) job->level->shape[k] = job->grid->axes[k].size > 1 ? axis++->size : 1;
-    job->level->pivots = pivots;
-    job->level->cost = cost;
-    return FINOM_FLOW_LEVEL_DONE;
 }

@@ -1,0 +1,69 @@
+/* What all exact solvers share: a job of many pairs, and the sparse plans that follow from its results.
+
+   Each solver finds the cheapest flow on a graph, whose nodes hold the points of both sides. One extra node, the
+   ground, has the number after the last. It is the root of every spanning tree, and the place where a TV penalty
+   creates and destroys mass. */
+#pragma once
+
+#include "finom.h"
+
+/* The points of one side. */
+typedef struct {
+    int64_t count;
+    const int64_t *nodes; /* (count): the node on which each point lies, or NULL if point i is node i */
+} finom_flow_points;
+
+/* The nodes of a graph, and where the points of both sides lie on them. */
+typedef struct {
+    int32_t size;
+    finom_flow_points sides[2];
+} finom_flow_nodes;
+
+/* ---- Solving a stack of pairs ---- */
+
+/* A stack of pairs of weights, the arrays for their results, and the state of a paused solve. Each solver's own job
+   begins with this, and adds the costs. */
+typedef struct {
+    const finom_flow_nodes *nodes;
+    const double *weights[2]; /* for each side, (rows, points) */
+    int64_t strides[2];       /* the step between rows of weights, or 0 if all pairs share one row */
+    const int64_t *rows;      /* (pairs, 2): each pair's row on either side, or NULL if pair k has rows k */
+    int64_t pairs;
+    double price; /* the cost of creating or destroying a unit of mass; if infinite, b is scaled to the mass of a */
+    int threads;
+
+    double *values, *costs; /* out, (pairs): the optimum, and the part of it that is transport */
+
+    /* An optimal spanning tree for each pair, rooted in the ground. Each array is (pairs, nodes), or all are NULL. */
+    int32_t *parents;
+    double *flows;      /* from each node to its parent */
+    double *potentials; /* the value's derivative in each node's supply */
+
+    void *progress; /* the solver's own state, which must be NULL before the first call */
+} finom_flow_job;
+
+/* The status of a job. A solver's `advance` function works for a fraction of a second, and returns one of these. Call
+   it again until the job is done or out of memory. Neither the pauses, the threads nor the instruction set change any
+   result. FINOM_FLOW_REPORTED is a pause at which a report of progress has been written. */
+enum { FINOM_FLOW_DONE, FINOM_FLOW_PAUSED, FINOM_FLOW_REPORTED, FINOM_FLOW_NO_MEMORY };
+
+/* Frees what a paused job holds. */
+void finom_flow_abandon(finom_flow_job *job);
+
+/* ---- Reading a solution ---- */
+
+/* A plan as a list of entries. Each array needs room for as many entries as the two sides have points together. */
+typedef struct {
+    int64_t *points[2];
+    double *masses;
+    int64_t count;
+} finom_sparse_plan;
+
+/* Finds the plan that moves mass along a tree. `parents` and `flows` are (nodes), and `weights[side]` is (points) and
+   is overwritten. Returns false if memory runs out. */
+bool finom_tree_plan(const finom_flow_nodes *nodes, const int32_t *parents, const double *flows, double *const *weights,
+                     finom_sparse_plan *plan);
+
+/* Finds the plan that keeps the order of two sequences of weights with equal totals. `weights[side]` has
+   `counts[side]` entries, and is overwritten. */
+void finom_monotone_plan(const int64_t *counts, double *const *weights, finom_sparse_plan *plan);
