@@ -292,3 +292,15 @@ def test_the_patch_routes_large_euclidean_calls(caplog):
             caplog.clear()
             assert call() == pytest.approx(expected[k], rel=1e-9)
             assert ("ran in finom_pot" in caplog.text) == (k < 5)
+
+
+@over_metrics
+@pytest.mark.parametrize("rtol", [0, 0.01, 0.3])
+@pytest.mark.parametrize("apart", [1e-9, 1e-11])
+def test_the_plan_costs_the_value_when_the_weights_are_close(metric, rtol, apart):
+    rng = np.random.default_rng(0)
+    M = fp.GridCost.from_points(rng.random((1500, 2)), metric=metric)
+    a = normalised(rng.random(1500))
+    b = normalised(a * (1 + apart * rng.normal(size=1500)))
+    plan, log = fp.emd_w1_grid(a, b, M, log=True, rtol=rtol)
+    assert plan.data @ M[plan.row, plan.col] == pytest.approx(log["cost"], rel=1e-6, abs=0)

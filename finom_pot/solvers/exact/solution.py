@@ -33,11 +33,20 @@ class ExactSolution(NamedTuple):
     # ---- The primal solution ----
 
     def plan(self, pair: int) -> Entries:
-        """Return fewer than n + m positive entries, none with slack. Along a single axis, it is the monotone plan."""
-        rows, columns, masses = self._plan_with_rounding(pair)
-        # The solver does not see masses as small as rounding, so its potentials need not allow for their moves.
-        tiny, geometry = np.flatnonzero(masses < _NEGLIGIBLE * masses.sum()), self.problem.geometry
-        u, v = (self.trees.potentials[pair, self._nodes(s)[points[tiny]]] for s, points in enumerate((rows, columns)))
+        """Return fewer than n + m positive entries. Along a single axis, it is the monotone plan."""
+        entries = self._plan_with_rounding(pair)
+        may_have_stopped_early = self.problem.rtol > 0 and isinstance(self.graph, FlowPoints)
+        if may_have_stopped_early:  # any entry may then have slack, so slack is no sign of a rounding error
+            return entries
+        return self._without_rounding(pair, entries)
+
+    def _without_rounding(self, pair: int, entries: Entries) -> Entries:
+        """Drop the tiny entries of an optimal plan that have slack. They are rounding errors that no solver saw."""
+        rows, columns, masses = entries
+        geometry = self.problem.geometry
+        tiny = np.flatnonzero(masses < _NEGLIGIBLE * masses.sum())
+        u = self.trees.potentials[pair, self._nodes(SOURCE)[rows[tiny]]]
+        v = self.trees.potentials[pair, self._nodes(TARGET)[columns[tiny]]]
         slack = geometry.costs(rows[tiny], columns[tiny]) - (u - v) * geometry.scale
         unseen = tiny[slack > _NEGLIGIBLE * geometry.diameter]
         return np.delete(rows, unseen), np.delete(columns, unseen), np.delete(masses, unseen)
