@@ -1,4 +1,7 @@
-"""Ties an operation into PyTorch's autograd and torch.func. Import it only once the caller has brought tensors."""
+"""Ties an operation into PyTorch's autograd and torch.func. Import it only once the caller has brought tensors.
+
+PyTorch calls a backward pass from the caller's code, which torch.compile may be tracing. So each is an entry point.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -7,6 +10,7 @@ import torch
 
 from finom_pot.autodiff.operation import Operation
 from finom_pot.inputs.arrays import float_array
+from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.tracing import refuse_gradient
 
 
@@ -44,6 +48,7 @@ class _Values(torch.autograd.Function):
         return _Values.apply(run, *_in_front(dimensions[1:], inputs)), 0
 
     @staticmethod
+    @entry_point
     def backward(context: Any, upstream: Any) -> tuple[Any, ...]:
         if upstream is None:
             return (None,) * len(context.needs_input_grad)
@@ -80,6 +85,7 @@ class _Slopes(torch.autograd.Function):
         return _Slopes.apply(run, wanted, *_in_front(dimensions[2:], inputs)), (0,) * len(wanted)
 
     @staticmethod
+    @entry_point
     def backward(*_: Any) -> Any:
         refuse_gradient("of second order")
 
@@ -97,6 +103,7 @@ class _Repeatable(torch.autograd.Function):
         return result.clone()
 
     @staticmethod
+    @entry_point
     def backward(context: Any, upstream: Any) -> tuple[Any, ...]:
         wanted = context.needs_input_grad[2:]
         if not torch.is_grad_enabled():

@@ -2,8 +2,10 @@
 
 import gc
 import tracemalloc
+import warnings
 
 import numpy as np
+import ot
 import pytest
 from numpy.testing import assert_allclose
 from reference import optional, output_of, random_case, three_nodes
@@ -259,6 +261,35 @@ def test_the_readmes_loss_when_compiled(make):
     found = value_and_gradients(torch.compile(loss, backend="aot_eager"), [logits])
     assert found[0].item() == pytest.approx(3.42088, abs=1e-5)
     assert_all_close(found, value_and_gradients(loss, [logits]))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("name", ["w1_distance", "sinkhorn2", "patched"])
+def test_a_backward_pass_inside_a_compiled_step_is_not_traced(name, patched):
+    target = torch.tensor(T.b)
+    loss_of = {
+        "w1_distance": lambda a: fp.w1_distance(a, target, T.x),
+        "sinkhorn2": lambda a: fp.sinkhorn2_w1_grid(a, target, T.M, 0.5),
+        "patched": lambda a: ot.sinkhorn2(a, target, T.M, 0.5),
+    }[name]
+    graphs = []
+
+    def step(logits):
+        loss_of(logits.softmax(0)).backward()
+
+    def keep(graph, _):
+        graphs.append(graph)
+        return graph
+
+    eager, compiled = (torch.tensor(T.a, requires_grad=True) for _ in range(2))
+    step(eager)
+    torch.compiler.reset()
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always", UserWarning)
+        torch.compile(step, backend=keep)(compiled)
+    assert_allclose(compiled.grad, eager.grad)
+    assert [str(each.message) for each in heard if ".grad attribute" not in str(each.message)] == []
+    assert len(graphs) == 1  # the softmax
 
 
 @pytest.mark.parametrize("reg", [None, 0.5])
