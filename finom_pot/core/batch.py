@@ -60,6 +60,11 @@ class NativeGrids:
         self._bytes_per_pair = _BYTES_PER_POINT * sum(points for _, points, _ in self._grids)
         self._methods = {SINKHORN, RELAXED, *[NEWTON] * (self.ndim == 1), *[SYMMETRIC] * (len({*self._shapes}) == 1)}
 
+    def require_room(self, pairs: int) -> None:
+        """Refuse a batch of so many pairs if it cannot fit in memory."""
+        size = pairs * self._bytes_per_pair + _LEAST_BYTES_PER_CELL * self.cell_count
+        require_memory(size, "This batch", "Use fewer pairs, or a coarser grid.")
+
     def solve(
         self,
         method: int,
@@ -78,8 +83,7 @@ class NativeGrids:
         if method not in self._methods or min(most_iterations, period) < 1:
             raise BufferError(f"the C core cannot make {most_iterations} iterations of {method} at {self._shapes}")
         pairs = len(weights[SOURCE])
-        size = pairs * self._bytes_per_pair + _LEAST_BYTES_PER_CELL * self.cell_count
-        require_memory(size, "this batch", "Use fewer pairs, or a coarser grid.")
+        self.require_room(pairs)
         source, u, f = target, v, g = _side(self._grids[SOURCE], weights[SOURCE], masses[SOURCE], pairs)
         if method != SYMMETRIC:
             target, v, g = _side(self._grids[TARGET], weights[TARGET], masses[TARGET], pairs)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core import native
+from finom_pot.core.errors import TooLargeError
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.native import doubles, ffi, lib
 from finom_pot.core.types import FloatArray, IntArray
@@ -152,7 +153,7 @@ class FlowGrid(FlowGraph):
             )
             require_memory(needed, purpose, _CURE if threads == 1 else "Solve fewer pairs at once, on fewer threads.")
             if size > lib.FINOM_MAX_FLOW_NODES:
-                raise MemoryError(f"{purpose} exceeds the limit of {lib.FINOM_MAX_FLOW_NODES:,} nodes. {_CURE}")
+                raise TooLargeError(f"{purpose} exceeds the limit of {lib.FINOM_MAX_FLOW_NODES:,} nodes. {_CURE}")
         return size
 
     def solve(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from finom_pot.core.errors import TooLargeError
 from finom_pot.core.flow import FlowGraph, Trees
 from finom_pot.core.machine.config import instruction_set
 from finom_pot.core.machine.memory import require_memory
@@ -100,7 +101,7 @@ class FlowPoints(FlowGraph):
             purpose = f"Exact transport between {size:,} points"
             require_memory(needed, purpose, _CURE if threads == 1 else "Solve fewer pairs at once, on fewer threads.")
             if size > lib.FINOM_MAX_CLOUD_NODES:
-                raise MemoryError(f"{purpose} exceeds the limit of {lib.FINOM_MAX_CLOUD_NODES:,}. {_CURE}")
+                raise TooLargeError(f"{purpose} exceeds the limit of {lib.FINOM_MAX_CLOUD_NODES:,}. {_CURE}")
 
     def solve(
         self,

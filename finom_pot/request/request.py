@@ -20,6 +20,7 @@ from finom_pot.request.alignment import require_aligned
 from finom_pot.request.parameters import FIXED, fit_to_reg
 from finom_pot.request.terms import Terms
 from finom_pot.request.weights import FIRST, LAST, Weights, checked_rows, read_weights, require_equal_mass
+from finom_pot.solvers.exact.room import require_room_for_points
 from finom_pot.solvers.problem import Problem
 
 _LEAST_BYTES_PER_CELL = 40
@@ -100,6 +101,8 @@ def _stack(rows: FloatArray, shape: tuple[int, ...] | None) -> FloatArray:
 def require_fit(cost: Cost) -> Cost:
     """Refuse a cost that is too large for memory, before any weights are made or read."""
     require_memory(_LEAST_BYTES_PER_CELL * cost.geometry.cell_count, f"A problem of shape {cost.geometry.shape}")
+    if not cost.geometry.has_grid:  # only the exact solver between points takes it
+        require_room_for_points(cost.geometry, threads=1, trees=0)
     return cost
 
 
