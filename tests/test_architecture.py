@@ -8,7 +8,19 @@ import pytest
 import finom_pot as fp
 
 PACKAGE = Path(fp.__file__).parent
-LAYERS = ["core", "pickles", "inputs", "grid", "kernel", "solvers", "autodiff", "request", "results", "api", "patching"]
+LAYERS = [
+    "core",
+    "pickles",
+    "inputs",
+    "geometry",
+    "kernel",
+    "solvers",
+    "autodiff",
+    "request",
+    "results",
+    "api",
+    "patching",
+]
 
 
 def imports_of(path):

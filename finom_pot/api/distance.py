@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from finom_pot.api.shortcut import plain_distance
-from finom_pot.grid.metrics import read_metric
+from finom_pot.geometry.metrics import read_metric
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.fields import read_fields

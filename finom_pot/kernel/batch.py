@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from finom_pot.core.batch import NativeGrids
 from finom_pot.core.types import IntArray
-from finom_pot.grid.geometry import Geometry
+from finom_pot.geometry.geometry import Geometry
 from finom_pot.kernel.coupling import Coupling
 
 

@@ -15,7 +15,7 @@ from finom_pot.core.axis_product import AxisKernel, Weighting
 from finom_pot.core.dense import write_plan
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import Wide
-from finom_pot.grid.geometry import Geometry
+from finom_pot.geometry.geometry import Geometry
 
 _Weightings = Mapping[int, Weighting]  # factors on K, by axis; distances there are unscaled
 

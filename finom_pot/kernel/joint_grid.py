@@ -10,7 +10,7 @@ from finom_pot.core.laplacian import MOST_EDGES, conductances
 from finom_pot.core.machine.system import machine_bytes
 from finom_pot.core.types import SIDES, FloatArray, IntArray
 from finom_pot.core.wide import Wide
-from finom_pot.grid.geometry import Geometry
+from finom_pot.geometry.geometry import Geometry
 from finom_pot.kernel.coupling import Coupling
 from finom_pot.kernel.kernel import Kernel
 

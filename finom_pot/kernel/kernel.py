@@ -12,7 +12,7 @@ from finom_pot.core.layout import Layout
 from finom_pot.core.machine.config import instruction_set
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import LN2, Wide
-from finom_pot.grid.geometry import Geometry
+from finom_pot.geometry.geometry import Geometry
 from finom_pot.kernel.absorption import Absorption
 from finom_pot.kernel.coupling import Coupling
 

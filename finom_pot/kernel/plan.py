@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
-from finom_pot.grid.cost import GridCost, read_cost
-from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
+from finom_pot.geometry.cost import GridCost, read_cost
+from finom_pot.geometry.lazy_matrix import LazyMatrix, is_array
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import finite_array
 from finom_pot.inputs.errors import entry_point, warn_caller

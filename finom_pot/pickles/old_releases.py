@@ -73,12 +73,14 @@ _OLD_CLASSES: dict[str, dict[str, type]] = {
     "finom_pot.inputs.labels": {"Dimension": _Dimension},
     "finom_pot.inputs.style": {"Style": _Style},
 }
+_OLD_PACKAGE = "finom_pot.grid"
 _OLD_MODULE_OF_GRID_COST = "finom_pot.grid.cost"
 _OLD_FIELDS_OF_GRID_COST = ("shape", "_style", "_cost")
 
 
 def provide_old_names(grid_cost: type) -> None:
     """Make each class that an old pickle names importable. `grid_cost` is the class GridCost."""
+    _empty_module(_OLD_PACKAGE)  # even if files of that version are left over on the disk
     modules = _OLD_CLASSES | {_OLD_MODULE_OF_GRID_COST: {"GridCost": grid_cost}}
     for module_name, classes in modules.items():
         namespace = vars(_real_or_empty_module(module_name))
@@ -88,12 +90,12 @@ def provide_old_names(grid_cost: type) -> None:
 
 def _real_or_empty_module(name: str) -> ModuleType:
     """Import a module of this package. If it does not exist, register an empty one under its name."""
-    if name in sys.modules:
-        return sys.modules[name]
-    _real_or_empty_module(name.rpartition(".")[0])
-    spec = importlib.util.find_spec(name)
-    if spec is not None and spec.has_location:  # a folder with nothing but stale bytecode has a spec, but no location
-        return importlib.import_module(name)
+    if importlib.util.find_spec(name) is None:
+        return _empty_module(name)
+    return importlib.import_module(name)
+
+
+def _empty_module(name: str) -> ModuleType:
     sys.modules[name] = importlib.util.module_from_spec(ModuleSpec(name, loader=None, is_package=True))
     return sys.modules[name]
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.grid.cost import cost_of_nodes, read_nodes
-from finom_pot.grid.metrics import read_metric
-from finom_pot.grid.point_lists import Points
-from finom_pot.grid.reading import Cost, by_axis
+from finom_pot.geometry.cost import cost_of_nodes, read_nodes
+from finom_pot.geometry.metrics import read_metric
+from finom_pot.geometry.point_lists import Points
+from finom_pot.geometry.reading import Cost, by_axis
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.containers import opened
 from finom_pot.inputs.errors import warn_caller

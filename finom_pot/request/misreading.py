@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from finom_pot.grid.lazy_matrix import is_array
+from finom_pot.geometry.lazy_matrix import is_array
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import library_of, real_array
 from finom_pot.inputs.errors import warn_caller

@@ -7,8 +7,8 @@ import numpy as np
 
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.grid.lazy_matrix import is_array
-from finom_pot.grid.point_lists import Points
+from finom_pot.geometry.lazy_matrix import is_array
+from finom_pot.geometry.point_lists import Points
 from finom_pot.inputs.arrays import is_pandas, masked_array
 from finom_pot.inputs.containers import opened
 from finom_pot.inputs.errors import warn_caller

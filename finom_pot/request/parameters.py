@@ -8,7 +8,7 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError, UnsupportedError
 from finom_pot.core.types import FloatArray
-from finom_pot.grid.geometry import Geometry
+from finom_pot.geometry.geometry import Geometry
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import float_array
 

@@ -10,9 +10,9 @@ import numpy as np
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
-from finom_pot.grid.cost import read_cost
-from finom_pot.grid.geometry import Geometry
-from finom_pot.grid.reading import Cost
+from finom_pot.geometry.cost import read_cost
+from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.reading import Cost
 from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.style import Style

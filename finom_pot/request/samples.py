@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.errors import BadValueError
-from finom_pot.grid.cost import cost_of_nodes, read_nodes
-from finom_pot.grid.point_lists import Points
+from finom_pot.geometry.cost import cost_of_nodes, read_nodes
+from finom_pot.geometry.point_lists import Points
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import real_array
 from finom_pot.inputs.containers import opened

@@ -7,8 +7,8 @@ import numpy as np
 from finom_pot.core.errors import BadValueError, UnsupportedError
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
-from finom_pot.grid.cost import read_cost
-from finom_pot.grid.reading import Cost
+from finom_pot.geometry.cost import read_cost
+from finom_pot.geometry.reading import Cost
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import finite_array, real_array
 from finom_pot.inputs.containers import opened

@@ -7,7 +7,7 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import FloatArray
-from finom_pot.grid.reading import Cost
+from finom_pot.geometry.reading import Cost
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import describe_first, epsilon_of, library_of, real_array
 from finom_pot.inputs.containers import opened

@@ -10,7 +10,7 @@ import numpy as np
 from finom_pot.autodiff.rules import DISTANCE
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.config import thread_count
-from finom_pot.grid.reading import Cost
+from finom_pot.geometry.reading import Cost
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import describe_first, is_pandas, masked_array
 from finom_pot.inputs.containers import is_lazy

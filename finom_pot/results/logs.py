@@ -10,7 +10,7 @@ import numpy as np
 from finom_pot.core.arithmetic import inner
 from finom_pot.core.errors import TooLargeError
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.grid.union import union_grid
+from finom_pot.geometry.union import union_grid
 from finom_pot.request.request import Request
 from finom_pot.solvers.exact.grid_flow import grid_flow
 from finom_pot.solvers.exact.solution import ExactSolution

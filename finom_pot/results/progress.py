@@ -8,7 +8,7 @@ import numpy as np
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.flow import Level, Trees
 from finom_pot.core.point_flow import Round
-from finom_pot.grid.union import union_size
+from finom_pot.geometry.union import union_size
 from finom_pot.solvers.exact.solution import ExactSolution
 from finom_pot.solvers.exact.solve import solve_exact
 from finom_pot.solvers.problem import Check, Problem

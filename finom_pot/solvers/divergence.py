@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from finom_pot.core.arithmetic import norm
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.grid.reading import within
+from finom_pot.geometry.reading import within
 from finom_pot.kernel.batch import lanes_for
 from finom_pot.solvers.accuracy import NOTABLE_SHARE, for_gradients, misplaced_per_error, potential_per_misplaced
 from finom_pot.solvers.batched.lanes import solve_symmetric

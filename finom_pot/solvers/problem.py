@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
-from finom_pot.grid.geometry import Geometry
+from finom_pot.geometry.geometry import Geometry
 
 Start = tuple[FloatArray, FloatArray]  # log u and log v of one pair
 

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from finom_pot.core.machine.system import machine_bytes
-from finom_pot.grid.union import union_size
+from finom_pot.geometry.union import union_size
 from finom_pot.solvers.problem import Method, Problem, Stopping
 
 # The simplex on the grid's graph visits every node of the union grid, filled or not. For each point, the simplex

@@ -7,7 +7,7 @@ import numpy as np
 
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.grid.reading import within
+from finom_pot.geometry.reading import within
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers import route as routes
 from finom_pot.solvers.barycenter.dual import newton_barycenter

@@ -13,8 +13,8 @@ from reference import forced_route, random_axis, random_weights
 from scipy.optimize import linprog
 
 from finom_pot.core import flow as core
-from finom_pot.grid.geometry import Geometry
-from finom_pot.grid.grid import Grid
+from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.grid import Grid
 from finom_pot.solvers.exact.grid_flow import grid_flow
 from finom_pot.solvers.exact.solve import solve_exact
 from finom_pot.solvers.problem import Problem

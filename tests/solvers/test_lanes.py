@@ -14,8 +14,8 @@ from scipy.special import logsumexp
 
 from finom_pot.core.arithmetic import finite_log
 from finom_pot.core.batch import NEWTON, RELAXED, SYMMETRIC, NativeGrids
-from finom_pot.grid.geometry import Geometry
-from finom_pot.grid.grid import Grid
+from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.grid import Grid
 from finom_pot.solvers.batched import lanes
 from finom_pot.solvers.newton.pairs import newton
 from finom_pot.solvers.problem import Method, Problem, Stopping

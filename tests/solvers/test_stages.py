@@ -8,9 +8,9 @@ from reference import normalised
 import finom_pot as fp
 from finom_pot.core.newton import Multigrid
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.grid.coarsening import Coarsening, interpolate
-from finom_pot.grid.geometry import Geometry
-from finom_pot.grid.grid import Grid
+from finom_pot.geometry.coarsening import Coarsening, interpolate
+from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.grid import Grid
 from finom_pot.kernel import hessian
 from finom_pot.kernel.kernel import Kernel
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.grid.geometry import Geometry
+from finom_pot.geometry.geometry import Geometry
 from finom_pot.inputs.geography import is_latitude, is_longitude
 from finom_pot.request.fields import Fields
 from finom_pot.solvers.exact.solution import ExactSolution

@@ -7,8 +7,8 @@ import numpy as np
 
 from finom_pot.core.point_flow import FlowPoints
 from finom_pot.core.types import FloatArray
-from finom_pot.grid.geometry import Geometry
-from finom_pot.grid.grid import Grid
+from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.grid import Grid
 
 _NUMBERS_PER_PLACE = 5  # on the sphere, the solver keeps a unit vector, a latitude and a longitude
 

@@ -20,8 +20,8 @@ from typing import Any
 from finom_pot.core.flow import Level
 from finom_pot.core.point_flow import FlowPoints, Round
 from finom_pot.core.types import IntArray
-from finom_pot.grid.geometry import Geometry
-from finom_pot.grid.union import union_grid
+from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.union import union_grid
 from finom_pot.solvers import route as routes
 from finom_pot.solvers.exact.room import require_room_for_points
 from finom_pot.solvers.exact.solution import ExactSolution

@@ -22,8 +22,8 @@ import numpy as np
 from finom_pot.core.arithmetic import inner
 from finom_pot.core.newton import FIRST_RADIUS, MOST_TRIALS, next_radius, step_shrinkage
 from finom_pot.core.types import TARGET, FloatArray
-from finom_pot.grid.coarsening import interpolate
-from finom_pot.grid.grid import Grid
+from finom_pot.geometry.coarsening import interpolate
+from finom_pot.geometry.grid import Grid
 from finom_pot.kernel.joint_grid import JointGrid
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.newton.stages import Stage, stages_before

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from finom_pot.core.types import FloatArray
-from finom_pot.grid.coarsening import Coarsening
+from finom_pot.geometry.coarsening import Coarsening
 from finom_pot.kernel.kernel import Kernel
 
 _FIRST_REG = 1 / 50  # the first stage's reg, over the diameter

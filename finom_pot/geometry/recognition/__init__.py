@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core.types import FloatArray
-from finom_pot.grid.geometry import Fit
-from finom_pot.grid.recognition.euclidean import find_euclidean_mesh
-from finom_pot.grid.recognition.evidence import FLOAT32_EPSILON, Evidence, Points
-from finom_pot.grid.recognition.mesh import find_mesh
-from finom_pot.grid.recognition.tensor import find_tensor_grid
+from finom_pot.geometry.geometry import Fit
+from finom_pot.geometry.recognition.euclidean import find_euclidean_mesh
+from finom_pot.geometry.recognition.evidence import FLOAT32_EPSILON, Evidence, Points
+from finom_pot.geometry.recognition.mesh import find_mesh
+from finom_pot.geometry.recognition.tensor import find_tensor_grid
 
 __all__ = ["recover_points"]
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
-from finom_pot.grid import metrics
-from finom_pot.grid.grid import Grid
+from finom_pot.geometry import metrics
+from finom_pot.geometry.grid import Grid
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from finom_pot.core.types import FloatArray
-from finom_pot.grid.recognition.evidence import Evidence, Points
+from finom_pot.geometry.recognition.evidence import Evidence, Points
 
 # An entry is compared with up to four others, each rounded when made and again when scaled.
 MESH_EPSILONS = 6

@@ -6,7 +6,7 @@ import numpy as np
 
 from finom_pot.core.machine.config import MAX_AXES
 from finom_pot.core.types import FloatArray, IntArray
-from finom_pot.grid.grid import Grid
+from finom_pot.geometry.grid import Grid
 
 # Scattered points need n^d cells. A grid is not laid out once it is both large and almost empty.
 _ALWAYS_AFFORDABLE_CELLS = 1 << 16

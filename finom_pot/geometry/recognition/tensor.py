@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core.types import FloatArray
-from finom_pot.grid.recognition.evidence import Evidence, Points
+from finom_pot.geometry.recognition.evidence import Evidence, Points
 
 Indices = NDArray[np.intp]
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from finom_pot.core.types import FloatArray
-from finom_pot.grid.geometry import Fit
-from finom_pot.grid.recognition.evidence import FLOAT32_EPSILON, FLOAT64_EPSILON
+from finom_pot.geometry.geometry import Fit
+from finom_pot.geometry.recognition.evidence import FLOAT32_EPSILON, FLOAT64_EPSILON
 
 # The most that the square of an entry may be off, as a share of the largest square. In float64, that leaves room for
 # points that lie hundreds of extents from the origin.

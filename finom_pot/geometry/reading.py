@@ -13,13 +13,13 @@ from finom_pot.core.errors import BadValueError, UnsupportedError
 from finom_pot.core.machine.config import MAX_AXES
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SIDES, SOURCE, FloatArray
-from finom_pot.grid.geometry import Geometry
-from finom_pot.grid.grid import Grid
-from finom_pot.grid.lazy_matrix import is_array
-from finom_pot.grid.metrics import require_on_sphere
-from finom_pot.grid.points import enclosing_grid
-from finom_pot.grid.recognition import recover_points
-from finom_pot.grid.recognition.point_set import find_point_set
+from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.grid import Grid
+from finom_pot.geometry.lazy_matrix import is_array
+from finom_pot.geometry.metrics import require_on_sphere
+from finom_pot.geometry.points import enclosing_grid
+from finom_pot.geometry.recognition import recover_points
+from finom_pot.geometry.recognition.point_set import find_point_set
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import epsilon_of, finite_array, float_array, library_of, real_array
 from finom_pot.inputs.containers import opened

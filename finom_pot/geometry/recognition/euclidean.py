@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from finom_pot.core.types import FloatArray
-from finom_pot.grid.recognition.evidence import FLOAT32_EPSILON, Evidence, Points
-from finom_pot.grid.recognition.mesh import MESH_EPSILONS, guess_meshes, place
+from finom_pot.geometry.recognition.evidence import FLOAT32_EPSILON, Evidence, Points
+from finom_pot.geometry.recognition.mesh import MESH_EPSILONS, guess_meshes, place
 
 # An entry that alone is off by this share of the largest is a fault, whatever rounding could do.
 _LONE_ERROR = 2e-5

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from finom_pot.core.types import FloatArray, IntArray
-from finom_pot.grid.geometry import Geometry
-from finom_pot.grid.grid import Grid
+from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.grid import Grid
 
 
 def _bin_starts(nodes: FloatArray, width: float) -> IntArray:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from finom_pot.grid.geometry import Fit, Geometry
-from finom_pot.grid.grid import Grid
-from finom_pot.grid.points import enclosing_grid
-from finom_pot.grid.reading import Cost, Nodes
+from finom_pot.geometry.geometry import Fit, Geometry
+from finom_pot.geometry.grid import Grid
+from finom_pot.geometry.points import enclosing_grid
+from finom_pot.geometry.reading import Cost, Nodes
 from finom_pot.inputs.labels import Dimension, index_of_rows
 from finom_pot.inputs.style import Style
 from finom_pot.pickles.format import (

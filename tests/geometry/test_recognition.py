@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import finom_pot as fp
 from finom_pot.core.dense import compare
-from finom_pot.grid.recognition import evidence, recover_points
+from finom_pot.geometry.recognition import evidence, recover_points
 
 examples = settings(max_examples=150)
 

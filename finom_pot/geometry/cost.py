@@ -10,10 +10,10 @@ import numpy as np
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
-from finom_pot.grid.lazy_matrix import LazyMatrix, is_array
-from finom_pot.grid.metrics import read_metric
-from finom_pot.grid.point_lists import Points, in_one_order, joined
-from finom_pot.grid.reading import (
+from finom_pot.geometry.lazy_matrix import LazyMatrix, is_array
+from finom_pot.geometry.metrics import read_metric
+from finom_pot.geometry.point_lists import Points, in_one_order, joined
+from finom_pot.geometry.reading import (
     Cost,
     Nodes,
     checked,
@@ -23,8 +23,8 @@ from finom_pot.grid.reading import (
     read_matrix,
     split_axes,
 )
-from finom_pot.grid.stated_units import warn_of_stated_units
-from finom_pot.grid.stored import restored_cost, stored_cost
+from finom_pot.geometry.stated_units import warn_of_stated_units
+from finom_pot.geometry.stored import restored_cost, stored_cost
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import finite_array
 from finom_pot.inputs.containers import opened

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from finom_pot.grid.geometry import Geometry
+from finom_pot.geometry.geometry import Geometry
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.geography import is_longitude
 from finom_pot.inputs.units import unit_of

@@ -9,8 +9,8 @@ import numpy as np
 
 from finom_pot.core.flow import FlowGrid, merge_axes
 from finom_pot.core.types import FloatArray, IntArray
-from finom_pot.grid.geometry import Geometry
-from finom_pot.grid.grid import Grid
+from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.grid import Grid
 
 
 def union_grid(geometry: Geometry) -> FlowGrid:

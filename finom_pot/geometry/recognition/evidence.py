@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from finom_pot.core.dense import compare
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import FloatArray
-from finom_pot.grid.recognition.other_costs import name_other_cost
+from finom_pot.geometry.recognition.other_costs import name_other_cost
 
 Points = tuple[FloatArray, FloatArray]
 
