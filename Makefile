@@ -220,7 +220,7 @@ arm-check: arm-wheel-check $(call checks,arm) ## run the aarch64 wheel's tests a
 	$(call run_checks,qemu-aarch64)
 
 # qemu is many times slower than a processor, so it runs only the tests that are closest to the C.
-ARM_TESTS := tests/api/test_cases.py tests/api/test_exact.py tests/api/test_batch.py tests/kernel
+ARM_TESTS := tests/api/test_cases.py tests/api/test_exact.py tests/api/test_batch.py tests/kernel tests/linear
 
 arm-wheel-check: build/wheels/manylinux2014_aarch64.done build/arm/python
 	$(INSTALL) --no-deps --upgrade --platform manylinux2014_aarch64 --python-version 3.11 \

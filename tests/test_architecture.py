@@ -14,6 +14,7 @@ LAYERS = [
     "inputs",
     "geometry",
     "kernel",
+    "linear",
     "solvers",
     "autodiff",
     "request",
@@ -40,7 +41,7 @@ def test_imports_go_one_way(layer):
     assert layer == "core" or not any("native" in name or "cffi" in name for name in imported)
 
 
-@pytest.mark.parametrize("layer", ["solvers", "autodiff"])
+@pytest.mark.parametrize("layer", ["linear", "solvers", "autodiff"])
 def test_the_mathematics_imports_nothing_of_pot(layer):
     imported = {name.partition(".")[0] for path in (PACKAGE / layer).rglob("*.py") for name in imports_of(path)}
     assert "numpy" in imported

@@ -44,6 +44,6 @@ class Marginal:
         """Return the log of the marginal that `potential` requires, over the weights."""
         return -self.relaxation * (potential + self.log_density)
 
-    def log_required(self, potential: FloatArray) -> FloatArray:
+    def log_optimal(self, potential: FloatArray) -> FloatArray:
         """Return the log of the marginal that is optimal with `potential`. If balanced, that is the weights."""
         return self.log_weights + self.log_excess(potential) if self.relaxation else self.log_weights

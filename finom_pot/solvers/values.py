@@ -6,7 +6,6 @@ On a plan P = diag(u) K diag(v), the n×m sum in the objective collapses to two 
 """
 
 import numpy as np
-from scipy.special import kl_div
 
 from finom_pot.core.arithmetic import finite_log, inner, log_sum
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
@@ -35,10 +34,10 @@ def potential(solution: Solution, side: int) -> FloatArray:
 def marginal_gap(solution: Solution, side: int) -> FloatArray:
     """Return one side's marginal, less the required one, over the plan's mass."""
     problem, log_actual = solution.problem, solution.coupling.log_marginal(side)
-    log_required = Marginal.of(problem, side, problem.weights[side]).log_required(own_potential(solution, side))
+    log_optimal = Marginal.of(problem, side, problem.weights[side]).log_optimal(own_potential(solution, side))
     log_mass = log_sum(log_actual)
     return np.exp(log_actual - log_mass) - np.exp(
-        log_required - (log_sum(log_required) if problem.balanced else log_mass)
+        log_optimal - (log_sum(log_optimal) if problem.balanced else log_mass)
     )
 
 
@@ -56,6 +55,8 @@ def balanced_value(solution: Solution) -> FloatArray:
 
 def _kl(marginal: FloatArray, weights: FloatArray) -> FloatArray:
     """The generalised KL divergence, in a form that keeps its digits when a large penalty makes it tiny."""
+    from scipy.special import kl_div
+
     excess = marginal / weights - 1
     near = weights * ((1 + excess) * np.log1p(excess) - excess)
     return np.where(np.abs(excess) < 0.5, near, kl_div(marginal, weights)).sum(axis=-1)

@@ -14,7 +14,6 @@ from reference import (
     dense_unbalanced,
     forced_route,
     hostile_cases,
-    log_of,
     normalised,
     over_shapes,
     plan_from,
@@ -24,8 +23,8 @@ from reference import (
 from scipy.special import logsumexp
 
 import finom_pot as fp
-from finom_pot.kernel import hessian
-from finom_pot.kernel.kernel import Kernel
+from finom_pot.linear.conjugate_gradients import LinearSolution
+from finom_pot.linear.solver import LinearSolver
 
 pytestmark = pytest.mark.usefixtures("by_every_means")
 
@@ -43,27 +42,6 @@ def test_it_reaches_pots_solution(instruction_set, shapes):
     case = random_case(*shapes)
     expected = ot.sinkhorn(case.a, case.b, case.dense, 0.05, numItermax=100_000, stopThr=1e-15)
     assert_allclose(auto(case, 0.05, stopThr=1e-14)[0][:], expected, atol=1e-12)
-
-
-@over_shapes
-@pytest.mark.parametrize("relaxation", [0.0, 0.3])
-@pytest.mark.parametrize("reg", [0.1, 1e-4])
-@pytest.mark.parametrize("least_nodes", [0, 10**6])
-def test_the_linear_solve_against_a_dense_one(instruction_set, shapes, relaxation, reg, least_nodes):
-    case, rng = random_case(*shapes, zeros=0.2), np.random.default_rng(0)
-    plan = auto(case, reg)[0]
-    rows, columns, used = plan[:].sum(axis=1), plan[:].sum(axis=0), case.b > 0
-    damping, right_side, P = 0.01 * case.b, rng.standard_normal(len(case.b)) * case.b, plan[case.a > 0]
-    matrix = np.diag(columns + damping) - P.T @ (P / P.sum(axis=1, keepdims=True)) / (1 + relaxation)
-
-    kernel = Kernel(plan._coupling.geometry, reg, threads=1)
-    with np.errstate(all="ignore"):
-        system = hessian.Hessian(kernel, *kernel.absorb_plan(plan._coupling), log_of(rows), columns, relaxation)
-        solution, solved = system.damped(damping, hessian.Preconditioner(least_nodes)).solve(right_side, 1e-12, 1000)
-    assert solved
-    expected = np.linalg.solve(matrix[np.ix_(used, used)], right_side[used])
-    # The damping keeps the condition number below 100.
-    assert_allclose(solution[used], expected, rtol=0, atol=100 * 1e-12 * abs(expected).max())
 
 
 @over_shapes
@@ -136,7 +114,10 @@ def test_the_dual_value_never_falls(shapes):
 
 
 def test_failed_steps_fall_back_to_sinkhorn(monkeypatch):
-    monkeypatch.setattr(hessian.LineSystem, "solve", lambda self, right_side, *_: (right_side * np.nan, False))
+    def fail(solver, hessian, right_side, limits, edge_stiffness):
+        return LinearSolution(values=right_side * np.nan, converged=False)
+
+    monkeypatch.setattr(LinearSolver, "solve", fail)
     case = three_nodes()
     assert auto(case, 0.5)[0].cost() == pytest.approx(1.202894, abs=1e-6)
 

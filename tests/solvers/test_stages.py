@@ -6,49 +6,17 @@ from numpy.testing import assert_allclose
 from reference import normalised
 
 import finom_pot as fp
-from finom_pot.core.newton import Multigrid
 from finom_pot.core.types import SOURCE, TARGET
 from finom_pot.geometry.coarsening import Coarsening, interpolate
 from finom_pot.geometry.geometry import Geometry
 from finom_pot.geometry.grid import Grid
-from finom_pot.kernel import hessian
 from finom_pot.kernel.kernel import Kernel
+from finom_pot.linear.solver import LinearSolver
 
 
-def images(kind, shape):
-    rng = np.random.default_rng(0)
-    a, b = rng.random((2, *shape))
-    if kind == "sparse":
-        a, b = (each * (rng.random(shape) < 0.03) for each in (a, b))
-    if kind == "shifted":
-        a = 1.1 + np.sin(np.indices(shape).sum(axis=0) / 9)
-        b = np.roll(a, 3, axis=0)
+def noise(shape):
+    a, b = np.random.default_rng(0).random((2, *shape))
     return normalised(a), normalised(b)
-
-
-@pytest.mark.parametrize("shape", [(64, 64), (257, 190), (3, 3000), (30, 41, 23)], ids=str)
-@pytest.mark.parametrize(("kind", "products"), [("noise", 20), ("shifted", 50), ("sparse", 90)])
-def test_a_solve_takes_few_products_at_any_size(shape, kind, products):
-    a, b = images(kind, shape)
-    plan = fp.sinkhorn_w1_grid(a, b, fp.GridCost.from_shape(shape), 0.7, "auto")._coupling
-    a, b, kernel = a.ravel(), b.ravel(), Kernel(plan.geometry, 0.7, threads=1)
-    right_side = b * np.random.default_rng(0).standard_normal(b.size)
-    with np.errstate(all="ignore"):
-        system = hessian.Hessian(kernel, *kernel.absorb_plan(plan), np.log(a), b, 0.0)
-        system = system.damped(1e-12 * b, hessian.Preconditioner())
-        assert system.solve(right_side - b * right_side.sum(), 1e-5, products)[1]
-
-
-@pytest.mark.parametrize("shape", [(1,), (37,), (1, 1), (9, 14), (2, 31), (5, 6, 7)], ids=str)
-def test_the_preconditioner_is_symmetric_and_only_adds(shape):
-    rng, size = np.random.default_rng(0), np.prod(shape)
-    mass = rng.random(size) * (rng.random(size) < 0.5)
-    spreads = mass * 10 ** rng.uniform(-3, 3, (len(shape), size))
-    multigrid = Multigrid(shape, np.indices(shape, float).reshape(-1, size), mass, list(spreads))
-    multigrid.factorise(1e-3 * mass)
-    added = np.array([multigrid.precondition(np.sqrt(mass), unit) - unit for unit in np.eye(size)])
-    assert_allclose(added, added.T, atol=1e-10 * abs(added).max())
-    assert np.linalg.eigvalsh(added).min() > -1e-9
 
 
 def test_bins_keep_the_mass_near_its_place_and_interpolation_keeps_planes():
@@ -70,22 +38,22 @@ def test_bins_keep_the_mass_near_its_place_and_interpolation_keeps_planes():
 def test_early_stages_leave_the_whole_grid_alone(shape, monkeypatch):
     sizes, log_product = [], Kernel.log_product
     monkeypatch.setattr(Kernel, "log_product", lambda *given: sizes.append(given[2].size) or log_product(*given))
-    a, b = images("noise", shape)
+    a, b = noise(shape)
     assert fp.sinkhorn_w1_grid(a, b, fp.GridCost.from_shape(shape), 3.0, "auto", log=True)[1]["converged"]
     assert a.size < sum(sizes) < 24 * a.size
 
 
 @pytest.mark.parametrize("shape", [(50_000,), (150, 150)], ids=str)
 def test_at_a_mild_reg_it_is_sinkhorns_iteration(shape, monkeypatch):
-    monkeypatch.delattr(hessian.Hessian, "damped")
-    problem = *images("noise", shape), fp.GridCost.from_shape(shape), shape[0] / 5
+    monkeypatch.delattr(LinearSolver, "solve")
+    problem = *noise(shape), fp.GridCost.from_shape(shape), shape[0] / 5
     plan, log = fp.sinkhorn_w1_grid(*problem, "auto", log=True)
     assert log["converged"]
     assert plan.cost() == pytest.approx(fp.sinkhorn_w1_grid(*problem, stopThr=1e-14).cost(), rel=1e-7)
 
 
 def test_a_loose_threshold_does_not_hide_misplaced_mass_among_many_nodes():
-    a, b = images("noise", (400, 400))
+    a, b = noise((400, 400))
     plan = fp.sinkhorn_w1_grid(a, b, fp.GridCost.from_shape(a.shape), 1.0, "auto", stopThr=2e-4)
     assert abs(np.ravel(plan.sum(axis=0)) - b.ravel()).sum() < 0.02
 

@@ -41,7 +41,7 @@ def _solve(kernel: Kernel, route: Route, pair: Problem, history: History, start:
             marginal = replace(marginal, log_density=marginal.log_density - finite_log(counts))
         return replace(marginal, relaxation=stage.kernel.reg / pair.penalties[side])
 
-    def dual_at(stage: Stage) -> SemiDual:
+    def objective_at(stage: Stage) -> SemiDual:
         marginals = [marginal_at(stage, side) for side in SIDES]
         return SemiDual(stage.kernel.at(stage.kernel.reg), marginals, route)
 
@@ -53,8 +53,8 @@ def _solve(kernel: Kernel, route: Route, pair: Problem, history: History, start:
             start = plan.log_scaling(SOURCE), plan.log_scaling(TARGET)
         del plan
     g = None if start is None else np.where((start[TARGET] > -np.inf) & (b > 0), start[TARGET] - finite_log(b), 0)
-    dual, point = Ascent(kernel, dual_at, history, route).run(g)
-    return dual.kernel.coupling(*dual.log_scalings(point))
+    objective, iterate = Ascent(kernel, objective_at, history, route).run(g)
+    return objective.kernel.coupling(*objective.log_scalings(iterate))
 
 
 def newton(problem: Problem, histories: Sequence[History], starts: Sequence[Start | None], route: Route) -> Solution:

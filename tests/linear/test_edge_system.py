@@ -5,16 +5,13 @@ import itertools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import log_of, normalised, over_shapes, random_case
+from reference import log_of, normalised
 from scipy.ndimage import gaussian_filter
 
 import finom_pot as fp
 from finom_pot.core.arithmetic import wide_exp
 from finom_pot.core.laplacian import Cholesky, add_laplacian_product, conductances
-from finom_pot.kernel.edge_system import EdgeSystem
-from finom_pot.kernel.hessian import Hessian, ScaledHessian
-from finom_pot.kernel.joint_grid import joint_grid_if_sharp
-from finom_pot.kernel.kernel import Kernel
+from finom_pot.linear.hessian import ScaledHessian
 
 SHAPES = [(1,), (9,), (1, 1), (4, 6), (1, 5), (3, 4, 2)]
 
@@ -77,35 +74,6 @@ def test_the_laplacians_product_against_a_dense_one(shape):
     expected = out + dense_laplacian(conductance) @ values
     add_laplacian_product(conductance, values, out)
     assert_allclose(out, expected, atol=1e-14)
-
-
-@over_shapes
-@pytest.mark.parametrize("relaxation", [0.0, 0.3])
-@pytest.mark.parametrize("reg", [0.1, 1e-4])
-def test_the_linear_solve_against_a_dense_one(shapes, relaxation, reg, monkeypatch):
-    monkeypatch.setattr("finom_pot.kernel.joint_grid._MOST_GROWTH", np.inf)
-    case, rng = random_case(*shapes, zeros=0.2), np.random.default_rng(0)
-    plan = fp.sinkhorn_w1_grid(case.a, case.b, case.M, reg, "auto")
-    rows, columns, used = plan[:].sum(axis=1), plan[:].sum(axis=0), case.b > 0
-    damping, right_side, P = 0.01 * case.b, rng.standard_normal(len(case.b)) * case.b, plan[case.a > 0]
-    matrix = np.diag(columns + damping) - P.T @ (P / P.sum(axis=1, keepdims=True)) / (1 + relaxation)
-    expected = np.linalg.solve(matrix[np.ix_(used, used)], right_side[used])
-
-    kernel = Kernel(plan._coupling.geometry, reg, threads=1)
-    with np.errstate(all="ignore"):
-        if (grid := joint_grid_if_sharp(kernel, np.inf, plans=2)) is None:
-            pytest.skip("single points have no spacing")
-        hessian = Hessian(kernel, *kernel.absorb_plan(plan._coupling), log_of(rows), columns, relaxation)
-        solution, solved = EdgeSystem(hessian, grid, damping, 0.0).solve(right_side, 1e-12, 100)
-    assert solved
-    assert_allclose(solution[used], expected, rtol=0, atol=1e-10 * abs(expected).max())
-
-
-def test_grids_that_cross_have_no_joint_grid():
-    long, short = np.arange(300.0), np.array([0.5, 200.5])
-    a = normalised(np.ones(600))
-    geometry = fp.sinkhorn_w1_grid(a, a, fp.GridCost((long, short), (short, long)), 300.0)._coupling.geometry
-    assert joint_grid_if_sharp(Kernel(geometry, 0.01, threads=1), 0.24) is None
 
 
 @pytest.fixture

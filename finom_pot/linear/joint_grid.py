@@ -12,7 +12,6 @@ from finom_pot.core.types import SIDES, FloatArray, IntArray
 from finom_pot.core.wide import Wide
 from finom_pot.geometry.geometry import Geometry
 from finom_pot.kernel.coupling import Coupling
-from finom_pot.kernel.kernel import Kernel
 
 _MOST_GROWTH = 4  # joint nodes for each cell of both sides; enough for two interleaved grids of three axes
 _BYTES_PER_NODE, _BYTES_PER_EDGE = 150, 80  # that one plan's system and its factors take
@@ -52,16 +51,8 @@ class JointGrid:
         return conductances(self.axes, plan.reg / plan.geometry.scale, scalings)
 
 
-def joint_grid_if_sharp(kernel: Kernel, below: float, plans: int = 1) -> JointGrid | None:
-    """Return the joint grid if it is affordable, and if reg is less than `below` mean spacings on some axis.
-
-    One plan on a line needs none, since elimination solves its system.
-    """
-    geometry = kernel.geometry
-    axes = [nodes for grid in geometry.grids for nodes in grid.axes if nodes.size > 1]
-    spacing = geometry.scale * max(((nodes[-1] - nodes[0]) / (nodes.size - 1) for nodes in axes), default=0)
-    if not kernel.reg < below * spacing or (len(geometry.active_axes) == 1 and plans == 1):
-        return None
+def joint_grid_if_affordable(geometry: Geometry, plans: int) -> JointGrid | None:
+    """Return the joint grid, unless the systems of this many plans on it would take too much time or memory."""
     source, target = geometry.grids
     merged = {k: merge_axes(source.axes[k], target.axes[k]) for k in geometry.active_axes}
     size = math.prod(nodes.size for nodes, *_ in merged.values())
