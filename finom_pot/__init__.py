@@ -12,10 +12,10 @@ from finom_pot.api.sinkhorn import sinkhorn2_w1_grid, sinkhorn_w1_grid
 from finom_pot.api.solve import solve_w1_grid
 from finom_pot.api.unbalanced import sinkhorn_unbalanced2_w1_grid, sinkhorn_unbalanced_w1_grid
 from finom_pot.core.machine.config import show_config
-from finom_pot.geometry.cost import GridCost
-from finom_pot.kernel.plan import GridPlan
 from finom_pot.patching.patch import patch_pot, unpatch_pot
 from finom_pot.pickles import old_releases as _old_releases
+from finom_pot.request.cost import GridCost
+from finom_pot.results.grid_plan import GridPlan
 
 __version__ = _core.VERSION
 

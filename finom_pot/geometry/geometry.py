@@ -12,6 +12,7 @@ import numpy as np
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.geometry import metrics
 from finom_pot.geometry.grid import Grid
+from finom_pot.inputs.errors import warn_caller
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,15 @@ class Geometry:
     def between(self, first: int, second: int) -> Geometry:
         """Return the geometry from the grid of the side `first` to that of the side `second`."""
         return Geometry((self.grids[first], self.grids[second]), self.scale, self.fit, self.periods, self.metric)
+
+    def within(self, side: int) -> Geometry:
+        """Return the geometry from one side's grid to itself. Warn where a dense matrix did not settle that."""
+        if self.fit and self.has_blind_axis():
+            warn_caller(
+                "This needs the distances within a grid, and a dense `M` does not fix them where the two grids "
+                "do not overlap. Unless they are 1D meshes, the result may be off. Pass GridCost(x, y) instead."
+            )
+        return self if self.grids[SOURCE] is self.grids[TARGET] else self.between(side, side)
 
     def is_one_grid(self) -> bool:
         """Whether both sides have the same points, in the same order."""

@@ -14,11 +14,11 @@ from typing import Any
 import ot
 
 from finom_pot.core.errors import RefusalError
-from finom_pot.geometry.cost import GridCost
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.tracing import is_compiling
 from finom_pot.patching.fidelity import call_with_all_orders, require_served
 from finom_pot.patching.stand_ins import STAND_INS
+from finom_pot.request.cost import GridCost
 
 _logger = logging.getLogger("finom_pot")
 _lock = threading.RLock()

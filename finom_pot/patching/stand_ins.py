@@ -15,9 +15,9 @@ from finom_pot.api.sinkhorn import sinkhorn2_w1_grid, sinkhorn_w1_grid
 from finom_pot.api.solve import solve_w1_grid
 from finom_pot.api.unbalanced import sinkhorn_unbalanced2_w1_grid, sinkhorn_unbalanced_w1_grid
 from finom_pot.core.errors import UnsupportedError
-from finom_pot.geometry.cost import GridCost, read_cost
 from finom_pot.inputs.arrays import real_array
 from finom_pot.inputs.tracing import detached, needs_gradient
+from finom_pot.request.cost import GridCost, read_cost
 from finom_pot.request.parameters import read_reg
 
 # The sizes at which POT's simplex and ours were measured to take about as long, with their checks.

@@ -5,10 +5,10 @@ from typing import Any, NoReturn
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.geometry.reading import Cost
 from finom_pot.inputs.arrays import is_pandas
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.labels import Dimension, compare, dimensions_of
+from finom_pot.request.reading import Cost
 from finom_pot.request.weights import FIRST, Weights
 
 _OR_ELSE = "Or pass its .to_numpy(), which is read by position."

@@ -9,10 +9,7 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.geometry.cost import cost_of_nodes, read_nodes
 from finom_pot.geometry.metrics import read_metric
-from finom_pot.geometry.point_lists import Points
-from finom_pot.geometry.reading import Cost, by_axis
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.containers import opened
 from finom_pot.inputs.errors import warn_caller
@@ -22,8 +19,11 @@ from finom_pot.inputs.style import Style
 from finom_pot.inputs.units import unit_of
 from finom_pot.request import misreading
 from finom_pot.request.alignment import require_aligned
+from finom_pot.request.cost import cost_of_nodes, read_nodes
 from finom_pot.request.nodes import find_nodes
 from finom_pot.request.parameters import read_rtol
+from finom_pot.request.point_lists import Points
+from finom_pot.request.reading import Cost, by_axis
 from finom_pot.request.request import Arrays, Request, make_request, require_fit
 from finom_pot.request.sides import Side, read_sides
 from finom_pot.request.terms import Terms

@@ -8,7 +8,6 @@ import numpy as np
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.core.types import SOURCE, TARGET
 from finom_pot.geometry.lazy_matrix import is_array
-from finom_pot.geometry.point_lists import Points
 from finom_pot.inputs.arrays import is_pandas, masked_array
 from finom_pot.inputs.containers import opened
 from finom_pot.inputs.errors import warn_caller
@@ -16,6 +15,7 @@ from finom_pot.inputs.geography import latitudes_and_longitudes
 from finom_pot.inputs.labels import are_places, compare, coordinates_of, is_labelled, is_xarray
 from finom_pot.request.alignment import require_same_order
 from finom_pot.request.misreading import reading_as_samples
+from finom_pot.request.point_lists import Points
 from finom_pot.request.sides import Side
 
 

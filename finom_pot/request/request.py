@@ -10,14 +10,14 @@ import numpy as np
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
-from finom_pot.geometry.cost import read_cost
 from finom_pot.geometry.geometry import Geometry
-from finom_pot.geometry.reading import Cost
 from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.style import Style
 from finom_pot.request.alignment import require_aligned
+from finom_pot.request.cost import read_cost
 from finom_pot.request.parameters import FIXED, fit_to_reg
+from finom_pot.request.reading import Cost
 from finom_pot.request.terms import Terms
 from finom_pot.request.weights import FIRST, LAST, Weights, checked_rows, read_weights, require_equal_mass
 from finom_pot.solvers.exact.room import require_room_for_points

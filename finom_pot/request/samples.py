@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.errors import BadValueError
-from finom_pot.geometry.cost import cost_of_nodes, read_nodes
-from finom_pot.geometry.point_lists import Points
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import real_array
 from finom_pot.inputs.containers import opened
@@ -16,7 +14,9 @@ from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.labels import dimensions_of
 from finom_pot.inputs.style import Style
 from finom_pot.request.alignment import require_same_order
+from finom_pot.request.cost import cost_of_nodes, read_nodes
 from finom_pot.request.fields import Fields
+from finom_pot.request.point_lists import Points
 from finom_pot.request.request import require_fit
 from finom_pot.request.sides import Side, numbers
 

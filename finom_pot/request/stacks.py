@@ -7,13 +7,13 @@ import numpy as np
 from finom_pot.core.errors import BadValueError, UnsupportedError
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
-from finom_pot.geometry.cost import read_cost
-from finom_pot.geometry.reading import Cost
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import finite_array, real_array
 from finom_pot.inputs.containers import opened
 from finom_pot.inputs.style import Style
 from finom_pot.request.alignment import require_same_order
+from finom_pot.request.cost import read_cost
+from finom_pot.request.reading import Cost
 from finom_pot.request.request import Arrays, Request, make_request, require_fit
 from finom_pot.request.terms import Terms
 from finom_pot.request.weights import (

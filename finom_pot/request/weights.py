@@ -7,12 +7,12 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import FloatArray
-from finom_pot.geometry.reading import Cost
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import describe_first, epsilon_of, library_of, real_array
 from finom_pot.inputs.containers import opened
 from finom_pot.inputs.labels import Dimension, dimensions_of
 from finom_pot.inputs.units import unit_of
+from finom_pot.request.reading import Cost
 
 FIRST, LAST = 0, -1  # where a batch axis may be
 

@@ -10,7 +10,6 @@ import numpy as np
 from finom_pot.autodiff.rules import DISTANCE
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.config import thread_count
-from finom_pot.geometry.reading import Cost
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import describe_first, is_pandas, masked_array
 from finom_pot.inputs.containers import is_lazy
@@ -18,6 +17,7 @@ from finom_pot.inputs.errors import entry_point, warn_caller
 from finom_pot.inputs.labels import compare, is_xarray
 from finom_pot.inputs.style import Style
 from finom_pot.request.fields import Fields, read_distance_terms
+from finom_pot.request.reading import Cost
 from finom_pot.request.sides import Side, numbers
 from finom_pot.request.terms import Terms
 from finom_pot.results.outcome import Outcome

@@ -14,9 +14,9 @@ from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SIDES, SOURCE, TARGET
 from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import entry_point
-from finom_pot.kernel.plan import GridPlan
 from finom_pot.request.options import Options
 from finom_pot.request.request import Request
+from finom_pot.results.grid_plan import GridPlan
 from finom_pot.results.logs import exact_logs, exact_potentials, exact_result, make_log
 from finom_pot.results.outcome import Outcome
 from finom_pot.results.plans import sparse_plan

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from finom_pot.inputs.style import Style
-from finom_pot.kernel.plan import GridPlan
 from finom_pot.request.request import Request
+from finom_pot.results.grid_plan import GridPlan
 from finom_pot.solvers.exact.solution import ExactSolution
 from finom_pot.solvers.solution import Solution
 

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from finom_pot.core.arithmetic import norm
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.geometry.reading import within
 from finom_pot.kernel.batch import lanes_for
 from finom_pot.solvers.accuracy import NOTABLE_SHARE, for_gradients, misplaced_per_error, potential_per_misplaced
 from finom_pot.solvers.batched.lanes import solve_symmetric
@@ -68,7 +67,7 @@ def divergence(problem: Problem, stopping: Stopping, method: Method) -> Divergen
     """Solve the three problems of each pair. `method` and the limit on steps are for the transport from a to b."""
     a, b = problem.unit_weights()
     units, geometry = replace(problem, weights=(a, b)), problem.geometry
-    own_geometries = [within(geometry, side) for side in SIDES]
+    own_geometries = [geometry.within(side) for side in SIDES]
     for own_geometry, weights in zip(own_geometries, problem.weights, strict=True):  # these are solved last
         lanes_for(own_geometry).require_room(len(weights) if weights.strides[0] else 1)
 

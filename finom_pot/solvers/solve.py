@@ -7,7 +7,6 @@ import numpy as np
 
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.geometry.reading import within
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers import route as routes
 from finom_pot.solvers.barycenter.dual import newton_barycenter
@@ -58,5 +57,5 @@ def solve_barycenter(problem: Problem, stopping: Stopping, method: Method) -> tu
     arguments = Kernel(geometry, problem.reg, problem.threads), problem.weights[SOURCE] / masses, shares, history
     if route.name == "barycenter_newton":
         return newton_barycenter(*arguments, route), history, route
-    own = Kernel(within(geometry, TARGET), problem.reg, problem.threads) if problem.debiased else None
+    own = Kernel(geometry.within(TARGET), problem.reg, problem.threads) if problem.debiased else None
     return project(*arguments, own), history, route

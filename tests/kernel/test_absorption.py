@@ -8,10 +8,10 @@ from scipy.special import logsumexp
 import finom_pot as fp
 from finom_pot.core.kernel import NativeKernel
 from finom_pot.core.types import SIDES, SOURCE
-from finom_pot.geometry.cost import read_cost
 from finom_pot.kernel import iteration
 from finom_pot.kernel.iteration import Iteration
 from finom_pot.kernel.kernel import Kernel
+from finom_pot.request.cost import read_cost
 
 pytestmark = pytest.mark.filterwarnings("ignore:divide by zero")
 

@@ -23,7 +23,6 @@ from finom_pot.geometry.recognition.point_set import find_point_set
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import epsilon_of, finite_array, float_array, library_of, real_array
 from finom_pot.inputs.containers import opened
-from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.labels import Dimension, dimensions_of
 from finom_pot.inputs.style import Style
 from finom_pot.inputs.units import as_number_in_unit_of
@@ -78,16 +77,6 @@ class Cost(NamedTuple):
             elif given:
                 grids[side] = grid_of_axes([given.get(k, grid.nodes(k)) for k in range(len(grid.axes))], "xy"[side])
         return checked(replace(self.geometry, grids=(grids[0], grids[1])))
-
-
-def within(geometry: Geometry, side: int) -> Geometry:
-    """Return the geometry from one side's grid to itself. Warn where a dense matrix did not settle that."""
-    if geometry.fit and geometry.has_blind_axis():
-        warn_caller(
-            "This needs the distances within a grid, and a dense `M` does not fix them where the two grids "
-            "do not overlap. Unless they are 1D meshes, the result may be off. Pass GridCost(x, y) instead."
-        )
-    return geometry if geometry.grids[0] is geometry.grids[1] else geometry.between(side, side)
 
 
 def split_axes(nodes: Any) -> list[Any]:

@@ -7,7 +7,6 @@ import numpy as np
 from finom_pot.geometry.geometry import Fit, Geometry
 from finom_pot.geometry.grid import Grid
 from finom_pot.geometry.points import enclosing_grid
-from finom_pot.geometry.reading import Cost, Nodes
 from finom_pot.inputs.labels import Dimension, index_of_rows
 from finom_pot.inputs.style import Style
 from finom_pot.pickles.format import (
@@ -19,6 +18,7 @@ from finom_pot.pickles.format import (
     StoredTrackedNodes,
     stored_labels,
 )
+from finom_pot.request.reading import Cost, Nodes
 
 
 def stored_cost(cost: Cost, attributes: dict[str, Any]) -> StoredCost:

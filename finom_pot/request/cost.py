@@ -12,8 +12,16 @@ from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.geometry.lazy_matrix import LazyMatrix, is_array
 from finom_pot.geometry.metrics import read_metric
-from finom_pot.geometry.point_lists import Points, in_one_order, joined
-from finom_pot.geometry.reading import (
+from finom_pot.inputs import scalars, tracing
+from finom_pot.inputs.arrays import finite_array
+from finom_pot.inputs.containers import opened
+from finom_pot.inputs.errors import entry_point, warn_caller
+from finom_pot.inputs.style import Style
+from finom_pot.inputs.units import in_one_unit, unit_of
+from finom_pot.pickles import old_releases
+from finom_pot.pickles.format import StoredCost, require_known_format
+from finom_pot.request.point_lists import Points, in_one_order, joined
+from finom_pot.request.reading import (
     Cost,
     Nodes,
     checked,
@@ -23,16 +31,8 @@ from finom_pot.geometry.reading import (
     read_matrix,
     split_axes,
 )
-from finom_pot.geometry.stated_units import warn_of_stated_units
-from finom_pot.geometry.stored import restored_cost, stored_cost
-from finom_pot.inputs import scalars, tracing
-from finom_pot.inputs.arrays import finite_array
-from finom_pot.inputs.containers import opened
-from finom_pot.inputs.errors import entry_point, warn_caller
-from finom_pot.inputs.style import Style
-from finom_pot.inputs.units import in_one_unit, unit_of
-from finom_pot.pickles import old_releases
-from finom_pot.pickles.format import StoredCost, require_known_format
+from finom_pot.request.stated_units import warn_of_stated_units
+from finom_pot.request.stored import restored_cost, stored_cost
 
 
 def read_nodes(x: Any, y: Any, metric: Any) -> list[Any]:

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
-from finom_pot.geometry.cost import GridCost, read_cost
 from finom_pot.geometry.lazy_matrix import LazyMatrix, is_array
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import finite_array
 from finom_pot.inputs.errors import entry_point, warn_caller
 from finom_pot.inputs.style import Style
 from finom_pot.kernel.coupling import Coupling
+from finom_pot.request.cost import GridCost, read_cost
 
 _FLOAT_TYPES = (float, np.float32, np.float64)
 
