@@ -10,8 +10,8 @@ NATIVE_HEADERS := $(sort $(wildcard tests/native/*.h))
 C_FILES := $(CORE) $(CORE_HEADERS) $(NATIVE_CHECKS) $(NATIVE_HEADERS) $(wildcard tools/*.[ch])
 
 .PHONY: help demo test lint format bench bench-check report docs examples all-extras clean wheels wheel-check \
-	oldest-check python-check workflow-check native-check warnings-check sanitize thread-check windows-check arm-check avx512-check \
-	arm-wheel-check eight-lanes-check bochs-check
+	oldest-check python-check free-threaded-check workflow-check native-check warnings-check sanitize thread-check \
+	windows-check arm-check avx512-check arm-wheel-check eight-lanes-check bochs-check
 
 help: ## list the targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "%-19s%s\n", $$1, $$2 }'
@@ -151,6 +151,13 @@ oldest-check: build/wheels/$(LINUX).done build/oldest/ready ## test Linux's whee
 
 python-check: ## run `make demo test` in a fresh copy, with OTHER_PYTHON and the newest dependencies
 	tools/check_python.sh $(OTHER_PYTHON) build/other-python
+
+build/free-threaded/cpython/bin/python:
+	tools/install_conda.sh build/free-threaded/cpython python-freethreading=3.14
+
+# Importing POT would switch the interpreter lock on again, unless PYTHON_GIL forbids it.
+free-threaded-check: build/free-threaded/cpython/bin/python ## the same on Python 3.14t, without the interpreter lock
+	PYTHON_GIL=0 tools/check_python.sh $< build/free-threaded/checkout
 
 build/actionlint/bin/actionlint:
 	tools/install_conda.sh build/actionlint actionlint

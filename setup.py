@@ -3,6 +3,8 @@
 Linux and macOS build with their own compiler. Windows builds with zig, since the core is written in GNU C, which
 Microsoft's compiler does not read. zig also builds for any platform in ZIG_TARGETS from any other, as `make wheels` has
 it do. For that, FINOM_POT_PLATFORM names the platform, and FINOM_POT_PLATFORM_PYTHON a folder with its CPython 3.11.
+
+One wheel serves every CPython from 3.11 on, through the stable ABI. A free-threaded Python builds one for itself alone.
 """
 
 import os
@@ -23,9 +25,13 @@ ZIG_TARGETS = {
     "macosx_11_0_x86_64": "x86_64-macos.11.0",
 }
 
+FREE_THREADED = bool(sysconfig.get_config_var("Py_GIL_DISABLED"))
+
 # PLATFORM is the tag that zig builds for, or None if the system's own compiler builds.
 if PLATFORM := os.environ.get("FINOM_POT_PLATFORM"):
     PLATFORM_PYTHON = Path(os.environ["FINOM_POT_PLATFORM_PYTHON"])
+    if FREE_THREADED:
+        sys.exit("Wheels for the stable ABI cannot be built by a free-threaded Python. Use an ordinary one.")
 elif sys.platform == "win32":
     PLATFORM, PLATFORM_PYTHON = sysconfig.get_platform().replace("-", "_"), Path(sys.base_prefix)
 if PLATFORM and PLATFORM not in ZIG_TARGETS:
@@ -48,7 +54,12 @@ class BuildWithZig(build_ext):
         # 2. Windows links to Python's library. The other systems find Python's functions when the module is loaded.
         #    Python 3.11's headers define MS_WIN64 only for Microsoft's compiler, and assume 32-bit pointers without it.
         if PLATFORM.startswith("win"):
-            command += ["-DMS_WIN64=", f"-I{PLATFORM_PYTHON / 'include'}", PLATFORM_PYTHON / "libs/python3.lib"]
+            command += ["-DMS_WIN64=", f"-I{PLATFORM_PYTHON / 'include'}"]
+            if FREE_THREADED:  # Windows has one set of headers for both kinds of Python.
+                library = f"python{sys.version_info.major}{sys.version_info.minor}t.lib"
+                command += ["-DPy_GIL_DISABLED=1", PLATFORM_PYTHON / "libs" / library]
+            else:
+                command += [PLATFORM_PYTHON / "libs/python3.lib"]
         else:
             command += [f"-I{PLATFORM_PYTHON / 'include/python3.11'}", "-lm"]
         if PLATFORM.startswith("macosx"):
@@ -63,8 +74,14 @@ class BuildWithZig(build_ext):
         self.copy_file(linked, module)
 
 
+wheel_tags = {}
+if not FREE_THREADED:
+    wheel_tags["py_limited_api"] = "cp311"
+if PLATFORM:
+    wheel_tags["plat_name"] = PLATFORM
+
 setup(
     cffi_modules=["c_src/build_extension.py:builder"],
     cmdclass={"build_ext": BuildWithZig} if PLATFORM else {},
-    options={"bdist_wheel": {"py_limited_api": "cp311"} | ({"plat_name": PLATFORM} if PLATFORM else {})},
+    options={"bdist_wheel": wheel_tags},
 )

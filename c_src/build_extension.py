@@ -1,12 +1,14 @@
 """Describes the extension module to cffi, in API mode."""
 
 import re
+import sysconfig
 from pathlib import Path
 
 from cffi import FFI
 
 SOURCE = Path("c_src")  # setuptools wants paths that are relative to the project's root.
 INTERFACE = sorted(SOURCE.glob("finom*.h"))
+STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")  # A free-threaded Python cannot load that of 3.11.
 
 builder = FFI()
 builder.cdef(re.sub(r"(?m)^#.*$", "", "".join(header.read_text("utf-8") for header in INTERFACE)))
@@ -20,6 +22,6 @@ builder.set_source(
     # The exact sums in wide.h rely on the compiler fusing nothing by itself.
     extra_compile_args=["-std=c11", "-O3", "-g0", "-ffp-contract=off", "-fvisibility=hidden", "-pthread"],
     extra_link_args=["-pthread"],
-    define_macros=[("Py_LIMITED_API", "0x030B0000")],
-    py_limited_api=True,
+    define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
+    py_limited_api=STABLE_ABI,
 )

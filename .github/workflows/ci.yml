@@ -18,6 +18,7 @@ jobs:
         include:
           - { targets: lint demo docs bench-check }
           - { targets: all-extras test, test_all: "1" }
+          - { targets: free-threaded-check }
           - { targets: -j4 native-check }
           - { targets: -j4 workflow-check wheel-check oldest-check eight-lanes-check }
     steps:
