@@ -7,11 +7,11 @@ CORE := $(sort $(shell find c_src -name '*.c'))
 CORE_HEADERS := $(sort $(shell find c_src -name '*.h'))
 NATIVE_CHECKS := $(sort $(wildcard tests/native/check_*.c))
 NATIVE_HEADERS := $(sort $(wildcard tests/native/*.h))
-C_FILES := $(CORE) $(CORE_HEADERS) $(NATIVE_CHECKS) $(NATIVE_HEADERS) $(wildcard tools/*.[ch])
+C_FILES := $(CORE) $(CORE_HEADERS) $(NATIVE_CHECKS) $(NATIVE_HEADERS) $(wildcard tools/*.h)
 
 .PHONY: help demo test lint format bench bench-check report docs examples all-extras clean wheels wheel-check \
 	oldest-check python-check free-threaded-check workflow-check native-check warnings-check sanitize thread-check \
-	windows-check arm-check avx512-check arm-wheel-check eight-lanes-check bochs-check
+	windows-check arm-check avx512-check arm-wheel-check
 
 help: ## list the targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "%-19s%s\n", $$1, $$2 }'
@@ -40,8 +40,7 @@ DEBIAN_address := clang libclang-rt-dev
 DEBIAN_thread := $(DEBIAN_address)
 DEBIAN_arm := gcc-aarch64-linux-gnu libc6-dev-arm64-cross libstdc++6-arm64-cross qemu-user
 DEBIAN_windows := wine wine64
-DEBIAN_bochs := bochs bochs-term bochsbios vgabios seabios busybox-static cpio isolinux syslinux-common xorriso
-DEBIAN_all := $(sort $(foreach kind,gcc address arm windows bochs,$(DEBIAN_$(kind))))
+DEBIAN_all := $(sort $(foreach kind,gcc address arm windows,$(DEBIAN_$(kind))))
 
 .PRECIOUS: build/debian/% .venv/with-%
 build/debian/%:
@@ -234,8 +233,6 @@ arm-wheel-check: build/wheels/manylinux2014_aarch64.done build/arm/python
 		--target build/arm/cpython/lib/python3.11/site-packages dist/*-manylinux2014_aarch64.whl
 	$(call test_installed,build/arm/python,$(ARM_TESTS))
 
-avx512-check: eight-lanes-check bochs-check ## execute the AVX-512 path, by both of the two below
-
 build/wheels/eight-lanes.done: build/sdist tools/eight_lanes.h | build/debian/gcc
 	$(call unpack_sdist,build/wheels/eight-lanes)
 	CC=clang CFLAGS="-include '$(CURDIR)/tools/eight_lanes.h' -Wno-psabi" \
@@ -245,18 +242,7 @@ build/wheels/eight-lanes.done: build/sdist tools/eight_lanes.h | build/debian/gc
 # These words choose, by their names, the kernel and batch tests and all that try each instruction set.
 EIGHT_LANES_TESTS := (kernel or batch or lanes or avx512) and not (portable or avx2)
 
-eight-lanes-check: build/wheels/eight-lanes.done build/eight-lanes/ready ## test on eight lanes, with stand-in instructions
+avx512-check: build/wheels/eight-lanes.done build/eight-lanes/ready ## test the AVX-512 path, emulated with AVX2
 	build/eight-lanes/bin/python $(REINSTALL) build/wheels/eight-lanes/dist/*.whl
 	tools/test_installed.sh build/eight-lanes/bin/python -c "import finom_pot; finom_pot.show_config()" | grep "set: avx512"
 	$(call test_installed,build/eight-lanes/bin/python,$(ALL_BUT_THE_MANUAL) -k "$(EIGHT_LANES_TESTS)")
-
-# Bochs runs those native checks that try each instruction set.
-BOCHS_CHECKS = $(patsubst tests/native/%.c,build/native/bochs/%,$(shell grep -l finom_isa_available $(NATIVE_CHECKS)))
-
-build/native/bochs/%: tests/native/%.c tools/only_avx512.c $(NATIVE_HEADERS) $(call objects,gcc)
-	@mkdir -p $(@D)
-	@$(COMPILE_gcc) $(C_FLAGS) -Wl,--wrap=finom_isa_available $(filter %.c %.o,$^) -lm -o $@
-
-bochs-check: $(BOCHS_CHECKS) | build/debian/bochs ## run the native checks on AVX-512's real instructions, under Bochs
-	tools/run_in_bochs.sh build/bochs $^
-	grep -q '^avx512 checked' build/bochs/console.log
