@@ -19,6 +19,7 @@ LAYERS = [
     "autodiff",
     "request",
     "results",
+    "plotting",
     "api",
     "patching",
 ]

@@ -1,14 +1,40 @@
 """`plot_transport`: a picture of what moves where."""
 
+from types import SimpleNamespace
 from typing import Any
 
 from finom_pot.core.errors import BadTypeError
 from finom_pot.inputs.errors import entry_point
-from finom_pot.request.fields import read_fields
-from finom_pot.results.pictures.drawing import draw_transport, require_axes
+from finom_pot.inputs.geography import is_latitude, is_longitude
+from finom_pot.plotting.description import AxisDescription, Description
+from finom_pot.plotting.drawing import draw_transport, require_axes, require_drawable
+from finom_pot.request.fields import Fields, read_fields
+from finom_pot.results.distances import transport
 
 _READING = ("metric", "period", "axis", "dim")
 _SOLVING = ("rtol", "progress", "n_threads")
+
+
+def _name_of(weights: Any) -> str:
+    name = getattr(weights, "name", None)
+    return name if isinstance(name, str) else ""
+
+
+def _describe(fields: Fields, a: Any, b: Any) -> Description:
+    axes = []
+    for name, unit in zip(fields.names, fields.units, strict=True):
+        coordinate = SimpleNamespace(name=name, attrs={"units": unit})
+        axes.append(
+            AxisDescription(
+                name=name, unit=unit, is_longitude=is_longitude(coordinate), is_latitude=is_latitude(coordinate)
+            )
+        )
+    return Description(
+        side_names=(_name_of(a), _name_of(b)),
+        axes=tuple(axes),
+        has_nodes=fields.has_nodes,
+        are_points=fields.are_points,
+    )
 
 
 @entry_point
@@ -66,4 +92,6 @@ def plot_transport(a: Any, b: Any, x: Any = None, y: Any = None, *, ax: Any = No
         )
     require_axes(ax)
     fields = read_fields(a, b, x, y, **{name: options[name] for name in _READING if name in options})
-    return draw_transport(ax, fields, (a, b), **{name: options[name] for name in _SOLVING if name in options})
+    require_drawable(fields.cost.geometry, fields.batch_shape)
+    solution = transport(fields, options.get("rtol", 0), options.get("progress", False), options.get("n_threads"))
+    return draw_transport(ax, solution, _describe(fields, a, b))

@@ -1,12 +1,11 @@
 """The words on a picture: its title, its axes' labels and ticks, and the names of the two sides."""
 
 import math
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
 
-from finom_pot.results.pictures.scene import Axis, Scene
+from finom_pot.plotting.scene import Axis, Scene
 
 _KM_PER_DEGREE = 111.195
 
@@ -35,11 +34,12 @@ class _CompassFormatter(Formatter):
         return f"{abs(degrees):.9g}°{self._letters[int(degrees > 0)] if degrees % 180 else ''}"
 
 
-def names_of(a: Any, b: Any) -> tuple[str, str]:
-    """Return the names of two Series or DataArrays, if they tell them apart."""
-    first, second = (getattr(each, "name", None) for each in (a, b))
-    usable = all(isinstance(name, str) and name and not name.startswith("_") for name in (first, second))
-    return (str(first), str(second)) if usable and first != second else ("a", "b")
+def legend_names(names: tuple[str, str]) -> tuple[str, str]:
+    """Return the caller's names for the two sides if they tell them apart, and otherwise "a" and "b"."""
+    are_shown = all(name and not name.startswith("_") for name in names)  # Matplotlib hides a name such as "_x"
+    if are_shown and names[0] != names[1]:
+        return names
+    return "a", "b"
 
 
 def _figures(value: float, digits: int) -> str:

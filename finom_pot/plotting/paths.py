@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from finom_pot.core.types import FloatArray
-from finom_pot.results.pictures.scene import Moves, Scene
+from finom_pot.plotting.scene import Moves, Scene
 
 
 def unit_vectors(points: FloatArray) -> FloatArray:

@@ -10,8 +10,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import ScaledTranslation
 
 from finom_pot.core.types import FloatArray
-from finom_pot.results.pictures.paths import copies_in_frame, positions, travelling
-from finom_pot.results.pictures.scene import Moves, Scene
+from finom_pot.plotting.paths import copies_in_frame, positions, travelling
+from finom_pot.plotting.scene import Moves, Scene
 
 _INK = "0.1"
 _FEW_MOVES = 120

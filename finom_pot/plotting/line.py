@@ -6,8 +6,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from finom_pot.core.types import SIDES, FloatArray
-from finom_pot.results.pictures.paths import box_around, copies_in_frame, frame_around
-from finom_pot.results.pictures.scene import COLOURS, Moves, Scene
+from finom_pot.plotting.paths import box_around, copies_in_frame, frame_around
+from finom_pot.plotting.scene import COLOURS, Moves, Scene
 
 _BAND = 0.35  # half the height of the band of matches, where the highest weight has a height of 1
 _MOST_MATCHES = 80

@@ -10,10 +10,10 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.results.pictures.arrows import draw_arrows
-from finom_pot.results.pictures.cells import Cells, cells_of
-from finom_pot.results.pictures.paths import box_around, frame_around
-from finom_pot.results.pictures.scene import COLOURS, Scene
+from finom_pot.plotting.arrows import draw_arrows
+from finom_pot.plotting.cells import Cells, cells_of
+from finom_pot.plotting.paths import box_around, frame_around
+from finom_pot.plotting.scene import COLOURS, Scene
 
 _EMPTY = "0.85"
 _BAR_INCHES = 0.14  # the colour bar's width

@@ -8,8 +8,8 @@ from scipy.ndimage import binary_opening, gaussian_filter
 from scipy.spatial import KDTree
 
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.results.pictures.paths import box_around, unit_vectors
-from finom_pot.results.pictures.scene import Scene
+from finom_pot.plotting.paths import box_around, unit_vectors
+from finom_pot.plotting.scene import Scene
 
 _FEW_POINTS = 300  # of a mesh: so many are clearer as markers
 _FEW_SAMPLES = 3000  # of both sides: more markers would hide each other

@@ -1,16 +1,13 @@
 """What a picture shows: one pair and its plan, turned so that the first coordinate runs across and the second up."""
 
 import math
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
-from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.geometry.geometry import Geometry
-from finom_pot.inputs.geography import is_latitude, is_longitude
-from finom_pot.request.fields import Fields
+from finom_pot.plotting.description import Description
 from finom_pot.solvers.exact.solution import ExactSolution
 
 COLOURS = "#c43c39", "#2f79b5"  # of a, which leaves, and of b, which arrives
@@ -53,32 +50,17 @@ class Scene(NamedTuple):
         return np.array_equal(self.points[SOURCE], self.points[TARGET])
 
 
-def require_drawable(fields: Fields) -> None:
-    """Raise unless the fields are one pair, on a line or a surface."""
-    if (pairs := math.prod(fields.batch_shape)) != 1:
-        raise BadValueError(
-            f"A picture shows one pair, but `a` and `b` hold {pairs}, in the shape {fields.batch_shape}. "
-            "Select one first, as with a[0] or a.isel(time=0)."
-        )
-    if (count := np.count_nonzero(fields.cost.geometry.spans)) > 2:
-        raise BadValueError(
-            f"A picture has two axes, but mass moves along {count}. Take a slice of `a` and `b`, or sum them over the "
-            "other axes. For points, pass two columns of `x` and `y`."
-        )
-
-
-def _across_and_up(fields: Fields) -> list[int]:
+def _across_and_up(geometry: Geometry, description: Description) -> list[int]:
     """Choose the geometry's axes to draw. An array's last axis runs across, and so does a table's first column."""
-    geometry = fields.cost.geometry
     if geometry.metric == "great_circle":
         return [1, 0]
     drawn = [k for k, span in enumerate(geometry.spans) if span] or [geometry.ndim - 1]
     if len(drawn) == 1:
         return drawn
-    first, second = (SimpleNamespace(name=fields.names[k], attrs={"units": fields.units[k]}) for k in drawn)
-    if is_longitude(first) or is_longitude(second) or is_latitude(first):
-        return drawn if is_longitude(first) else drawn[::-1]
-    return drawn if fields.are_points else drawn[::-1]
+    first, second = (description.axes[k] for k in drawn)
+    if first.is_longitude or second.is_longitude or first.is_latitude:
+        return drawn if first.is_longitude else drawn[::-1]
+    return drawn if description.are_points else drawn[::-1]
 
 
 def _wrapped(values: FloatArray, start: float, period: float) -> FloatArray:
@@ -104,13 +86,13 @@ def _period(geometry: Geometry, axis: int) -> float:
     return 360.0 if geometry.metric == "great_circle" and axis == 1 else geometry.periods[axis]
 
 
-def make_scene(fields: Fields, solution: ExactSolution) -> Scene:
-    geometry = fields.cost.geometry
+def make_scene(solution: ExactSolution, description: Description) -> Scene:
+    geometry = solution.problem.geometry
     rows, columns, masses = solution.plan(0)
     axes, coordinates, starts, ends = [], [], [], []
-    for k in _across_and_up(fields):
+    for k in _across_and_up(geometry, description):
         values, period = np.concatenate([grid.coordinate(k) for grid in geometry.grids]), _period(geometry, k)
-        axes.append(Axis(fields.names[k], fields.units[k], period, _origin(values, period)))
+        axes.append(Axis(description.axes[k].name, description.axes[k].unit, period, _origin(values, period)))
         values = _cut_open(values, period) if period < math.inf else values
         start, end = values[rows], values[geometry.shape[SOURCE] + columns]
         coordinates.append(values)
@@ -124,5 +106,5 @@ def make_scene(fields: Fields, solution: ExactSolution) -> Scene:
         tuple(not grid.scattered for grid in geometry.grids),
         Moves(np.column_stack(starts), np.column_stack(ends), masses).select(masses > _ROUNDING),
         geometry.metric,
-        not fields.has_nodes,
+        not description.has_nodes,
     )

@@ -1,1 +1,0 @@
-"""Pictures of the transport between one pair. `drawing.py` is the way in."""
