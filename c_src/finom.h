@@ -10,7 +10,8 @@
 enum { FINOM_SOURCE, FINOM_TARGET };
 enum { FINOM_MAX_AXES = 32, FINOM_MAX_THREADS = 64 };
 
-/* Entry k is mantissa[k] 2^exponent[k], with whole exponents. Plain arithmetic reads no exponent. */
+/* A vector of plain or of wide numbers. A wide number is mantissa[k] 2^exponent[k], with an integer exponent that is
+   stored as a double, so it neither overflows nor underflows. A plain number is the double mantissa[k] alone. */
 typedef struct {
     double *mantissa, *exponent;
 } finom_vector;
@@ -41,60 +42,65 @@ finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_a
                                int isa, int threads);
 void finom_kernel_free(finom_kernel *kernel);
 
-/* The kernel's vectors are packed: they lie in the order that the sweeps read, which is the same in plain and wide
-   arithmetic. A node's slot is the sum of its offsets over the axes. Slots that hold no node must hold no mass. */
+/* The kernel's vectors are "packed": their entries lie in the order in which the SIMD product reads them, which is the
+   same in plain and wide arithmetic. An index into a packed vector is a "slot". A node's slot is the sum of its offsets
+   over the axes. Slots that hold no node are padding, and must hold no mass. */
 int64_t finom_packed_size(const finom_kernel *kernel, int side);
-void finom_slot_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets /* axis size */);
+void finom_slot_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets /* out: one for each node */);
 
 /* Packing sets packed[slots[k]] = values[k * step] for k < count. Unpacking sets values[k] = packed[slots[k]]. */
 void finom_pack(int64_t count, const int64_t *slots, const double *values, int64_t step, double *packed, int threads);
 void finom_unpack(int64_t count, const int64_t *slots, const double *packed, double *values, int threads);
 
-/* Builds an absorbed kernel: 2^absorbed[source] K 2^absorbed[target] in plain arithmetic, for whole numbers that
-   keep all entries below about 1. It replaces the wide `original` at nearly the plain cost. It borrows `original`,
-   with its scratch space, and the two packed arrays. Returns NULL when memory runs out. */
+/* Builds an absorbed kernel, which is diag(2^absorbed[source]) K diag(2^absorbed[target]) in plain doubles. The
+   integers in `absorbed` take over the magnitude of the scalings, and keep all entries below about 1. So this kernel
+   does the work of the wide `original` at nearly the cost of a plain one. It borrows `original`, with its scratch
+   space, and the two packed arrays. Returns NULL when memory runs out. */
 finom_kernel *finom_absorbed_new(const finom_kernel *original, double *const *absorbed);
 
-/* Chooses the exponents that `kernel` absorbs. Call it before that kernel's first use, and whenever it runs out of
-   range. Afterwards the wide `scaling` on `side`, over 2^absorbed[side], is below 2, and its product with the kernel
-   is at least about 1 at every node. */
+/* Chooses the exponents of the absorbed `kernel`. Call it before that kernel's first use, and whenever the scalings
+   leave the range of its doubles. Afterwards the wide `scaling` on `side`, over 2^absorbed[side], is below 2, and its
+   product with the kernel is at least about 1 at every node. */
 void finom_absorb(finom_kernel *original, finom_kernel *kernel, int side, finom_vector scaling);
 
 /* The input or the output of finom_log_product: logarithms, in the caller's order of the points. */
 typedef struct {
     double *logs;
-    const int64_t *points;   /* by slot: the index into `logs`, or -1 */
-    const double *exponents; /* by slot, or NULL: whole numbers, which keep large logarithms from costing digits */
+    const int64_t *points; /* for each packed slot, the index into `logs`, or -1 for padding */
+    /* For each packed slot, an integer power of two that is kept out of `logs` to save their digits; may be NULL. */
+    const double *exponents;
 } finom_logs;
 
-/* Sets out = log(2^exponents K 2^exponents exp(in)) on `side`, and 0 where that sum is empty. A kernel that is not
-   wide returns false, and spoils `out`, if its range does not suffice. Otherwise all kernels give the same bits. */
+/* Sets out = log(2^exponents K 2^exponents exp(in)) on `side`, and 0 where that sum is empty. A kernel that is not wide
+   returns false, and leaves garbage in `out`, if doubles could overflow or underflow. Otherwise all kernels give the
+   same bits. */
 bool finom_log_product(finom_kernel *kernel, int side, finom_logs in, finom_logs out);
 
 /* ---- Sinkhorn's iteration ---- */
 
 typedef struct {
-    const double *mass[2];   /* by side, each of total 1 */
-    finom_vector scaling[2]; /* by side; the one that was updated last is valid on entry and on return */
-    int64_t half_steps;      /* made so far; the even ones update the target's scaling */
-    double limit;            /* the largest sum of scalings that plain arithmetic may meet */
+    const double *mass[2];   /* by side: the packed weights, which sum to 1 */
+    finom_vector scaling[2]; /* u and v; the one that was updated last is valid on entry and on return */
+    int64_t half_steps;      /* updates of u or v made so far; the even ones update v */
+    double limit;            /* the largest sum of a scaling at which plain doubles are still accurate */
     int64_t period;          /* the error is checked after iterations 0, period, 2 period and so on */
     double threshold;        /* stop at an error below this */
-    double *errors;          /* out: the column error at each check of this call */
+    double *errors;          /* out: the L2 error of the plan's column sums at each check of this call */
     int64_t checks;          /* out: how many errors this call wrote */
 } finom_sinkhorn_state;
 
 enum { FINOM_PAUSED, FINOM_CONVERGED, FINOM_OUT_OF_RANGE };
 
-/* Runs Sinkhorn's iteration until `iterations` are done in all, and returns why it stopped. The scalings are plain
-   for a plain kernel, and wide for a wide or an absorbed one. Any kernel can take over from one that is out of
-   range. Powers of two are exact, so all kernels give the same bits, however a run is split into calls. */
+/* Runs Sinkhorn's iteration until `iterations` are done in all, and returns why it stopped. The scalings are plain for
+   a plain kernel, and wide for a wide or an absorbed one. After FINOM_OUT_OF_RANGE, the run can continue with another
+   kernel. Powers of two are exact, so all kernels give the same bits, however a run is split into calls. */
 int finom_sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t iterations);
 
 /* ---- Newton's linear system ---- */
 
-/* A round trip goes from the target to the source and back: out = diag(inner) K' diag(outer) K diag(inner) in. All
-   vectors are packed. `outer` is on the source, and the others are on the target. */
+/* Sets out = diag(inner) K' diag(outer) K diag(inner) in, which is the dense part of Newton's Hessian. It is called a
+   round trip because it goes from the target to the source and back. All vectors are packed. `outer` is on the source,
+   and the others are on the target. */
 void finom_round_trip(finom_kernel *kernel, finom_vector outer, finom_vector inner, const double *in, double *out);
 
 typedef struct finom_multigrid finom_multigrid;
@@ -106,13 +112,13 @@ typedef struct {
     double squared_residual;
     double threshold;           /* stop at a squared residual no larger than this */
     finom_multigrid *multigrid; /* the preconditioner, or NULL */
-    const double *weights;      /* the multigrid's weights */
+    const double *weights;      /* the `weights` argument of finom_multigrid_precondition */
     double *preconditioned;     /* room for the preconditioned residual */
-    double alignment;           /* the last residual times its preconditioned form; at first 0 */
+    double rho;                 /* the inner product of the last residual with its preconditioned form; at first 0 */
 } finom_cg_state;
 
-/* Makes up to `products` steps of conjugate gradients, and returns how many. It stops early at the threshold, or
-   when only rounding is left. */
+/* Makes up to `products` steps of conjugate gradients, and returns how many. It stops early at the threshold, or when
+   the curvature along the search direction is lost in rounding. */
 int64_t finom_conjugate_gradients(finom_kernel *kernel, finom_cg_state *state, int64_t products);
 
 /* Solves (Laplacian of the plan's bipartite graph + diag(damping)) x = values exactly, and writes x over `values`.
@@ -124,34 +130,38 @@ bool finom_line_solve(const finom_kernel *kernel, const finom_vector *scaling, d
 /* ---- Newton's step ---- */
 
 typedef struct {
-    double first_radius;  /* the trust radius bounds how far a step moves any node's potential, in units of reg */
-    double least_damping; /* times a node's mass; it pins the potential of a cluster that exchanges no mass */
-    int most_trials;      /* step lengths that one line search may try */
+    double first_radius; /* the trust radius bounds how far a step moves any node's potential, in units of reg */
+    /* The least damping of a node, over its mass; it keeps the Hessian regular where nodes exchange no mass. */
+    double least_damping;
+    int most_trials; /* step lengths that one line search may try */
 } finom_newton_rules;
 
 extern const finom_newton_rules finom_newton;
 
-/* Returns 1 if a trial step is accepted, and otherwise the factor by which to shorten it. `promised` is the step's
-   length times the objective's slope, `gain` is the objective's actual rise, and `rounding` is that rise's error. */
+/* Returns 1 if the line search accepts a trial step, and otherwise the factor by which to shorten it. `promised` is the
+   step's length times the objective's directional derivative, `gain` is the objective's actual rise, and `rounding` is
+   that rise's error. */
 double finom_step_shrinkage(double promised, double gain, double rounding);
 
-/* Returns the trust radius that follows a step of `length`, which is 1 for a full step and 0 for a rejected one. */
+/* Returns the trust radius that follows a Newton step of `length`, which is 1 for a full step and 0 for a rejected
+   one. */
 double finom_next_radius(double radius, double length);
 
 /* ---- One axis at a time, on wide arrays in C order ---- */
 
 enum { FINOM_BY_DISTANCE = 1, FINOM_BY_SIGN = 2 };
 
-/* A product along the middle axis, from the shape (outer, from.size, inner) to (outer, to.size, inner). Entry [o, i,
-   k] is the sum over j of w K[i, j] in[o, j, k], where `weighting` puts |to_i - from_j|, its sign, both or neither
-   into w. A vector that is only read may be plain, and then its subnormal entries count as 0. */
+/* A product with the kernel along the middle axis of an array, from the shape (outer, from.size, inner) to (outer,
+   to.size, inner). Entry [o, i, k] is the sum over j of w K[i, j] in[o, j, k], where `weighting` puts |to_i - from_j|,
+   its sign, both or neither into w. A vector that is only read may be plain, and then its subnormal entries count as
+   0. */
 typedef struct {
     finom_axis from, to;
     int64_t outer, inner;
     double rate;
     int weighting;
     finom_vector in, out; /* `out` receives the product, unless there are totals */
-    double *totals;       /* NULL, or by o and k: `scale` times the sum over i of `out` times the product */
+    double *totals; /* NULL, or (outer, inner): receives `scale` times the sum over i of `out` times the product */
     double scale;
 } finom_axis_job;
 
@@ -168,7 +178,7 @@ typedef struct {
 typedef struct {
     char *data;
     int64_t row_stride, column_stride; /* in bytes */
-    bool single;                       /* float, not double */
+    bool single;                       /* whether the entries are floats, and not doubles */
 } finom_matrix;
 
 /* Writes the dense plan diag(u) K diag(v) into `out`, whose rows are contiguous. Returns false when memory runs out. */

@@ -17,22 +17,23 @@ typedef struct {
     const finom_flow_axis *axes;
 } finom_flow_grid;
 
-/* Merges two ascending axes into their distinct nodes, and returns how many those are. */
+/* Writes the distinct nodes of two ascending axes to `merged`, and returns how many those are. `first_places` and
+   `second_places` receive the index in `merged` of each axis's own nodes. */
 int64_t finom_merge_axes(finom_axis first, finom_axis second, double *merged, int64_t *first_places,
                          int64_t *second_places);
 
-/* A report on one solved level of the multiscale solver. */
+/* A progress report on one of the ever finer grids that the multiscale solver has solved. */
 typedef struct {
     int64_t shape[FINOM_MAX_AXES];
     int64_t pivots;
     double cost;
 } finom_flow_level;
 
-/* A stack of pairs on one grid. */
+/* The exact transport problems of several pairs of weights, all on one grid. */
 typedef struct {
     finom_flow_job flow;
     const finom_flow_grid *grid;
-    finom_flow_level *level; /* out; unless it is NULL, the job uses one thread and pauses after each level */
+    finom_flow_level *level; /* out, or NULL; if it is given, the job uses one thread and pauses to report each level */
 } finom_grid_job;
 
 /* Works on a job for a fraction of a second, and returns its status. */

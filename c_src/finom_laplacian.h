@@ -1,5 +1,6 @@
-/* A sparse stand-in for Newton's Hessian that follows the plan edge by edge, and its rough inverse. cffi reads this
-   file too, less its preprocessor lines. Arrays over a grid's nodes are in C order. */
+/* A preconditioner for Newton's Hessian: a Laplacian on the grid, whose edges are weighted by the mass that the plan
+   moves across them, and its approximate Cholesky factorisation. cffi reads this file too, less its preprocessor lines.
+   Arrays over a grid's nodes are in C order. */
 #pragma once
 
 #include "finom.h"
@@ -19,10 +20,10 @@ void finom_add_laplacian_product(int ndim, const int64_t *shape, const double *c
 
 typedef struct finom_cholesky finom_cholesky;
 
-/* Factorises the Laplacian of a grid's conductances, plus diag(damping), roughly. Returns NULL when memory runs out.
-   `conductance` is as finom_conductances writes it, and has at most INT32_MAX entries. */
+/* Computes an approximate Cholesky factorisation of the Laplacian of a grid's conductances, plus diag(damping). Returns
+   NULL when memory runs out. `conductance` is as finom_conductances writes it, and has at most INT32_MAX entries. */
 finom_cholesky *finom_cholesky_new(int ndim, const int64_t *shape, const double *conductance, const double *damping);
 void finom_cholesky_free(finom_cholesky *factors);
 
-/* Sets out = B in, where B is symmetric, positive, and near the inverse of the factorised matrix. */
+/* Sets out = B in, where B is symmetric, positive semi-definite, and near the inverse of the factorised matrix. */
 void finom_cholesky_solve(finom_cholesky *factors, const double *in, double *out);

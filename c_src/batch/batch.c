@@ -1,12 +1,13 @@
-/* Runs a batch in plain arithmetic, and then in wide arithmetic the pairs that left its range. */
+/* Solves a batch in plain doubles, and then solves the pairs whose scalings grew too large again, in wide
+   arithmetic. */
 #include "batch/batch.h"
 #include "support/float_mode.h"
 #include "support/isa.h"
 #include "support/pool.h"
 
 enum {
-    WORK_PER_CALL = 4000000, /* cells that a thread sweeps between pauses; Newton's steps take about 0.3 s */
-    FEWEST_ITERATIONS = 10   /* assumed for each pair when the threads are counted */
+    WORK_PER_CALL = 4000000, /* grid cells that a thread processes between pauses; with Newton's method, about 0.3 s */
+    FEWEST_ITERATIONS = 10   /* the iterations assumed for each pair, to judge how many threads pay */
 };
 
 typedef iteration *const iteration_table[FINOM_BATCH_NEWTON + 1];
@@ -20,8 +21,8 @@ static iteration *const *const tables[ISA_COUNT][2] = {
 #endif
 };
 
-/* Lists the sweeps of the product toward `side`. Axes that shrink go first, so that no array on the way outgrows
-   both grids. */
+/* Lists the steps of the kernel's product toward `side`, one for each axis. Axes that shrink go first, so that no
+   intermediate array outgrows both grids. */
 static void plan_product(run *shared, int side) {
     const finom_batch *batch = shared->batch;
     const finom_axis *from = batch->sides[!side].axes, *to = batch->sides[side].axes;
@@ -57,7 +58,7 @@ static bool starts_from_flow(const finom_batch *batch) {
     return batch->method == FINOM_BATCH_RELAXED || batch->method == FINOM_BATCH_NEWTON;
 }
 
-/* Lists the nodes of both sides along one axis in ascending order, each with the decay from the one before. */
+/* Lists the nodes of both sides along one axis in ascending order, each with the kernel's value from the one before. */
 static void merge_axis(run *shared, int axis) {
     const finom_batch_side *sides = shared->batch->sides;
     const finom_axis x = sides[FINOM_SOURCE].axes[axis], y = sides[FINOM_TARGET].axes[axis];
@@ -127,8 +128,8 @@ static int64_t count_unsolved(const finom_batch *batch) {
     return count;
 }
 
-/* Prepares a run over the unsolved pairs in one arithmetic, as the batch's progress. Returns false when memory runs
-   out. */
+/* Prepares to solve the unsolved pairs in plain or in wide arithmetic, and stores that state in `batch->progress`.
+   Returns false when memory runs out. */
 static bool start_run(finom_batch *batch, bool is_wide) {
     USE_CORE_FLOAT_MODE;
     arena memory = {0};
@@ -148,7 +149,7 @@ static bool start_run(finom_batch *batch, bool is_wide) {
     return !shared->memory.failed;
 }
 
-/* Gives each idle lane the next unsolved pair. Returns whether any lane is busy. */
+/* Gives each idle SIMD lane the next unsolved pair. Returns whether any lane is busy. */
 static bool fill_lanes(run *shared, lane_group *own) {
     const finom_batch *batch = shared->batch;
     bool any_busy = false;
@@ -162,7 +163,8 @@ static bool fill_lanes(run *shared, lane_group *own) {
     return any_busy;
 }
 
-/* One thread's task: it iterates its lanes and refills them, until the pairs run out or it is time to pause. */
+/* One thread's task: it iterates on the pairs in its SIMD lanes and replaces those that are done, until the pairs run
+   out or it is time to pause. */
 static void work(void *context, int task, int64_t begin, int64_t end) {
     (void)begin, (void)end; /* pairs are taken one by one, since their work varies */
     run *shared = context;

@@ -1,5 +1,5 @@
-/* Newton's direction on a line, for a plan in each lane. A node without mass cannot be left out, since it may have
-   some in another lane: it takes no share, and is held at 0. */
+/* Newton's direction on a line, for a plan in each lane. A node without mass cannot be left out, since it may have some
+   in another lane: it gets no edges, and its unknown is 0. */
 #pragma once
 
 #include "batch/results.h"
@@ -15,8 +15,8 @@ typedef struct {
 
 _Static_assert(sizeof(equation) == VECS_PER_EQUATION * sizeof(vec), "batch.c allocates the equations by this size");
 
-/* Sets a node's links to the later nodes, whose scalings are summed by side in `later`, and adds its own scaling
-   there. */
+/* Sets the weights of a node's edges to the nodes on its right. `later` holds the kernel-weighted sum of their scalings
+   for each side, and this node's scaling is added to it. */
 INLINE void list_node(num *later, const lane_group *own, node *at, int side, int64_t cell) {
     const num scaling = num_scaled(((num *)own->factor[side])[cell], ((vec *)own->mass[side])[cell]);
     const num all = num_plus(scaling, later[side]);
@@ -27,7 +27,7 @@ INLINE void list_node(num *later, const lane_group *own, node *at, int side, int
     later[side] = all;
 }
 
-/* Sets the links of all merged nodes, from right to left. */
+/* Sets the edge weights of all nodes of both sides, from right to left. */
 static void list_nodes(const run *shared, const lane_group *own, equation *nodes) {
     num later[2] = {num_all(SCALAR_ZERO), num_all(SCALAR_ZERO)};
     for (int64_t k = shared->cells[FINOM_SOURCE] + shared->cells[FINOM_TARGET] - 1; k >= 0; k--) {
@@ -42,13 +42,13 @@ static void list_nodes(const run *shared, const lane_group *own, equation *nodes
 }
 
 typedef struct {
-    vec slope; /* of the objective along the direction */
-    vec size;  /* the direction's mean magnitude */
+    vec derivative; /* the objective's derivative along the direction */
+    vec size;       /* the direction's mean magnitude, weighted by mass */
 } direction_summary;
 
-/* Solves Newton's damped system, and leaves the direction in `columns`. The group's values must be K'u.
+/* Solves Newton's damped system, and leaves the direction in `columns`. `own->values` must be K'u.
 
-   1. Work out the plan's column sums, and each node's links.
+   1. Work out the plan's column sums, and each node's edge weights.
    2. Eliminate the nodes from left to right. Only the target's have damping and a right-hand side.
    3. Substitute back from right to left. */
 static direction_summary find_direction(const run *shared, lane_group *own, vec radius) {
@@ -61,14 +61,15 @@ static direction_summary find_direction(const run *shared, lane_group *own, vec 
         columns[cell] = marginal(mass[cell], factor[cell], kernel_sums[cell]);
 
     list_nodes(shared, own, nodes);
-    frontier cut = {0};
+    fill_in cut = {0};
     const vec stiffness = 1 / radius, least_damping = vec_all(finom_newton.least_damping);
     for (int64_t k = 0; k < count; k++) {
         const int64_t cell = shared->merged[0][k].cell;
         if (shared->merged[0][k].side == FINOM_SOURCE) {
             nodes[k].value = eliminate(&cut, &nodes[k].links, FINOM_SOURCE, vec_all(0), vec_all(0));
         } else {
-            /* The Hessian obeys a maximum principle, so this damping keeps every node's step within the radius. */
+            /* The Hessian obeys a maximum principle, so this damping keeps every node's step within the trust
+               radius. */
             const vec gradient = mass[cell] - columns[cell];
             nodes[k].value = eliminate(&cut, &nodes[k].links, FINOM_TARGET,
                                        vec_abs(gradient) * stiffness + least_damping * columns[cell], gradient);
@@ -83,7 +84,7 @@ static direction_summary find_direction(const run *shared, lane_group *own, vec 
             substitute(mean, &nodes[k].links, FINOM_SOURCE, nodes[k].value);
         } else {
             const vec step = substitute(mean, &nodes[k].links, FINOM_TARGET, nodes[k].value);
-            found.slope += (mass[cell] - columns[cell]) * step;
+            found.derivative += (mass[cell] - columns[cell]) * step;
             found.size += mass[cell] * vec_abs(step);
             columns[cell] = step;
         }

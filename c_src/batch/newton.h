@@ -3,19 +3,19 @@
 
    1. Solve Newton's system exactly, for a direction in the target's potential.
    2. Search along it, by the rule of kernel/line_search.c.
-   3. Make a Sinkhorn step, which settles the nodes that are too light for the objective to see.
+   3. Make a Sinkhorn step, which corrects the nodes that are too light for the objective to see.
 
-   The start in start.c is close enough at any reg to need no stages of epsilon-scaling. */
+   The starting potential from start.c is close enough at any reg to need no stages of epsilon-scaling. */
 #pragma once
 
 #include "batch/direction.h"
 #include "batch/sinkhorn.h"
 #include "simd/exp_log.h"
 
-#define GAIN_ROUNDING 1e-15 /* the error of a computed gain, for each unit of a step */
+#define GAIN_ROUNDING 1e-15 /* the rounding error in the objective's gain, for each unit of a step's size */
 
-/* Moves the target's potential by `length` times the direction, fits the rows, and returns the objective's gain.
-   A length of 0 leaves every bit as it was. */
+/* Moves the target's potential by `length` times the direction, makes Sinkhorn's update of u, and returns the
+   objective's gain. A length of 0 leaves every bit as it was. */
 static vec move_potential(const run *shared, lane_group *own, vec length) {
     const vec *direction = own->columns, *mass = own->mass[FINOM_TARGET];
     num *factor = own->factor[FINOM_TARGET], *values = own->values;
@@ -36,7 +36,7 @@ static vec move_potential(const run *shared, lane_group *own, vec length) {
     return gain;
 }
 
-/* Shortens each lane's step until it gains enough, and sets its radius by how that went. */
+/* The line search: shortens each lane's Newton step until the objective rises enough, and adapts its trust radius. */
 static void search_line(const run *shared, lane_group *own, direction_summary direction) {
     vec length = vec_all(1), gain = move_potential(shared, own, length);
     for (int trial = 1; trial <= finom_newton.most_trials; trial++) {
@@ -44,7 +44,7 @@ static void search_line(const run *shared, lane_group *own, direction_summary di
         bool any_short = false;
         for (int k = 0; k < WIDTH; k++) {
             const double rounding = GAIN_ROUNDING * (1 + direction.size[k]);
-            const double shrinkage = finom_step_shrinkage(length[k] * direction.slope[k], gain[k], rounding);
+            const double shrinkage = finom_step_shrinkage(length[k] * direction.derivative[k], gain[k], rounding);
             if (!own->lanes[k].is_busy || shrinkage == 1) continue;
             shorter[k] *= trial == finom_newton.most_trials ? 0 : shrinkage;
             any_short = true;
@@ -57,7 +57,7 @@ static void search_line(const run *shared, lane_group *own, direction_summary di
     for (int k = 0; k < WIDTH; k++) own->lanes[k].radius = finom_next_radius(own->lanes[k].radius, length[k]);
 }
 
-/* Starts from the target's scaling in the group's values, fits the rows exactly, and leaves K'u in the values. */
+/* Makes Sinkhorn's update of u, from the scaling v in `own->values`, and leaves K'u there. */
 static void fit_rows(const run *shared, lane_group *own) {
     product(shared, own, FINOM_SOURCE);
     fit_exactly(shared, own, FINOM_SOURCE);
@@ -69,10 +69,10 @@ static void iterate_newton(const run *shared, lane_group *own) {
     bool any_new = false;
     for (int k = 0; k < WIDTH; k++) {
         lane_state *it = &own->lanes[k];
-        if (it->iterations++ == 0) it->radius = finom_newton.first_radius, it->is_due = any_new = true;
+        if (it->iterations++ == 0) it->radius = finom_newton.first_radius, it->needs_check = any_new = true;
         radius[k] = it->radius;
     }
-    if (any_new) { /* new lanes need K'u; the others recompute theirs, bit for bit */
+    if (any_new) { /* a newly loaded pair needs K'u; the other lanes recompute theirs, bit for bit */
         const vec *mass = own->mass[FINOM_TARGET];
         num *factor = own->factor[FINOM_TARGET], *values = own->values;
         for (int64_t cell = 0; cell < shared->cells[FINOM_TARGET]; cell++)
@@ -83,5 +83,5 @@ static void iterate_newton(const run *shared, lane_group *own) {
     product(shared, own, FINOM_TARGET);
     fit_exactly(shared, own, FINOM_TARGET);
     fit_rows(shared, own);
-    finish_due_pairs(shared, own, FINOM_TARGET);
+    check_pairs(shared, own, FINOM_TARGET);
 }

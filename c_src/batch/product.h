@@ -1,17 +1,18 @@
-/* The kernel's product with a vector in each lane. */
+/* The kernel's product for a batch, where each SIMD lane holds the vector of another pair. */
 #pragma once
 
 #include "simd/panel_sweeps.h"
 
 _Static_assert((int)LINES_AT_ONCE <= MOST_PARTS, "EACH_PART would skip lines");
 
-/* Sweeps `count` neighbouring lines as one panel. `sums` is scratch space of inputs + 2 nums a line. */
+/* Multiplies `count` neighbouring lines of the grid by the kernel along their axis. `sums` is scratch space of inputs +
+   2 entries for each line. */
 INLINE void sweep_lines(const sweep *pass, int count, panel in, panel out, num *sums) {
     sweep_panel((panel_sweep){pass->stairs, count, in, out, .sums = sums + count}, NULL, NULL);
 }
 
-/* Sweeps a whole array along one axis. Lines are grouped with their neighbours along the last axis that is not
-   swept. */
+/* Multiplies a whole array by the kernel along one axis. Each line is processed together with its neighbours along the
+   last of the other axes. */
 static void sweep_array(const sweep *pass, num *in, num *out, num *sums) {
     const int64_t in_size = pass->stairs.inputs * pass->inner, out_size = pass->stairs.outputs * pass->inner;
     const bool is_minor = pass->inner == 1;
@@ -28,7 +29,7 @@ static void sweep_array(const sweep *pass, num *in, num *out, num *sums) {
     }
 }
 
-/* Replaces the group's values, which are on the other side, by their product with the kernel on `side`. */
+/* Replaces `own->values`, which lie on the other side, by their product with the kernel, which lies on `side`. */
 static void product(const run *shared, lane_group *own, int side) {
     for (const sweep *pass = shared->toward[side]; pass < shared->toward[side] + shared->batch->ndim; pass++) {
         num *in = own->values;

@@ -3,13 +3,15 @@
 
 #include "simd/exp_log.h"
 
-/* Returns the plan's marginal at a cell: its scaling, mass times factor, times its sum K v or K'u. */
+/* Returns the plan's marginal at a cell. That is the scaling, which is mass times factor, times the entry of K v or
+   K'u. */
 INLINE vec marginal(vec mass, num factor, num kernel_sum) {
     return num_value(num_times(num_scaled(factor, mass), kernel_sum));
 }
 
 /* Writes the results of lane k for `count` points from `first` on, into three arrays that are `plane` apart. The
-   scaling is made from the caller's own weight, so that no light one is lost. */
+   scaling is made from the caller's own weight, since a tiny weight may have underflowed when it was scaled to a total
+   of 1. */
 INLINE void store_points(finom_batch_side to, const num *factor, int k, wide unit, const double *weights,
                          double *results, int64_t plane, int64_t first, int64_t count) {
     wide_vec own = {vec_all(1), vec_all(0)};
@@ -25,7 +27,7 @@ INLINE void store_points(finom_batch_side to, const num *factor, int k, wide uni
         write_entries((char *)(results + part * plane + first), parts[part], false, count);
 }
 
-/* Writes one side's results for the pair in lane k, with its factors multiplied by `above` / `below`. */
+/* Writes one side's results for the pair in lane k, with its scaling multiplied by `above` / `below`. */
 static void store_side(const run *shared, const lane_group *own, int k, int side, double above, double below) {
     const finom_batch_side to = shared->batch->sides[side];
     const int64_t pair = own->lanes[k].pair, plane = shared->batch->pairs * to.points;
@@ -51,7 +53,7 @@ static void store_pair(const run *shared, const lane_group *own, int k) {
     }
 }
 
-/* Returns the slot of a pair's errors that belongs to its current period. */
+/* Returns the index, in a pair's row of `errors`, that belongs to its current period of iterations. */
 static int64_t slot_of(const finom_batch *batch, const lane_state *it) {
     return smaller((it->iterations - 1) / batch->period, batch->slots - 1);
 }
@@ -60,7 +62,8 @@ static void note_error(const finom_batch *batch, const lane_state *it, double er
     batch->errors[it->pair * batch->slots + slot_of(batch, it)] = error * batch->sides[FINOM_SOURCE].masses[it->pair];
 }
 
-/* Returns each lane's squared L2 gap between marginal and mass. The group's values must be the product on `side`. */
+/* Returns for each lane the squared L2 distance between the plan's marginal on `side` and the weights. `own->values`
+   must be the kernel's product on that side. */
 static vec squared_errors(const run *shared, const lane_group *own, int side) {
     const vec *mass = own->mass[side];
     const num *factor = own->factor[side], *kernel_sums = own->values;
@@ -72,17 +75,18 @@ static vec squared_errors(const run *shared, const lane_group *own, int side) {
     return sum;
 }
 
-/* Measures the pairs that are due, and writes out those that have converged or may go no further. The group's values
-   must be the product on `side`. Returns whether any lane is still busy. */
-static bool finish_due_pairs(const run *shared, lane_group *own, int side) {
+/* Measures the error of each pair that `needs_check`, and writes out those that have converged or have used up their
+   iterations. `own->values` must be the kernel's product on `side`. Returns whether any lane is still busy. */
+static bool check_pairs(const run *shared, lane_group *own, int side) {
     const finom_batch *batch = shared->batch;
     bool is_measured = false, any_busy = false;
     vec errors = {0};
     for (int k = 0; k < WIDTH; k++) {
         lane_state *it = &own->lanes[k];
-        if (it->is_busy && it->is_due) {
+        if (it->is_busy && it->needs_check) {
             if (!is_measured) errors = vec_sqrt(squared_errors(shared, own, side)), is_measured = true;
-            /* Plain Sinkhorn is judged only at its periodic checks, as on the route for single pairs. */
+            /* FINOM_BATCH_SINKHORN tests for convergence only once in each period, as simd/sinkhorn.h does for a single
+               pair. */
             const bool is_check = batch->method != FINOM_BATCH_SINKHORN || (it->iterations - 1) % batch->period == 0;
             if (is_check) note_error(batch, it, errors[k]);
             const finom_outcome outcome = {it->iterations, slot_of(batch, it) + 1,

@@ -2,17 +2,19 @@
 
        q <- t / K'(a p),   p <- t / K(b q).
 
-   A node whose marginal fell short by a share g of its mass overshoots by t = 1 + excess g, and one that was over
-   by that share undershoots by t = 1 / (1 + excess g). Near the solution this is the usual power of the update. Far
-   from it, it still raises the dual objective for any excess below 1, so it needs no other safeguard. */
+   Here `excess` is the relaxation factor less 1. A node whose marginal fell short by a share g of its mass overshoots
+   by t = 1 + excess g, and one that was over by that share undershoots by t = 1 / (1 + excess g). Near the solution
+   this is the usual power of the update. Far from it, it still raises the dual objective for any excess below 1, so it
+   needs no other safeguard. */
 #pragma once
 
 #include "batch/product.h"
 #include "batch/results.h"
 
-#define MOST_SURPLUS 7.0 /* a larger surplus, as a share of the mass, undershoots no further */
+#define MOST_SURPLUS 7.0 /* caps the relative surplus g of a node's marginal in the over-relaxed update */
 
-/* Drops each pair whose largest factor has left the range of plain numbers. It will be solved again in wide ones. */
+/* Abandons each pair whose scalings have grown too large for plain doubles. It will be solved again in wide
+   arithmetic. */
 static void drop_if_out_of_range(lane_group *own, vec peak) {
     for (int k = 0; k < WIDTH; k++) own->lanes[k].is_busy &= peak[k] <= PLAIN_LIMIT;
 }
@@ -21,8 +23,8 @@ static void count_iteration(lane_group *own) {
     for (int k = 0; k < WIDTH; k++) own->lanes[k].iterations++;
 }
 
-/* Sinkhorn's update: turns the group's values, which are the product on `side`, into that side's scaling. A relaxed
-   update returns the squared residual of the marginal before it. */
+/* Sinkhorn's update: turns `own->values`, which are the kernel's product on `side`, into that side's scaling. An
+   over-relaxed update returns the squared residual of the marginal before it. */
 INLINE vec fit(const run *shared, lane_group *own, int side, vec excess, bool is_relaxed) {
     const vec *mass = own->mass[side], one = vec_all(1);
     num *factor = own->factor[side], *values = own->values;
@@ -56,13 +58,13 @@ static vec fit_relaxed(const run *shared, lane_group *own, int side) {
 
 static void iterate_sinkhorn(const run *shared, lane_group *own) {
     product(shared, own, FINOM_TARGET);
-    if (!finish_due_pairs(shared, own, FINOM_TARGET)) return;
+    if (!check_pairs(shared, own, FINOM_TARGET)) return;
     fit_exactly(shared, own, FINOM_TARGET);
     product(shared, own, FINOM_SOURCE);
     fit_exactly(shared, own, FINOM_SOURCE);
     count_iteration(own);
     for (lane_state *it = own->lanes; it < own->lanes + WIDTH; it++)
-        it->is_due =
+        it->needs_check =
             (it->iterations - 1) % shared->batch->period == 0 || it->iterations == shared->batch->most_iterations;
 }
 
@@ -70,11 +72,12 @@ static void iterate_relaxed(const run *shared, lane_group *own) {
     product(shared, own, FINOM_SOURCE);
     fit_relaxed(shared, own, FINOM_SOURCE);
     count_iteration(own);
-    /* The error does not show an overshoot at light nodes, so the last update of each side must be exact. */
+    /* The L2 error hides an overshoot at nodes of little mass, so a pair is checked only after an unrelaxed update of
+       each side. */
     for (lane_state *it = own->lanes; it < own->lanes + WIDTH; it++)
-        it->is_due = it->columns_were_fitted && it->relaxation.excess == 0;
+        it->needs_check = it->columns_were_fitted && it->relaxation.excess == 0;
     product(shared, own, FINOM_TARGET);
-    if (!finish_due_pairs(shared, own, FINOM_TARGET)) return;
+    if (!check_pairs(shared, own, FINOM_TARGET)) return;
     const vec residual = vec_sqrt(fit_relaxed(shared, own, FINOM_TARGET));
     for (int k = 0; k < WIDTH; k++) {
         lane_state *it = &own->lanes[k];
@@ -90,7 +93,7 @@ static void iterate_relaxed(const run *shared, lane_group *own) {
    error at any reg (Feydy and others, 2019). */
 static void iterate_symmetric(const run *shared, lane_group *own) {
     product(shared, own, FINOM_SOURCE);
-    if (!finish_due_pairs(shared, own, FINOM_SOURCE)) return;
+    if (!check_pairs(shared, own, FINOM_SOURCE)) return;
     const vec *mass = own->mass[FINOM_SOURCE];
     num *factor = own->factor[FINOM_SOURCE], *values = own->values;
     vec peak = {0}, worst = {0};
@@ -103,11 +106,12 @@ static void iterate_symmetric(const run *shared, lane_group *own) {
     }
     drop_if_out_of_range(own, peak);
     count_iteration(own);
-    /* Light nodes converge no sooner than heavy ones, and the error does not show them. So every node's relative gap
-       must be within what the threshold allows when all weigh the same, with room for the iteration just made. */
+    /* Nodes of little mass converge no sooner than others, and the L2 error hides them. So a pair is checked only once
+       every node's relative error is within what the threshold would allow for equal weights, with room for the
+       iteration just made. */
     const double allowed = 4 * shared->batch->threshold * sqrt((double)shared->cells[FINOM_SOURCE]);
     for (int k = 0; k < WIDTH; k++) {
         lane_state *it = &own->lanes[k];
-        it->is_due = worst[k] < allowed || it->iterations == shared->batch->most_iterations;
+        it->needs_check = worst[k] < allowed || it->iterations == shared->batch->most_iterations;
     }
 }

@@ -1,14 +1,15 @@
-/* Where each method starts from.
+/* The starting scalings of each method for batches.
 
    On a line, the net flow F across a gap is known beforehand: it is the difference of the cumulative masses. Let w be
-   the flow each way under a level potential. Where the masses vary little within reg, the potential's slope s obeys
-   F (1 - s^2) = 2 w s, which tends to the slope of exact transport, the sign of F, as reg falls. On a grid, the sum
-   of these potentials for the marginals along each axis is a start that suits product measures as well. */
+   the mass that would cross the gap each way if the potential were constant. Where the masses vary little within reg,
+   the potential's slope s obeys F (1 - s^2) = 2 w s, which tends to the slope of exact transport, the sign of F, as reg
+   falls. On a grid, the sum of these potentials for the marginals along each axis is a start that suits product
+   measures as well. */
 #include "batch/batch.h"
 
-#define FLOW_ROUNDING 1e-15 /* a smaller net flow says nothing of the potential's slope */
+#define FLOW_ROUNDING 1e-15 /* a smaller net flow may be rounding error, and says nothing of the potential's slope */
 
-/* One lane of an array of nums. */
+/* One SIMD lane of an array of plain or wide vectors. */
 typedef struct {
     double *first;
     int width;
@@ -19,7 +20,7 @@ static inline lane_view view_lane(const run *shared, void *nums, int k) {
     return (lane_view){(double *)nums + k, shared->width, shared->is_wide};
 }
 
-/* Stores a value at one cell of a lane. A plain lane takes only values with an exponent of 0. */
+/* Stores a value at one cell of a lane. In plain arithmetic, the value's exponent must be 0. */
 static inline void lane_put(lane_view to, int64_t cell, wide value) {
     if (to.is_wide) {
         const wide tidy = wide_from(value.mantissa);
@@ -75,7 +76,8 @@ static range follow_flow(const merged_node *merged, int64_t count, axis_start li
     return (range){lowest, highest};
 }
 
-/* Sets the target's starting factors along one axis, centred on 1. Returns the size of their largest exponent. */
+/* Sets the exponential of the target's starting potential along one axis, with the potential centred on 0. Returns the
+   largest magnitude of its logarithm to base 2. */
 static double start_along_axis(const run *shared, axis_start line, int axis) {
     const int64_t size = axes_of(shared, FINOM_TARGET)[axis].size;
     const range found = follow_flow(shared->merged[axis], axes_of(shared, FINOM_SOURCE)[axis].size + size, line);
@@ -87,7 +89,8 @@ static double start_along_axis(const run *shared, axis_start line, int axis) {
     return (found.highest - found.lowest) / 2;
 }
 
-/* Starts lane k from the product of each axis's factors. Returns false if that is out of the arithmetic's range. */
+/* Sets the starting scaling of lane k from the sum of the potentials along each axis. Returns false if it is too large
+   for plain doubles. */
 static bool start_from_flow(const run *shared, lane_group *own, int k) {
     const finom_axis *axes = axes_of(shared, FINOM_TARGET);
     const int last = shared->batch->ndim - 1;

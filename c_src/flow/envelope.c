@@ -5,8 +5,8 @@ static void relax(double *to, const double *from, int32_t count, double length) 
     for (int32_t i = 0; i < count; i++) to[i] = from[i] + length < to[i] ? from[i] + length : to[i];
 }
 
-/* Sweeps `lines`, which is (axis->size, axis->stride), forwards and backwards along its first axis. A periodic axis
-   takes a second lap, for the paths that cross its closing edge. */
+/* Sweeps `lines`, which is (axis->size, axis->stride), forwards and backwards along its first axis. A periodic axis is
+   swept twice, for the paths that wrap round from one end to the other. */
 static void sweep(double *lines, const graph_axis *axis, const double *lengths) {
     const int32_t stride = axis->stride, laps = axis->wrap_step ? 2 : 1;
     for (int lap = 0; lap < laps; lap++) {

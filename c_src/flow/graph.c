@@ -7,7 +7,8 @@ int64_t finom_merge_axes(finom_axis first, finom_axis second, double *merged, in
                          int64_t *second_places) {
     int64_t count = 0;
     double last = NAN;
-    /* To avoid a branch, a node's place is overwritten at every step until that node has been taken. */
+    /* To avoid a branch, a node's index in `merged` is overwritten at every step until the merge has passed that
+       node. */
     for (axis_merge at = {.axes = {first, second}}; advance_merge(&at);) {
         count += !(at.coordinate <= last);
         merged[count - 1] = last = at.coordinate;

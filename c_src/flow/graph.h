@@ -7,7 +7,7 @@
 
 typedef struct {
     int32_t size, stride;
-    int32_t wrap_step; /* the step from a line's first node to its last if a closing edge joins them, or else 0 */
+    int32_t wrap_step; /* if the axis wraps round, the index of a line's last node less that of its first; or else 0 */
     int shift;         /* n / size is n * reciprocal >> shift */
     uint64_t reciprocal;
     int64_t first_edge; /* where this axis starts in the graph's `lengths` */
@@ -19,7 +19,7 @@ typedef struct {
    after the last node. A missing edge has length 0. */
 typedef struct {
     int ndim;
-    int32_t size; /* the number of nodes, which is also the index of the ground */
+    int32_t size; /* the number of nodes, which is also the index of the ground node (the artificial root) */
     graph_axis *axes;
     double *lengths;
     int64_t length_count;
@@ -38,7 +38,7 @@ double diameter_of(const graph *g);
 static inline double span_of(const graph_axis *axis) { return axis->nodes[axis->size - 1] - axis->nodes[0]; }
 
 /* A node's neighbours. Entries 2k and 2k + 1 lead backwards and forwards along axis k. Where a line ends, the node is
-   its own neighbour. The arrays have one more entry, for the ground. */
+   its own neighbour. The arrays have one more entry, for the ground node (the artificial root). */
 typedef struct {
     int32_t node[2 * FINOM_MAX_AXES + 1];
     int64_t edge[2 * FINOM_MAX_AXES + 1]; /* an index into the graph's `lengths` */
@@ -48,7 +48,8 @@ INLINE int32_t divided_by_size(const graph_axis *axis, int32_t number) {
     return (int32_t)((uint64_t)number * axis->reciprocal >> axis->shift);
 }
 
-/* Returns what a step backwards or forwards adds to the index of a node at this place. It is 0 where a line ends. */
+/* Returns what a step backwards or forwards along an axis adds to the flat index of a node, whose index on that axis is
+   `place`. It is 0 where a line ends. */
 INLINE int32_t step_from(const graph_axis *axis, int32_t place, bool forwards) {
     const bool at_end = place == (forwards ? axis->size - 1 : 0);
     const int32_t step = axis->stride - ((axis->stride + axis->wrap_step) & -(int32_t)at_end);

@@ -6,12 +6,12 @@
 
 enum {
     WORK_PER_CALL = 4 << 20, /* node visits between two pauses; each takes some tens of nanoseconds at worst */
-    NODES_PER_CLAIM = 4096,  /* a thread claims enough small closed-form pairs to hold this many nodes */
-    SIMPLEX_WORK = 30        /* the simplex's work for each node, in the units of `count_tasks` */
+    NODES_PER_CLAIM = 4096,  /* on a line, a thread takes enough pairs at once to hold this many nodes */
+    SIMPLEX_WORK = 30 /* the simplex takes about as long for one node as a simple loop for this many array entries */
 };
 
-/* Loads a pair, and charges a visit to each node and point. */
-static void load_and_charge(flow_pair *pair, const finom_flow_job *job, int64_t index, int64_t *work) {
+/* Loads a pair, and subtracts one unit for each node and point from the `work` that is left before the next pause. */
+static void load_and_count_work(flow_pair *pair, const finom_flow_job *job, int64_t index, int64_t *work) {
     const finom_flow_nodes *nodes = job->nodes;
     load_pair(pair, job, index);
     *work -= nodes->size + nodes->sides[FINOM_SOURCE].count + nodes->sides[FINOM_TARGET].count;
@@ -28,7 +28,7 @@ typedef struct {
 
 static bool start_line(void *solver, int64_t pair, int64_t *work) {
     line_solver *s = solver;
-    load_and_charge(&s->pair, &s->job->flow, pair, work);
+    load_and_count_work(&s->pair, &s->job->flow, pair, work);
     solve_line(&s->line, &s->pair);
     s->owes_report = s->job->level != NULL;
     return true;
@@ -59,7 +59,7 @@ static crew line_crew(const finom_grid_job *job, graph line, int threads, arena 
 
 static bool start_grid(void *solver, int64_t pair, int64_t *work) {
     multiscale *m = solver;
-    load_and_charge(&m->pair, &m->job->flow, pair, work);
+    load_and_count_work(&m->pair, &m->job->flow, pair, work);
     return start_multiscale(m);
 }
 

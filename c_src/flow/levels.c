@@ -1,16 +1,18 @@
 /* Coarsens a problem, and refines a coarse level's optimal tree into the first tree of the next finer level.
 
-   The refined tree keeps the coarse edges and their flows, and adds the edge inside each cell. A coarse edge that
-   crosses the halved axis can join the two cells' low nodes or their high nodes. Dynamic programming over the tree
-   makes these choices so that the least mass passes inside cells, which leaves the simplex few pivots.
+   Each coarse node is a cell that merges two fine nodes, the low and the high one. The refined tree keeps the coarse
+   edges and their flows, and adds the edge inside each cell. A coarse edge that crosses the halved axis can join the
+   two cells' low nodes or their high nodes. Dynamic programming over the tree makes these choices so that the least
+   mass passes inside cells, which leaves the simplex few pivots.
 
-   1. From the leaves up, find the best placement of each cell's children for either exit of the cell. The exit is the
-      node from which the edge to the cell's parent leaves.
+   1. From the leaves up, find to which of a cell's two nodes each child should be attached, for either exit of the
+      cell. The exit is the node from which the edge to the cell's parent leaves.
    2. From the root down, fix each cell's exit and link its two nodes. */
 #include "flow/levels.h"
 
-enum { LONE_PENALTY = 1 }; /* a lone node counts as much as a cell whose two nodes are an ordinary gap apart */
-enum { MOST_TRIED = 4 };   /* every placement is tried for this many children of a cell; the others are greedy */
+enum { LONE_PENALTY = 1 }; /* leaving a node unmerged costs as much as merging two across an ordinary gap */
+/* This many children of a coarse node are attached by exhaustive search, and any others greedily. */
+enum { MOST_TRIED = 4 };
 
 /* ---- Coarsening ---- */
 
@@ -20,9 +22,9 @@ static double typical_spacing(const graph_axis *axis) {
     return (axis->nodes[last] - axis->nodes[first]) / (last - first);
 }
 
-/* Returns the axis to halve: the most finely spaced among those with nearly the most nodes. A short axis must wait.
-   Mass that travels far keeps to its own line of a long grid, and if a coarse level had merged those lines, it would
-   take a pivot for each node to part them again, round cycles as long as the grid. */
+/* Returns the axis to halve for the next coarser level: the most finely spaced among those with nearly the most nodes.
+   A short axis must wait. Mass that travels far keeps to its own line of a long grid, and if a coarse level had merged
+   those lines, it would take a pivot for each node to part them again, round cycles as long as the grid. */
 static int axis_to_halve(const graph *g) {
     int32_t most = 0;
     for (int k = 0; k < g->ndim; k++) most = (int32_t)larger(most, g->axes[k].size);
@@ -42,12 +44,13 @@ static double relative_gap(const graph_axis *axis, int32_t i) {
     return gap > 0 ? 4 / (2 + before / gap + after / gap) : 0;
 }
 
-/* Groups an axis's nodes into cells, so that close nodes share one. Dynamic programming minimises the sum of the
-   relative gaps inside cells, plus a penalty for each lone node. Writes `starts`, which has room for size + 1 entries,
-   and returns the number of cells. No two lone nodes are neighbours. */
+/* Groups an axis's nodes into cells of one or two, which become the nodes of the next coarser level. Dynamic
+   programming minimises the sum of the relative gaps inside cells, plus a penalty for each cell of one node, so close
+   nodes share a cell. No two cells of one node are neighbours. Writes `starts`, which has room for size + 1 entries,
+   and returns the number of cells. */
 static int32_t group_nodes(const graph_axis *axis, int32_t *starts) {
     const int32_t size = axis->size;
-    int32_t *widths = starts; /* of the first cell in the best grouping of the nodes from each place on */
+    int32_t *widths = starts; /* widths[i] is the size of the first cell in the best grouping of the nodes from i on */
     double from_next = LONE_PENALTY, from_second = 0;
     widths[size - 1] = 1;
     for (int32_t i = size - 2; i >= 0; i--) {
@@ -93,7 +96,8 @@ int32_t cell_of(const level *fine, int32_t node) {
     return (slab / axis->size * cells + place) * axis->stride + node % axis->stride;
 }
 
-/* Runs a statement for each `cell`, with its nodes `low` and `high`. They are equal in a cell of one node. */
+/* Runs a statement for each node `cell` of the next coarser level, with the two fine nodes `low` and `high` that it
+   merges. They are equal if it has only one. */
 #define EACH_CELL(fine, statement)                                                                                     \
     const graph_axis axis = fine->graph.axes[fine->halved_axis];                                                       \
     for (int32_t cell = 0, line = 0; line < fine->graph.size; line += axis.size * axis.stride)                         \
@@ -109,14 +113,17 @@ void coarsen_supply(const level *fine, const double *supply, double *cell_supply
 
 /* ---- Refining ---- */
 
-/* The summary of the subtree below a cell. Until `choose_exits` reaches the cell, the two fields hold the supplies of
-   its low and high nodes. */
+/* What the dynamic programme knows of the subtree below a coarse node, or cell. Until `choose_exits` reaches the cell,
+   the two fields hold the supplies of its two fine nodes instead. */
 typedef struct {
-    double flow;   /* the flow from the cell to its parent */
-    double regret; /* how much more mass passes inside cells if the exit is the low node, not the high one */
+    double flow; /* the flow from this coarse node to its parent */
+    /* The extra flow on edges inside cells if the edge to the parent leaves from the low node, not the high one. */
+    double regret;
 } subtree;
 
-/* The bits of a cell's choice. Bit e, for e of 0 or 1, is the cell's exit if its parent's exit is e. High is 1. */
+/* The bits of an entry of `choices`. A cell's exit is the one of its two fine nodes, low (0) or high (1), from which
+   the edge to its parent leaves. Bit e, for e of 0 or 1, is the cell's best exit if its parent's exit is e.
+   ALONG_THE_AXIS says that this edge runs along the halved axis, and LONE_NODE that the cell has one fine node. */
 enum { ALWAYS_LOW = 0, ALWAYS_HIGH = 3, ALONG_THE_AXIS = 4, LONE_NODE = 8 };
 
 /* Step 1 of refining a tree: fills in `subtrees` and `choices`, which are (cells), from the leaves up. */
@@ -146,7 +153,8 @@ INLINE void choose_exits(const level *fine, const spanning_tree *tree, subtree *
             choices[children[count - 1]] |= child.regret > 0 ? ALWAYS_HIGH : ALWAYS_LOW;
         }
 
-        /* Bit j of a placement puts child j at the high node. */
+        /* Try every way to attach the children to the cell's two fine nodes. Bit j of a `placement` attaches child j to
+           the high node. */
         double at_high[1 << MOST_TRIED], regrets[1 << MOST_TRIED], flow = low + high;
         at_high[0] = high;
         regrets[0] = 0;
@@ -190,7 +198,8 @@ void refine_tree(const level *fine, const double *supply, double moved, int32_t 
     else
         choose_exits(fine, tree, subtrees, choices, fine->graph.ndim);
 
-    /* Step 2 goes from the root down. The fine parents are kept in `depth` until all coarse parents have been read. */
+    /* Step 2 of refining a tree links the fine nodes, from the root down. The fine parents are kept in `depth` until
+       all coarse parents have been read. */
     tree_link *links = tree->links;
     int32_t *order = tree->spare[0], count = 0;
     for (int32_t i = 0; i < cells; i++) {

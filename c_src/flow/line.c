@@ -36,7 +36,7 @@ static exact_sum sum_backwards(double *values, int32_t first, int32_t end, exact
 }
 
 /* Turns `values`, which is (size), from supplies into flows, with no flow through the edge `cut`. The sums run from
-   both ends towards the root, so that a small mass at either end is not lost in rounding. */
+   both ends towards the node `root`, so that a small mass at either end is not lost in rounding. */
 static void supplies_to_flows(double *values, int32_t size, int32_t cut, int32_t root) {
     exact_sum sum = {0};
     int32_t v = after(cut, size);
@@ -52,7 +52,7 @@ static void supplies_to_flows(double *values, int32_t size, int32_t cut, int32_t
 /* Returns the median of the edges' flows, weighted by length, and overwrites `edges`. This is Hoare's selection, with
    pivots from a fixed random sequence. */
 static double median_flow(loaded_edge *edges, int32_t count) {
-    double balance = 0; /* the length of the discarded edges below the candidates, less that of those above */
+    double balance = 0; /* the length of the edges discarded for a smaller flow, less that of those for a larger */
     for (uint64_t random = 1;; random = random * 6364136223846793005u + 1442695040888963407u) {
         const double pivot = edges[(random >> 33) % (uint64_t)count].flow;
         double below = 0, level = 0, above = 0;
@@ -83,7 +83,8 @@ static int32_t longest_edge(const double *lengths, const double *flows, int32_t 
     return longest < 0 ? 0 : longest;
 }
 
-/* Returns the potential's slope along an edge. It falls with the flow, and is `idle_slope` where there is none. */
+/* Returns the potential's slope along an edge. The potential falls in the direction of the flow, and has `idle_slope`
+   where there is no flow. */
 static inline double slope_along(double flow, double idle_slope) { return flow > 0 ? -1 : flow < 0 ? 1 : idle_slope; }
 
 /* Returns the slope that the potential needs on the edges without flow to return to its value round the circle. */
@@ -124,7 +125,8 @@ void solve_line(const graph *line, const flow_pair *pair) {
     const bool closed = line->axes[0].wrap_step != 0;
     const double *lengths = line->lengths + 1;
     double *flows = pair->supply;
-    /* The longest edge magnifies rounding most, so the sums start there. */
+    /* On a circle, the cumulative sums start at the longest edge, where a rounding error in the flow would cost
+       most. */
     supplies_to_flows(flows, size, closed ? longest_edge(lengths, NULL, size) : size - 1, pair->root);
     if (closed) {
         loaded_edge *edges = (loaded_edge *)pair->scratch;

@@ -1,63 +1,64 @@
-/* A copy of a spanning tree in a few bytes a node, from which a walk lists a node's children without a branch.
+/* A compact copy of a spanning tree on a grid, in a few bytes for each node, from which a node's children can be listed
+   without a branch.
 
-   A heading stands for one of the steps that lead from a node's index to a neighbour's. Headings 2k and 2k + 1 go
-   backwards and forwards along axis k. Two more follow for each axis with closing edges. The last leads to the ground.
- */
+   It stores each tree edge as a direction, which is one of the steps from a node's index to a neighbour's. Directions
+   2k and 2k + 1 go backwards and forwards along axis k. Two more follow for each periodic axis, for the edge that wraps
+   round. The last direction leads to the ground node (the artificial root). */
 #pragma once
 
 #include "flow/graph.h"
 
 enum { SET_BITS = 8, SETS = 1 << SET_BITS, DOWNWARDS = 128 };
 
-/* The steps of a set of headings, in the first places. */
+/* For a set of directions, what each of them adds to a node's index. The entries after those are unused. */
 typedef struct {
     int32_t steps[SET_BITS];
 } step_list;
 
 typedef struct {
-    /* (nodes, width). A node's first byte is the heading to its parent, plus DOWNWARDS if the flow comes from there.
-       The other bytes are sets, with a bit for each heading that leads to a child. */
+    /* (nodes, width). A node's first byte is the direction to its parent, plus DOWNWARDS if the flow comes from there.
+       The other bytes are bit sets of the directions that lead to its children. */
     uint8_t *bytes;
     int width, to_ground;
-    int32_t steps[DOWNWARDS];   /* for each heading */
-    uint8_t entries[DOWNWARDS]; /* each heading's entry in a node's `neighbourhood` */
-    step_list *lists;           /* (width - 1, SETS) */
-    uint8_t counts[SETS];       /* how many headings each set has */
+    int32_t steps[DOWNWARDS];   /* what each direction adds to a node's index */
+    uint8_t entries[DOWNWARDS]; /* each direction's index in a node's `neighbourhood` */
+    step_list *lists;           /* (width - 1, SETS): the steps to a node's children, for each value of each bit set */
+    uint8_t counts[SETS];       /* the number of bits in each bit set */
 } tree_marks;
 
-/* Allocates marks for this graph and any coarser one. Check `memory` for failure. */
+/* Allocates the compact tree for this graph and any coarser one. Check `memory` for failure. */
 void allocate_marks(tree_marks *marks, const graph *finest, arena *memory);
 
-/* Numbers a graph's headings, and leaves each of its nodes without children. */
+/* Numbers the directions of a graph's edges, and leaves each of its nodes without children. */
 void clear_marks(tree_marks *marks, const graph *g);
 
 INLINE uint8_t *marks_of(const tree_marks *marks, int32_t node) { return marks->bytes + (int64_t)node * marks->width; }
 
-INLINE int heading_to_parent(const tree_marks *marks, int32_t node) { return *marks_of(marks, node) % DOWNWARDS; }
+INLINE int direction_to_parent(const tree_marks *marks, int32_t node) { return *marks_of(marks, node) % DOWNWARDS; }
 
-/* Returns the heading from a node to a neighbour that is not the ground. */
-INLINE int heading_between(const tree_marks *marks, int32_t node, int32_t other) {
+/* Returns the direction from a node to one of its neighbours on the grid. */
+INLINE int direction_between(const tree_marks *marks, int32_t node, int32_t other) {
     int found = 0;
-    for (int heading = 0; heading < marks->to_ground; heading++)
-        found |= heading & -(marks->steps[heading] == other - node);
+    for (int direction = 0; direction < marks->to_ground; direction++)
+        found |= direction & -(marks->steps[direction] == other - node);
     return found;
 }
 
-/* Adds a node to its parent's children, or takes it from them. The node's own heading must be marked. */
+/* Adds a node to its parent's set of children, or removes it. The direction to its parent must be stored already. */
 INLINE void toggle_child(const tree_marks *marks, int32_t node) {
-    const int up = heading_to_parent(marks, node), down = up ^ 1;
+    const int up = direction_to_parent(marks, node), down = up ^ 1;
     if (up == marks->to_ground) return;
     marks_of(marks, node + marks->steps[up])[1 + down / SET_BITS] ^= (uint8_t)(1 << down % SET_BITS);
 }
 
-/* Marks the edge from a node to its parent, at both ends. */
-INLINE void mark_edge(const tree_marks *marks, int32_t node, int heading, bool downwards) {
-    *marks_of(marks, node) = (uint8_t)(heading + DOWNWARDS * downwards);
+/* Stores the edge from a node to its parent in the compact tree, at both of its ends. */
+INLINE void mark_edge(const tree_marks *marks, int32_t node, int direction, bool downwards) {
+    *marks_of(marks, node) = (uint8_t)(direction + DOWNWARDS * downwards);
     toggle_child(marks, node);
 }
 
 /* Writes a node's children to `list`, and returns their number. It may write SET_BITS entries beyond them. `width` is
-   that of the marks, given so that it can be a constant. */
+   `marks->width`, given so that it can be a constant. */
 INLINE int list_children(const tree_marks *restrict marks, int width, int32_t node, int32_t *restrict list) {
     const uint8_t *sets = marks->bytes + (int64_t)node * width + 1;
     int count = 0;

@@ -3,16 +3,18 @@
    1. Sum the supplies onto every level.
    2. On each level, refine the optimal tree of the coarser one, round the problem to fixed point, and pivot until the
       tree is optimal.
-   3. Measure the finest tree on the unrounded problem, which bounds its distance from the optimum. If the bound is
-      too large, go back to step 2 with numbers of twice as many words. They have one word at first. */
+   3. Measure the finest tree on the unrounded problem, which bounds its distance from the optimum. If the bound is too
+      large, go back to step 2 with fixed-point numbers of twice as many 64-bit words. They have one word at first. */
 #include "flow/multiscale.h"
 
 /* The largest accepted bound on the value's relative error. The true error is usually far smaller. */
 static const double LARGEST_GAP = 0x1p-37;
 
-enum { PASS_WORK = 2 }; /* the work that a step other than pivoting is charged for each node */
+/* Each step of the solver but pivoting counts as this many visits to each node, toward the next pause for Ctrl-C. */
+enum { PASS_WORK = 2 };
 
-/* Restarts from the coarsest level, with numbers of this many words. Returns false if memory runs out. */
+/* Restarts from the coarsest level, with fixed-point numbers of this many 64-bit words. Returns false if memory runs
+   out. */
 static bool use_words(multiscale *m, int words) {
     if (m->simplex.net.words != words) {
         arena_release(&m->memory);
@@ -31,13 +33,14 @@ bool start_multiscale(multiscale *m) {
     return use_words(m, 1);
 }
 
-/* Returns the length of the edges to the ground, or infinity if there are none. It is capped at the diameter, since a
-   higher price changes the value but not the tree. */
+/* Returns the length of the edges to the ground node, along which a TV penalty creates and destroys mass, or infinity
+   if the problem is balanced. It is the penalty, capped at the diameter, since a higher penalty changes the value but
+   not the optimal tree. */
 static double ground_length(const multiscale *m) {
     return is_balanced(&m->job->flow) ? INFINITY : fmin(m->job->flow.price, diameter_of(&m->levels[0].graph));
 }
 
-/* Builds the first tree of the current level. */
+/* Builds the spanning tree from which the simplex starts on the current level. */
 static void refine(multiscale *m) {
     const level *here = &m->levels[m->level];
     spanning_tree *tree = &m->simplex.net.tree;
@@ -51,21 +54,25 @@ static void refine(multiscale *m) {
                 m->pair.scratch);
 }
 
-/* Returns the potential of the first node in the tree's order, which is a child of the ground. */
+/* Returns the potential of the first node in the tree's order, which is a child of the ground node (the artificial
+   root). */
 static double first_potential(const multiscale *m, tree_totals totals) {
     const network *net = &m->simplex.net;
-    if (!net->open_ground) return 0;
-    /* If no mass is created or destroyed, the capped length is valid too, and may keep more digits. */
+    if (!net->has_ground_edges) return 0;
+    /* If no mass is created or destroyed, the penalty capped at the diameter gives optimal potentials too, and those
+       may keep more digits. */
     const double size = totals.grounded > 0 ? m->job->flow.price : ground_length(m);
     return is_negative(net->flows + (int64_t)net->tree.order[0] * net->words, net->words) ? -size : size;
 }
 
-/* Writes the pair's results and returns true, or returns false if it must be solved again with wider numbers. */
+/* Writes the pair's results and returns true, or returns false if it must be solved again with more precise fixed-point
+   numbers. */
 static bool finish_pair(multiscale *m) {
     simplex *s = &m->simplex;
     const flow_pair *pair = &m->pair;
     const tree_totals totals = measure_tree(s, pair->supply, pair->flows ? pair->flows : pair->scratch);
-    const double price = s->net.open_ground ? m->job->flow.price : 0, value = totals.cost + price * totals.grounded;
+    const double price = s->net.has_ground_edges ? m->job->flow.price : 0,
+                 value = totals.cost + price * totals.grounded;
     const double gap = 2 * (totals.misdirected_cost + price * totals.misdirected_mass + m->moved * s->distance_error);
     if (gap > LARGEST_GAP * value && s->net.words < MAX_WORDS) return false;
 

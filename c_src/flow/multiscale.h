@@ -10,10 +10,11 @@ typedef struct {
     const level *levels;
     int level_count;
     flow_pair pair; /* the pair's supply has room for the nodes of all levels */
-    double moved;   /* half the sum of the supplies' magnitudes */
+    double moved;   /* the mass that must move: half the sum of the supplies' magnitudes */
 
-    int level;                                              /* the level that is being solved */
-    enum { REFINING, STARTING, PIVOTING, FINISHING } stage; /* the next step; a pause can precede each */
+    int level; /* the index in `levels` of the grid that is being solved */
+    /* The next step on this level; the solver can pause before each. */
+    enum { REFINING, STARTING, PIVOTING, FINISHING } stage;
     simplex simplex;
     arena memory;
 } multiscale;
@@ -21,7 +22,8 @@ typedef struct {
 /* Prepares to solve the pair that `load_pair` has just loaded. Returns false if memory runs out. */
 bool start_multiscale(multiscale *m);
 
-/* Continues until the pair is solved or `*work` is spent. Returns a job's status. */
+/* Continues until the pair is solved or has used up `*work`, the node visits that are left before the next pause.
+   Returns a job's status. */
 int run_multiscale(multiscale *m, int64_t *work);
 
 /* Fills in the job's report on a solved level, and returns FINOM_FLOW_REPORTED. */

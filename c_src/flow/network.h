@@ -6,13 +6,14 @@
 
 typedef struct {
     const graph *graph;
-    bool open_ground; /* whether every node has an edge to the ground, or only the root */
-    int words;        /* the width of each number */
-    word *lengths;    /* the graph's `lengths`, followed by the length of an edge to the ground */
+    /* Whether every node has an edge to the ground node, as under a TV penalty, or only one has. */
+    bool has_ground_edges;
+    int words;     /* 64-bit words in each fixed-point number */
+    word *lengths; /* the graph's `lengths`, followed by the length of an edge to the ground node */
     spanning_tree tree;
     word *flows;            /* (nodes + 1, words): the flow from each node to its parent */
     word *potentials;       /* (nodes + 1, words) */
-    tree_link *spare_links; /* the second tree of the planar simplex, or NULL */
+    tree_link *spare_links; /* room for the planar simplex's second tree, or NULL */
     int64_t pivots;
 } network;
 
@@ -23,8 +24,8 @@ typedef struct {
      : (net)->graph->ndim == 3 ? function(__VA_ARGS__, 3, 1)                                                           \
                                : function(__VA_ARGS__, (net)->graph->ndim, 1))
 
-/* Returns a negative number if an edge is violated, which means that its tension exceeds its length in magnitude.
-   The tension is the difference between the potentials of the edge's ends. */
+/* Returns a negative number if an edge violates the optimality condition: its tension, which is the difference between
+   the potentials of its ends, exceeds its length in magnitude. */
 INLINE int64_t slack_sign(const word *tension, const word *length, int words) {
     word forwards[MAX_WORDS], backwards[MAX_WORDS];
     fixed_add(forwards, length, tension, true, words);

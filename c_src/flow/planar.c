@@ -1,16 +1,17 @@
 /* The planar network simplex, which needs no potentials.
 
-   The edges outside the spanning tree join the grid's squares and its outside into a dual tree (von Staudt, 1847).
-   Each dual edge stores its tension: the difference between the potentials of its ends. A pivot changes tensions only
-   on the rim of the subtree that it moves, and that rim is a cycle in the dual tree. So a pivot walks two cycles,
-   however large the subtree is:
+   The edges outside the spanning tree join the grid's squares and its outside into a dual tree (von Staudt, 1847). Each
+   dual edge stores its tension: the difference between the potentials of its ends. A pivot changes tensions only on the
+   cut around the subtree that it moves, and that cut is a cycle in the dual graph. So a pivot walks two cycles, however
+   large the subtree is:
 
-   1. Take the violated edge whose cycle encloses the fewest squares. They are its subtree in the dual tree. Mending
-      small cycles first often mends the large ones around them.
+   1. Among the violated edges, whose tension exceeds their length, take one whose cycle encloses about the fewest
+      squares. They are its subtree in the dual tree. A pivot on a small cycle often removes the violation of the large
+      ones around it.
    2. Send mass round that cycle in the primal tree, and swap the edge for the one whose flow falls to zero.
    3. Add a constant to the tensions round the cycle that the leaving edge closes in the dual tree, so that the
       entering edge becomes tight. Swap the two edges there too.
-   4. Stack the edges of the rim that are now violated. */
+   4. Push edges of the cut that are now violated onto the stacks of candidates. */
 #include "flow/planar.h"
 
 /* ---- The violated edges ---- */
@@ -19,16 +20,16 @@ INLINE bool is_violated(const planar_simplex *s, int32_t square, int words) {
     return slack_sign(AT(s->squares.numbers, square), length_of(s, s->borders[square], words), words) < 0;
 }
 
-static inline int rank_of(const planar_simplex *s, int32_t square) {
-    return RANKS - 1 - __builtin_clz((unsigned)s->squares.links[square].size);
+static inline int size_class_of(const planar_simplex *s, int32_t square) {
+    return SIZE_CLASSES - 1 - __builtin_clz((unsigned)s->squares.links[square].size);
 }
 
 static inline void put_on_stack(planar_simplex *s, int32_t square) {
     if (s->next[square] != NOT_WAITING) return;
-    const int rank = rank_of(s, square);
-    s->next[square] = s->tops[rank];
-    s->tops[rank] = square;
-    s->ranks_waiting |= 1u << rank;
+    const int size_class = size_class_of(s, square);
+    s->next[square] = s->tops[size_class];
+    s->tops[size_class] = square;
+    s->classes_waiting |= 1u << size_class;
 }
 
 INLINE void stack_all_violated(planar_simplex *s, int words) {
@@ -36,8 +37,9 @@ INLINE void stack_all_violated(planar_simplex *s, int words) {
         if (is_violated(s, square, words)) put_on_stack(s, square);
 }
 
-/* Stacks only the first violated square in path[first], path[first + step] and so on, up to `end`. That square's
-   pivot usually mends the others, or else visits them again. */
+/* Among the squares path[first], path[first + step] and so on up to `end`, finds the first whose edge to its parent is
+   violated, and pushes it as a candidate for a pivot. That pivot usually removes the other violations, or else visits
+   those squares again. */
 INLINE void stack_first_violated(planar_simplex *s, const int32_t *path, int32_t first, int32_t end, int step,
                                  int words) {
     int32_t i = first;
@@ -47,7 +49,7 @@ INLINE void stack_first_violated(planar_simplex *s, const int32_t *path, int32_t
 
 /* ---- Pivots ---- */
 
-/* Returns the place in a cycle of the edge from `node` to its parent, which must be on the cycle. */
+/* Returns the position in a cycle of the edge from `node` to its parent, which must be on the cycle. */
 INLINE cycle_edge edge_above(const cycle *c, int32_t node) {
     for (int32_t i = 0; i < c->counts[0]; i++)
         if (c->paths[0][i] == node) return (cycle_edge){0, i};
@@ -56,8 +58,8 @@ INLINE cycle_edge edge_above(const cycle *c, int32_t node) {
     return (cycle_edge){1, i};
 }
 
-/* Moves the border between a square and its parent into the primal tree, and the leaving edge into the dual tree.
-   Returns the total length of the two cycles. */
+/* Pivots on the grid edge between a square and its parent in the dual tree. That edge enters the primal tree, and the
+   leaving edge enters the dual tree. Returns the number of edges on the two cycles, as the work done. */
 INLINE int64_t pivot(planar_simplex *s, int32_t square, int words) {
     const plane *p = &s->plane;
     const uint32_t border = s->borders[square];
@@ -72,45 +74,46 @@ INLINE int64_t pivot(planar_simplex *s, int32_t square, int words) {
     const int32_t child = flow_cycle.paths[leaving.side][leaving.place], parent = s->nodes.links[child].parent;
     pivot_tree(s->nodes, &flow_cycle, leaving, amount, amount, words);
 
-    /* The leaving edge is the top or left side of the square at its first end. Its flow ran against the cycle. */
+    /* The leaving edge is the top or left side of the square whose top left corner is the edge's lower-numbered end.
+       Its flow ran against the cycle. */
     const place beside = place_of(p, child < parent ? child : parent);
     const int leaving_side = (child - parent) % BAND ? LEFT : TOP;
     const bool ran_from_first_end = (child < parent) == (leaving.side == 0);
     const uint32_t new_border = border_of(p, beside, leaving_side);
-    const cycle rim =
+    const cycle cut =
         find_cycle(s->squares.links, s->paths, square_at(p, beside), square_at(p, across(beside, leaving_side)));
-    const cycle_edge rim_leaving = edge_above(&rim, square);
+    const cycle_edge cut_leaving = edge_above(&cut, square);
 
-    /* The tensions round the rim change by the amount that makes the entering edge tight. */
+    /* The tensions across the cut all change by the amount that gives the entering edge a reduced cost of 0. */
     word new_tension[MAX_WORDS];
     fixed_add(amount, tension, length_of(s, border, words), !anticlockwise, words);
-    negate_if(amount, amount, rim_leaving.side, words);
+    negate_if(amount, amount, cut_leaving.side, words);
     fixed_add(new_tension, amount, length_of(s, new_border, words), ran_from_first_end == (leaving_side == LEFT),
               words);
-    pivot_tree(s->squares, &rim, rim_leaving, amount, new_tension, words);
-    const int32_t *path = rim.paths[rim_leaving.side];
-    for (int32_t i = rim_leaving.place; i > 0; i--) s->borders[path[i]] = s->borders[path[i - 1]] ^ 2;
-    s->borders[path[0]] = rim_leaving.side ? new_border ^ 2 : new_border;
+    pivot_tree(s->squares, &cut, cut_leaving, amount, new_tension, words);
+    const int32_t *path = cut.paths[cut_leaving.side];
+    for (int32_t i = cut_leaving.place; i > 0; i--) s->borders[path[i]] = s->borders[path[i - 1]] ^ 2;
+    s->borders[path[0]] = cut_leaving.side ? new_border ^ 2 : new_border;
 
-    stack_first_violated(s, path, rim_leaving.place, -1, -1, words);
-    stack_first_violated(s, path, rim_leaving.place + 1, rim.counts[rim_leaving.side], 1, words);
-    stack_first_violated(s, rim.paths[!rim_leaving.side], 0, rim.counts[!rim_leaving.side], 1, words);
-    return (int64_t)flow_cycle.counts[0] + flow_cycle.counts[1] + rim.counts[0] + rim.counts[1];
+    stack_first_violated(s, path, cut_leaving.place, -1, -1, words);
+    stack_first_violated(s, path, cut_leaving.place + 1, cut.counts[cut_leaving.side], 1, words);
+    stack_first_violated(s, cut.paths[!cut_leaving.side], 0, cut.counts[!cut_leaving.side], 1, words);
+    return (int64_t)flow_cycle.counts[0] + flow_cycle.counts[1] + cut.counts[0] + cut.counts[1];
 }
 
 INLINE bool pivot_while_violated(planar_simplex *s, int64_t *work, int words) {
     while (*work > 0) {
-        if (!s->ranks_waiting) {
+        if (!s->classes_waiting) {
             stack_all_violated(s, words);
             *work -= s->plane.last / 8;
-            if (!s->ranks_waiting) return true;
+            if (!s->classes_waiting) return true;
         }
-        const int rank = __builtin_ctz(s->ranks_waiting);
-        const int32_t square = s->tops[rank];
-        if ((s->tops[rank] = s->next[square]) == END) s->ranks_waiting &= ~(1u << rank);
+        const int size_class = __builtin_ctz(s->classes_waiting);
+        const int32_t square = s->tops[size_class];
+        if ((s->tops[size_class] = s->next[square]) == END) s->classes_waiting &= ~(1u << size_class);
         s->next[square] = NOT_WAITING;
         if (!is_violated(s, square, words)) continue;
-        if (rank_of(s, square) > rank) {
+        if (size_class_of(s, square) > size_class) {
             put_on_stack(s, square);
         } else {
             *work -= pivot(s, square, words);

@@ -5,20 +5,22 @@
 #include "flow/plane.h"
 #include "flow/sized_tree.h"
 
-enum { RANKS = 32, END = -1, NOT_WAITING = -2 };
+enum { SIZE_CLASSES = 32, END = -1, NOT_WAITING = -2 };
 
 typedef struct {
     network *net;
     plane plane;
     const word *lengths;
-    sized_tree nodes;   /* the primal tree, whose numbers are flows */
-    sized_tree squares; /* the dual tree, whose numbers are tensions, measured clockwise round the square */
-    uint32_t *borders;  /* the side that each square shares with its parent; see `border_of` */
+    sized_tree nodes; /* the primal spanning tree; `numbers` holds the flow on each edge */
+    /* The dual tree; `numbers` holds each edge's potential difference, clockwise round its square. */
+    sized_tree squares;
+    uint32_t *borders; /* the grid edge that each square shares with its parent in the dual tree; see `border_of` */
     int32_t *paths[2];
 
-    /* Squares whose border may be violated wait in linked stacks, one for each rank: log2 of the subtree's size. */
-    int32_t *next, tops[RANKS];
-    uint32_t ranks_waiting;
+    /* The candidates for a pivot are squares whose edge to their parent may be violated. They wait in linked stacks,
+       one for each size class, which is log2 of the size of the square's subtree. */
+    int32_t *next, tops[SIZE_CLASSES];
+    uint32_t classes_waiting;
 } planar_simplex;
 
 /* Calls a function with one more argument, `words`, which is a constant in the common cases. */
@@ -34,7 +36,8 @@ INLINE const word *length_of(const planar_simplex *s, uint32_t border, int words
 /* Builds the primal and dual trees in the network's own arrays, which need `plane.last + 1` entries. */
 void start_planar(planar_simplex *s, network *net);
 
-/* Pivots until the tree is optimal, or until `*work` is spent. Returns whether it is optimal. */
+/* Pivots until the tree is optimal, or until it has used up `*work`, the node visits that are left before the next
+   pause. Returns whether the tree is optimal. */
 bool run_planar(planar_simplex *s, int64_t *work);
 
 /* Writes the primal tree and its flows back to the network, in C order. */

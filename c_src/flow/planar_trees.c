@@ -15,8 +15,9 @@ INLINE void renumber_nodes(planar_simplex *s, const tree_link *links, const word
         }
 }
 
-/* Finds each square's open sides, which are those outside the primal tree, as bits in `open_sides`. The tensions round
-   a square add up to 0, so its sides in the tree give the total over its open sides. That becomes its number. */
+/* Sets a bit in `open_sides` for each side of a square that is not in the primal tree. The potential differences round
+   a square add up to 0, so its sides in the tree give the total over its other sides. That total is stored in
+   `squares.numbers`. */
 INLINE void open_squares(planar_simplex *s, uint8_t *open_sides, int words) {
     const plane p = s->plane;
     const sized_tree nodes = s->nodes;
@@ -42,8 +43,8 @@ INLINE void open_squares(planar_simplex *s, uint8_t *open_sides, int words) {
         }
 }
 
-/* Builds the dual tree from the leaves up. A square with one open side is a leaf, and removing it may make its parent
-   a leaf. */
+/* Builds the dual tree from the leaves up. A square with only one side outside the primal tree is a leaf, and removing
+   it may make its parent a leaf. */
 INLINE void link_squares(planar_simplex *s, uint8_t *open_sides, int words) {
     const plane p = s->plane;
     const sized_tree squares = s->squares;
@@ -72,7 +73,7 @@ INLINE void build_trees(planar_simplex *s, int words) {
     count_subtrees(&tree, s->net->graph->size);
     renumber_nodes(s, tree.links, s->net->flows, words);
 
-    /* Indices that belong to no square keep a tension of 0, so they are never violated. */
+    /* Indices that belong to no square keep a potential difference of 0, so they are never chosen for a pivot. */
     for (int32_t square = 0; square <= last; square++) {
         s->squares.links[square] = (tree_link){last, {1}};
         fixed_clear(AT(s->squares.numbers, square), words);
@@ -94,7 +95,7 @@ void start_planar(planar_simplex *s, network *net) {
                           .borders = (uint32_t *)net->tree.spare[0],
                           .paths = {net->tree.spare[1], net->tree.spare[2]},
                           .next = net->tree.order};
-    for (int rank = 0; rank < RANKS; rank++) s->tops[rank] = END;
+    for (int size_class = 0; size_class < SIZE_CLASSES; size_class++) s->tops[size_class] = END;
     WITH_WORDS(s, build_trees, s);
 }
 

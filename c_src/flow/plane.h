@@ -1,7 +1,8 @@
 /* The numbering of nodes and squares for the planar simplex.
 
    Nodes are numbered in bands of rows, column by column, so that a path touches few cache lines whichever way it runs.
-   A square has the number of its top left corner. The ground and the grid's outside both have the number `last`. */
+   A square has the number of its top left corner. The ground node (the artificial root) and the face outside the grid
+   both have the number `last`. */
 #pragma once
 
 #include "flow/graph.h"
@@ -21,7 +22,7 @@ typedef struct {
 } place;
 
 /* Returns whether the planar simplex suits a graph. A small grid does not repay the dual tree, and on a narrow one the
-   bands would leave too many numbers unused. */
+   numbering in bands of rows would leave too many indices unused. */
 static inline bool is_plane(const graph *g) {
     if (g->ndim != 2 || g->size < LEAST_SIZE || g->size > INT32_MAX / 2) return false;
     return !g->axes[0].wrap_step && !g->axes[1].wrap_step && smaller(g->axes[0].size, g->axes[1].size) >= LEAST_SIDE;
@@ -29,7 +30,8 @@ static inline bool is_plane(const graph *g) {
 
 static inline plane plane_of(const graph *g) {
     const int32_t rows = g->axes[0].size, columns = g->axes[1].size;
-    /* A band fills an odd number of cache lines, so that the nodes of a column do not compete for a few cache sets. */
+    /* Each band of BAND rows fills an odd number of cache lines, so that the nodes of a column do not compete for a few
+       cache sets. */
     const int32_t band_size = ((columns + 1) / 2 | 1) * 2 * BAND;
     return (plane){rows,
                    columns,
@@ -59,7 +61,8 @@ static inline place across(place square, int side) {
     return (place){square.row + (side == BOTTOM) - (side == TOP), square.column + (side == RIGHT) - (side == LEFT)};
 }
 
-/* Encodes one side of a square as a border: SIDES times its index in the graph's `lengths`, plus the side. */
+/* Encodes one side of a square in one integer, which the planar simplex calls a border: SIDES times its index in the
+   graph's `lengths`, plus the side. */
 static inline uint32_t border_of(const plane *p, place square, int side) {
     return (uint32_t)(SIDES * (side % 2 ? p->first_edges[0] + square.row : p->first_edges[1] + square.column) + side);
 }

@@ -1,12 +1,15 @@
-/* The network simplex with lazy potentials. Only settled nodes have a valid potential. They form a part of the tree
-   that contains the ground, and no edge between two of them is violated.
+/* The network simplex with lazy potentials. A node is "settled" while its potential is valid. The settled nodes form a
+   part of the tree that contains the ground node (the artificial root). No edge between two of them is violated, that
+   is, has a negative reduced cost.
 
    1. Take the next unsettled node whose parent is settled, breadth first, and compute its potential.
    2. If no edge from it to a settled node is violated, settle it and queue its children.
-   3. Otherwise send mass round the cycle of the most violated such edge, until an edge of the tree runs dry.
-   4. If many settled nodes hang below the dry edge, look for a detour: a tight edge by which mass can bypass it. A
-      pivot on the detour refills the dry edge and changes no potential. Then go on with step 3.
-   5. Without a detour, swap the dry edge for the violated one, and unsettle the subtree that this moves (compare
+   3. Otherwise send mass round the cycle of the most violated such edge, until the flow on an edge of the tree falls to
+      zero. That is the blocking edge.
+   4. If many settled nodes hang below the blocking edge, look for a detour: a tight edge, of reduced cost 0, that joins
+      their subtree to the rest of the tree. A pivot on the detour restores flow to the blocking edge and changes no
+      potential. Then go on with step 3.
+   5. Without a detour, swap the blocking edge for the violated one, and unsettle the subtree that this moves (compare
       Tarjan's subtree disassembly for shortest paths).
    6. When all nodes are settled, the tree is optimal.
 
@@ -17,14 +20,15 @@
 #include "flow/sized_tree.h"
 
 enum {
-    SMALL_SUBTREE = 16,  /* moving this many settled nodes is cheaper than a detour */
+    SMALL_SUBTREE = 16,  /* recomputing this many potentials is cheaper than a search for a detour (step 4) */
     SEARCHED_SHARE = 12, /* the search for a detour covers one in this many of a subtree's settled nodes */
-    PATIENCE = 2         /* detours end when they have taken this much work for each node below the dry edge */
+    PATIENCE = 2         /* a pivot tries no more detours after this much work for each node below the blocking edge */
 };
 
 /* ---- Settled and unsettled nodes ---- */
 
-/* A settled potential is positive. Inverting its bits unsettles the node, and inverting them again undoes that. */
+/* A valid potential is positive. Inverting its bits marks it as out of date, which "unsettles" the node, and inverting
+   them again undoes that. */
 INLINE void invert_if(word *potential, bool invert, int words) {
     for (int k = 0; k < words; k++) potential[k] ^= -(word)invert;
 }
@@ -33,14 +37,14 @@ INLINE bool is_settled(const word *potentials, int32_t node, int words) {
     return !is_negative(AT(potentials, node), words);
 }
 
-/* A breadth-first walk that unsettles a subtree. Of the `listed` nodes in the simplex's `subtree`, the first `seen`
-   have been looked at. Those of them that were settled have been unsettled, and moved to the first `unsettled` places.
- */
+/* A breadth-first walk that unsettles a subtree, that is, marks its potentials as out of date. Of the `listed` nodes in
+   the simplex's `subtree`, the first `seen` have been looked at. Those of them that were settled have been unsettled,
+   and moved to the first `unsettled` places. */
 typedef struct {
     int64_t unsettled, seen, listed;
 } walk;
 
-/* Goes on with a walk until it has unsettled `most` nodes in all, or none is left. */
+/* Continues a walk until it has marked `most` potentials in all as out of date, or none is left in the subtree. */
 INLINE void unsettle(const settling_simplex *s, walk *w, int64_t most, int width, int words) {
     int32_t *restrict list = s->subtree;
     word *restrict potentials = s->net->potentials;
@@ -63,7 +67,8 @@ typedef struct {
     int32_t ends[2];
 } arc;
 
-/* Returns whether a settled node lies below `top`, whose subtree is being unsettled from the top down. */
+/* Returns whether a node with a valid potential lies in the subtree of `top`. That subtree's potentials are being
+   marked as out of date from the top down, so it does if one of its ancestors is marked. */
 INLINE bool lies_below(const network *net, int32_t node, int32_t top, int words) {
     const tree_link *links = net->tree.links;
     for (; links[node].size < links[top].size; node = links[node].parent)
@@ -71,8 +76,8 @@ INLINE bool lies_below(const network *net, int32_t node, int32_t top, int words)
     return false;
 }
 
-/* Returns whether an edge is tight for mass that goes outwards or inwards, between a node whose potential has just been
-   inverted and a settled node. */
+/* Returns whether an edge has a reduced cost of 0, for mass that goes `outwards` from the first node or else into it.
+   The first node's potential has just had its bits inverted, and the other's is valid. */
 INLINE bool is_tight(const word *inverted, const word *other, const word *length, bool outwards, int words) {
     word tight[MAX_WORDS], difference = 0;
     fixed_add(tight, inverted, length, !outwards, words);
@@ -80,8 +85,9 @@ INLINE bool is_tight(const word *inverted, const word *other, const word *length
     return !difference;
 }
 
-/* Looks for a tight edge between a node that has just been unsettled and a settled node that is not below `top`. Mass
-   must be able to leave the subtree along it if `outwards`, and to enter otherwise. Returns whether there is one. */
+/* Looks for a detour (step 4 above) at a node whose potential has just been marked as out of date: an edge of reduced
+   cost 0 to a settled node outside the subtree of `top`. Mass must be able to leave the subtree along it if `outwards`,
+   and to enter otherwise. Returns whether there is one. */
 INLINE bool find_detour_at(const settling_simplex *s, int32_t node, int32_t top, bool outwards, arc *detour, int ndim,
                            int words) {
     static const word zero[MAX_WORDS];
@@ -91,8 +97,8 @@ INLINE bool find_detour_at(const settling_simplex *s, int32_t node, int32_t top,
     int64_t edges[FINOM_MAX_AXES];
     find_edges_before(g->axes, ndim, node, edges);
 
-    /* Bit k stands for entry k of the node's neighbourhood. */
-    uint64_t tight = net->open_ground &&
+    /* Bit k of `tight` is set if the edge to entry k of the node's `neighbourhood` has a reduced cost of 0. */
+    uint64_t tight = net->has_ground_edges &&
                      is_tight(own, AT(net->potentials, g->size), AT(net->lengths, g->length_count), outwards, words);
     for (int k = ndim - 1; k >= 0; k--)
         for (int way = 1; way >= 0; way--)
@@ -101,7 +107,7 @@ INLINE bool find_detour_at(const settling_simplex *s, int32_t node, int32_t top,
     for (; tight; tight &= tight - 1) {
         const int k = __builtin_ctzll(tight);
         const int32_t other = k < 2 * ndim ? node + s->steps[2 * edges[k / 2] + k % 2] : g->size;
-        /* An edge of length 0 is passed over, since its cycle might have no edge that can run dry. */
+        /* An edge of length 0 is skipped, since its cycle might have no blocking edge for the ratio test. */
         if (is_tight(own, AT(net->potentials, other), zero, outwards, words) || lies_below(net, other, top, words))
             continue;
         *detour = outwards ? (arc){{node, other}} : (arc){{other, node}};
@@ -110,8 +116,9 @@ INLINE bool find_detour_at(const settling_simplex *s, int32_t node, int32_t top,
     return false;
 }
 
-/* Starts to unsettle the subtree below `top`, and looks for a detour at its first nodes. If there is one, it settles
-   the subtree again and returns true. The walk keeps ahead of the search, so that `lies_below` has little to climb. */
+/* Starts to mark the potentials below `top` as out of date, and looks for a detour (step 4 above) at the first of those
+   nodes. If there is one, it makes the potentials valid again and returns true. The marking keeps ahead of the search,
+   so that `lies_below` has few ancestors to climb. */
 INLINE bool find_detour(const settling_simplex *s, walk *w, int32_t top, bool outwards, arc *detour, int ndim,
                         int width, int words) {
     for (int64_t i = 0;; i++) {
@@ -125,7 +132,7 @@ INLINE bool find_detour(const settling_simplex *s, walk *w, int32_t top, bool ou
 
 /* ---- Pivots ---- */
 
-/* Returns the most violated edge between a node and its settled neighbours. */
+/* Returns the edge of the most negative reduced cost between a node and its neighbours that have a valid potential. */
 INLINE arc most_violated(const network *net, int32_t node, int ndim, int words) {
     neighbourhood near;
     find_neighbours(net->graph->axes, ndim, node, &near);
@@ -134,7 +141,7 @@ INLINE arc most_violated(const network *net, int32_t node, int ndim, int words) 
     word slack[MAX_WORDS], least[MAX_WORDS];
     fixed_clear(least, words);
     arc worst = {{node, node}};
-    for (int k = 0; k < 2 * ndim + net->open_ground; k++) {
+    for (int k = 0; k < 2 * ndim + net->has_ground_edges; k++) {
         const int32_t other = near.node[k];
         fixed_add(slack, AT(net->potentials, node), AT(net->potentials, other), true, words);
         const bool inwards = is_negative(slack, words);
@@ -150,11 +157,12 @@ INLINE cycle cycle_of(const network *net, arc entering) {
     return find_cycle(net->tree.links, net->tree.spare + 1, entering.ends[0], entering.ends[1]);
 }
 
-/* Marks the edge from a node to its parent. */
+/* Stores the edge from a node to its parent in the compact tree of marks.h. */
 INLINE void mark_new_edge(const settling_simplex *s, int32_t node, int words) {
     const int32_t parent = s->net->tree.links[node].parent;
-    const int heading = parent == s->net->graph->size ? s->marks.to_ground : heading_between(&s->marks, node, parent);
-    mark_edge(&s->marks, node, heading, is_negative(AT(s->net->flows, node), words));
+    const int direction =
+        parent == s->net->graph->size ? s->marks.to_ground : direction_between(&s->marks, node, parent);
+    mark_edge(&s->marks, node, direction, is_negative(AT(s->net->flows, node), words));
 }
 
 /* Sends `amount` round a cycle, and replaces the leaving edge by the entering one, whose flow is `entering`. */
@@ -166,18 +174,19 @@ INLINE void swap_edges(const settling_simplex *s, const cycle *c, cycle_edge lea
     toggle_child(&s->marks, path[leaving.place]);
     for (int32_t i = leaving.place; i > 0; i--) {
         toggle_child(&s->marks, path[i - 1]);
-        mark_edge(&s->marks, path[i], heading_to_parent(&s->marks, path[i - 1]) ^ 1,
+        mark_edge(&s->marks, path[i], direction_to_parent(&s->marks, path[i - 1]) ^ 1,
                   is_negative(AT(net->flows, path[i]), words));
     }
     mark_new_edge(s, path[0], words);
     net->pivots++;
 }
 
-/* Brings the most violated edge of a node that has just been settled into the tree, and unsettles the node so that it
-   is priced again. Returns the work done.
+/* Pivots on the most violated edge of a node whose potential has just been computed. It marks that potential as out of
+   date, so that the node's edges are priced again. Returns the work done.
 
-   Before a detour, one unit of mass is held back. So no flow falls to zero outside a pivot, and Cunningham's rule
-   holds. The cost falls before each detour too, so no tree can come back. */
+   Before a detour (step 4 above), one unit less than the blocking flow is sent round the cycle. So no flow falls to
+   zero outside a pivot, and Cunningham's rule holds. The cost falls before each detour too, so the simplex cannot
+   cycle. */
 INLINE int64_t pivot(const settling_simplex *s, int32_t node, int ndim, int width, int words) {
     static const word one[MAX_WORDS] = {1};
     network *net = s->net;
@@ -186,18 +195,18 @@ INLINE int64_t pivot(const settling_simplex *s, int32_t node, int ndim, int widt
     fixed_clear(sent, words);
     for (int64_t work = 0;;) {
         cycle c = cycle_of(net, violated);
-        const cycle_edge dry = leaving_edge(&c, net->flows, amount, words);
-        const int32_t top = s->subtree[0] = c.paths[dry.side][dry.place];
+        const cycle_edge blocking = leaving_edge(&c, net->flows, amount, words);
+        const int32_t top = s->subtree[0] = c.paths[blocking.side][blocking.place];
         work += c.counts[0] + c.counts[1];
 
         walk w = {.listed = 1};
         arc detour;
         const bool may_pay = work <= PATIENCE * (int64_t)net->tree.links[top].size && is_below(one, amount, words);
-        if (!may_pay || !find_detour(s, &w, top, dry.side, &detour, ndim, width, words)) {
+        if (!may_pay || !find_detour(s, &w, top, blocking.side, &detour, ndim, width, words)) {
             unsettle(s, &w, INT64_MAX, width, words);
             invert_if(AT(net->potentials, node), is_settled(net->potentials, node, words), words);
             fixed_add(sent, sent, amount, false, words);
-            swap_edges(s, &c, dry, amount, sent, words);
+            swap_edges(s, &c, blocking, amount, sent, words);
             return work + w.listed;
         }
         fixed_add(amount, amount, one, true, words);
@@ -213,8 +222,9 @@ INLINE int64_t pivot(const settling_simplex *s, int32_t node, int ndim, int widt
 
 /* ---- The search for violated edges ---- */
 
-/* Returns whether the edge between a settled node and another is violated. If the other is unsettled, its potential is
-   too large for the first comparison, which is unsigned, and too small for the second. */
+/* Returns whether an edge has a negative reduced cost, given the valid potential of one end. It returns false if the
+   other end's potential is out of date. That is stored as a negative number, which is too large for the first
+   comparison, an unsigned one, and too small for the second. */
 INLINE bool is_violated(const word *potential, const word *other, const word *length, int words) {
     word lowest[MAX_WORDS], highest[MAX_WORDS];
     fixed_add(lowest, potential, length, true, words);
@@ -222,8 +232,9 @@ INLINE bool is_violated(const word *potential, const word *other, const word *le
     return __builtin_expect(is_below(other, lowest, words), 0) || __builtin_expect(is_less(highest, other, words), 0);
 }
 
-/* Settles the queued nodes before `end` that are unsettled and have a settled parent, and queues their children. It
-   stops early if the next queue is full, or at a node with a violated edge. Returns whether it found such a node. */
+/* Steps 1 and 2 above, for the queued nodes before `end`: computes each potential that is out of date while its
+   parent's is valid, and queues the node's children. It stops early if the next queue is full, or at a node with a
+   violated edge. Returns whether it found such a node. */
 INLINE bool settle(settling_simplex *s, int32_t end, int ndim, int width, int words) {
     const network *net = s->net;
     const graph_axis *restrict axes = net->graph->axes;
@@ -232,16 +243,18 @@ INLINE bool settle(settling_simplex *s, int32_t end, int ndim, int width, int wo
     const word *restrict lengths = net->lengths;
     const int32_t *restrict queue = net->tree.order, *restrict steps = s->steps, ground = net->graph->size;
     const int64_t ground_edge = net->graph->length_count;
-    const bool open_ground = net->open_ground;
+    const bool has_ground_edges = net->has_ground_edges;
     int32_t *restrict next_queue = net->tree.spare[0];
     int64_t served = s->served, following = s->following;
     bool violated = false;
 
     for (; served < end && following <= ground; served++) {
         const int32_t v = queue[served];
-        const unsigned up = marks->bytes[(int64_t)v * width], heading = up % DOWNWARDS, entry = marks->entries[heading];
+        const unsigned up = marks->bytes[(int64_t)v * width], direction = up % DOWNWARDS,
+                       entry = marks->entries[direction];
         word *own = AT(potentials, v), potential[MAX_WORDS];
-        const word *above = (int)heading == marks->to_ground ? AT(potentials, ground) : AT(own, marks->steps[heading]);
+        const word *above =
+            (int)direction == marks->to_ground ? AT(potentials, ground) : AT(own, marks->steps[direction]);
         if (!is_negative(own, words) || is_negative(above, words)) continue;
 
         int64_t edges[FINOM_MAX_AXES + 1];
@@ -250,7 +263,7 @@ INLINE bool settle(settling_simplex *s, int32_t end, int ndim, int width, int wo
         fixed_add(potential, above, AT(lengths, edges[entry / 2] + entry % 2), up >= DOWNWARDS, words);
         fixed_copy(own, potential, words);
 
-        violated = open_ground && is_violated(potential, AT(potentials, ground), AT(lengths, ground_edge), words);
+        violated = has_ground_edges && is_violated(potential, AT(potentials, ground), AT(lengths, ground_edge), words);
         for (int k = 0; k < ndim; k++)
             for (int way = 0; way < 2; way++)
                 violated = violated || is_violated(potential, AT(own, steps[2 * edges[k] + way]),
@@ -271,7 +284,7 @@ INLINE bool settle(settling_simplex *s, int32_t end, int ndim, int width, int wo
      : s->marks.width == 2      ? function(__VA_ARGS__, 3, 2, 1)                                                       \
                                 : function(__VA_ARGS__, 3, 3, 1))
 
-/* Settling and pivoting are compiled as separate functions, so that each has all the registers. */
+/* `settle` and `pivot` are compiled as separate functions, so that each has all the registers. */
 static __attribute__((noinline)) bool settle_until(settling_simplex *s, int32_t end) {
     return WITH_SIZES(s, settle, s, end);
 }
@@ -280,7 +293,7 @@ static __attribute__((noinline)) int64_t pivot_at(const settling_simplex *s, int
     return WITH_SIZES(s, pivot, s, node);
 }
 
-/* Starts a fresh queue of the unsettled nodes whose parents are settled. */
+/* Starts a fresh queue of the nodes whose potential is out of date while their parent's is valid. */
 static void queue_frontier(settling_simplex *s) {
     const network *net = s->net;
     s->waiting = s->served = s->following = 0;
@@ -299,7 +312,7 @@ bool run_settling(settling_simplex *s, int64_t *work) {
         *work -= s->served - first;
         if (violated) {
             *work -= pivot_at(s, tree->order[s->served]);
-        } else if (s->following > s->net->graph->size) { /* Only repeated entries can fill the next queue. */
+        } else if (s->following > s->net->graph->size) { /* Nodes that were queued twice have filled the next queue. */
             queue_frontier(s);
         } else if (s->served == s->waiting) {
             int32_t *const emptied = tree->order;
@@ -332,7 +345,8 @@ void start_settling(settling_simplex *s, network *net) {
     clear_marks(&s->marks, g);
     for (int32_t v = 0; v < g->size; v++) mark_new_edge(s, v, words);
 
-    /* The ground's potential is in the middle of the positive numbers. */
+    /* All potentials start out of date, except that of the ground node. It lies in the middle of the positive numbers,
+       so that every valid potential is positive. */
     memset(net->potentials, 0xff, (size_t)g->size * (size_t)words * sizeof(word));
     fixed_clear(AT(net->potentials, g->size), words);
     AT(net->potentials, g->size)[words - 1] = (word)1 << (WORD_BITS - 2);

@@ -4,7 +4,7 @@
    is violated if its ends' potentials differ by more than its length. It then enters the tree, mass is pushed round
    the cycle that it closes, and the first edge to lose its flow leaves. A tree without violated edges is optimal.
 
-   The arithmetic is in fixed point. The effect of rounding is measured, so the caller can ask for wider numbers. */
+   The arithmetic is in fixed point. The effect of rounding is measured, so the caller can ask for more digits. */
 #include "flow/simplex.h"
 
 #include "simplex/sum.h"
@@ -27,8 +27,8 @@ simplex new_simplex(const graph *finest, int words, arena *memory) {
 
 /* ---- From doubles to fixed point ---- */
 
-/* Returns a unit of length in which every potential fits, with one more edge added. No path in a tree is longer than
- * all edges together. */
+/* Returns the exponent of a unit of length in which every potential, plus one more edge, fits a fixed-point number. No
+   path in a tree is longer than all edges together. */
 static int length_unit(const graph *g, double ground_length, int words) {
     int exponent;
     frexp(fmax(diameter_of(g), ground_length), &exponent);
@@ -40,8 +40,8 @@ static int length_unit(const graph *g, double ground_length, int words) {
     return unit_for(total + ldexp(fmax(diameter_of(g), ground_length), -exponent), exponent, words);
 }
 
-/* Writes an axis's `lengths`, which are (size + 1, words), and returns whether they are exact. It rounds the nodes and
-   not the lengths, so that errors do not add up along a line. */
+/* Writes an axis's edge `lengths` in fixed point, as (size + 1, words), and returns whether they are exact. It rounds
+   the nodes and not the lengths, so that errors do not add up along a line. */
 static bool round_axis(const graph_axis *axis, int unit, int words, word *lengths) {
     word first[MAX_WORDS], last[MAX_WORDS], node[MAX_WORDS], closing[MAX_WORDS] = {0};
     bool exact = to_fixed(first, axis->nodes[0], unit, words);
@@ -64,7 +64,7 @@ static bool round_axis(const graph_axis *axis, int unit, int words, word *length
     return exact;
 }
 
-/* Rounds the supplies, and sums them up the tree into its flows. */
+/* Rounds the supplies to fixed point, and sums them from the leaves up, which gives the flow on each tree edge. */
 INLINE void round_flows(simplex *s, const double *supply, int words) {
     const int32_t size = s->net.graph->size;
     const int unit = s->mass_unit;
@@ -80,8 +80,8 @@ INLINE void round_flows(simplex *s, const double *supply, int words) {
 void start_simplex(simplex *s, const graph *g, const double *supply, double moved, double ground_length) {
     const int words = s->net.words;
     s->net.graph = g;
-    s->net.open_ground = isfinite(ground_length);
-    if (!s->net.open_ground) ground_length = 0;
+    s->net.has_ground_edges = isfinite(ground_length);
+    if (!s->net.has_ground_edges) ground_length = 0;
 
     s->length_unit = length_unit(g, ground_length, words);
     int rounded = !to_fixed(AT(s->net.lengths, g->length_count), ground_length, s->length_unit, words);
@@ -96,7 +96,7 @@ void start_simplex(simplex *s, const graph *g, const double *supply, double move
         round_flows(s, supply, words);
 
     s->net.pivots = 0;
-    s->on_plane = s->net.spare_links && !s->net.open_ground && is_plane(g);
+    s->on_plane = s->net.spare_links && !s->net.has_ground_edges && is_plane(g);
     if (s->on_plane)
         start_planar(&s->planar, &s->net);
     else
@@ -107,7 +107,8 @@ void start_simplex(simplex *s, const graph *g, const double *supply, double move
    over the order in the cache. */
 static void order_parents_first(spanning_tree *tree, int32_t size) {
     const tree_link *links = tree->links;
-    uint8_t *children = (uint8_t *)tree->spare[0]; /* how many each node has left; the ground's count is unused */
+    /* How many children each node has left; the count of the ground node is unused. */
+    uint8_t *children = (uint8_t *)tree->spare[0];
     memset(children, 0, (size_t)size + 1);
     for (int32_t v = 0; v < size; v++) children[links[v].parent]++;
     int32_t *next = tree->order + size;
@@ -134,7 +135,7 @@ INLINE tree_totals measure(const simplex *s, const double *supply, double *flows
     const int32_t ground = g->size;
     const int unit = s->mass_unit;
 
-    /* The supplies' rounding errors are sent along the tree too. */
+    /* Start from the flows that carry the supplies' rounding errors, to which the fixed-point flows are added below. */
     for (int32_t v = 0; v < ground; v++) {
         word rounded[MAX_WORDS];
         to_fixed(rounded, supply[v], unit, words);

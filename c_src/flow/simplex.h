@@ -6,10 +6,10 @@
 
 typedef struct {
     network net;
-    int mass_unit, length_unit; /* the units of the network's numbers, as powers of two */
+    int mass_unit, length_unit; /* the fixed-point flows and lengths are multiples of 2 to these powers */
     double distance_error;      /* the most by which rounding has changed a distance */
 
-    bool on_plane; /* whether the planar simplex is in use, or the settling one */
+    bool on_plane; /* whether the simplex of planar.c is in use, or that of settling.c */
     planar_simplex planar;
     settling_simplex settling;
 } simplex;
@@ -18,17 +18,19 @@ typedef struct {
 simplex new_simplex(const graph *finest, int words, arena *memory);
 
 /* Rounds a problem to fixed point, and starts from the network's current tree. `supply` is (nodes), and its magnitudes
-   add up to at most twice `moved`. If `ground_length` is infinite, only the root has an edge to the ground. */
+   add up to at most twice `moved`. If `ground_length` is infinite, the problem is balanced, and only one node has an
+   edge to the ground node (the artificial root). */
 void start_simplex(simplex *s, const graph *g, const double *supply, double moved, double ground_length);
 
-/* Pivots until the tree is optimal, or until `*work` is spent. Returns whether it is optimal, in which case the tree's
-   `order` is valid again. */
+/* Pivots until the tree is optimal, or until it has used up `*work`, the node visits that are left before the next
+   pause. Returns whether the tree is optimal, in which case its `order` is valid again. */
 bool run_simplex(simplex *s, int64_t *work);
 
 typedef struct {
     double cost;
-    double grounded; /* the mass that is created or destroyed */
-    /* Rounding may reverse a tiny flow. These are the cost of such flows on the grid, and their mass to the ground. */
+    double grounded; /* the mass that a TV penalty creates or destroys */
+    /* Rounding to fixed point may reverse a tiny flow. These are the cost of the reversed flows on the grid's edges,
+       and the mass of those on edges to the ground node. They bound the distance from the optimum. */
     double misdirected_cost, misdirected_mass;
 } tree_totals;
 

@@ -3,13 +3,15 @@
 
 #include "simplex/cycle.h"
 
-/* A tree with a number on the edge above each node, and with the sizes of its subtrees. */
+/* A tree with the sizes of its subtrees, and with a fixed-point number on the edge from each node to its parent: a
+   flow, or a difference of potentials. */
 typedef struct {
     tree_link *links;
     word *numbers;
 } sized_tree;
 
-/* Writes the size of every subtree of a spanning tree with `ground` nodes, whose `order` must be valid. */
+/* Writes the size of every subtree of a spanning tree, whose `order` must be valid. `ground` is the number of nodes,
+   and the index of the artificial root. */
 static inline void count_subtrees(const spanning_tree *tree, int32_t ground) {
     tree_link *links = tree->links;
     for (int32_t v = 0; v <= ground; v++) links[v].size = 1;
@@ -17,7 +19,7 @@ static inline void count_subtrees(const spanning_tree *tree, int32_t ground) {
 }
 
 /* Finds the cycle that an edge from a to b closes. A node's subtree is smaller than its ancestors', so the end with the
-   smaller subtree is below the apex, and climbs next. */
+   smaller subtree is still below the two ends' nearest common ancestor, and moves up to its parent next. */
 INLINE cycle find_cycle(const tree_link *links, int32_t *const *paths, int32_t a, int32_t b) {
     cycle c = {{a, b}, {paths[0], paths[1]}, {0, 0}};
     int32_t *first = c.paths[0], *second = c.paths[1];
@@ -31,7 +33,7 @@ INLINE cycle find_cycle(const tree_link *links, int32_t *const *paths, int32_t a
     return c;
 }
 
-/* Updates the subtree sizes along a cycle, for the exchange that is about to be made. */
+/* Updates the subtree sizes along a cycle, before the leaving edge is exchanged for the entering one. */
 INLINE void update_sizes(const cycle *c, cycle_edge leaving, tree_link *links) {
     const int32_t *path = c->paths[leaving.side], *other = c->paths[!leaving.side];
     const int32_t moved = links[path[leaving.place]].size, count = c->counts[leaving.side],
@@ -42,7 +44,8 @@ INLINE void update_sizes(const cycle *c, cycle_edge leaving, tree_link *links) {
     links[path[0]].size = moved;
 }
 
-/* Sends `amount` round a cycle, and replaces the leaving edge by the entering one, whose number is `entering`. */
+/* Sends `amount` round a cycle, and replaces the leaving edge by the entering one, whose flow or difference of
+   potentials is `entering`. */
 INLINE void pivot_tree(sized_tree tree, const cycle *c, cycle_edge leaving, const word *amount, const word *entering,
                        int words) {
     send_round(c, tree.numbers, amount, words);

@@ -1,4 +1,5 @@
-/* Builds each axis's staircase, orders the axes, and lays out the arrays between them. */
+/* Sets up the kernel on a grid: the coefficients along each axis, the order in which the axes are swept, and the
+   intermediate arrays. kernel.h defines the terms. */
 #include "kernel/kernel.h"
 
 /* Sorts the axes by ascending key, keeping ties in order. */
@@ -10,9 +11,9 @@ static void sort_axes(int ndim, const double *keys, int *axes) {
     }
 }
 
-/* Chooses the order of the sweeps and the axes of the lanes. Axes that shrink go first, so that no array on the way
-   outgrows both grids; read backwards, the order does the same for the opposite product. The two longest axes carry
-   the lanes, and so the padding. */
+/* Chooses the order in which a product sweeps the axes, and the axes along which the SIMD lanes lie. Axes that shrink
+   go first, so that no intermediate array outgrows both grids; read backwards, the order does the same for the opposite
+   product. The lanes lie along the two longest axes, where padding wastes least. */
 static void choose_axes(finom_kernel *kernel, const finom_axis *source, const finom_axis *target) {
     double growth[FINOM_MAX_AXES], length[FINOM_MAX_AXES];
     int by_length[FINOM_MAX_AXES];
@@ -29,7 +30,7 @@ static void choose_axes(finom_kernel *kernel, const finom_axis *source, const fi
 /* Rounds a stride up to an odd number of cache lines, so that a column's nodes spread over all cache sets. */
 static int64_t odd_stride(int64_t size) { return (divide_up(size, GRID_LANES) | 1) * GRID_LANES; }
 
-/* Sets the strides of an array between two sweeps, and allocates it as zeros. */
+/* Sets the strides of an intermediate array of the product, and allocates it as zeros. */
 static void allocate_array(finom_kernel *kernel, grid_array *array) {
     const grid_layout *grid = &kernel->grid;
     array->stride[grid->minor_axis] = 1;
@@ -44,8 +45,8 @@ static void allocate_array(finom_kernel *kernel, grid_array *array) {
     if (array->numbers) memset(array->numbers, 0, (size_t)size * number_size(kernel)); /* the padding must be 0 */
 }
 
-/* Lists where each panel along `axis` starts in `array`. Panels are numbered with the lane axis fastest, and then
-   the other axes from last to first. */
+/* Lists where each panel of lines along `axis` starts in `array`. Panels are numbered with `lane_axis` fastest, and
+   then the other axes from last to first. */
 static void list_panels(finom_kernel *kernel, grid_array *array, int axis) {
     const int across = lane_axis(&kernel->grid, axis);
     int64_t listed = divide_up(array->extent[across], GRID_LANES), panels = listed;
@@ -108,8 +109,8 @@ void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_ax
                                number_size(kernel));
 }
 
-/* Allocates an absorbed kernel's shifts. It also gets its own arrays between the sweeps, since their padding must
-   stay 0 in either arithmetic. */
+/* Allocates an absorbed kernel's exponent shifts. That kernel gets its own intermediate arrays too, since plain and
+   wide arrays have their zero padding in different places. */
 void lay_out_absorbed_grid(finom_kernel *kernel) {
     grid_layout *grid = &kernel->grid;
     const grid_array *originals = grid->arrays;
@@ -123,7 +124,8 @@ void lay_out_absorbed_grid(finom_kernel *kernel) {
                 arena_take(&kernel->memory, grid->panels[axis] * shift_rows(grid, axis) * GRID_LANES, sizeof(uint64_t));
 }
 
-/* Writes what each node of `axis` adds to a slot on `side`. A packed vector has the shape (panels, nodes, lanes). */
+/* Writes what each node of `axis` adds to an index into the packed vectors of `side`. A packed vector has the shape
+   (panels, nodes, lanes). */
 void grid_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets) {
     const int64_t lanes = GRID_LANES, *extent = end_array(kernel, side)->extent;
     const int along = end_axis(kernel, side), across = lane_axis(&kernel->grid, along);

@@ -1,4 +1,4 @@
-/* Builds and frees kernels, and passes each question about their layout to the line's or the grid's code. */
+/* Builds and frees kernels, with the layout of line_layout.c for one axis and that of grid_layout.c for more. */
 #include "kernel/kernel.h"
 
 #include <stdlib.h>

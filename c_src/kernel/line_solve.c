@@ -7,11 +7,12 @@ static inline real reciprocal_above(real x, double least) { return x > least ? 1
 #include "kernel/elimination.h"
 
 typedef struct {
-    int64_t place; /* twice the slot, plus the side */
+    int64_t place; /* twice the node's index in its packed vector, plus its side */
     node links;
 } placed_node;
 
-/* Lists the nodes that have mass from right to left, each with its links to the later ones. Returns their number. */
+/* Lists the nodes that have mass from right to left, each with the weights of its edges to the nodes on its right.
+   Returns their number. */
 static int64_t list_nodes(const line_layout *line, const finom_vector *scaling, placed_node *nodes) {
     wide later[2] = {WIDE_ZERO, WIDE_ZERO};
     int64_t count = 0;
@@ -38,7 +39,7 @@ static int64_t list_nodes(const line_layout *line, const finom_vector *scaling, 
 
 /* Eliminates the listed nodes from left to right, and substitutes back. The unknowns replace `values`. */
 static void solve(placed_node *nodes, int64_t count, double *const *damping, double *const *values) {
-    frontier cut = {0};
+    fill_in cut = {0};
     double mean[2] = {0, 0};
     for (int64_t k = count - 1; k >= 0; k--) {
         const int side = nodes[k].place & 1;
@@ -56,7 +57,7 @@ bool finom_line_solve(const finom_kernel *kernel, const finom_vector *scaling, d
     USE_CORE_FLOAT_MODE;
     arena memory = {0};
     const int64_t most = 2 * kernel->packed_size[FINOM_SOURCE];
-    placed_node *nodes = arena_take(&memory, most, sizeof *nodes); /* touched only as needed */
+    placed_node *nodes = arena_take(&memory, most, sizeof *nodes); /* pages that stay unused cost no memory */
     if (nodes) solve(nodes, list_nodes(&kernel->line, scaling, nodes), damping, values);
     arena_release(&memory);
     return !memory.failed;

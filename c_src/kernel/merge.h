@@ -1,4 +1,4 @@
-/* The one walk over two ascending axes in merged order. */
+/* Iterates over the nodes of two ascending axes together, in ascending order. */
 #pragma once
 
 #include "finom.h"
@@ -6,8 +6,8 @@
 #include <math.h>
 #include <string.h>
 
-/* A step of the walk takes the lowest remaining node of one axis, or of both axes where those nodes are equal. Start
-   from `{.axes = {first, second}}`. */
+/* The state of a merge of two axes. Each step takes the lowest remaining node of one axis, or of both axes where those
+   nodes are equal. Start from `{.axes = {first, second}}`. */
 typedef struct {
     finom_axis axes[2];
     int64_t index[2]; /* by axis: the node that this step takes, or else the next one to be taken */
@@ -15,8 +15,8 @@ typedef struct {
     double coordinate;
 } axis_merge;
 
-/* Makes the next step, or returns false at the end. No branch depends on the nodes, since random meshes would
-   mispredict it. */
+/* Makes the next step of the merge, or returns false at the end. No branch depends on the nodes, since random meshes
+   would mispredict it. */
 static inline bool advance_merge(axis_merge *at) {
     const int64_t i = at->index[0] += at->takes[0], j = at->index[1] += at->takes[1];
     const bool has_first = i < at->axes[0].size, has_second = j < at->axes[1].size;

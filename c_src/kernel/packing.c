@@ -1,5 +1,5 @@
-/* Moves vectors between the caller's order and the packed one. Most of the time goes to cache misses and to first
-   touches of memory, which threads can share. */
+/* Moves vectors between the caller's order and the packed order of the kernel's product (see finom.h). Most of the time
+   goes to cache misses and to first touches of memory, which threads can share. */
 #include "finom.h"
 #include "support/pool.h"
 
@@ -22,7 +22,8 @@ static void gather(void *context, int worker, int64_t begin, int64_t end) {
     for (int64_t k = begin; k < end; k++) job.to[k] = job.from[job.slots[k]];
 }
 
-/* Shares a move among threads. Moving an entry is about a sixteenth of the work of sweeping it. */
+/* Runs a scatter or a gather on several threads. Copying an entry takes about a sixteenth of the work that the kernel's
+   product spends on it. */
 static void share_moves(range_function *function, move job, int64_t count, int threads) {
     run_pass(function, &job, count, count / 16, count_tasks(threads, count, count / 16));
 }

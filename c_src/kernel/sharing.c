@@ -1,8 +1,8 @@
-/* The trial that decides whether Sinkhorn's passes are shared; sharing.h says why. */
+/* Times Sinkhorn's iteration with and without worker threads, and chooses the quicker way. sharing.h says why. */
 #include "kernel/sharing.h"
 
-/* Each way is judged by the quicker of two laps, since the first may have to wake a worker or fill a cache. A round is
-   long enough for the slower way to add about one part in fifty. */
+/* Running with threads and running without are each judged by the quicker of two timed laps, since the first may have
+   to wake a worker or fill a cache. The timing is repeated every ROUND_LAPS laps, so the slower way adds about 2 %. */
 enum { TRIAL_LAPS = 2, ROUND_LAPS = 64 };
 
 void record_lap(sharing_trial *trial, int64_t nanoseconds) {

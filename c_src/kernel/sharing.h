@@ -1,8 +1,8 @@
-/* Decides whether Sinkhorn's iteration shares its passes among the workers, by timing it with and without them.
+/* Decides whether Sinkhorn's iteration uses the worker threads, by timing it with and without them.
 
    On a mid-sized problem the answer depends on where the workers run, which a virtual machine neither tells nor keeps
-   the same. Two of its processors may be threads of one core, neighbours on a chip, or on different chips. Sharing
-   changes no bit of a result, so neither does this choice. */
+   the same. Two of its processors may be threads of one core, neighbours on a chip, or on different chips. The number
+   of threads changes no bit of a result, so neither does this choice. */
 #pragma once
 
 #include <stdbool.h>
@@ -10,16 +10,17 @@
 
 enum { LAP_ITERATIONS = 10 };
 
-/* The state of the choice, which goes in rounds: a few laps shared, a few alone, and then many in the quicker way. A
-   zeroed trial is at the start of a round. */
+/* The state of the timing. A lap is LAP_ITERATIONS iterations of Sinkhorn's method. Each round has a few laps with the
+   worker threads, a few without, and then many in the quicker way. A zeroed struct is at the start of a round. */
 typedef struct {
-    int lap; /* within the round */
+    int lap; /* counts the timed laps from 0, and starts again with each round of timing */
     bool is_alone;
-    int64_t quickest_lap[2]; /* in nanoseconds: shared, and alone */
+    int64_t quickest_lap[2]; /* in nanoseconds: with the worker threads, and without */
 } sharing_trial;
 
-/* Whether a kernel's passes, over `slots` entries each, are short enough for sharing to be in doubt. */
+/* Whether vectors of `slots` entries are short enough that worker threads might slow the kernel's product down. */
 static inline bool needs_trial(int workers, int64_t slots) { return workers > 1 && slots <= 300000; }
 
-/* Records how long a lap of LAP_ITERATIONS took, and sets `is_alone` for the next one. */
+/* Records how long the last LAP_ITERATIONS iterations took, and sets `is_alone` if the next ones are to run without
+   worker threads. */
 void record_lap(sharing_trial *trial, int64_t nanoseconds);

@@ -1,4 +1,6 @@
-/* The coefficients of the kernel's product along one axis. */
+/* The coefficients of the kernel's product along one axis. The name comes from the staircase that divides the matrix K
+   into the entries whose input node lies below the output node, and the others. A "decay" is the kernel's value between
+   two nodes. */
 #pragma once
 
 #include "kernel/merge.h"
@@ -19,11 +21,14 @@
    and the two halves do not wait for each other. */
 typedef struct {
     int64_t inputs, outputs;
-    finom_vector ratio;        /* by input, and one more: the decay across the gap before it, which is 0 at both ends */
-    double *diagonal;          /* by input */
-    int64_t *split;            /* by output: how many inputs lie at or below it, which is the paper's dividing index */
-    finom_vector lower, upper; /* by output; in wide arithmetic, each has the exponent of the decay from its input */
+    finom_vector ratio; /* (inputs + 1): the kernel's value across the gap before each input, and 0 at both ends */
+    double *diagonal;   /* by input: the factor on T in step 2 above */
+    int64_t *split;     /* by output: how many inputs lie at or below it, which is the FINOM paper's dividing index */
+    /* By output: the weights of the inputs below and above it; if wide, each has the exponent of the kernel's value
+       from that input. */
+    finom_vector lower, upper;
 } staircase;
 
-/* Where `from` and `to` are the same nodes, the product needs no third step, and `split` is NULL. */
+/* Builds the coefficients of the product from the nodes `from` to the nodes `to`. If those are the same nodes, step 3
+   above is not needed, and `split` is NULL. */
 staircase build_staircase(arena *memory, finom_axis from, finom_axis to, double rate, bool is_wide);

@@ -11,21 +11,21 @@
 
 enum { NONE = -1 };
 
-/* An edge, in the list of the end that is eliminated first. Nodes go by their rank, which is their place in the order
-   of elimination. */
+/* An edge of the graph, stored in the linked list of the end that is eliminated first. Nodes go by their rank, which is
+   their place in the order of elimination. */
 typedef struct {
     int32_t other, next;
     double conductance;
 } edge;
 
-/* The graph that is left to eliminate. */
+/* The graph that is left to eliminate. Its arrays are indexed by the nodes' places in the order of elimination. */
 typedef struct {
     edge *edges;
     int32_t unused;    /* the first of a list of edges that are free for reuse */
-    int32_t *first;    /* by rank: the first edge of its list */
-    int32_t *place;    /* by rank: where it is in `neighbours`, or NONE */
-    double *damping;   /* by rank */
-    edge *neighbours;  /* of the node that is being eliminated */
+    int32_t *first;    /* the first edge in each node's linked list */
+    int32_t *place;    /* each node's index in `neighbours`, or NONE */
+    double *damping;   /* what each node has on the diagonal, beyond its edges */
+    edge *neighbours;  /* the edges of the node that is being eliminated */
     double *remaining; /* by neighbour: the conductance to it and to all later ones */
     uint64_t random;
 } graph;
@@ -39,8 +39,8 @@ typedef struct {
 struct finom_cholesky {
     arena memory;
     int64_t nodes, entries, capacity;
-    int32_t *rank;                  /* by node */
-    double *inverse_pivot, *values; /* by rank */
+    int32_t *rank;                  /* each node's place in the order of elimination */
+    double *inverse_pivot, *values; /* 1 / pivot, and scratch space for a solve; both in the order of elimination */
     factor_entry *factor;           /* in the order of elimination; it grows, so the arena does not own it */
 };
 
@@ -48,8 +48,9 @@ struct finom_cholesky {
 
 enum { ROUNDS = 2 * 32 };
 
-/* Returns the round in which a node is eliminated. As in cyclic reduction, each lattice gives way to the one of twice
-   its spacing: first go the black squares of its chessboard, and then the other nodes that the next lattice lacks. */
+/* Returns the round in which a node is eliminated. As in cyclic reduction, two rounds leave the lattice of twice the
+   spacing: the first takes the nodes whose lattice coordinates have an odd sum, and the second takes the other nodes
+   that the coarser lattice lacks. */
 static int32_t round_of(int ndim, const int64_t *index) {
     int64_t any = INT64_C(1) << 31, parity = 0;
     for (int axis = 0; axis < ndim; axis++) any |= index[axis], parity ^= index[axis];
@@ -58,7 +59,7 @@ static int32_t round_of(int ndim, const int64_t *index) {
     return 2 * lattice + !(parity >> lattice & 1);
 }
 
-/* Writes each node's rank, by a counting sort of the rounds. */
+/* Writes each node's place in the order of elimination, by a counting sort of the rounds. */
 static void rank_nodes(int ndim, const int64_t *shape, int64_t nodes, int32_t *rank) {
     int64_t index[FINOM_MAX_AXES] = {0};
     int32_t starts[ROUNDS + 1] = {0};
@@ -73,7 +74,7 @@ static void rank_nodes(int ndim, const int64_t *shape, int64_t nodes, int32_t *r
 
 /* ---- Elimination ---- */
 
-/* Joins two ranks by an unused edge, unless the conductance has underflowed. */
+/* Adds an edge between the nodes of two ranks, unless its conductance has underflowed. */
 static inline void join(graph *rest, int32_t one, int32_t other, double conductance) {
     if (!(conductance > 0)) return;
     const int32_t slot = rest->unused, earlier = one < other ? one : other, later = one < other ? other : one;
@@ -150,7 +151,7 @@ static bool eliminate(graph *rest, finom_cholesky *factors, int32_t node) {
     return true;
 }
 
-/* Builds the graph of a grid's edges. `rank` gives each node's rank. */
+/* Builds the graph of a grid's edges. `rank` gives each node's place in the order of elimination. */
 static graph grid_graph(arena *memory, int ndim, const int64_t *shape, int64_t nodes, const int32_t *rank,
                         const double *conductance, const double *damping) {
     graph all = {.random = 1};

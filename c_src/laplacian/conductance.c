@@ -1,4 +1,4 @@
-/* The conductances with which a grid's own Laplacian stands in for Newton's Hessian.
+/* Finds the edge weights, or conductances, with which a grid's own Laplacian approximates Newton's Hessian.
 
    The Hessian's quadratic form is at most the sum of P[i, j] (x[i] - x[j])^2. That difference is a sum over the edges
    of a path from i to j, so by Cauchy and Schwarz its square is at most the path's length times the sum of their
@@ -17,7 +17,7 @@ typedef struct {
 /* The lines along one axis. A line has `size` nodes, which lie `stride` apart. */
 typedef struct {
     int64_t size, stride, count;
-    wide *decay; /* (size + 1): across the gap before each node, and 0 at both ends */
+    wide *decay; /* (size + 1): the kernel's value across the gap before each node, and 0 at both ends */
 } line_set;
 
 static line_set lines_along(arena *memory, finom_axis axis, double rate, int64_t stride, int64_t nodes) {
@@ -59,7 +59,8 @@ static void write_product(line_set lines, const running_sum *left, const running
     }
 }
 
-/* Returns the mass that crosses a gap between two running sums of opposite sides, times its length in edges. */
+/* Returns the mass that crosses one gap, times the number of edges that this mass travels. `left` and `right` are the
+   running sums of the two scalings, one on either side of the gap. */
 static inline double crossing(running_sum left, wide gap, running_sum right) {
     const double weighted = left.moment * right.sum + left.sum * (right.sum + right.moment);
     return wide_value((wide){weighted * gap.mantissa, left.exponent + gap.exponent + right.exponent});

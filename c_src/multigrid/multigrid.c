@@ -3,7 +3,7 @@
    on any other it is close to its diagonal. So the sum of those two inverses is close to its own (Xu, "The
    auxiliary space method", 1996).
 
-   The sparse one is taken on blocks of four nodes a side, where it costs little, and inverted by one V-cycle.
+   The sparse Laplacian is taken on blocks of four nodes a side, where it costs little, and inverted by one V-cycle.
    Mass that moves along one axis makes it very anisotropic, which smoothing by incomplete Cholesky withstands. */
 #include "finom_multigrid.h"
 
@@ -16,14 +16,15 @@
 
 enum { MOST_LEVELS = 64, BLOCK = 4 };
 
-/* Every cell is damped by at least this share of its mass, so that rounding in a residual's sum cannot swamp the
-   rest. */
+/* Every multigrid cell is damped by at least this share of its mass. The Laplacian alone is singular on constant
+   vectors, and would magnify the rounding error in the sum of a residual. */
 static const double LEAST_DAMPING = 1e-10;
 
-/* One grid of the hierarchy. Its arrays have a margin of zeros at both ends, so that every cell has neighbours. */
+/* One grid of the multigrid's hierarchy. Its arrays have a margin of zeros at both ends, so that every cell has
+   neighbours. */
 typedef struct {
     box shape;
-    double *conductance[FINOM_MAX_AXES]; /* to the next cell along each axis */
+    double *conductance[FINOM_MAX_AXES]; /* the weight of the edge to the next cell along each axis */
     double *mass, *damping, *inverse_pivot;
     double *right_side, *solution, *change;
 } level;
@@ -61,24 +62,24 @@ static void allocate(finom_multigrid *grid) {
     } while (finer->size > 1);
 }
 
-/* Restricts `values`, one for each entry, to `sums` on the finest level. */
+/* Restricts `values`, which has one number for each entry of the caller's vectors, to `sums` on the finest level. */
 static void sum_into_blocks(finom_multigrid *grid, const double *values, double *sums) {
     memset(grid->by_cell, 0, (size_t)grid->cell_shape.size * sizeof(double));
     for (int64_t k = 0; k < grid->size; k++) grid->by_cell[grid->cells[k]] += values[k];
     accumulate(&grid->cell_shape, LINEAR, grid->by_cell, sums, grid->scratch);
 }
 
-/* Blurs the spreads in the level's `solution`. A cell that is coupled across many others conducts through them,
-   though they may hold no mass. So each cell keeps only the spread of a coupling across `width` nodes, and the rest
-   is shared out on the next coarser level. */
-static void share_out(finom_multigrid *grid, level *at, double width) {
+/* Blurs the second moments that the level's `solution` holds. A cell that the Hessian couples to distant cells conducts
+   through those between, though they may hold no mass. So each cell keeps only the moment of a coupling across `width`
+   nodes, and the rest is spread over its surroundings by way of the next coarser level. */
+static void blur_moments(finom_multigrid *grid, level *at, double width) {
     if (at->shape.size == 1) return;
     for (int64_t k = 0; k < at->shape.size; k++) {
         const double near = 2 * width * width * at->mass[k], kept = at->solution[k] < near ? at->solution[k] : near;
         at->change[k] = at->solution[k] - kept, at->solution[k] = kept;
     }
     accumulate(&at->shape, LINEAR, at->change, at[1].solution, grid->scratch);
-    share_out(grid, at + 1, 2 * width);
+    blur_moments(grid, at + 1, 2 * width);
     interpolate(&at->shape, LINEAR, at[1].solution, at->change, grid->scratch);
     const double share = (double)at[1].shape.size / (double)at->shape.size;
     for (int64_t k = 0; k < at->shape.size; k++) at->solution[k] += share * at->change[k];
@@ -89,16 +90,17 @@ static int64_t position(const box *shape, int axis, int64_t cell) {
     return cell / shape->stride[axis] % shape->extent[axis];
 }
 
-/* Sets every level's conductances along one axis, from each entry's spread. */
-static void connect_along(finom_multigrid *grid, int axis, const double *spread) {
+/* Sets every level's conductances along one axis, from each entry's second moment along it. */
+static void connect_along(finom_multigrid *grid, int axis, const double *moment) {
     level *at = grid->levels;
-    sum_into_blocks(grid, spread, at->solution);
-    share_out(grid, at, BLOCK);
+    sum_into_blocks(grid, moment, at->solution);
+    blur_moments(grid, at, BLOCK);
     for (int64_t k = 0; k < at->shape.size; k++)
         if (position(&at->shape, axis, k) + 1 < at->shape.extent[axis])
             at->conductance[axis][k] =
                 (at->solution[k] + at->solution[k + at->shape.stride[axis]]) / (2 * BLOCK * BLOCK);
-    /* A coarse edge stands for the fine ones that it crosses, at twice their length. */
+    /* A coarse edge gets the summed conductance of the fine edges between its two cells, halved because it is twice as
+       long. */
     for (; at->shape.size > 1; at++) {
         for (int64_t k = 0; k < at->shape.size; k++)
             at->change[k] = position(&at->shape, axis, k) % 2 ? at->conductance[axis][k] / 2 : 0;
@@ -107,7 +109,7 @@ static void connect_along(finom_multigrid *grid, int axis, const double *spread)
 }
 
 finom_multigrid *finom_multigrid_new(int ndim, const int64_t *cell_shape, int64_t size, const int64_t *cells,
-                                     const double *mass, double *const *spread) {
+                                     const double *mass, double *const *moment) {
     USE_CORE_FLOAT_MODE;
     finom_multigrid *grid = calloc(1, sizeof *grid);
     if (!grid) return NULL;
@@ -120,7 +122,7 @@ finom_multigrid *finom_multigrid_new(int ndim, const int64_t *cell_shape, int64_
     sum_into_blocks(grid, mass, grid->levels->mass);
     for (level *at = grid->levels; at->shape.size > 1; at++)
         accumulate(&at->shape, LINEAR, at->mass, at[1].mass, grid->scratch);
-    for (int axis = 0; axis < ndim; axis++) connect_along(grid, axis, spread[axis]);
+    for (int axis = 0; axis < ndim; axis++) connect_along(grid, axis, moment[axis]);
     return grid;
 }
 
@@ -152,10 +154,10 @@ void finom_multigrid_factorise(finom_multigrid *grid, const double *damping) {
         accumulate(&at->shape, CONSTANT, at->damping, at[1].damping, grid->scratch);
 }
 
-/* ---- The cycle ---- */
+/* ---- The V-cycle ---- */
 
-/* Solves with one triangular factor, a row of the last axis at a time: forward for `sign` 1, backward for -1.
-   Forward, `values` become (D - L)^-1 values; backward, (D - L')^-1 D values. */
+/* Solves with one triangular factor of the incomplete Cholesky factorisation, a row of the last axis at a time: forward
+   for `sign` 1, backward for -1. Forward, `values` become (D - L)^-1 values; backward, (D - L')^-1 D values. */
 static inline void substitute(const level *at, double *values, int sign) {
     const int last = at->shape.ndim - 1;
     const int64_t width = at->shape.extent[last], rows = at->shape.size / width;
@@ -179,7 +181,7 @@ static inline void substitute(const level *at, double *values, int sign) {
 /* Multiplies `values` by the inverse of the level's incomplete Cholesky factorisation. */
 static void smooth(const level *at, double *values) { substitute(at, values, 1), substitute(at, values, -1); }
 
-/* Writes the level's right side less its matrix times its solution into `change`. */
+/* Writes the level's residual, right_side - A solution, into `change`. */
 static void find_residual(level *at) {
     double *restrict residual = at->change;
     const double *x = at->solution;
@@ -196,7 +198,8 @@ static void apply_change(level *at) {
     for (int64_t k = 0; k < at->shape.size; k++) at->solution[k] += at->change[k];
 }
 
-/* One V-cycle, from the level's right side to its solution: smooth, correct on the coarser level, and smooth again. */
+/* One V-cycle, from the level's right-hand side to its solution: smooth, correct on the coarser level, and smooth
+   again. */
 static void cycle(finom_multigrid *grid, level *at) {
     memcpy(at->solution, at->right_side, (size_t)at->shape.size * sizeof(double));
     smooth(at, at->solution);

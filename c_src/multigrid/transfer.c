@@ -38,7 +38,8 @@ static inline void accumulate_rows(int64_t count, int64_t width, double blend, c
         const double *before = from + larger(2 * i - 1, 0) * width, *first = from + 2 * i * width;
         const double *second = from + smaller(2 * i + 1, count - 1) * width;
         const double *after = from + smaller(2 * i + 2, count - 1) * width;
-        const double own = 2 * i + 1 < count ? 1 - blend : -blend; /* a lone last row counts once */
+        /* If `count` is odd, the last coarse row has only one fine row. */
+        const double own = 2 * i + 1 < count ? 1 - blend : -blend;
         for (int64_t k = 0; k < width; k++)
             to[i * width + k] = (1 - blend) * first[k] + blend * before[k] + (own * second[k] + blend * after[k]);
     }
@@ -51,7 +52,7 @@ void interpolate(const box *fine, double blend, const double *from, double *to, 
         const int64_t count = fine->extent[axis], half = coarse.extent[axis], width = fine->stride[axis];
         double *next = axis == 0 ? to : scratch + axis % 2 * fine->size;
         for (int64_t slab = 0; slab < coarse.size / (half * coarse.stride[axis]); slab++) {
-            if (width == 1) /* spares the compiler a loop of one */
+            if (width == 1) /* a constant width lets the compiler drop the inner loop */
                 interpolate_rows(count, 1, blend, from + slab * half, next + slab * count);
             else
                 interpolate_rows(count, width, blend, from + slab * half * width, next + slab * count * width);

@@ -11,11 +11,12 @@ typedef struct {
 box box_of(int ndim, const int64_t *extents);
 box halved_box(const box *fine);
 
-/* The values of `blend`: the weight that a fine cell gives to the second nearest coarse one. */
+/* The values of `blend` for piecewise constant and for linear interpolation. Each is the weight that a fine cell gives
+   to the second nearest coarse cell. */
 #define CONSTANT 0.0
 #define LINEAR 0.25
 
-/* `interpolate` goes from the halved grid to `fine`, and `accumulate` is its transpose. `scratch` holds twice the
-   size of `fine`. */
+/* `interpolate` goes from the halved grid to `fine`, and `accumulate` is its transpose, the multigrid's restriction.
+   `scratch` holds twice the size of `fine`. */
 void interpolate(const box *fine, double blend, const double *from, double *to, double *scratch);
 void accumulate(const box *fine, double blend, const double *from, double *to, double *scratch);

@@ -1,13 +1,14 @@
-/* Absorption: K(x, y) becomes 2^p(x) K(x, y) 2^-p(y), with one potential p for both sides (Schmitzer, 2019, has
-   two).
+/* Absorption moves the magnitude of the scalings into the kernel, so that plain doubles serve at a small reg. K(x, y)
+   becomes 2^p(x) K(x, y) 2^-p(y), with one potential p for both sides (Schmitzer, 2019, has two).
 
-   If p changes between any two points by no more than K decays, every coefficient of every sweep stays below about
-   1, and so plain arithmetic is as safe as it is without absorption. Under an L1 cost such a p always exists: it is
-   the c-transform of a log-scaling. A wide product works that out in its exponents, which add along a path and take
-   the larger in a sum. */
+   If p changes between any two points by no more than K decays, every coefficient of every sweep stays below about 1,
+   and so plain arithmetic is as safe as it is without absorption. Under an L1 cost such a p always exists: it is the
+   c-transform of a log-scaling. A product in wide arithmetic works that out in its exponents, which add along a path
+   and take the larger in a sum. */
 #include "simd/sinkhorn.h"
 
-/* A pointwise map that stores a product's negated exponents as the absorbed ones, and starts a product of 2 to them. */
+/* A pointwise_map that stores the negated exponents of a wide product as the kernel's absorbed exponents. It replaces
+   each value by 2 to that power, for the product in the other direction. */
 static vec negate_exponents(const void *context, int64_t slot, int64_t count, num *values) {
     double *absorbed = *(double *const *)context + slot;
     for (int64_t k = 0; k < count; k++) {
@@ -22,12 +23,12 @@ static vec negate_exponents(const void *context, int64_t slot, int64_t count, nu
 typedef struct {
     const finom_kernel *original, *kernel;
     int place;         /* on a grid, the sweep is between arrays `place` and `place` + 1 */
-    double inner_sign; /* the potential p is this times the exponents of the inner arrays */
+    double inner_sign; /* the absorbed potential is this sign times the exponents of the intermediate arrays */
 } absorption;
 
 /* ---- On a line ---- */
 
-/* Returns the absorbed potential at position `step` of a chunk. Positions past either end of the line repeat the
+/* Returns the absorbed potential at position `step` in one chunk of the line. Positions past either end repeat the
    end. */
 INLINE double potential_at(const finom_kernel *kernel, int64_t chunk, int64_t step) {
     const line_layout *line = &kernel->line;
@@ -36,14 +37,14 @@ INLINE double potential_at(const finom_kernel *kernel, int64_t chunk, int64_t st
     return kernel->absorbed[FINOM_SOURCE][(chunk / LINE_LANES * line->steps + step) * LINE_LANES + chunk % LINE_LANES];
 }
 
-/* Absorbs into decay k, along which the potential rises by `rise`. A product toward the source gains that many
-   doublings, and one toward the target loses them. */
+/* Writes the absorbed versions of the kernel's factor k, across which the absorbed potential rises by `rise`. It is
+   multiplied by 2^rise for products toward the source, and by 2^-rise for those toward the target. */
 INLINE void absorb_decay(finom_vector from, int64_t k, double rise, finom_vector to_source, finom_vector to_target) {
     to_source.mantissa[k] = wide_value((wide){from.mantissa[k], from.exponent[k] + rise});
     to_target.mantissa[k] = wide_value((wide){from.mantissa[k], from.exponent[k] - rise});
 }
 
-/* Writes the absorbed kernel's decays for a range of a line's blocks. */
+/* Writes the factors of the absorbed kernel's running sums, for a range of a line's blocks. */
 static void absorb_blocks(void *context, int worker, int64_t begin, int64_t end) {
     (void)worker;
     const finom_kernel *kernel = ((const absorption *)context)->kernel;
@@ -74,8 +75,8 @@ static void absorb_blocks(void *context, int worker, int64_t begin, int64_t end)
 
 /* ---- On a grid ---- */
 
-/* Returns the absorbed potential on panel `index` of array `place`, as (nodes, GRID_PARTS) vectors. They are written
-   into `space`, which has room for a wide panel. */
+/* Returns the absorbed potential on panel `index` of the intermediate array `place`, as (nodes, GRID_PARTS) vectors.
+   They are written into `space`, which has room for a panel of wide numbers. */
 static const vec *panel_potential(const absorption *job, int place, int axis, int64_t index, num *space) {
     const grid_layout *grid = &job->original->grid;
     const grid_array *array = &grid->arrays[place];
@@ -95,8 +96,9 @@ static const vec *panel_potential(const absorption *job, int place, int axis, in
     return p;
 }
 
-/* Returns the shift that `in_lanes` subtracts from the mantissa of decay k, once the decay has gained `gain`
-   doublings. It stops at the bottom of the range of doubles, which errs no more than underflow would. */
+/* Returns one 16-bit field of exponent shifts. `in_lanes` subtracts it from the bits of coefficient k's mantissa, which
+   gives that coefficient times 2^gain. The shift is capped at the smallest normal double, which errs no more than
+   underflow would. */
 INLINE bits shift_field(finom_vector decay, int64_t k, vec gain, int field) {
     if (decay.mantissa[k] == 0) return (bits){0};
     const double lowest = -1021 - wide_from(decay.mantissa[k]).exponent;
@@ -104,13 +106,14 @@ INLINE bits shift_field(finom_vector decay, int64_t k, vec gain, int field) {
     return ((bits)(halvings + 0x1p52) & 0xfff) << (4 + 16 * field);
 }
 
-/* Writes one panel's shifts for the sweep toward `side`, from the potential on its inputs and outputs. A product
-   toward the source gains what the potential rises on the way, and one toward the target loses it. */
+/* Writes one panel's exponent shifts for the sweep toward `side`, from the absorbed potential at its input and output
+   nodes. Toward the source, each coefficient is multiplied by 2 to the potential's rise across it, and toward the
+   target it is divided by that. */
 INLINE void write_shifts(const grid_layout *grid, int axis, int side, const vec *in, const vec *out, bits *words) {
     const staircase s = grid->toward[axis][side];
     const int64_t last = s.inputs - 1;
-/* The shift of decay `index` of `decays`, which leads from input `from` to where the potential is `to`. Inputs past
-   either end have a decay of 0, and so any potential will do for them. */
+/* The exponent shift of coefficient `index` of `decays`, which leads from the input node `from` to a node whose
+   potential is `to`. Beyond either end the coefficient is 0, so any potential will do there. */
 #define SHIFT(decays, index, from, to, field)                                                                          \
     shift_field(decays, index, ((to) - P(in, larger(0, smaller(last, from)))) * (side == FINOM_SOURCE ? 1.0 : -1.0),   \
                 field)
@@ -147,8 +150,8 @@ static void absorb_panels(void *context, int worker, int64_t begin, int64_t end)
 /* Implements finom_absorb:
 
    1. A wide product of the scaling gives the potential on the other side.
-   2. The product back gives it on `side`, and leaves it in the exponents of every array between.
-   3. Each decay is multiplied by 2 to the potential's change along it. */
+   2. The product back gives it on `side`, and leaves it in the exponents of every intermediate array.
+   3. Each of the kernel's coefficients is multiplied by 2 to the potential's change across it. */
 static void absorb(finom_kernel *original, finom_kernel *kernel, int side, finom_vector scaling) {
     half_step(original, side, START_PRODUCT, load_scaling, &(marginal){.scaling = scaling});
     half_step(original, !side, FINISH_PRODUCT | START_PRODUCT, negate_exponents, &kernel->absorbed[!side]);

@@ -1,16 +1,17 @@
-/* Products along one axis of a C-ordered array, weighted by distance or direction, with a line in each lane. A finished
-   plan answers every question with these. They add only terms of one sign unless asked for a sign. */
+/* Products with the kernel along one axis of an array in C order, with a line in each SIMD lane. The kernel's entries
+   may be weighted by distance or by direction. A solved plan's marginals, cost and gradients all come from these.
+   Unless weighted by direction, they add only terms of one sign. */
 #include "simd/num.h"
 
 /* A coordinate at which either mesh has nodes. */
 typedef struct {
-    wide decay, gap; /* from the previous position */
+    wide decay, gap; /* the kernel's value and the distance from the previous position */
     int64_t inputs, outputs;
 } position;
 
 typedef struct {
     finom_axis_job job;
-    position *positions; /* `count` of them, and one more whose decay is 0 */
+    position *positions; /* `count` of them, and a last one whose `decay` is 0 */
     int64_t count;
 } axis_walk;
 
@@ -57,7 +58,8 @@ INLINE num walk_lines(axis_walk walk, const int64_t *in_starts, const int64_t *o
         if (by_distance) moment = num_times(num_all(edge->decay), num_fma(num_all(edge->gap), sum, moment));
         const num from_before = sum = num_times(num_all(edge->decay), sum);
         for (int64_t n = 0; n < at->inputs; n++, in += step) sum = num_plus(sum, read_lines(job.in, in_starts, in));
-        /* An input at the output's own coordinate counts only in the forward walk, and not at all under a sign. */
+        /* An input at the output's own coordinate counts only in the forward walk, and not at all under
+           FINOM_BY_SIGN. */
         num term = by_distance ? moment : by_sign || backward ? from_before : sum;
         if (by_sign && backward) term.mantissa = -term.mantissa;
         for (int64_t n = 0; n < at->outputs; n++, out += step) {
@@ -71,7 +73,7 @@ INLINE num walk_lines(axis_walk walk, const int64_t *in_starts, const int64_t *o
     return total;
 }
 
-/* Runs the job on a range of groups of WIDTH lines. The last group's spare lanes repeat the last line. */
+/* Runs a finom_axis_job on a range of groups of WIDTH lines. The last group's spare lanes repeat the last line. */
 static void walk_groups(void *context, int worker, int64_t begin, int64_t end) {
     (void)worker;
     const axis_walk walk = *(const axis_walk *)context;

@@ -4,8 +4,8 @@
 
 /* ---- The plan ----
 
-   On each axis, the kernel is the decay from an origin to the larger coordinate, over the decay to the smaller one.
-   Wide numbers hold both factors, so no entry needs an exp. */
+   On each axis, the kernel between two coordinates is its value from an origin to the larger one, over its value from
+   that origin to the smaller one. Wide numbers hold both factors, so no entry needs an exp. */
 
 typedef struct {
     int ndim;
@@ -14,10 +14,11 @@ typedef struct {
     finom_matrix out;
     axis_kernel along[FINOM_MAX_AXES];
     finom_vector decays; /* (ndim, columns): the kernel along each axis, from the origin to each column */
-    double *inverses;    /* the reciprocals of the decays' mantissas */
+    double *inverses;    /* the reciprocals of the mantissas in `decays` */
 } plan_job;
 
-/* Writes `count` entries of row i from column j on. The row's decays and their inverses go by axis. */
+/* Writes `count` entries of the plan's row i, from column j on. For each axis, `row_decay` is the kernel from the
+   origin to that row's point, and `row_inverse` is the reciprocal of its mantissa. */
 INLINE void write_plan_entries(const plan_job *job, int64_t i, const wide *row_decay, const double *row_inverse,
                                int64_t j, int64_t count) {
     num entry = {read_doubles(job->v.mantissa + j, count), read_doubles(job->v.exponent + j, count)};
@@ -83,11 +84,12 @@ typedef struct {
     finom_points rows, columns;
     finom_matrix matrix;
     double tolerance, squared_tolerance;
-    int64_t *first;      /* by task */
-    double *largest_gap; /* by task */
+    int64_t *first;      /* for each task, the index of its first entry outside the tolerances, or -1 */
+    double *largest_gap; /* for each task, the largest difference between an entry and its distance */
 } misfit_job;
 
-/* Compares `count` entries of row i, from column j on, with the distances. Returns a mask of the lanes that fit. */
+/* Compares `count` entries of the matrix's row i, from column j on, with the points' L1 distances. Returns a mask of
+   the lanes that are within the tolerances. */
 INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t count, vec *largest_gap) {
     const finom_matrix matrix = job->matrix;
     const vec entry = read_entries(matrix.data + i * matrix.row_stride + j * matrix.column_stride, matrix.column_stride,
@@ -102,17 +104,19 @@ INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t cou
            ((bits)(entry >= 0) & (bits)(gap * (entry + distance) < job->squared_tolerance));
 }
 
-/* Searches a range of rows, and records the task's first misfit or else its largest gap. */
+/* Searches a range of the matrix's rows for the first entry that is not within the tolerances. It records that entry's
+   index, or else the largest difference from the distances. */
 static void find_misfit(void *context, int task, int64_t begin, int64_t end) {
     const misfit_job job = *(const misfit_job *)context;
     const int64_t columns = job.columns.count;
-    vec in_full = vec_all(0), in_tails = in_full; /* the largest gaps; only lane 0 of `in_tails` counts */
+    vec in_full = vec_all(0), in_tails = in_full; /* the largest differences so far; only lane 0 of `in_tails` counts */
     job.first[task] = -1;
     for (int64_t i = begin; i < end; i++) {
         bits all_fit = ~(bits){0};
         int64_t j = 0;
         for (; j + WIDTH <= columns; j += WIDTH) all_fit &= entries_fit(&job, i, j, WIDTH, &in_full);
-        /* The row's tail is checked entry by entry. So is the whole row if one of its vectors had a misfit. */
+        /* The end of the row, which fills no SIMD vector, is checked entry by entry. So is the whole row if an entry
+           has failed, to find which. */
         for (int lane = 0; lane < WIDTH; lane++) j = all_fit[lane] ? j : 0;
         while (j < columns && entries_fit(&job, i, j, 1, &in_tails)[0]) j++;
         if (j < columns) {

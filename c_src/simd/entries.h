@@ -1,4 +1,4 @@
-/* Reading and writing the caller's own arrays, which have no padding and may be of floats. */
+/* Reading and writing the caller's own arrays, which have no padding and may hold floats in place of doubles. */
 #pragma once
 
 #include "simd/vec.h"

@@ -1,4 +1,5 @@
-/* exp into wide numbers and log out of them, at one speed for every argument. */
+/* Vectorised exp, which returns wide numbers, and log, which takes them. Their speed does not depend on the
+   argument. */
 #pragma once
 
 #include "simd/entries.h"
@@ -58,7 +59,7 @@ static inline void exp_array(int64_t count, const double *logs, finom_vector out
     if (k < count) exp_entries(logs, out, k, count - k);
 }
 
-/* Widens any finite x >= 0, so that its mantissa is neither subnormal nor near overflow. */
+/* Converts any finite x >= 0 to a wide number whose mantissa is neither subnormal nor near overflow. */
 INLINE wide_vec wide_vec_from(vec x) {
     const vec lift = VEC_CHOOSE(x < 1, vec_all(200), vec_all(-200));
     return (wide_vec){vec_scale(x, lift), -lift};

@@ -1,5 +1,6 @@
-/* The product on a grid. The two directions take the axes in opposite orders, so the last sweep toward a
-   side and the first one away from it run along the same axis, and a half step does both on a panel in cache. */
+/* The kernel's product on a grid, by one sweep along each axis; kernel/kernel.h defines sweeps and panels. The products
+   with K and K' take the axes in opposite orders. So the last sweep of one and the first sweep of the next run along
+   the same axis, and both are done on a panel while it is in the cache. */
 #pragma once
 
 #include "simd/panel_sweeps.h"
@@ -8,7 +9,8 @@
 enum { GRID_PARTS = GRID_LANES / WIDTH };
 _Static_assert(GRID_LANES <= MOST_PARTS * WIDTH, "EACH_PART would skip lanes");
 
-/* One worker's scratch panels: the values that a half step works on, and a spare one for a change of nodes. */
+/* One worker's scratch space: a panel for the values of a half step, and a spare one for sweeps whose input and output
+   nodes differ. */
 typedef struct {
     num *values, *spare;
 } workspace;
@@ -28,7 +30,8 @@ INLINE bits *panel_shifts(const grid_layout *grid, int axis, int side, int64_t i
     return (bits *)grid->shifts[axis][side] + index * shift_rows(grid, axis) * GRID_PARTS;
 }
 
-/* Moves a panel along the minor axis between its rows in `array` and `values`, where its lines are lanes. */
+/* Transposes a panel of lines along the contiguous axis: between `rows`, where each line is a row of `array`, and
+   `values`, where each line is a SIMD lane. */
 INLINE void transpose_panel(const grid_layout *grid, const grid_array *array, num *rows, num *values, bool to_lanes) {
     const int64_t pitch = array->stride[grid->row_axis] / WIDTH;
     const int64_t tiles = divide_up(array->extent[grid->minor_axis], WIDTH);
@@ -43,20 +46,22 @@ INLINE void transpose_panel(const grid_layout *grid, const grid_array *array, nu
     }
 }
 
-/* Compiles a sweep once for each case of shifts and masses, so that its loops test none of them. */
+/* Calls sweep_panel with constant NULLs for the absent masses. The compiler then makes a copy for each case, and the
+   inner loops test nothing. */
 INLINE vec sweep_by_masses(panel_sweep job, const double *in_mass, const double *out_mass) {
     if (in_mass) return sweep_panel(job, in_mass, NULL);
     return out_mass ? sweep_panel(job, NULL, out_mass) : sweep_panel(job, NULL, NULL);
 }
 
 /* Sweeps panel `index` along `axis`, toward `side`. A NULL array stands for the workspace's values. With `mass`, the
-   sweep does its half of the division on those values, and returns the sum of the quotients' sizes. */
+   sweep also does half of Sinkhorn's division, and returns the sum of the quotients' num_size (see sweep_panel). */
 static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, const grid_array *from,
                  const grid_array *to, const double *mass, workspace space) {
     const grid_layout *grid = &kernel->grid;
     const staircase stairs = grid->toward[axis][side];
     const bool transposed = axis == grid->minor_axis;
-    /* Between different nodes, the sums and the result cannot share a panel, so one of them takes the spare. */
+    /* If the input and output nodes differ, the running sums and the result cannot share a panel, so one of them takes
+       the spare. */
     num *sums = stairs.split && from ? space.spare : space.values;
     num *result = stairs.split && !from ? space.spare : space.values;
     panel in = {sums, GRID_PARTS, 1}, out = {result, GRID_PARTS, 1};
@@ -65,7 +70,8 @@ static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, 
     if (to && !transposed) out = (panel){panel_origin(to, axis, index), to->stride[axis] / WIDTH, 1};
 
     const double *in_mass = from ? NULL : mass, *out_mass = to ? NULL : mass;
-    /* A sweep that will divide prefetches its masses, which have the shape of a plain panel. */
+    /* A sweep that ends in Sinkhorn's division prefetches the masses, which are laid out as a panel of plain doubles.
+       Any other prefetches the next panel. */
     const panel ahead =
         out_mass && !WIDE ? (panel){(num *)out_mass, GRID_PARTS, 1} : next_panel(grid, from ? from : to, axis, index);
     const bits *shifts = !WIDE && kernel->absorbed[side] ? panel_shifts(grid, axis, side, index) : NULL;
@@ -74,7 +80,7 @@ static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, 
                : sweep_by_masses((panel_sweep){stairs, GRID_PARTS, in, out, sums, NULL, ahead}, in_mass, out_mass);
     if (to && transposed) {
         for (int64_t k = stairs.outputs * GRID_PARTS; k < round_up(stairs.outputs, WIDTH) * GRID_PARTS; k++)
-            result[k] = num_all(SCALAR_ZERO); /* the last tile's padding */
+            result[k] = num_all(SCALAR_ZERO); /* pads the last tile of the transpose with zeros */
         transpose_panel(grid, to, panel_origin(to, axis, index), result, false);
     }
     return size;
@@ -100,7 +106,8 @@ static void half_step_panels(void *context, int worker, int64_t begin, int64_t e
         vec sum = {0};
         if (job.phases & FINISH_PRODUCT) sum = sweep(kernel, axis, job.side, index, next, NULL, mass, space);
         if (job.map) {
-            /* The map needs all quotients, so the second half's cannot wait for the next sweep. */
+            /* The pointwise map needs all of Sinkhorn's quotients. So the second half of the division is done here, and
+               not in the next sweep as usual. */
             for (int64_t k = divide_up(nodes, 2) * GRID_PARTS; mass && k < count; k++)
                 space.values[k] = divide_if(mass, k, space.values[k], &sum);
             sum += job.map(job.context, slot, count, space.values);
@@ -111,7 +118,7 @@ static void half_step_panels(void *context, int worker, int64_t begin, int64_t e
     }
 }
 
-/* A sweep between two inner arrays, which only grids of three or more axes have. */
+/* A sweep from one intermediate array to another, which only grids of three or more axes have. */
 typedef struct {
     const finom_kernel *kernel;
     int axis, side;
@@ -125,8 +132,8 @@ static void sweep_panels(void *context, int worker, int64_t begin, int64_t end) 
         sweep(job->kernel, job->axis, job->side, index, job->from, job->to, NULL, space);
 }
 
-/* Runs a half step on a grid, and carries a product that it starts up to its last axis. Returns how many of the
-   kernel's partial sums it wrote. */
+/* Runs a half step on a grid, and if it starts a product, sweeps all axes of that product but the last. Returns how
+   many of the kernel's partial sums it wrote. */
 static int64_t half_step_on_grid(half_step_job *job) {
     const finom_kernel *kernel = job->kernel;
     const int64_t panels = kernel->grid.panels[end_axis(kernel, job->side)];

@@ -1,10 +1,10 @@
-/* A half step on any geometry, which is all that the solvers know of the sweeps. */
+/* Runs a half step (see pointwise.h) on a line or on a grid. The solvers multiply by the kernel only through this. */
 #pragma once
 
 #include "simd/grid_sweeps.h"
 #include "simd/line_sweeps.h"
 
-/* Runs a half step, and returns the sum of what its map and its divisions return. */
+/* Runs a half step, and returns the sum of what its pointwise map returns, and of the num_size of any quotients. */
 static double run_half_step(half_step_job job) {
     const int64_t sums = job.kernel->ndim == 1 ? half_step_on_line(&job) : half_step_on_grid(&job);
     double sum = 0;

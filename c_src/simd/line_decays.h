@@ -1,4 +1,4 @@
-/* The decays along a merged line, which take most of the time of setting one up. */
+/* Computes the kernel's value across each gap of a 1D problem, which takes most of the time of setting one up. */
 #include "simd/exp_log.h"
 #include "simd/half_step.h"
 
@@ -13,21 +13,23 @@ INLINE num decays(axis_kernel along, vec low, vec high) {
     return (num){num_value(num_exp((rest + gap_error * along.rate) * -LN2)), -whole};
 }
 
-/* Returns the coordinates of position `step` in WIDTH neighbouring chunks. Positions past either end repeat the end. */
+/* Returns the coordinates of position `step` in WIDTH neighbouring chunks of the line. Positions past either end repeat
+   the end. */
 INLINE vec coordinates_at(merged_line job, int64_t chunk, int64_t step) {
 #define COORDINATE(lane, steps) job.coordinates[larger(0, smaller((chunk + (lane)) * (steps) + step, job.count - 1))]
     return (vec){EACH_LANE(COORDINATE, job.line->steps)};
 #undef COORDINATE
 }
 
-/* Stores at `index` the decays from one step to another, in WIDTH neighbouring chunks. */
+/* Stores at `index` the kernel's value between the positions `from_step` and `to_step`, for WIDTH neighbouring chunks
+   of the line. */
 INLINE void put_decays(merged_line job, finom_vector to, int64_t index, int64_t chunk, int64_t from_step,
                        int64_t to_step) {
     const num ratio = decays(job.along, coordinates_at(job, chunk, from_step), coordinates_at(job, chunk, to_step));
     to.exponent ? num_store(to, index, ratio) : vec_store(to.mantissa + index, num_value(ratio));
 }
 
-/* Fills the ratios and the chunks' decays for a range of blocks. `context` is a merged_line. */
+/* Fills a line_layout's `ratio` and `chunk_decay` for a range of blocks. `context` is a merged_line. */
 static void fill_line_decays(void *context, int worker, int64_t begin, int64_t end) {
     (void)worker;
     const merged_line job = *(const merged_line *)context;

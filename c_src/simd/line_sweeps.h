@@ -1,19 +1,20 @@
-/* The product on a merged line, in three parts:
+/* The kernel's product in 1D, on the chunks of a line_layout (see kernel/kernel.h). It is a blocked prefix sum:
 
-   1. Starting it totals each chunk by itself, toward both of its ends.
+   1. START_PRODUCT sums each chunk by itself, toward both of its ends.
    2. A scalar scan carries those totals along the line.
-   3. Finishing it sweeps each chunk in both directions, from the sums that enter at its ends. */
+   3. FINISH_PRODUCT runs through each chunk in both directions, from the sums that enter at its ends. */
 #include "simd/pointwise.h"
 
-enum { LINE_LANES = LINE_PARTS * WIDTH, CACHED_SLOTS = 1 << 17 /* on a shorter line, fetching ahead only costs */ };
+enum { LINE_LANES = LINE_PARTS * WIDTH, CACHED_SLOTS = 1 << 17 /* on a shorter line, prefetching only costs time */ };
 _Static_assert(LINE_LANES <= MOST_PARTS * WIDTH, "EACH_PART would skip lanes");
 
-/* Row `step` of a block, as an index of nums. */
+/* The index, among a block's SIMD vectors, of the current `part` at position `step` of the chunks. */
 #define ROW(step) ((step) * LINE_PARTS + part)
 #define RATIO(ratio, step) num_load(ratio, (block * (steps + 1) * LINE_PARTS + ROW(step)) * WIDTH)
 #define CHUNKS (block * LINE_LANES + part * WIDTH)
 
-/* One step of a backward sweep: row k of `out` gets the sum over the later positions, and `right` takes in row k. */
+/* One step of the backward running sum: position k of `out` gets the sum over all later positions, and then position k
+   of `in` is added to the running sum `right`. */
 INLINE void step_backward(finom_vector ratio, int64_t steps, int64_t block, int64_t k, const num *in, num *right,
                           num *out) {
     EACH_PART (part, LINE_PARTS) {
@@ -23,7 +24,8 @@ INLINE void step_backward(finom_vector ratio, int64_t steps, int64_t block, int6
     }
 }
 
-/* Writes for each position of a block the sum over all later positions. `in` and `out` are (steps, LINE_PARTS). */
+/* Writes for each position of a block the kernel-weighted sum over all later positions. `in` and `out` are (steps,
+   LINE_PARTS). */
 INLINE void sweep_backward(const line_layout *line, int side, int64_t block, const num *in, num *out) {
     const finom_vector ratio = line_ratio(line, side, BACKWARD);
     const int64_t steps = line->steps;
@@ -40,12 +42,12 @@ INLINE void fetch_row(const void *block_start, int64_t block_rows, int ahead, in
         __builtin_prefetch((const void *)(row + byte), 0, 2);
 }
 
-/* The forward sweep over one block, whose arrays are (steps, LINE_PARTS).
+/* The forward running sum over one block, whose arrays are (steps, LINE_PARTS).
 
-   To finish a product, it adds to `values` the sum over each position and those before it, and divides `mass`, if
-   any, by that. To start one, it copies `values` to `operand`, and totals them toward both ends of each chunk. With
-   both phases, the result goes to `operand` alone. With `next_values`, the next block's backward sweep runs in the
-   same loop, since by itself it would wait on its own results. */
+   To finish a product, it adds to `values` the sum over each position and those before it, and divides `mass`, if any,
+   by that. To start one, it copies `values` to `operand`, and totals them toward both ends of each chunk. With both
+   phases, the result goes to `operand` alone. With `next_values`, the next block's backward sum runs in the same loop,
+   which hides the latency of its recurrence. */
 INLINE vec sweep_forward(const line_layout *line, int side, int phases, const double *mass, int64_t block,
                          num *restrict operand, num *restrict values, num *restrict next_values) {
     const finom_vector toward = line_ratio(line, side, FORWARD), away = line_ratio(line, !side, FORWARD);
@@ -64,7 +66,8 @@ INLINE vec sweep_forward(const line_layout *line, int side, int phases, const do
             fetch_row(away.mantissa + block * (steps + 1) * LINE_LANES, steps + 1, 2, j);
             fetch_row(operand, steps, 2, j), fetch_row(mass, steps, 1, j);
         }
-        /* The backward decays toward `side` are the forward decays away from it. */
+        /* K' is the transpose of K, so the backward factors toward `side` are the forward factors of the product away
+           from it. */
         if (next_values)
             step_backward(away, steps, block + 1, steps - 1 - j, operand + steps * LINE_PARTS, right, next_values);
         EACH_PART (part, LINE_PARTS) {
@@ -78,7 +81,7 @@ INLINE vec sweep_forward(const line_layout *line, int side, int phases, const do
                 at_last[part] = num_fma(RATIO(away, j), at_last[part], value);
                 at_first[part] = num_fma(to_first[part], value, at_first[part]);
                 to_first[part] =
-                    num_times(to_first[part], RATIO(toward, j + 1)); /* these are the backward decays too */
+                    num_times(to_first[part], RATIO(toward, j + 1)); /* also the backward factors away from `side` */
             }
         }
     }
@@ -93,15 +96,16 @@ INLINE vec sweep_forward(const line_layout *line, int side, int phases, const do
 #undef RATIO
 #undef CHUNKS
 
-/* Replaces a chunk's total by the sum that enters it, and returns the sum that leaves. */
+/* One step of the scan over a line's chunks: replaces a chunk's own sum in `carry` by the running sum that enters it,
+   and returns the running sum that leaves it. */
 INLINE scalar carry_through(const line_layout *line, int side, int direction, int64_t chunk, scalar entering) {
     const scalar total = scalar_at(line->carry[direction], chunk);
     scalar_put(line->carry[direction], chunk, entering);
     return scalar_fma(scalar_at(line->chunk_decay[side][direction], chunk), entering, total);
 }
 
-/* Prefetches the carries of a range of blocks. They pass between cores twice a half step, and fetched together they
-   cost one wait and not one for each block. */
+/* Prefetches the chunks' totals in `carry`, for a range of blocks. They move between CPU cores twice in each half step,
+   and fetching them together costs one wait in place of one for each block. */
 INLINE void fetch_carries(const line_layout *line, int64_t begin, int64_t end) {
     enum { PER_CACHE_LINE = CACHE_LINE / sizeof(double), MOST_BLOCKS = 64 };
     for (int64_t chunk = begin * LINE_LANES; chunk < smaller(end, begin + MOST_BLOCKS) * LINE_LANES;
@@ -109,7 +113,8 @@ INLINE void fetch_carries(const line_layout *line, int64_t begin, int64_t end) {
         for (int way = FORWARD; way <= BACKWARD; way++) __builtin_prefetch(line->carry[way].mantissa + chunk, 1);
 }
 
-/* Scans the chunks' totals in both directions, for a product toward `side`. */
+/* Turns the sum of each chunk of the line into the running sum that enters it, in both directions, for a product toward
+   `side`. */
 static void carry_totals(const line_layout *line, int side) {
     fetch_carries(line, 0, line->blocks);
     scalar left = SCALAR_ZERO, right = SCALAR_ZERO;
@@ -119,7 +124,8 @@ static void carry_totals(const line_layout *line, int side) {
     }
 }
 
-/* Runs a half_step_job on a range of blocks. Sinkhorn's plain half step fuses both phases into one forward sweep. */
+/* Runs a half_step_job on a range of blocks. In plain arithmetic, Sinkhorn's half step finishes one product and starts
+   the next in a single forward loop. */
 static void half_step_blocks(void *context, int worker, int64_t begin, int64_t end) {
     (void)worker;
     const half_step_job job = *(const half_step_job *)context;

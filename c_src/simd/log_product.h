@@ -1,11 +1,12 @@
-/* The product between logarithms. One exp and one log a node lead into and out of the kernel's arithmetic. */
+/* Computes log(K exp(x)), with one exp and one log for each node. The product between them runs in the kernel's own
+   arithmetic. */
 #include "simd/exp_log.h"
 #include "simd/half_step.h"
 
 typedef struct {
     finom_logs vector;
     const double *absorbed;
-    double least; /* the smallest plain sum that underflow cannot have changed */
+    double least; /* in plain arithmetic, the smallest entry of the product that is safe from underflow */
 } logarithms;
 
 /* Multiplies x by 2 to the caller's exponents at `slot`, less those that the kernel has absorbed. */
@@ -17,7 +18,8 @@ INLINE wide_vec shifted(wide_vec x, logarithms side, int64_t slot) {
 
 /* The two pointwise maps below gather and scatter in loops of their own, in which many cache misses overlap. */
 
-/* A pointwise map that gathers the caller's logarithms and exponentiates them. It sums the results' sizes. */
+/* A pointwise_map that gathers the caller's logarithms and exponentiates them. It sums the results' num_size, to detect
+   overflow. */
 static vec read_logarithms(const void *context, int64_t slot, int64_t count, num *values) {
     const logarithms side = *(const logarithms *)context;
     static const double no_mass = -INFINITY;
@@ -32,8 +34,8 @@ static vec read_logarithms(const void *context, int64_t slot, int64_t count, num
     return size;
 }
 
-/* A pointwise map that scatters a product's logarithms to the caller. It counts the sums that are too small to
-   trust. */
+/* A pointwise_map that scatters the product's logarithms to the caller. It counts the entries that are so small that
+   underflow may have changed them. */
 static vec write_logarithms(const void *context, int64_t slot, int64_t count, num *values) {
     const logarithms side = *(const logarithms *)context;
     const int64_t *points = side.vector.points + slot;
@@ -57,7 +59,8 @@ static bool log_product(finom_kernel *kernel, int side, finom_logs in, finom_log
     const double size =
         half_step(kernel, !side, START_PRODUCT, read_logarithms, &(logarithms){in, kernel->absorbed[!side], 0});
     if (!(size < 0x1p900)) return false;
-    /* Underflow costs each input, and each of its coefficients, 2^-1020. That is to stay below 2^-90 of a sum. */
+    /* Underflow changes each input, and each coefficient that it meets, by at most 2^-1020. An entry of the product is
+       trusted only if all that is below 2^-90 of it. */
     const double least = 0x1p-930 * (size + 1) * (double)kernel->packed_size[!side];
     return half_step(kernel, side, FINISH_PRODUCT, write_logarithms,
                      &(logarithms){out, kernel->absorbed[side], least}) == 0;

@@ -1,5 +1,5 @@
-/* The arithmetic that the sweeps are written in: a `num` is a vector of plain or of wide numbers, and a
-   `scalar` is one of them. All that differs between the two is here. */
+/* The number types of the kernel's product. A `num` is a SIMD vector of plain doubles, or if WIDE is set, of wide
+   numbers (see support/wide.h). A `scalar` is one such number. All that differs between the two arithmetics is here. */
 #pragma once
 
 #include "simd/vec.h"
@@ -59,7 +59,8 @@ INLINE vec num_value(num x) { return wide_vec_value(x); }
 INLINE num num_tidy(num x) { return wide_vec_tidy(x); }
 INLINE num num_scaled(num x, vec factor) { return num_tidy((num){x.mantissa * factor, x.exponent}); }
 
-/* Returns share * x, for a share from 0 to 1. It keeps x's exponent, so use it only in a sum of at least x. */
+/* Returns share * x, for a share from 0 to 1. The result is not normalised, so use it only as a term of a sum that is
+   at least x. */
 INLINE num num_share(num x, double share) { return (num){x.mantissa * share, x.exponent}; }
 
 /* Returns mass / x, and 0 where both are 0. The mass is scaled up first, so that a subnormal one survives. */
@@ -73,9 +74,11 @@ INLINE num num_sqrt(num x) {
     return (num){vec_sqrt(vec_scale(x.mantissa, x.exponent - 2 * half)), half};
 }
 
-/* The running maximum by which plain numbers are kept in range. Wide numbers cannot leave it, and add nothing. */
+/* In plain arithmetic, the running maximum of x, which callers use to detect overflow. Wide numbers cannot overflow, so
+   here the maximum stays as it is. */
 INLINE vec num_peak(num x, vec so_far) { return (void)x, so_far; }
-/* The term by which a sum keeps plain numbers in range. Wide numbers cannot leave it, and add nothing. */
+/* In plain arithmetic, x itself, which callers sum to detect overflow. Wide numbers cannot overflow, so here it is
+   0. */
 INLINE vec num_size(num x) { return (void)x, vec_all(0); }
 
 INLINE num num_from_wide(wide_vec x) { return x; }
@@ -111,8 +114,8 @@ INLINE wide_vec num_to_wide(num x) { return (wide_vec){x, vec_all(0)}; }
 
 #endif
 
-/* Returns mass / product and adds its size to `sum`; or the product itself if `mass` is NULL. Division is slow, so
-   the sweeps divide as they go, and overlap it with their other work. */
+/* Returns mass / product and adds its num_size to `sum`; or the product itself if `mass` is NULL. Division is slow, so
+   Sinkhorn's division is done inside the product's loops, where it overlaps with other work. */
 INLINE num divide_if(const double *mass, int64_t index, num product, vec *sum) {
     if (!mass) return product;
     const num quotient = num_divide(vec_load(mass + index * WIDTH), product);
@@ -122,7 +125,7 @@ INLINE num divide_if(const double *mass, int64_t index, num product, vec *sum) {
 
 enum { VECS_PER_NUM = sizeof(num) / sizeof(vec) };
 
-/* Transposes a WIDTH by WIDTH tile of numbers. The strides count nums. */
+/* Transposes a WIDTH by WIDTH tile of numbers. The strides are in SIMD vectors of type `num`. */
 INLINE void num_transpose(const num *from, int64_t from_stride, num *to, int64_t to_stride) {
     for (int k = 0; k < VECS_PER_NUM; k++)
         vec_transpose((const vec *)from + k, from_stride * VECS_PER_NUM, (vec *)to + k, to_stride * VECS_PER_NUM);

@@ -1,33 +1,36 @@
-/* The product along one axis, on a panel of lines side by side. staircase.h has the formulas.
+/* The product along one axis, on a panel: several lines of a grid, one in each SIMD lane. kernel/staircase.h has the
+   formulas.
 
-   Every loop takes node j of the first half of the lines together with its mirror image k, so that twice as many
-   running sums are under way. A middle node belongs to the first half. */
+   Every loop takes node j of the first half of the lines together with its mirror image k, the j-th node from the other
+   end, so that twice as many running sums are under way. A middle node belongs to the first half. */
 #pragma once
 
 #include "kernel/kernel.h"
 #include "simd/num.h"
 
-/* Lines that lie in the lanes of a few nums, which are the panel's parts. */
+/* A few lines of a grid, one in each SIMD lane. If they take several SIMD vectors, each vector is a part of the
+   panel. */
 typedef struct {
     num *nodes;
-    int64_t stride, gap; /* in nums: from a node to the next, and from a part to the next */
+    int64_t stride, gap; /* in SIMD vectors: the step from a node to the next, and from a part to the next */
 } panel;
 
-/* One sweep of one panel. `in` may be `out` or `sums`. `sums` may be `out` only if the staircase has no split. */
+/* The product along one axis on one panel of lines. `in` may be `out` or `sums`. `sums` may be `out` only if the input
+   and output nodes are the same. */
 typedef struct {
     staircase stairs;
     int parts;
     panel in, out;
     num *sums;          /* (inputs, parts), with room for one more node at each end */
-    const bits *shifts; /* (shift_rows, parts) under absorption, and otherwise NULL */
+    const bits *shifts; /* (shift_rows, parts): an absorbed kernel's exponent shifts, and otherwise NULL */
     panel ahead;        /* memory that will be read soon, and is prefetched if it has nodes */
 } panel_sweep;
 
 #define NODE(panel, k) (panel).nodes[(k) * (panel).stride + part * (panel).gap]
 #define AT(k) ((k) * s.parts + part)
 
-/* Returns a coefficient in every lane. Under absorption each lane has its own exponent, which is one 16-bit `field`
-   of shifts[word]. */
+/* Returns a coefficient in every lane. In an absorbed kernel each lane has its own exponent, which is one 16-bit
+   `field` of shifts[word]. */
 INLINE num in_lanes(scalar coefficient, const bits *shifts, int64_t word, int field) {
     const num shared = num_all(coefficient);
 #if WIDE
@@ -42,7 +45,7 @@ INLINE num in_lanes(scalar coefficient, const bits *shifts, int64_t word, int fi
 #define SHIFTED(coefficient, row, field) in_lanes(coefficient, s.shifts, AT(row), field)
 #define RATIO(k) scalar_at(s.stairs.ratio, k)
 
-/* Prefetches node k of the panel ahead, which may be past its end. The processor's own prefetcher foresees neither a
+/* Prefetches node k of the panel `ahead`, which may be past its end. The processor's own prefetcher foresees neither a
    column nor a walk that starts from the middle. */
 INLINE void fetch_ahead(panel_sweep s, int64_t k) {
     const uintptr_t start = (uintptr_t)s.ahead.nodes + (size_t)(k * s.ahead.stride) * sizeof(num);
@@ -50,7 +53,8 @@ INLINE void fetch_ahead(panel_sweep s, int64_t k) {
         __builtin_prefetch((const void *)(start + byte), 0, 2);
 }
 
-/* Runs the sums from both ends to the middle. With `mass`, an input of the second half counts as mass / input. */
+/* Step 1 of kernel/staircase.h: runs the sums from both ends of the lines to the middle. With `mass`, an input of the
+   second half counts as mass / input. */
 INLINE vec sum_inward(panel_sweep s, const double *mass) {
     num forward[MOST_PARTS], backward[MOST_PARTS];
     vec size = {0};
@@ -74,8 +78,8 @@ INLINE vec sum_inward(panel_sweep s, const double *mass) {
     return size;
 }
 
-/* Runs the sums from the middle back to both ends, and writes the product at the inputs' nodes to `out`. With `mass`,
-   the first half gets mass / product. */
+/* Step 2 of kernel/staircase.h: runs the sums from the middle back to both ends, and writes the product at the inputs'
+   nodes to `out`. With `mass`, the first half gets mass / product. */
 INLINE vec sum_outward(panel_sweep s, panel out, const double *mass) {
     num forward[MOST_PARTS], backward[MOST_PARTS];
     vec size = {0};
@@ -98,7 +102,8 @@ INLINE vec sum_outward(panel_sweep s, panel out, const double *mass) {
     return size;
 }
 
-/* Writes the product at output i, from those at the inputs on either side. `half` is 0 or MIRRORED. */
+/* Writes the product at the output node i, from its values at the input nodes on either side. `half` is 0 or
+   MIRRORED. */
 INLINE void write_output(panel_sweep s, int64_t i, int64_t row, int half, const double *mass, vec *size) {
     const scalar lower = scalar_at(s.stairs.lower, i), upper = scalar_at(s.stairs.upper, i);
     const int64_t above = s.stairs.split[i];
@@ -109,20 +114,21 @@ INLINE void write_output(panel_sweep s, int64_t i, int64_t row, int half, const 
     }
 }
 
-/* Writes the product at the outputs, from that at the inputs. With `mass`, the first half gets mass / product. */
+/* Step 3 of kernel/staircase.h: interpolates the product from the input nodes to the output nodes. With `mass`, the
+   first half gets mass / product. */
 INLINE vec interpolate(panel_sweep s, const double *mass) {
     vec size = {0};
     EACH_PART (part, s.parts) s.sums[AT(-1)] = s.sums[AT(s.stairs.inputs)] = num_all(SCALAR_ZERO);
     for (int64_t j = 0, k = s.stairs.outputs - 1, row = divide_up(s.stairs.inputs, 2); j <= k; j++, k--, row++) {
         write_output(s, k, row, MIRRORED, NULL, NULL);
-        write_output(s, j, row, 0, mass, &size); /* a middle node is written again */
+        write_output(s, j, row, 0, mass, &size); /* if j == k, this overwrites the line above with the quotient */
     }
     return size;
 }
 
-/* Sweeps a panel. Sinkhorn's division would hold up any one loop, so two sweeps share it. The one that finishes a
-   product divides `out_mass` by the first half of its outputs, and the one that starts the next divides `in_mass` by
-   the second half of its inputs. Returns the sum of the quotients' sizes. */
+/* Multiplies a panel by the kernel along its lines. Sinkhorn's division is slow, so two calls share it. The call that
+   finishes a product divides `out_mass` by the first half of its outputs, and the call that starts the next divides
+   `in_mass` by the second half of its inputs. Returns the sum of the quotients' num_size, to detect overflow. */
 INLINE vec sweep_panel(panel_sweep s, const double *in_mass, const double *out_mass) {
     const vec size = sum_inward(s, in_mass);
     if (!s.stairs.split) return size + sum_outward(s, s.out, out_mass);

@@ -1,12 +1,13 @@
-/* Every solver alternates between the two sides, doing something pointwise on each. A half step is one visit: it
-   finishes the product that is on its way to a side, maps the result while that is still in the cache, and starts
-   the product of what the map leaves there. */
+/* The entropic solvers alternate between the source and the target: they multiply by K or K', and then do something
+   pointwise with the result. A half step fuses that work on one side. It finishes the product that ends on that side,
+   applies a pointwise map while the result is still in the cache, and starts the product of the mapped values toward
+   the other side. */
 #pragma once
 
 #include "simd/num.h"
 
-/* A pointwise map reads or changes `values`, which are `count` nums for the packed slots from `slot` on. What it
-   returns is summed over the half step. */
+/* A pointwise map reads or changes `values`, which are `count` SIMD vectors that hold the entries of a packed vector
+   from index `slot` on. The half step returns the sum of all that its calls return. */
 typedef vec pointwise_map(const void *context, int64_t slot, int64_t count, num *values);
 
 enum { FINISH_PRODUCT = 1, START_PRODUCT = 2 };
@@ -14,7 +15,9 @@ enum { FINISH_PRODUCT = 1, START_PRODUCT = 2 };
 typedef struct {
     finom_kernel *kernel;
     int side, phases;
-    pointwise_map *map; /* may be NULL */
+    pointwise_map *map; /* applied to the finished product; may be NULL */
     const void *context;
-    const double *mass; /* if set, both phases must be; the map then sees mass / product, whose sizes are summed */
+    /* If not NULL, the half step divides these packed weights by the product before the map, as Sinkhorn's update does,
+       and adds the quotients' num_size to its sum. Both phases must then be set. */
+    const double *mass;
 } half_step_job;

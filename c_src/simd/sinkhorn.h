@@ -1,4 +1,4 @@
-/* Sinkhorn's iteration, in POT's order. */
+/* Sinkhorn's iteration for one pair. As in POT, each iteration updates v and then u. */
 #pragma once
 
 #include "simd/half_step.h"
@@ -22,7 +22,7 @@ static vec load_scaling(const void *context, int64_t slot, int64_t count, num *v
     return sum;
 }
 
-/* A pointwise map that writes the scaling out for the caller, with the absorbed power of two put back. */
+/* A pointwise_map that writes the scaling out for the caller, with the absorbed power of two put back. */
 static vec store_scaling(const void *context, int64_t slot, int64_t count, num *values) {
     const marginal side = *(const marginal *)context;
     for (int64_t k = 0; k < count; k++, slot += WIDTH) {
@@ -38,7 +38,7 @@ static vec store_scaling(const void *context, int64_t slot, int64_t count, num *
     return vec_all(0);
 }
 
-/* A pointwise map that sums the squared gaps between the plan's marginal and the mass. */
+/* A pointwise_map that sums the squared differences between the plan's marginal and the weights. */
 static vec measure_marginal(const void *context, int64_t slot, int64_t count, num *values) {
     const marginal side = *(const marginal *)context;
     vec sum = {0};
@@ -49,12 +49,13 @@ static vec measure_marginal(const void *context, int64_t slot, int64_t count, nu
     return sum;
 }
 
-/* Scalings are written out only now and then, and a run that passes its limit must go back to the last such time. So
-   a run whose scalings sum to this share of the limit writes them out and stops. */
+/* Sinkhorn's loop stores its scalings only now and then, and if they overflow their limit, the work since the last
+   store is lost. So once they sum to this share of the limit, it stores them and stops. */
 #define NEAR_LIMIT 0x1p-48
 
-/* Ends the lap of the kernel's trial that began at `start`, unless that is negative. Returns the next lap's start. */
-static int64_t turn_lap(finom_kernel *kernel, int64_t start) {
+/* Records the time since `start`, unless that is negative, for the choice of threads in kernel/sharing.h. Returns the
+   current time. */
+static int64_t end_lap(finom_kernel *kernel, int64_t start) {
     const int64_t now = system_nanoseconds();
     if (start >= 0) record_lap(&kernel->trial, now - start);
     kernel->is_alone = kernel->trial.is_alone;
@@ -79,7 +80,7 @@ static int iterate(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t it
         side = !side;
         size = run_half_step((half_step_job){kernel, side, FINISH_PRODUCT | START_PRODUCT, kept ? store_scaling : NULL,
                                              &sides[side], sides[side].mass});
-        if (!(size <= limit)) break; /* at most this side's scaling is spoilt */
+        if (!(size <= limit)) break; /* overflow; the other side's stored scaling is still valid */
         if (kept) state->half_steps = step + 1;
         if (checked && side == FINOM_SOURCE) {
             const double error = sqrt(half_step(kernel, !side, FINISH_PRODUCT, measure_marginal, &sides[!side]));
@@ -87,12 +88,13 @@ static int iterate(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t it
             if (error < state->threshold) return FINOM_CONVERGED;
         }
         if (is_last) break;
-        if (is_on_trial && step % (2 * LAP_ITERATIONS) == 0) lap_start = turn_lap(kernel, lap_start);
+        if (is_on_trial && step % (2 * LAP_ITERATIONS) == 0) lap_start = end_lap(kernel, lap_start);
     }
     return state->half_steps < 2 * iterations ? FINOM_OUT_OF_RANGE : FINOM_PAUSED;
 }
 
-/* Implements finom_sinkhorn. The trial's verdict holds for this loop only, since other passes do other work. */
+/* Implements finom_sinkhorn. The timed choice to run without worker threads applies to this loop only, since the
+   kernel's other loops do other work. */
 static int sinkhorn(finom_kernel *kernel, finom_sinkhorn_state *state, int64_t iterations) {
     kernel->is_alone = kernel->trial.is_alone;
     const int status = iterate(kernel, state, iterations);

@@ -6,8 +6,9 @@ typedef uint64_t bits __attribute__((vector_size(WIDTH * sizeof(double))));
 
 #define INLINE static inline __attribute__((always_inline))
 
-/* A row of lanes may be wider than a vector. The vectors that it takes are its parts. The loop over them has a fixed
-   bound, since clang 14 would otherwise unroll it too late to keep an array of parts in registers. */
+/* A loop may work on more lanes than one SIMD vector has. It then takes several vectors, which are called parts. The
+   loop over them has a fixed bound, since clang 14 would otherwise unroll it too late to keep an array of parts in
+   registers. */
 enum { MOST_PARTS = 4 };
 #define EACH_PART(part, parts)                                                                                         \
     for (int part = 0; part < MOST_PARTS; part++)                                                                      \

@@ -1,7 +1,7 @@
 /* The thread pool. A job runs in four steps:
 
    1. The caller cuts the items into a range for each worker, and each range into pieces. It is worker 0 itself.
-   2. It offers range k to worker k, and wakes the workers that have gone to sleep.
+   2. It publishes range k as an offer to worker k, and wakes the workers that have gone to sleep.
    3. Workers claim pieces, first of their own range and then of the others. So a worker that is asleep, descheduled
       or was never started delays nothing that it has not begun.
    4. The caller waits for the pieces that are still running.
@@ -21,7 +21,7 @@ enum {
     MOST_PIECES = 16,       /* No range is cut into more pieces than this. */
     TRANSFERS_PER_PASS = 8, /* In a shared pass, the caller waits for about this many cache lines from other cores. */
     SPINS_PER_YIELD = 1024,
-    SPINS_BEFORE_SLEEP = 8 * SPINS_PER_YIELD /* Spinning spans the gaps between the passes of one solve. */
+    SPINS_BEFORE_SLEEP = 8 * SPINS_PER_YIELD /* A worker spins long enough to stay awake between one solve's passes. */
 };
 
 typedef struct {
@@ -53,9 +53,9 @@ static void run_piece(job work, int worker, int range, int piece) {
                   work.items * (index + 1) / count);
 }
 
-/* Claims and runs the unclaimed pieces of a range, and returns how many it ran. A late worker may find the offer of a
-   later job with fewer workers, and takes part only if that job has room for its number. */
-static int drain(int worker, int range) {
+/* Claims and runs the unclaimed pieces of a range, and returns how many it ran. A worker that wakes late may find the
+   pieces of a later job with fewer workers, and takes part only if its number is below that job's count of workers. */
+static int run_unclaimed(int worker, int range) {
     int ran = 0;
     for (int offer = atomic_load(&ranges[range].offer); offer >= ONE_PIECE && worker < offer % ONE_PIECE;) {
         if (!atomic_compare_exchange_weak(&ranges[range].offer, &offer, offer - ONE_PIECE)) continue;
@@ -76,7 +76,7 @@ static void relax(void) {
 #endif
 }
 
-/* Spins, and then sleeps, until the worker's range may hold an offer. */
+/* Spins, and then sleeps, until the worker's range may hold unclaimed pieces. */
 static void await_offer(int worker) {
     for (int spins = 1; spins < SPINS_BEFORE_SLEEP; spins++) {
         if (has_offer(worker)) return;
@@ -92,8 +92,9 @@ static void run_worker(int worker) {
     for (;;) {
         await_offer(worker);
         const int workers = atomic_load(&ranges[worker].offer) % ONE_PIECE;
-        if (drain(worker, worker) < 2) continue; /* In a short job, reading the other ranges slows their workers. */
-        for (int other = 1; other < workers; other++) drain(worker, (worker + other) % workers);
+        /* After a single piece, the job is short, and reading the other ranges would only slow their workers. */
+        if (run_unclaimed(worker, worker) < 2) continue;
+        for (int other = 1; other < workers; other++) run_unclaimed(worker, (worker + other) % workers);
     }
 }
 
@@ -118,8 +119,8 @@ int count_tasks(int threads, int64_t items, int64_t work) {
     return (int)larger(1, smaller(smaller(threads, FINOM_MAX_THREADS), smaller(items, work / WORK_PER_TASK)));
 }
 
-/* Waits until every piece of a range has finished. The caller naps instead of yielding, since a yield would hand the
-   rest of its time slice to any other program. */
+/* Waits until every piece of a range has finished. The caller sleeps briefly instead of yielding, since a yield would
+   hand the rest of its time slice to any other program. */
 static void await_range(int range) {
     for (int64_t spins = 0; atomic_load(&ranges[range].unfinished) > 0; spins++)
         spins < SPINS_BEFORE_SLEEP ? relax() : system_nap();
@@ -136,11 +137,11 @@ static int64_t run_together(job work) {
         atomic_store_explicit(&ranges[range].unfinished, work.pieces, memory_order_relaxed);
         atomic_store(&ranges[range].offer, work.pieces * ONE_PIECE + work.workers);
     }
-    /* Each offer fetched a cache line from another core, so making the offers has timed such a transfer. */
+    /* Publishing each range fetched a cache line from another core, so the loop above has timed such a transfer. */
     const int64_t transfer = (system_nanoseconds() - start) / (work.workers - 1);
     if (atomic_load(&sleepers) > 0) wake_sleepers();
     int ran = 0;
-    for (int range = 0; range < work.workers; range++) ran += drain(0, range);
+    for (int range = 0; range < work.workers; range++) ran += run_unclaimed(0, range);
     const int64_t worked = system_nanoseconds() - start;
     for (int range = 0; range < work.workers; range++) await_range(range);
     /* Workers that do nothing still cost something: they must be woken. */
@@ -149,14 +150,16 @@ static int64_t run_together(job work) {
            TRANSFERS_PER_PASS * transfer;
 }
 
-/* A worker that loses its core in mid-piece stalls the pass for a time slice. So the pool keeps an account of what
-   it saves, and on a loss pauses for long enough to make that loss a small part of the time. */
+/* A worker that is descheduled while it runs a piece stalls the whole pass for a time slice. So the pool keeps a
+   running total, `credit`, of the time that the workers have saved. If that turns negative, passes run without the
+   workers for long enough to make the loss a small part of the time. */
 enum { MOST_CREDIT = 5000000, FRESH_CREDIT = 200000, PAUSE_PER_LOSS = 16, LONGEST_PAUSE = 200000000 };
 
 static int64_t credit = MOST_CREDIT, paused_until; /* Both are in nanoseconds, and guarded by in_use. */
 
-/* Adds a pass's saving to the pool's account, and pauses the pool if the account is overdrawn. */
-static void settle(int64_t saved) {
+/* Adds the time that the workers saved in one pass to `credit`, and stops using them for a while if that turns
+   negative. */
+static void record_saving(int64_t saved) {
     credit = smaller(credit + saved, MOST_CREDIT);
     if (credit >= 0) return;
     paused_until = system_nanoseconds() + smaller(PAUSE_PER_LOSS * (FRESH_CREDIT - credit), LONGEST_PAUSE);
@@ -168,7 +171,7 @@ static bool run_on_pool(job work) {
     if (work.workers == 1 || atomic_flag_test_and_set(&in_use)) return false;
     const bool is_paused = work.is_pass && system_nanoseconds() < paused_until;
     const int64_t saved = is_paused ? 0 : run_together(work);
-    if (work.is_pass) settle(saved);
+    if (work.is_pass) record_saving(saved);
     atomic_flag_clear(&in_use);
     return !is_paused;
 }

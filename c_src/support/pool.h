@@ -18,6 +18,7 @@ void run_tasks(task_function *function, void *context, int64_t items, int tasks)
 typedef void range_function(void *context, int worker, int64_t begin, int64_t end);
 
 /* Runs one of many short passes over [0, items), which hold `work` array entries. `workers` comes from count_tasks.
-   Each worker starts on a range of its own, and then takes what the others have not begun, so `function` must not let
-   the cuts show in its results. While other programs keep the workers from their cores, the caller works alone. */
+   Each worker starts on a range of its own, and then takes what the others have not begun, so the results of `function`
+   must not depend on how the items are divided. While other programs keep the workers from their cores, the caller
+   works alone. */
 void run_pass(range_function *function, void *context, int64_t items, int64_t work, int workers);

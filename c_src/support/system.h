@@ -21,7 +21,7 @@ int64_t system_nanoseconds(void);
 /* Offers the rest of this thread's time slice to any other thread. */
 void system_yield(void);
 
-/* Leaves the core for as short a time as the system can. */
+/* Sleeps for as short a time as the system allows. */
 void system_nap(void);
 
 /* ---- The pool's workers. Only one thread at a time may call the next two functions. ---- */
@@ -30,7 +30,7 @@ void system_nap(void);
    The thread lasts as long as the process, and leaves Ctrl-C to the interpreter. */
 bool system_start_worker(void (*run)(int worker), int worker);
 
-/* Bars the workers whose numbers are below `workers` from the caller's core, on systems where that helps. */
+/* Keeps the workers whose numbers are below `workers` off the caller's CPU core, on systems where that helps. */
 void system_keep_workers_off_this_core(int workers);
 
 /* Has `reset` called in the child of every later fork, on systems that fork. Call this once. */

@@ -19,7 +19,7 @@ void *system_allocate(size_t bytes) {
     const bool huge = bytes >= 2 * HUGE_PAGE;
     if (posix_memalign(&block, huge ? HUGE_PAGE : CACHE_LINE, bytes) != 0) return NULL;
 #ifdef MADV_HUGEPAGE
-    /* Huge pages spare the TLB: a sweep down a column would touch a new small page at every node. */
+    /* Huge pages spare the TLB: a walk down a column of a grid would touch a new small page at every node. */
     if (huge) madvise(block, bytes, MADV_HUGEPAGE);
 #endif
     return block;
@@ -42,7 +42,7 @@ static struct worker_thread {
     void (*run)(int);
 } threads[FINOM_MAX_THREADS];
 
-static int barred_core = -1; /* The core that every worker is barred from, or -1 if there is none. */
+static int barred_core = -1; /* The CPU core that the workers' affinities exclude, or -1 if there is none. */
 
 static void *enter_worker(void *thread) {
     const struct worker_thread *own = thread;

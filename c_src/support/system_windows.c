@@ -24,7 +24,7 @@ int64_t system_nanoseconds(void) {
 
 void system_yield(void) { SwitchToThread(); }
 
-/* The shortest Sleep lasts until the next tick of the system's timer, up to 16 ms, so a yield is the shorter nap. */
+/* The shortest Sleep lasts until the next tick of the system's timer, up to 16 ms, so a yield is the shorter wait. */
 void system_nap(void) { SwitchToThread(); }
 
 static struct worker_thread {
@@ -37,7 +37,7 @@ static unsigned __stdcall enter_worker(void *thread) {
     return 0;
 }
 
-/* Windows handles Ctrl-C on a thread of its own, so the workers need no mask. */
+/* Windows handles Ctrl-C on a thread of its own, so the workers need no signal mask. */
 bool system_start_worker(void (*run)(int), int worker) {
     threads[worker].run = run;
     const uintptr_t handle = _beginthreadex(NULL, 0, enter_worker, &threads[worker], 0, NULL);

@@ -1,4 +1,5 @@
-/* Wide scalars: a double with an exponent of its own, so that no product of scalings leaves the range. */
+/* Wide numbers: a double with a separate exponent, so that products of Sinkhorn's scalings neither overflow nor
+   underflow. */
 #pragma once
 
 #include "finom.h"
@@ -6,7 +7,8 @@
 #include <math.h>
 #include <string.h>
 
-/* The exponent of a wide zero is below every other in a sum, and stays finite in a product. */
+/* The exponent of a wide number that is zero. It is below every other exponent, so zero never dominates a sum, and
+   adding several of it does not overflow. */
 #define ZERO_EXPONENT (-0x1p900)
 
 typedef struct {
@@ -64,8 +66,8 @@ typedef struct {
 
 /* Returns the kernel's value between two nodes, low <= high, to an ulp however small it is.
 
-   The exponent is a difference of whole numbers, one for each node. So along any chain of nodes the exponents
-   telescope and the product of the mantissas stays near 1, and a sweep never has to renormalise. */
+   The exponent is a difference of whole numbers, one for each node. So along any chain of nodes the exponents telescope
+   and the product of the mantissas stays near 1, and a running sum never has to renormalise. */
 static inline wide decay(axis_kernel along, double low, double high) {
     const double whole =
         nearest_whole((high - along.origin) * along.rate) - nearest_whole((low - along.origin) * along.rate);
