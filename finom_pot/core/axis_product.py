@@ -1,4 +1,4 @@
-"""The kernel along one axis of an array in C order, with a choice of weights on its entries."""
+"""Multiplies an array in C order by the kernel along one axis, optionally weighted by distance or by direction."""
 
 import math
 from enum import IntFlag
@@ -37,8 +37,9 @@ class AxisKernel(NamedTuple):
         return result
 
     def line_costs(self, on_start: Wide, on_end: Wide, scale: float) -> FloatArray:
-        """Return, for each line along the axis, the cost of the plan with these scalings. A unit length costs
-        `scale`.
+        """Return, for each line along the axis, the transport cost of the plan with these two scalings.
+
+        A unit of length costs `scale`.
         """
         shape = on_start.mantissa.shape
         costs = np.empty(shape[: self.axis] + shape[self.axis + 1 :])

@@ -1,4 +1,4 @@
-"""Whole balanced solves in C, with a pair in each SIMD lane and threads over the pairs."""
+"""Solves many balanced entropic problems in C, each from start to finish in one SIMD lane."""
 
 import math
 from collections.abc import Sequence
@@ -14,14 +14,14 @@ from finom_pot.core.wide import Wide
 
 _BATCH, _OUTCOMES, _DOUBLES = map(ffi.typeof, ("finom_batch *", "finom_outcome[]", "double[]"))
 _MOST_ITERATIONS = 2**62
-_BYTES_PER_POINT = 24  # of a pair's result
-_LEAST_BYTES_PER_CELL = 48  # of a thread's lanes
+_BYTES_PER_POINT = 24  # for each point of each pair's result
+_LEAST_BYTES_PER_CELL = 48  # for each grid cell, in one thread's working arrays
 _MOST_ERRORS = 2**22  # A batch records at most this many errors. Beyond that, each pair overwrites its last one.
 
 SINKHORN, RELAXED = lib.FINOM_BATCH_SINKHORN, lib.FINOM_BATCH_RELAXED
 SYMMETRIC, NEWTON = lib.FINOM_BATCH_SYMMETRIC, lib.FINOM_BATCH_NEWTON
 
-Outcome = tuple[list[float], int, bool]  # a pair's errors, its number of iterations, and whether it converged
+PairReport = tuple[list[float], int, bool]  # a pair's errors, its number of iterations, and whether it converged
 
 
 def _grid_fields(axes: Sequence[FloatArray], cells: IntArray | None) -> tuple[Any, int, Any]:
@@ -36,7 +36,10 @@ def _grid_fields(axes: Sequence[FloatArray], cells: IntArray | None) -> tuple[An
 def _side(
     grid: tuple[Any, int, Any], weights: FloatArray, masses: FloatArray, pairs: int
 ) -> tuple[Any, Wide, FloatArray]:
-    """Return a side's fields in C, which keep their arrays alive, and the scaling and potential that C will write."""
+    """Return the fields of a `finom_batch_side`, and the scaling and the potential that C will write.
+
+    The fields keep their arrays alive.
+    """
     axes, points, cells = grid
     stride = points if weights.strides[0] else 0
     rows = doubles(np.ascontiguousarray(weights if stride else weights[:1]), pairs * stride or points)
@@ -45,8 +48,8 @@ def _side(
     return fields, Wide(results[0], results[1]), results[2]
 
 
-class NativeGrids:
-    """Two grids, ready for batches. Threads may share it.
+class BatchSolver:
+    """Solves batches of pairs between two fixed grids. Threads may share it.
 
     For each side, `axes` ascend, and `cells` holds each point's flat index in them, or None if point i is cell i.
     """
@@ -75,10 +78,10 @@ class NativeGrids:
         period: int,
         threshold: float,
         threads: int,
-    ) -> tuple[tuple[Wide, Wide], tuple[FloatArray, FloatArray], list[Outcome]]:
-        """`weights[side]` has a row for each pair. Returns scalings and potentials for the source's mass.
+    ) -> tuple[tuple[Wide, Wide], tuple[FloatArray, FloatArray], list[PairReport]]:
+        """Return the scalings, the potentials, and a report on each pair. Each plan has the mass of its source.
 
-        Each pair records one error for each `period` of iterations.
+        `weights[side]` has a row for each pair. Each pair records one error for each `period` of iterations.
         """
         if method not in self._methods or min(most_iterations, period) < 1:
             raise BufferError(f"the C core cannot make {most_iterations} iterations of {method} at {self._shapes}")

@@ -11,7 +11,7 @@ from finom_pot.core.native import doubles, ffi, lib, rate_for, vector
 from finom_pot.core.types import FloatArray
 from finom_pot.core.wide import Wide
 
-_ENTRIES_PER_CALL = 1 << 24  # so that Ctrl-C is noticed
+_ENTRIES_PER_CALL = 1 << 24  # the most matrix entries in one call to C, so that Ctrl-C is noticed between calls
 
 
 def _row_blocks(matrix: NDArray[Any]) -> Iterator[slice]:
@@ -41,12 +41,12 @@ def write_plan(out: NDArray[Any], X: FloatArray, Y: FloatArray, u: Wide, v: Wide
 
 
 class Comparison(NamedTuple):
-    misfit: tuple[int, int] | None
+    misfit: tuple[int, int] | None  # the first entry of M that is not within the tolerances of the distance D
     largest_gap: float  # the largest |M - D| of all entries, if there is no misfit
 
 
 def compare(M: NDArray[Any], X: FloatArray, Y: FloatArray, tolerance: float, squared_tolerance: float) -> Comparison:
-    """Finds the first entry with neither |M - D| <= tolerance nor 0 <= M and |M² - D²| < squared_tolerance.
+    """Find the first entry with neither |M - D| <= tolerance nor 0 <= M and |M² - D²| < squared_tolerance.
 
     D is the L1 distance of X[i] and Y[j]. First means in memory order, and NaN never fits.
     """

@@ -1,4 +1,7 @@
-"""The errors that are raised on purpose. The patch hands these to POT, and lets any other show as the fault it is."""
+"""The errors that are raised on purpose. After one of these, `patch_pot` passes the call on to POT.
+
+Any other error is a bug, and reaches the caller.
+"""
 
 
 class RefusalError(Exception):
@@ -18,4 +21,4 @@ class TooLargeError(RefusalError, MemoryError):
 
 
 class UnsupportedError(BadValueError, NotImplementedError):
-    """A sound request that this library cannot serve. POT's callers catch one base or the other."""
+    """A valid request that this library cannot serve. Programs written for POT may catch either base class."""

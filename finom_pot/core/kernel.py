@@ -1,7 +1,7 @@
-"""The C kernel between two grids, in one arithmetic, and the loops that run on it.
+"""The kernel K between two grids as the C core holds it, in plain floats or in `Wide` numbers, and the loops on it.
 
-Vectors here are *packed*: in the order that the sweeps read, with empty slots as padding. An argument that holds two
-vectors has the source's first.
+Vectors here are *packed*: in the order that the SIMD product reads them, with padding (see `layout.py`). An argument
+that holds two vectors has the source's first.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ import numpy as np
 from finom_pot.core.arithmetic import inner
 from finom_pot.core.layout import Layout
 from finom_pot.core.machine.memory import aligned_zeros
-from finom_pot.core.machine.pacing import Pace
+from finom_pot.core.machine.pacing import InterruptPacer
 from finom_pot.core.native import axis, doubles, ffi, lib, rate_for, vector
 from finom_pot.core.newton import Multigrid
 from finom_pot.core.types import SIDES, TARGET, FloatArray, IntArray
@@ -38,7 +38,8 @@ class NativeKernel:
         handle = lib.finom_kernel_new(len(source), source, target, rate_for(reg), wide, isa, threads)
         self._handle, self._wide = self._own(handle), wide
         self._original: NativeKernel | None = None
-        self.absorbed: list[FloatArray] = []  # by side; if not empty, this kernel is 2^absorbed K 2^absorbed
+        # Empty, or packed exponents for each side. This kernel is then diag(2^absorbed[0]) K diag(2^absorbed[1]).
+        self.absorbed: list[FloatArray] = []
         self.sizes: list[int] = [lib.finom_packed_size(handle, side) for side in SIDES]
 
     def _own(self, handle: Any) -> Any:
@@ -47,10 +48,10 @@ class NativeKernel:
         return ffi.gc(handle, lib.finom_kernel_free)
 
     def absorbing(self, side: int, scaling: Wide) -> NativeKernel:
-        """Return a kernel of plain floats that has absorbed the wide `scaling` on `side`.
+        """Return a kernel of plain floats whose entries have taken over the magnitude of the `scaling` on `side`.
 
-        What is left of the scaling is below 2, and its product is at least about 1. A wide kernel makes a new kernel.
-        One that has absorbed before is changed in place.
+        What is left of the scaling is below 2, and its product with that kernel is at least about 1. Called on a wide
+        kernel, it makes a new one. Called on the result of an earlier call, it changes that in place.
         """
         original, kernel = self._original or self, self
         buffer = vector(scaling, self.sizes[side])
@@ -70,7 +71,7 @@ class NativeKernel:
         return [vector(pair[side], self.sizes[side], wide or self._wide) for side in SIDES]
 
     def slot_offsets(self, side: int, axis: int) -> IntArray:
-        """Return what each node of one axis adds to a slot. A point's slot is the sum of its offsets over the axes."""
+        """Return an offset for each node of one axis. A point's packed index is the sum of its offsets on all axes."""
         offsets = np.empty(self.shapes[side][axis], np.int64)
         lib.finom_slot_offsets(self._handle, side, axis, ffi.from_buffer("int64_t[]", offsets))
         return offsets
@@ -80,7 +81,7 @@ class NativeKernel:
     ) -> FloatArray | None:
         """Return log(2^exponents K 2^exponents exp(logs)) on `side`, from and to the order of the points.
 
-        A kernel that is not wide returns None if the product is beyond its range.
+        A kernel that is not wide returns None if the product could overflow or underflow.
         """
         result = np.empty(layouts[side].slots.size)
         ends = [
@@ -89,16 +90,23 @@ class NativeKernel:
         return result if lib.finom_log_product(self._handle, side, *ends) else None
 
     def sinkhorn(
-        self, masses: Sequence[FloatArray], scalings: Sequence[Wide], half_steps: range, *checks: float
+        self,
+        masses: Sequence[FloatArray],
+        scalings: Sequence[Wide],
+        half_steps: range,
+        limit: float,
+        period: int,
+        threshold: float,
     ) -> tuple[int, list[float], Status]:
-        """Make Sinkhorn's `half_steps` on `scalings` in place. Under absorption the scalings stay wide.
+        """Make Sinkhorn's updates of `scalings` in place. Each of the `half_steps` updates one of the two.
 
-        `checks` are the limit on plain scalings, the period of the error's measurement, and its threshold. Returns how
-        many half steps are made in all, the errors, and why it stopped.
+        It stops early if the error, measured once in each `period` of iterations, is below `threshold`, or if a scaling
+        in plain floats sums to nearly `limit`. A kernel from `absorbing` takes `Wide` scalings, as a wide one does.
+        Returns how many half steps have been made in all, the errors, and why it stopped.
         """
-        errors = np.empty(len(half_steps) // 2 // int(checks[1]) + 2)
-        fields = self._doubles(masses), self._vectors(scalings, bool(self.absorbed)), half_steps.start, *checks
-        state = ffi.new("finom_sinkhorn_state *", (*fields, doubles(errors, errors.size)))
+        errors = np.empty(len(half_steps) // 2 // period + 2)
+        fields = self._doubles(masses), self._vectors(scalings, bool(self.absorbed)), half_steps.start
+        state = ffi.new("finom_sinkhorn_state *", (*fields, limit, period, threshold, doubles(errors, errors.size)))
         status = lib.finom_sinkhorn(self._handle, state, half_steps.stop // 2)
         return state.half_steps, errors[: state.checks].tolist(), Status(status)
 
@@ -116,10 +124,10 @@ class NativeKernel:
         most_products: int,
         preconditioner: tuple[Multigrid, FloatArray] | None,
     ) -> tuple[FloatArray, bool, int]:
-        """Solve z - round_trip(z) = right_side to a relative tolerance. A preconditioner is a multigrid and its
-        weights.
+        """Solve z - round_trip(z) = right_side to a relative tolerance.
 
-        Returns z, whether the tolerance was met, and the number of products.
+        A `preconditioner` holds a multigrid and the weights for its `precondition`. Returns z, whether the tolerance
+        was met, and the number of products.
         """
         size = self.sizes[TARGET]
         solution, residual, _ = vectors = [aligned_zeros(size) for _ in range(3)]
@@ -132,11 +140,11 @@ class NativeKernel:
             room = np.empty(multigrid.size)
             state.multigrid = multigrid.handle
             state.weights, state.preconditioned = doubles(weights, size), doubles(room, size)
-        pace, products = Pace(sum(self.sizes)), 0
-        while asked := min(pace.steps, most_products - products):
+        pacer, products = InterruptPacer(sum(self.sizes)), 0
+        while asked := min(pacer.steps, most_products - products):
             made = lib.finom_conjugate_gradients(self._handle, state, asked)
             products += made
-            pace.record(made)
+            pacer.record(made)
             if made < asked:
                 break
         return solution, state.squared_residual <= state.threshold, products

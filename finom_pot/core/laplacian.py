@@ -1,4 +1,4 @@
-"""Laplacians on a grid's edges: a plan's conductances, and a rough inverse. `finom_laplacian.h` defines both."""
+"""Graph Laplacians on a grid, whose edge weights are called conductances. `finom_laplacian.h` has the details."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,10 @@ def _out_of_memory(shape: Sequence[int]) -> MemoryError:
 
 
 def conductances(axes: Sequence[FloatArray], reg: float, scalings: Sequence[Wide]) -> FloatArray:
-    """Return the conductances of a plan whose two sides lie on the grid of `axes`, as (axes, *shape)."""
+    """Return for each edge the mass that a plan moves across it, times how many edges that mass travels.
+
+    Both sides of the plan lie on the grid of `axes`. The result has the shape (axes, *shape).
+    """
     shape = [nodes.size for nodes in axes]
     result, vectors = np.empty((len(axes), *shape)), [vector(each, math.prod(shape)) for each in scalings]
     if not lib.finom_conductances(len(axes), [*map(axis, axes)], rate_for(reg), vectors, doubles(result, result.size)):
@@ -33,7 +36,10 @@ def add_laplacian_product(conductance: FloatArray, values: FloatArray, out: Floa
 
 
 class Cholesky:
-    """A rough inverse of the Laplacian of `conductance` plus diag(damping). It holds scratch space."""
+    """An approximate Cholesky factorisation of the Laplacian of `conductance` plus diag(damping).
+
+    It holds scratch space.
+    """
 
     def __init__(self, conductance: FloatArray, damping: FloatArray) -> None:
         shape, self._size = conductance.shape[1:], damping.size

@@ -1,4 +1,4 @@
-"""Moves vectors between the order of the points and the packed order that the sweeps read."""
+"""Moves vectors between the order of the points and the packed order, in which the kernel's SIMD product reads them."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ _INDICES = ffi.typeof("int64_t[]")
 
 
 class Layout:
-    """Where one side's points lie among `size` slots."""
+    """Where one side's points lie in a packed vector of `size` entries: point i is at the index `slots[i]`."""
 
     def __init__(self, size: int, slots: IntArray, threads: int) -> None:
         if slots.dtype != np.int64 or slots.view(np.uint64).max() >= size:

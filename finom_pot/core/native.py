@@ -34,5 +34,5 @@ def axis(nodes: FloatArray) -> tuple[Any, int]:
 
 
 def rate_for(reg: float) -> float:
-    """Return how many times the kernel halves over a unit of length."""
+    """Return the `rate` of the C core, for which exp(-distance / reg) = 2^(-rate distance)."""
     return math.log2(math.e) / reg

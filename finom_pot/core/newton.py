@@ -1,4 +1,4 @@
-"""What Newton's method takes from C: the rules that it shares with the batches' loop, and the multigrid."""
+"""What Newton's method takes from C: the line search, which the solver of batches uses too, and the multigrid."""
 
 import math
 from collections.abc import Sequence
@@ -15,19 +15,19 @@ step_shrinkage, next_radius = lib.finom_step_shrinkage, lib.finom_next_radius
 
 
 class Multigrid:
-    """A rough inverse of a Hessian on its smooth modes; `finom_multigrid.h` defines the arguments.
+    """A multigrid preconditioner for Newton's Hessian. `finom_multigrid.h` defines the arguments.
 
-    `positions` gives each entry's whole index along each axis of a grid of `shape`. It holds scratch space.
+    `positions` gives each entry's integer index along each axis of a grid of `shape`. It holds scratch space.
     """
 
     def __init__(
-        self, shape: Sequence[int], positions: Sequence[FloatArray], mass: FloatArray, spreads: Sequence[FloatArray]
+        self, shape: Sequence[int], positions: Sequence[FloatArray], mass: FloatArray, moments: Sequence[FloatArray]
     ) -> None:
         cell_shape, self.size = [math.ceil(extent / 2) for extent in shape], mass.size
         self._cells = np.ravel_multi_index([each.astype(np.int64) >> 1 for each in positions], cell_shape)
-        if self._cells.size != self.size or len(spreads) != len(shape):
-            raise BufferError(f"the C core expects {self.size} positions and spreads on each of {len(shape)} axes")
-        buffers = doubles(mass, self.size), [doubles(spread, self.size) for spread in spreads]
+        if self._cells.size != self.size or len(moments) != len(shape):
+            raise BufferError(f"the C core expects {self.size} positions and moments on each of {len(shape)} axes")
+        buffers = doubles(mass, self.size), [doubles(moment, self.size) for moment in moments]
         cells = ffi.from_buffer("int64_t[]", self._cells)
         handle = lib.finom_multigrid_new(len(shape), cell_shape, self.size, cells, *buffers)
         if not handle:

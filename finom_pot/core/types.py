@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.int64]
 
-# The two sides of a problem. Pairs are indexed by them, and 1 - side is the other one.
+# The two sides of a problem. They index any tuple with one item for each side, and 1 - side is the other side.
 SOURCE: Final = 0
 TARGET: Final = 1
 SIDES: Final = (SOURCE, TARGET)

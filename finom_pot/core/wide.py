@@ -1,4 +1,4 @@
-"""Arrays whose entries carry an exponent of their own, since scalings at small reg fit no float."""
+"""Wide numbers: floats with a separate exponent, since Sinkhorn's scalings overflow float64 at a small reg."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Wide:
     exponent: FloatArray | None = None
 
     def parts(self) -> tuple[FloatArray, FloatArray]:
-        """Return the mantissas, which are near 1 or zero, and the whole exponents."""
+        """Return the mantissas, which are near 1 or zero, and the integer exponents."""
         if self.exponent is not None:
             return self.mantissa, self.exponent
         mantissa, exponent = np.frexp(self.mantissa)

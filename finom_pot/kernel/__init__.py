@@ -1,1 +1,1 @@
-"""K = exp(-M / reg) as one object, and the plans made of it. Only this layer knows how its numbers are held."""
+"""K = exp(-M / reg) as one object, and the plans made of it. Solvers need not know how its numbers are held."""

@@ -1,34 +1,42 @@
-"""When a kernel should absorb its scalings.
+"""When to absorb the scalings into the kernel, which moves their magnitude into its entries (Schmitzer, 2019).
 
-Wide arithmetic serves any scalings, at several times the plain cost. A kernel that has absorbed them runs at nearly
-the plain cost until they drift out of its range. Both give the same bits.
+Products in `Wide` numbers serve any scalings, at several times the cost of plain floats. After an absorption, plain
+floats serve again, until the scalings drift too far from those that were absorbed. Both give the same bits.
 """
 
 from finom_pot.core.kernel import NativeKernel
 from finom_pot.core.wide import Wide
 
-_WORTHWHILE_PRODUCTS = 8  # about what it takes for an absorption to repay its cost
+_WORTHWHILE_PRODUCTS = 8  # an absorption repays its cost if it lasts for about this many products
 
 
 class Absorption:
-    """The schedule for one sequence of products. While absorptions do not last, it waits ever longer between them."""
+    """Schedules the absorptions for one sequence of products. While they do not last, the waits between them grow."""
 
     def __init__(self, wide_products: int) -> None:
         self.kernel: NativeKernel | None = None
-        self.in_range = False
-        self.wide_products = self._pause = wide_products  # wide products to make before the next absorption
-        self._served = 0
+        self.in_range = False  # whether the absorbed `kernel` still suits the scalings
+        self.wide_products = wide_products  # products to make in wide arithmetic before the next absorption
+        self._pause = wide_products
+        self._products_since_absorption = 0
 
     def renew(self, kernel: NativeKernel, side: int, scaling: Wide) -> NativeKernel:
         """Absorb `scaling`. Pass a wide `kernel` to get a new one, or `self.kernel` to change that in place."""
         self.kernel = kernel.absorbing(side, scaling)
-        self.in_range, self.wide_products, self._served = True, 0, 0
+        self.in_range = True
+        self.wide_products = 0
+        self._products_since_absorption = 0
         return self.kernel
 
     def record(self, products: int, *, in_range: bool = True) -> None:
-        """Count the products just made, in either arithmetic, and whether the absorbed kernel's range sufficed."""
+        """Count the products just made. `in_range` is false if the absorbed kernel overflowed or underflowed."""
         self.wide_products -= min(products, self.wide_products)
-        self._served += products
-        if not in_range:
-            self.in_range = False
-            self.wide_products = self._pause = 0 if self._served >= _WORTHWHILE_PRODUCTS else 2 * self._pause + 2
+        self._products_since_absorption += products
+        if in_range:
+            return
+        self.in_range = False
+        if self._products_since_absorption >= _WORTHWHILE_PRODUCTS:
+            self._pause = 0
+        else:
+            self._pause = 2 * self._pause + 2
+        self.wide_products = self._pause

@@ -1,20 +1,20 @@
-"""The geometry as batches see it, and the stacks of plans that they return."""
+"""The C solver of batches for a geometry, and the replacement of some plans in a stack."""
 
 from dataclasses import replace
 
-from finom_pot.core.batch import NativeGrids
+from finom_pot.core.batch import BatchSolver
 from finom_pot.core.types import IntArray
 from finom_pot.geometry.geometry import Geometry
 from finom_pot.kernel.coupling import Coupling
 
 
-def lanes_for(geometry: Geometry) -> NativeGrids:
+def lanes_for(geometry: Geometry) -> BatchSolver:
     """Return the geometry's solver of batches, which is cached. It takes reg in the units of the nodes."""
-    lanes: NativeGrids | None = geometry.cache.get("lanes")
+    lanes: BatchSolver | None = geometry.cache.get("lanes")
     if lanes is None:
         axes = [[grid.axes[k] for k in geometry.active_axes] for grid in geometry.grids]
         cells = [None if grid.in_order else grid.cells() for grid in geometry.grids]
-        lanes = geometry.cache["lanes"] = NativeGrids(axes, cells)
+        lanes = geometry.cache["lanes"] = BatchSolver(axes, cells)
     return lanes
 
 

@@ -1,4 +1,4 @@
-"""Plans P = diag(u) K diag(v), and what can be asked of them in linear time and at any reg."""
+"""Plans P = diag(u) K diag(v), with their marginals, costs and gradients in linear time and at any reg."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import Wide
 from finom_pot.geometry.geometry import Geometry
 
-_Weightings = Mapping[int, Weighting]  # factors on K, by axis; distances there are unscaled
+_Weightings = Mapping[int, Weighting]  # extra factors on K for some axes; distances leave out the geometry's `scale`
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Coupling:
     def times(self, factor: Any) -> Coupling:
         """Multiply the plans by a positive factor."""
         u, v = self.scalings
-        # For probabilities the factor is near 1, and no mantissa is that close to the end of its range.
+        # A factor near 1, as for probabilities, cannot overflow a mantissa, so the exponents can stay as they are.
         v = Wide(v.mantissa * factor, v.exponent) if np.all(abs(factor - 1) < 0.5) else v * factor
         return replace(self, scalings=(u, v))
 
@@ -52,9 +52,9 @@ class Coupling:
         return replace(self, scalings=(self.scalings[SOURCE] * factors, self.scalings[TARGET] * (1 / factors)))
 
     def _axis_kernels(self, side: int, stack_axes: int, others: Iterable[int] = ()) -> dict[int, AxisKernel]:
-        """Return the kernel of each axis toward `side`, in the order to apply them.
+        """Return the kernel along each axis, for a product that ends on `side`, in the order to apply them.
 
-        The axes that shrink go first, so that no array on the way outgrows both grids.
+        The axes that shrink go first, so that no intermediate array outgrows both grids.
         """
         geometry, reg = self.geometry, self.reg / self.geometry.scale
         start, end = geometry.grids[1 - side].axes, geometry.grids[side].axes

@@ -1,4 +1,4 @@
-"""Sinkhorn's two updates, fused with their products in C, in the cheapest arithmetic that is accurate."""
+"""Sinkhorn's two updates, fused with their products in C, in plain floats wherever those are accurate."""
 
 import math
 
@@ -13,14 +13,15 @@ from finom_pot.kernel.absorption import Absorption
 from finom_pot.kernel.coupling import Coupling
 from finom_pot.kernel.kernel import Kernel
 
-_LEAST_LIMIT = 1e30  # below this limit plain scalings have no room to drift, so the whole run is wide
+# If `_plain_limit` is below this, plain floats leave the scalings too little room, and the whole run uses wide numbers.
+_LEAST_LIMIT = 1e30
 
 
 def _plain_limit(a: FloatArray, b: FloatArray) -> float:
-    """Return the largest sum of scalings at which plain floats are as good as wide ones.
+    """Return the largest sum of scalings at which plain floats are as accurate as `Wide` numbers.
 
-    Underflow takes less than 1e-308 · nodes · limit from a sum. A sum that matters is a mass over its scaling, so it
-    is at least lightest / limit. The limit keeps the loss below 1e-28 of such a sum.
+    Underflow takes less than 1e-308 · nodes · limit from an entry of K v or K'u. An entry that matters is a weight
+    over its scaling, so it is at least lightest / limit. The limit keeps the loss below 1e-28 of such an entry.
     """
     lightest = min(side.min() or side[side > 0].min() for side in (a, b))
     return math.sqrt(1e280 * lightest / max(a.size, b.size))
@@ -30,10 +31,11 @@ def _fits_plain_floats(logs: FloatArray | float) -> bool:
     return abs(logs) < 700 if isinstance(logs, float) else bool(((np.abs(logs) < 700) | (logs == -np.inf)).all())
 
 
-class Iteration:
+class SinkhornIteration:
     """v ← b / (K'u) and u ← a / (Kv), for weights of mass 1, from a given log u.
 
-    The scalings are plain floats until one passes the limit, and wide from then on, with the kernel absorbing them.
+    The scalings are plain floats until one nears `_plain_limit`. From then on they are `Wide`, and are absorbed into
+    the kernel as `absorption.py` decides.
     """
 
     def __init__(self, kernel: Kernel, a: FloatArray, b: FloatArray, log_u: FloatArray | float) -> None:
@@ -47,7 +49,7 @@ class Iteration:
         self._absorption = Absorption(wide_products=2)
 
     def _next_kernel(self, stop: int) -> tuple[NativeKernel, int]:
-        """Return the kernel to go on with, and the half step at which to choose again."""
+        """Return the C kernel to continue with, and the count of updates of u or v at which to choose again."""
         if self._scalings[SOURCE].exponent is None:
             return self._kernel.native(wide=False), stop
         absorption, wide, latest = self._absorption, self._kernel.native(wide=True), self._half_steps % 2
@@ -78,7 +80,7 @@ class Iteration:
         return errors
 
     def finish(self) -> Coupling:
-        """Return the plan. The working memory is given up along the way, which lowers the peak."""
+        """Return the plan. This ends the iteration: its arrays are freed one by one, to lower the peak of memory."""
         kernel = self._kernel = self._kernel.at(self._kernel.reg)
         self._masses.clear()
         del self._absorption

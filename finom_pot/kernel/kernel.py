@@ -17,18 +17,19 @@ from finom_pot.kernel.absorption import Absorption
 from finom_pot.kernel.coupling import Coupling
 
 # Underflow costs an entry of a matrix diag(u) K diag(v) at most 1e-308 times the largest scalings of both sides.
+# Plain floats serve while the logarithms of those two scalings sum, in magnitude, to less than this.
 _PLAIN_LOG_RANGE = 600.0
-_FIRST_WIDE_PRODUCTS = 6  # so that a few products pay for no absorption
+_FIRST_WIDE_PRODUCTS = 6  # products before the first absorption, whose cost a shorter run would not repay
 
 
 class Kernel:
     """diag(exp(α)) K diag(exp(β)), where α and β are the potentials that it has absorbed: at first none.
 
-    A logarithm of size L holds its number only to L epsilons, and L reaches extent / reg. Absorbed potentials
-    are whole powers of two, which are exact, and leave only small logarithms to the caller.
+    A logarithm of size L holds its number only to L machine epsilons, and L reaches diameter / reg. So `absorb` moves
+    most of a potential into the kernel, as exact powers of two, and leaves only a small logarithm to the caller.
 
-    Solvers give and get flat arrays in the order of the points. The members that speak of packed vectors are for
-    this layer alone. A kernel holds scratch space, so it belongs to one call.
+    Solvers give and get flat arrays in the order of the points. Packed vectors, which are in the order of the C core,
+    are only for `kernel/` and `linear/`. A kernel holds scratch space, so it belongs to one call.
     """
 
     def __init__(self, geometry: Geometry, reg: float, threads: int) -> None:
@@ -39,14 +40,15 @@ class Kernel:
         self._absorption = Absorption(_FIRST_WIDE_PRODUCTS)
 
     def at(self, reg: float) -> Kernel:
-        """Return the kernel of another reg, on the same layout and with nothing absorbed."""
+        """Return the kernel of another reg, with the same packed order and with nothing absorbed."""
         other = self.fork()
         other.reg, other._natives = reg, {}
         return other
 
     def fork(self) -> Kernel:
-        """Return a copy with nothing absorbed. Products are fastest when each copy sees arguments that change
-        little.
+        """Return a copy with nothing absorbed.
+
+        Products are fastest if their arguments change little from one to the next, so give each plan its own copy.
         """
         other = copy.copy(self)
         other._exponents, other._absorption = [], Absorption(_FIRST_WIDE_PRODUCTS)
@@ -63,7 +65,7 @@ class Kernel:
         return self.log_product(side, logs) if result is None else result
 
     def absorb(self, side: int, logs: FloatArray) -> FloatArray:
-        """Absorb the whole powers of two in exp(logs), which are finite, and return the logarithms that are left."""
+        """Absorb the power of two nearest to each exp(logs), and return what is left of the finite `logs`."""
         whole = np.rint(logs / LN2)
         self.exponents[side] += self.pack(side, whole)
         return logs - whole * LN2
@@ -86,7 +88,7 @@ class Kernel:
         return Coupling(self.geometry, self.reg, (u, v), self.threads)
 
     def native(self, *, wide: bool) -> NativeKernel:
-        """Return the C kernel in one arithmetic. Both arithmetics, and every reg, share one layout."""
+        """Return the C kernel, in wide numbers or in plain floats. Both have the same packed order, at any reg."""
         if wide not in self._natives:
             geometry, isa = self.geometry, instruction_set()
             axes = [[grid.axes[k] for k in geometry.active_axes] for grid in geometry.grids]
@@ -105,12 +107,12 @@ class Kernel:
 
     @property
     def exponents(self) -> list[FloatArray]:
-        """By side, the absorbed potentials over log 2, packed."""
+        """For each side, the absorbed potential as a packed vector of exponents of two."""
         self._exponents = self._exponents or [np.zeros(size) for size in self.native(wide=True).sizes]
         return self._exponents
 
     def pack(self, side: int, values: FloatArray | float, padding: float = 0.0) -> FloatArray:
-        """Put values into the order that the sweeps read. It needs a native kernel, and padding that holds no mass."""
+        """Put values into the order of the C core. Call `native` first. `padding` must stand for no mass."""
         return self._layout[side].pack(values, padding)
 
     def packed_scaling(self, side: int, logs: FloatArray) -> Wide:
@@ -118,7 +120,7 @@ class Kernel:
         return wide_exp(self.pack(side, logs, -np.inf), self.exponents[side])
 
     def in_plain_floats(self, log_u: FloatArray, log_v: FloatArray) -> tuple[NativeKernel, FloatArray, FloatArray]:
-        """Factor a matrix diag(u) K diag(v), which has no large entry, into a plain C kernel and packed u and v."""
+        """Write diag(u) K diag(v), which must have no large entry, as a C kernel and packed u and v in plain floats."""
         packed = self.pack(SOURCE, log_u, -np.inf), self.pack(TARGET, log_v, -np.inf)
 
         def as_seen_by(native: NativeKernel) -> list[FloatArray]:
@@ -128,7 +130,7 @@ class Kernel:
         rest_u, rest_v = as_seen_by(native := self._absorption.kernel or self.native(wide=False))
         if not abs(rest_u.max()) + abs(rest_v.max()) < _PLAIN_LOG_RANGE:
             native = self._absorption.renew(self.native(wide=True), TARGET, self.packed_scaling(TARGET, log_v))
-            rest_u, rest_v = as_seen_by(native)  # v is below 2, and u is about the largest entry of its row
+            rest_u, rest_v = as_seen_by(native)  # v is now below 2, and u about its row's largest entry
         shift = (rest_u.max() - rest_v.max()) / 2
         return native, exp(rest_u - shift), exp(rest_v + shift)
 

@@ -1,1 +1,1 @@
-"""The mathematics of a checked problem. `route.py` chooses a solver, and `solve.py` runs it."""
+"""The solvers, which take a problem that has been checked. `route.py` chooses a solver, and `solve.py` runs it."""

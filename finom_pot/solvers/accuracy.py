@@ -1,8 +1,8 @@
 """How tight a threshold on the marginals must be, for a gradient or a divergence to be right to about 1 %.
 
-A run stops on the L2 norm of its column error. On m nodes, the mass that is misplaced may be √m times that. The
-potentials answer it through the inverse of the dual's Hessian, which diffuses mass by about ε a step. So on a grid
-of length L, each unit of misplaced mass moves them by about ε + L² / 20ε.
+A run stops on the L2 norm of the error in the plan's column sums. On m nodes the L1 norm, which is the misplaced mass,
+may be √m times that. The error in the potentials is that error times the inverse of the dual's Hessian, which acts as a
+diffusion with steps of about ε. So on a grid of length L, each unit of misplaced mass moves them by about ε + L² / 20ε.
 """
 
 import math
@@ -10,10 +10,12 @@ import math
 from finom_pot.core.types import TARGET
 from finom_pot.solvers.problem import Problem, Stopping
 
-_LONGEST_DIFFUSION = 1e4  # in lengths of the grid; at a smaller ε, net flows tie the potentials, and not diffusion
+# Caps L / 20ε. At a smaller ε the potentials are fixed by the net flow of mass, and not by diffusion.
+_LONGEST_DIFFUSION = 1e4
 _ALWAYS_ENOUGH = 1e-9  # the default threshold of a single solve
-_POTENTIAL_ERROR = 0.002  # over ε; between close histograms, the potentials themselves are a fraction of ε
-NOTABLE_SHARE = 0.01
+# The error allowed in a potential, over ε. Between close histograms, the potentials themselves are a fraction of ε.
+_POTENTIAL_ERROR = 0.002
+NOTABLE_SHARE = 0.01  # a result that may be off by more than this share gets a warning
 
 
 def misplaced_per_error(problem: Problem) -> float:

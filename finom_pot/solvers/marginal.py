@@ -1,4 +1,4 @@
-"""What one side asks of a plan, for balanced and unbalanced problems alike (Séjourné et al., 2019).
+"""The condition on one marginal of a plan, in balanced and unbalanced problems alike (Séjourné et al., 2019).
 
 Potentials are in units of ε: the plan is P[i, j] = a[i] b[j] exp(f[i] + g[j] - M[i, j] / ε), so f and g stay finite
 where there is no mass. With r = ε / ρ, and h the log of a's density against the reference measure, the optimum has
@@ -21,12 +21,12 @@ from finom_pot.solvers.problem import Problem
 
 @dataclass(frozen=True)
 class Marginal:
-    """One side's weights and penalty. The module's docstring defines r and h."""
+    """One side's weights and the penalty on its marginal."""
 
     weights: FloatArray
     log_weights: FloatArray
-    relaxation: float  # r
-    log_density: FloatArray | float  # h
+    relaxation: float  # r = ε / ρ, where ρ is the penalty on this marginal; 0 if the marginal is fixed
+    log_density: FloatArray | float  # h, the log of the weights over this side's factor of the reference measure
 
     @staticmethod
     def of(problem: Problem, side: int, weights: FloatArray) -> Marginal:
@@ -41,9 +41,9 @@ class Marginal:
         return (log_kernel_sums + self.relaxation * self.log_density) / -(1 + self.relaxation)
 
     def log_excess(self, potential: FloatArray) -> FloatArray:
-        """Return the log of the marginal that `potential` requires, over the weights."""
+        """Return the log of the optimal marginal for `potential`, over the weights."""
         return -self.relaxation * (potential + self.log_density)
 
     def log_optimal(self, potential: FloatArray) -> FloatArray:
-        """Return the log of the marginal that is optimal with `potential`. If balanced, that is the weights."""
+        """Return the log of the optimal marginal for `potential`. A fixed marginal is always the weights."""
         return self.log_weights + self.log_excess(potential) if self.relaxation else self.log_weights

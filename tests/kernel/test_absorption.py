@@ -9,7 +9,7 @@ import finom_pot as fp
 from finom_pot.core.kernel import NativeKernel
 from finom_pot.core.types import SIDES, SOURCE
 from finom_pot.kernel import iteration
-from finom_pot.kernel.iteration import Iteration
+from finom_pot.kernel.iteration import SinkhornIteration
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.request.cost import read_cost
 
@@ -28,7 +28,7 @@ def problem(source, target):
 
 
 def iterate(M, a, b, reg, cuts, threads=1):
-    run = Iteration(Kernel(read_cost(M).geometry, reg, threads), a, b, 0.0)
+    run = SinkhornIteration(Kernel(read_cost(M).geometry, reg, threads), a, b, 0.0)
     errors = [error for until in cuts for error in run.advance(until, 10, 0.0)]
     plan = run.finish()
     return np.concatenate([errors, *(part for side in SIDES for part in canonical(plan.scalings[side]))])

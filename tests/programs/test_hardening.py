@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import output_of, output_with_ctrl_c, random_case
 
 import finom_pot as fp
-from finom_pot.core.machine.pacing import Pace
+from finom_pot.core.machine.pacing import InterruptPacer
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no fork")
@@ -60,12 +60,12 @@ def test_the_bits_do_not_depend_on_where_the_clock_cuts_a_run(shape, method, ste
     def run(lengths):
         calls = []
 
-        def record(pace, steps_made):
+        def record(pacer, steps_made):
             calls.append(steps_made)
-            pace.steps = next(lengths)
+            pacer.steps = next(lengths)
 
-        monkeypatch.setattr(Pace, "__init__", lambda pace, _: setattr(pace, "steps", next(lengths)))
-        monkeypatch.setattr(Pace, "record", record)
+        monkeypatch.setattr(InterruptPacer, "__init__", lambda pacer, _: setattr(pacer, "steps", next(lengths)))
+        monkeypatch.setattr(InterruptPacer, "record", record)
         log = fp.sinkhorn_w1_grid(case.a, case.b, case.M, reg, method, **options)[1]
         return np.r_[log["log_u"], log["log_v"], log["err"]], len(calls)
 

@@ -13,7 +13,7 @@ from reference import Case, dense_sinkhorn, forced_route, hostile_cases, over_sh
 from scipy.special import logsumexp
 
 from finom_pot.core.arithmetic import finite_log
-from finom_pot.core.batch import NEWTON, RELAXED, SYMMETRIC, NativeGrids
+from finom_pot.core.batch import NEWTON, RELAXED, SYMMETRIC, BatchSolver
 from finom_pot.geometry.geometry import Geometry
 from finom_pot.geometry.grid import Grid
 from finom_pot.solvers.batched import lanes
@@ -272,7 +272,7 @@ def test_a_large_pair_alone_agrees_with_itself_in_company(accelerated):
 def test_a_batch_too_large_for_memory_is_refused():
     nodes, weights = np.arange(1e5), np.broadcast_to(np.ones(10**5), (10**8, 10**5))
     with pytest.raises(MemoryError, match="fewer pairs"):
-        NativeGrids([[nodes]] * 2, [None] * 2).solve(RELAXED, [weights] * 2, [weights[:, 0]] * 2, 1.0, 5, 1, 0.0, 1)
+        BatchSolver([[nodes]] * 2, [None] * 2).solve(RELAXED, [weights] * 2, [weights[:, 0]] * 2, 1.0, 5, 1, 0.0, 1)
 
 
 def test_the_logarithms_of_weights(instruction_set):
@@ -291,18 +291,18 @@ def test_a_used_geometry_can_be_pickled():
 
 def test_the_core_refuses_buffers_that_do_not_fit():
     nodes, weights, masses = np.arange(3.0), np.ones((2, 3)), np.full(2, 3.0)
-    line, plane = NativeGrids([[nodes]] * 2, [None] * 2), NativeGrids([[nodes, nodes[:1]]] * 2, [None] * 2)
+    line, plane = BatchSolver([[nodes]] * 2, [None] * 2), BatchSolver([[nodes, nodes[:1]]] * 2, [None] * 2)
     for method, grids, b, mass in [
         (RELAXED, line, weights[:, :2], masses),
         (RELAXED, line, weights[:1], masses),
         (RELAXED, line, weights.astype(np.float32), masses),
         (RELAXED, line, weights, masses[:1]),
         (NEWTON, plane, weights, masses),
-        (SYMMETRIC, NativeGrids([[nodes], [nodes[:2]]], [None] * 2), weights, masses),
+        (SYMMETRIC, BatchSolver([[nodes], [nodes[:2]]], [None] * 2), weights, masses),
     ]:
         with pytest.raises(BufferError):
             grids.solve(method, (weights, b), (masses, mass), 1.0, 5, 1, 0.0, 1)
     with pytest.raises(BufferError):
-        NativeGrids([[nodes], [nodes]], [None, np.array([0, 3])])
+        BatchSolver([[nodes], [nodes]], [None, np.array([0, 3])])
     with pytest.raises(BufferError):
-        NativeGrids([[nodes], [nodes, nodes]], [None] * 2)
+        BatchSolver([[nodes], [nodes, nodes]], [None] * 2)

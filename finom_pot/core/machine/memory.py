@@ -20,7 +20,10 @@ def _readable(size: float) -> str:
 
 
 def require_memory(size: int, purpose: str, cure: str = "Use a coarser grid.") -> None:
-    """Raise MemoryError if `size` bytes exceed the machine's memory. `purpose` and `cure` go into the message."""
+    """Raise MemoryError if `size` bytes exceed the machine's memory.
+
+    The message begins with `purpose`, and ends with the advice in `cure`.
+    """
     if size > machine_bytes():
         raise TooLargeError(
             f"{purpose} needs {_readable(size)}, and this machine has {_readable(machine_bytes())}. {cure}"

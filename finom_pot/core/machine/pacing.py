@@ -2,12 +2,16 @@
 
 import time
 
-_SECONDS_PER_CALL = 0.4  # each call starts its product afresh, which shows on the largest grids
-_SLOWEST_SECONDS_PER_SLOT = 5e-8  # sizes the first call, when no step has been timed
+# Each call to C repeats part of a product with the kernel, so shorter calls would slow the largest grids down.
+_SECONDS_PER_CALL = 0.4
+_SLOWEST_SECONDS_PER_SLOT = 5e-8  # assumed for the first call, when no step has been timed
 
 
-class Pace:
-    """Says how many steps the next call should make, from how long the last one took."""
+class InterruptPacer:
+    """Says how many `steps` the next call to C may make, from how long the last one took.
+
+    `slots` is the number of array entries that one step works on.
+    """
 
     def __init__(self, slots: int) -> None:
         self.steps = max(1, int(_SECONDS_PER_CALL / (_SLOWEST_SECONDS_PER_SLOT * max(slots, 100))))

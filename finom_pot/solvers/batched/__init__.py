@@ -1,1 +1,1 @@
-"""Whole solves in C, with a pair in each SIMD lane."""
+"""Entropic solvers that run wholly in C, with one pair of histograms in each SIMD lane."""

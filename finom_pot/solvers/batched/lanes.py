@@ -1,6 +1,6 @@
 """Many balanced problems on one geometry, each solved by itself and stopped when it has converged.
 
-Each plan is P = diag(u) K diag(v) with exact rows. The plain method is Sinkhorn's iteration,
+Each plan is P = diag(u) K diag(v) whose row sums are exactly a. The basic method is Sinkhorn's iteration,
 
     v ← b / (K'u),   u ← a / (Kv)
 
@@ -21,7 +21,7 @@ from finom_pot.solvers.route import Route
 from finom_pot.solvers.solution import History, Solution
 from finom_pot.solvers.values import with_pairs
 
-_SYMMETRIC_ITERATIONS = 100  # each halves the error, so after these only rounding is left
+_SYMMETRIC_ITERATIONS = 100  # each iteration of `solve_symmetric` halves the error, so these leave only rounding
 
 
 def _run(problem: Problem, stopping: Stopping, update: int, iterations: int, period: int) -> Solution:
@@ -30,14 +30,14 @@ def _run(problem: Problem, stopping: Stopping, update: int, iterations: int, per
     scalings, potentials, outcomes = lanes_for(geometry).solve(
         update, problem.weights, masses, reg / geometry.scale, iterations, period, stopping.threshold, threads
     )
-    is_plain = update == SINKHORN
+    is_sinkhorn = update == SINKHORN
     histories = [
-        History(stopping, mass, errors, (made if is_plain else len(errors)) - 1, converged)
+        History(stopping, mass, errors, (made if is_sinkhorn else len(errors)) - 1, converged)
         for (mass,), (errors, made, converged) in zip(masses[SOURCE].tolist(), outcomes, strict=True)
     ]
     if stopping.watch:
         for k, error in (each for history in histories for each in enumerate(history.errors)):
-            stopping.watch(Check(k * period, error) if is_plain else Check(k, error, 0, reg))
+            stopping.watch(Check(k * period, error) if is_sinkhorn else Check(k, error, 0, reg))
     return Solution(problem, Coupling(geometry, reg, scalings, threads), histories, potentials)
 
 
@@ -47,7 +47,7 @@ def sinkhorn_in_lanes(problem: Problem, stopping: Stopping, period: int) -> Solu
 
 
 def accelerated_in_lanes(problem: Problem, stopping: Stopping, route: Route) -> Solution:
-    """Run the route's opening in lanes, and give the steps that are left to the pairs that need them."""
+    """Run Newton's method or over-relaxed Sinkhorn in C, and finish any unconverged pairs with `newton/pairs.py`."""
     update, period = (NEWTON, 1) if route.name == "batched_newton" else (RELAXED, route.opening)
     solution = _run(problem, stopping, update, route.opening, period)
     if solution.converged or route.opening // period == stopping.most_steps:

@@ -1,7 +1,7 @@
 """Maximises a concave dual objective F of a potential g on the target, through the stages of ε-scaling.
 
-Each step is a Newton step from `step.py` and then a Sinkhorn step, which corrects nodes too light for F to notice.
-The first step of a stage is a Sinkhorn step alone.
+Each step is a Newton step from `step.py` and then a Sinkhorn step, which corrects nodes of too little mass
+to affect F. The first step of a stage is a Sinkhorn step alone.
 """
 
 from __future__ import annotations

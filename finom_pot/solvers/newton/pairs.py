@@ -27,7 +27,8 @@ from finom_pot.solvers.route import Route
 from finom_pot.solvers.solution import History, Solution
 
 _LEAST_BYTES_PER_CELL = 120
-_GOOD_START = 1e-3  # misplaced mass at which a head start is better than the stages
+# Newton's method goes on from Sinkhorn's result, in place of ε-scaling, if a bound on its L1 error is below this.
+_GOOD_START = 1e-3
 
 
 def _solve(kernel: Kernel, route: Route, pair: Problem, history: History, start: Start | None) -> Coupling:
@@ -36,7 +37,8 @@ def _solve(kernel: Kernel, route: Route, pair: Problem, history: History, start:
 
     def marginal_at(stage: Stage, side: int) -> Marginal:
         marginal = Marginal.of(pair, side, stage.masses(side, weights[side]))
-        if pair.entropy and marginal.relaxation and stage.coarsening:  # the reference measure counts the nodes in a bin
+        if pair.entropy and marginal.relaxation and stage.coarsening:
+            # The reference measure is 1 at each node of the problem's own grid, so a coarse bin has their number.
             counts = stage.masses(side, np.ones_like(weights[side]))
             marginal = replace(marginal, log_density=marginal.log_density - finite_log(counts))
         return replace(marginal, relaxation=stage.kernel.reg / pair.penalties[side])
@@ -52,7 +54,10 @@ def _solve(kernel: Kernel, route: Route, pair: Problem, history: History, start:
         if history.errors[-1] / history.mass * b.size**0.5 < _GOOD_START:
             start = plan.log_scaling(SOURCE), plan.log_scaling(TARGET)
         del plan
-    g = None if start is None else np.where((start[TARGET] > -np.inf) & (b > 0), start[TARGET] - finite_log(b), 0)
+    g = None
+    if start is not None:
+        log_v = start[TARGET]
+        g = np.where((log_v > -np.inf) & (b > 0), log_v - finite_log(b), 0)
     objective, iterate = Ascent(kernel, objective_at, history, route).run(g)
     return objective.kernel.coupling(*objective.log_scalings(iterate))
 

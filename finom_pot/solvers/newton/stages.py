@@ -1,7 +1,7 @@
 """The stages of ε-scaling (Schmitzer, 2019), each on the coarsest grid that serves it.
 
-A potential changes by no more than the distance between two nodes. So on bins of width 2ε, a problem has nearly
-the same potentials as on its own grid, and interpolation misses them by about ε at most.
+In the units of the cost, a potential changes by no more than the distance between two nodes. So on bins of width 2ε,
+a problem has nearly the same potentials as on its own grid, and interpolation misses them by about ε at most.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from finom_pot.geometry.coarsening import Coarsening
 from finom_pot.kernel.kernel import Kernel
 
 _FIRST_REG = 1 / 50  # the first stage's reg, over the diameter
-_FACTOR = 2.0
+_FACTOR = 2.0  # by which reg falls from each stage to the next
 _BIN_WIDTH = 2.0  # a stage's bins are this many times its reg
 
 
@@ -31,7 +31,10 @@ class Stage(NamedTuple):
 
 
 def stages_before(kernel: Kernel, coarsen_from: int) -> Iterator[Stage]:
-    """Yield the stages that lead to the kernel's own reg and grid. Below `coarsen_from` cells, all use that grid."""
+    """Yield the stages that lead to the kernel's own reg and grid.
+
+    If the two grids have fewer than `coarsen_from` cells together, no stage uses a coarser one.
+    """
     geometry = kernel.geometry
     count = math.ceil(math.log(max(_FIRST_REG * geometry.diameter / kernel.reg, 1), _FACTOR))
     may_coarsen = geometry.cell_count >= coarsen_from

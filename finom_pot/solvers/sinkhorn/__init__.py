@@ -1,1 +1,1 @@
-"""Sinkhorn's iteration, with all lanes and threads on one pair."""
+"""Sinkhorn's iteration, with all SIMD lanes and threads on one pair of histograms at a time."""
