@@ -43,14 +43,14 @@ static void plan_product(run *shared, int side) {
 
 static void plan_products(run *shared) {
     const finom_batch *batch = shared->batch;
-    bool is_one_grid = true;
+    bool has_same_nodes = true;
     for (int axis = 0; axis < batch->ndim; axis++)
-        is_one_grid &= have_same_nodes(batch->sides[FINOM_SOURCE].axes[axis], batch->sides[FINOM_TARGET].axes[axis]);
+        has_same_nodes &= have_same_nodes(batch->sides[FINOM_SOURCE].axes[axis], batch->sides[FINOM_TARGET].axes[axis]);
     sweep *sweeps = arena_take(&shared->memory, 2 * batch->ndim, sizeof *sweeps);
     if (!sweeps) return;
-    shared->toward[FINOM_SOURCE] = sweeps, shared->toward[FINOM_TARGET] = is_one_grid ? sweeps : sweeps + batch->ndim;
+    shared->toward[FINOM_SOURCE] = sweeps, shared->toward[FINOM_TARGET] = has_same_nodes ? sweeps : sweeps + batch->ndim;
     plan_product(shared, FINOM_SOURCE);
-    if (!is_one_grid) plan_product(shared, FINOM_TARGET);
+    if (!has_same_nodes) plan_product(shared, FINOM_TARGET);
 }
 
 /* Whether the method starts from the potential that start.c estimates from the net flow. */

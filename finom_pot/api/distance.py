@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from finom_pot.api.shortcut import plain_distance
-from finom_pot.geometry.metrics import read_metric
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.fields import read_fields
 from finom_pot.request.parameters import read_rtol
+from finom_pot.request.reading import read_metric
 from finom_pot.request.samples import read_samples
 from finom_pot.results.distances import distances
 
@@ -178,5 +178,5 @@ def wasserstein_distance_nd(
     >>> round(float(fp.wasserstein_distance_nd([1, 2, 3], [11, 12, 13])), 6)
     10.0
     """
-    samples = read_samples(u_values, v_values, u_weights, v_weights, read_metric(metric))
+    samples = read_samples(u_values, v_values, u_weights, v_weights, read_metric(metric).name)
     return np.float64(samples) if isinstance(samples, float) else distances(samples, rtol, False, n_threads)

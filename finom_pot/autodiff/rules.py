@@ -117,7 +117,7 @@ def _at_the_callers_nodes(gradient: Callable[[Any, bool], Gradient]) -> Callable
         problem, found = solution.problem, gradient(solution, with_points)
         for side in SIDES:
             if problem.unclipped and problem.penalties[side] == np.inf:
-                far, near = (each.grids[side] for each in (problem.unclipped, problem.geometry))
+                far, near = (each.as_grid().grids[side] for each in (problem.unclipped, problem.geometry))
                 ways = (np.abs(far.coordinate(k) - near.coordinate(k)) for k in range(problem.geometry.ndim))
                 found.weights[side] = found.weights[side] + problem.geometry.scale * sum(ways)
         return found

@@ -1,1 +1,1 @@
-"""Grids, and the cost matrices and plans between them that are never stored."""
+"""The cost between two sides: their nodes, the cost function, and the graphs that exact transport runs on."""

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from finom_pot.core.types import FloatArray, IntArray
-from finom_pot.geometry.geometry import Geometry
-from finom_pot.geometry.grid import Grid
+from finom_pot.geometry.grid import FullGrid, Grid
+from finom_pot.geometry.grid_geometry import GridGeometry
 
 
 def _bin_starts(nodes: FloatArray, width: float) -> IntArray:
@@ -20,20 +20,20 @@ def _bin_starts(nodes: FloatArray, width: float) -> IntArray:
 class Coarsening:
     """Merges the nodes of each axis into bins no wider than `width`, in the units of the cost."""
 
-    def __init__(self, fine: Geometry, width: float) -> None:
+    def __init__(self, fine: GridGeometry, width: float) -> None:
         self._fine = fine
         self._starts = [[_bin_starts(nodes, width / fine.scale) for nodes in grid.axes] for grid in fine.grids]
         self.cell_count = sum(math.prod(map(len, starts)) for starts in self._starts)
 
-    def geometry(self) -> Geometry:
+    def geometry(self) -> GridGeometry:
         """Return the coarse geometry, in which each bin has one node, midway between its ends."""
         source, target = (
-            Grid.from_axes(
+            FullGrid.from_axes(
                 [x[at] / 2 + np.maximum.reduceat(x, at) / 2 for x, at in zip(grid.axes, starts, strict=True)]
             )
             for grid, starts in zip(self._fine.grids, self._starts, strict=True)
         )
-        return Geometry((source, target), self._fine.scale)
+        return GridGeometry((source, target), scale=self._fine.scale)
 
     def sums(self, side: int, values: FloatArray) -> FloatArray:
         """Sum values of shape (..., points) over each bin of one side."""

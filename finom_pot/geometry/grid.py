@@ -1,15 +1,16 @@
-"""One side's nodes: ascending axes for the core, and the caller's own order for results."""
+"""Nodes that lie on a tensor grid: ascending axes for the C core, and the caller's own order for results."""
 
 from __future__ import annotations
 
 import functools
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from finom_pot.core.types import FloatArray, IntArray
+from finom_pot.geometry.node_set import NodeSet
 
 
 def _nearly_sorting(nodes: FloatArray) -> IntArray:
@@ -37,44 +38,30 @@ def _sorted(nodes: FloatArray) -> tuple[FloatArray, IntArray | None]:
     return nearly[mending], places
 
 
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """Points on cells of the tensor product of `axes`.
+class Grid(NodeSet):
+    """Points on distinct cells of the tensor product of `axes`, which ascend and may repeat a coordinate."""
 
-    Either they fill it in C order, and `places[k]` says where the caller's nodes of axis k lie in `axes[k]`
-    (None: in order). Or they are `scattered`, and `places[k]` says that of each point.
-    """
+    in_order: bool  # whether point i is cell i, in C order
 
-    axes: tuple[FloatArray, ...]
-    places: tuple[IntArray | None, ...]
-    shape: tuple[int, ...]  # of the caller's weights
-    scattered: bool = False
-    block_shape: tuple[int, ...] = ()  # a second shape that weights may have, where scattered points fill their grid
-    is_loose: bool = False  # the points are too scattered for their grid to be laid out, and may share cells
-    size: int = field(init=False)
-    cell_shape: tuple[int, ...] = field(init=False)
-    in_order: bool = field(init=False)  # whether point i is cell i
+    def __init__(self, axes: tuple[FloatArray, ...], shape: tuple[int, ...]) -> None:
+        self.axes = axes
+        self.cell_shape = tuple(map(len, axes))
+        self.shape = shape
+        self.size = math.prod(shape)
+        self.ndim = len(axes)
+        self.lowest = [axis.item(0) for axis in axes]
+        self.highest = [axis.item(-1) for axis in axes]
 
-    def __post_init__(self) -> None:
-        vars(self).update(
-            size=math.prod(self.shape),
-            cell_shape=tuple(map(len, self.axes)),
-            in_order=all(places is None for places in self.places),
-        )
-
-    @staticmethod
-    def from_axes(axes: Sequence[FloatArray]) -> Grid:
-        ascending, places = zip(*map(_sorted, axes), strict=True)
-        return Grid(ascending, places, tuple(map(len, axes)))
-
+    @abstractmethod
     def spread(self, axis: int, values: np.ndarray) -> np.ndarray:
-        """Takes a value per ascending node of `axis` to the points, in a form that broadcasts to `shape`."""
-        places = self.places[axis]
-        values = values if places is None else values[places]
-        return values if self.scattered else values.reshape(-1, *[1] * (len(self.axes) - 1 - axis))
+        """Given a value for each entry of `axes[axis]`, return each point's, in a form that broadcasts to `shape`."""
+
+    @abstractmethod
+    def with_axes(self, axes: tuple[FloatArray, ...]) -> Grid:
+        """Return the points on the same cells of other ascending axes, which are as long as these."""
 
     def locate(self, offsets: Sequence[IntArray]) -> IntArray:
-        """Return for each point the sum, over the axes k, of `offsets[k]` at its node."""
+        """Return for each point the sum, over the axes k, of `offsets[k]` at its index in `axes[k]`."""
         return functools.reduce(np.add, map(self.spread, range(len(offsets)), offsets)).ravel()
 
     def cells(self) -> IntArray:
@@ -91,31 +78,72 @@ class Grid:
         cells[..., self.cells()] = values
         return cells.reshape(shape)
 
-    def nodes(self, axis: int) -> FloatArray:
-        """Return the nodes of one axis in the caller's order, or for scattered points, that coordinate of each."""
-        return self.spread(axis, self.axes[axis]).ravel()
-
     def coordinate(self, axis: int) -> FloatArray:
-        """Return every point's coordinate along one axis, flat."""
         return np.broadcast_to(self.spread(axis, self.axes[axis]), self.shape).ravel()
 
-    def points(self, indices: IntArray) -> FloatArray:
-        """Return the coordinates, on a new last axis, of the points with these flat indices."""
-        flat = indices.ravel()
-        nodes = [flat] * len(self.axes) if self.scattered else np.unravel_index(flat, self.shape)
-        columns = [
-            axis[node if places is None else places[node]]
-            for axis, places, node in zip(self.axes, self.places, nodes, strict=True)
-        ]
-        return np.stack(columns, axis=-1).reshape(*indices.shape, len(columns))
-
     def all_points(self) -> FloatArray:
-        """Return the coordinates of every point, as (n, d)."""
-        return np.stack([self.coordinate(k) for k in range(len(self.axes))], axis=-1)
+        return np.stack([self.coordinate(k) for k in range(self.ndim)], axis=-1)
 
-    def same_as(self, other: Grid) -> bool:
-        """Whether both have the same points in the same order."""
-        return self is other or (
-            (self.size, len(self.axes)) == (other.size, len(other.axes))
-            and all(np.array_equal(self.coordinate(k), other.coordinate(k)) for k in range(len(self.axes)))
-        )
+    def values_by_axis(self) -> Sequence[FloatArray]:
+        return self.axes
+
+
+class FullGrid(Grid):
+    """A point at each combination of the caller's axes, in C order.
+
+    `places[k]` has the index in `axes[k]` of each entry of the caller's axis k, or is None if that ascends already.
+    """
+
+    def __init__(self, axes: tuple[FloatArray, ...], places: tuple[IntArray | None, ...]) -> None:
+        super().__init__(axes, shape=tuple(map(len, axes)))
+        self.places = places
+        self.in_order = all(own is None for own in places)
+
+    @staticmethod
+    def from_axes(axes: Sequence[FloatArray]) -> FullGrid:
+        """Return the grid of flat, finite axes, each in any order. They are copied."""
+        ascending, places = zip(*map(_sorted, axes), strict=True)
+        return FullGrid(ascending, places)
+
+    def given_axis(self, axis: int) -> FloatArray:
+        """Return one axis in the caller's order."""
+        return self.spread(axis, self.axes[axis]).ravel()
+
+    def spread(self, axis: int, values: np.ndarray) -> np.ndarray:
+        places = self.places[axis]
+        if places is not None:
+            values = values[places]
+        return values.reshape(-1, *[1] * (self.ndim - 1 - axis))
+
+    def with_axes(self, axes: tuple[FloatArray, ...]) -> FullGrid:
+        return FullGrid(axes, self.places)
+
+    def points(self, indices: IntArray) -> FloatArray:
+        by_axis = np.unravel_index(indices.ravel(), self.shape)
+        columns = [
+            axis[along if places is None else places[along]]
+            for axis, places, along in zip(self.axes, self.places, by_axis, strict=True)
+        ]
+        return np.stack(columns, axis=-1).reshape(*indices.shape, self.ndim)
+
+
+class PartialGrid(Grid):
+    """A list of points on some cells of a grid, in any order. `places[k]` has each point's index in `axes[k]`."""
+
+    in_order = False
+
+    def __init__(
+        self, axes: tuple[FloatArray, ...], places: tuple[IntArray, ...], block_shape: tuple[int, ...] = ()
+    ) -> None:
+        super().__init__(axes, shape=places[0].shape)
+        self.places = places
+        self.block_shape = block_shape
+
+    def spread(self, axis: int, values: np.ndarray) -> np.ndarray:
+        return values[self.places[axis]]
+
+    def with_axes(self, axes: tuple[FloatArray, ...]) -> PartialGrid:
+        return PartialGrid(axes, self.places, self.block_shape)
+
+    def points(self, indices: IntArray) -> FloatArray:
+        return np.stack([axis[places[indices]] for axis, places in zip(self.axes, self.places, strict=True)], axis=-1)

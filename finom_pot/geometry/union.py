@@ -9,27 +9,23 @@ import numpy as np
 
 from finom_pot.core.flow import FlowGrid, merge_axes
 from finom_pot.core.types import FloatArray, IntArray
-from finom_pot.geometry.geometry import Geometry
 from finom_pot.geometry.grid import Grid
 
 
-def union_grid(geometry: Geometry) -> FlowGrid:
-    """Return the geometry's union grid, which is cached. Raises MemoryError at once if it cannot fit."""
-    union = geometry.cache.get("union")
-    if union is None:
-        source, target = geometry.grids
-        axes, source_places, target_places = zip(*map(_united, source.axes, target.axes, geometry.periods), strict=True)
-        shape = tuple([nodes.size for nodes in axes])
-        FlowGrid.require_room(shape)
-        source_nodes = _nodes_of(source, source_places, shape)
-        target_nodes = source_nodes if target is source else _nodes_of(target, target_places, shape)
-        union = geometry.cache["union"] = FlowGrid(axes, geometry.periods, (source_nodes, target_nodes))
-    return union
+def make_grid(grids: tuple[Grid, Grid], periods: tuple[float, ...]) -> FlowGrid:
+    """Return the union grid as a graph. Raises MemoryError at once if it cannot fit."""
+    source, target = grids
+    axes, source_places, target_places = zip(*map(_united, source.axes, target.axes, periods), strict=True)
+    shape = tuple([nodes.size for nodes in axes])
+    FlowGrid.require_room(shape)
+    source_nodes = _nodes_of(source, source_places, shape)
+    target_nodes = source_nodes if target is source else _nodes_of(target, target_places, shape)
+    return FlowGrid(axes, periods, (source_nodes, target_nodes))
 
 
-def union_size(geometry: Geometry) -> int:
+def count_nodes(grids: tuple[Grid, Grid]) -> int:
     """Count the nodes of the union grid without making it, as if no axis wrapped."""
-    source, target = geometry.grids
+    source, target = grids
     return math.prod(
         x.size if x is y else merge_axes(x, y)[0].size for x, y in zip(source.axes, target.axes, strict=True)
     )

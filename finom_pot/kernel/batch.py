@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from finom_pot.core.batch import BatchSolver
 from finom_pot.core.types import IntArray
-from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.kernel.coupling import Coupling
 
 
-def lanes_for(geometry: Geometry) -> BatchSolver:
+def lanes_for(geometry: GridGeometry) -> BatchSolver:
     """Return the geometry's solver of batches, which is cached. It takes reg in the units of the nodes."""
     lanes: BatchSolver | None = geometry.cache.get("lanes")
     if lanes is None:

@@ -15,7 +15,7 @@ from finom_pot.core.axis_product import AxisKernel, Weighting
 from finom_pot.core.dense import write_plan
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import Wide
-from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.grid_geometry import GridGeometry
 
 _Weightings = Mapping[int, Weighting]  # extra factors on K for some axes; distances leave out the geometry's `scale`
 
@@ -24,7 +24,7 @@ _Weightings = Mapping[int, Weighting]  # extra factors on K for some axes; dista
 class Coupling:
     """One plan, or a stack of them. In every array here the points run along the last axis."""
 
-    geometry: Geometry
+    geometry: GridGeometry
     reg: float
     scalings: tuple[Wide, Wide]
     threads: int
@@ -38,7 +38,7 @@ class Coupling:
         return replace(self, scalings=(self.scalings[SOURCE][pairs], self.scalings[TARGET][pairs]))
 
     def transposed(self) -> Coupling:
-        return replace(self, geometry=self.geometry.between(TARGET, SOURCE), scalings=self.scalings[::-1])
+        return replace(self, geometry=self.geometry.transposed(), scalings=self.scalings[::-1])
 
     def times(self, factor: Any) -> Coupling:
         """Multiply the plans by a positive factor."""

@@ -33,7 +33,8 @@ class Kernel:
     """
 
     def __init__(self, geometry: Geometry, reg: float, threads: int) -> None:
-        self.geometry, self.reg, self.threads = geometry, reg, threads
+        self.geometry = geometry.as_grid()
+        self.reg, self.threads = reg, threads
         self._natives: dict[bool, NativeKernel] = {}
         self._layout: list[Layout] = []
         self._exponents: list[FloatArray] = []

@@ -10,7 +10,7 @@ from finom_pot.core.laplacian import MOST_EDGES, conductances
 from finom_pot.core.machine.system import machine_bytes
 from finom_pot.core.types import SIDES, FloatArray, IntArray
 from finom_pot.core.wide import Wide
-from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.kernel.coupling import Coupling
 
 _MOST_GROWTH = 4  # joint nodes for each cell of both sides; enough for two interleaved grids of three axes
@@ -23,7 +23,7 @@ class JointGrid:
     `merged` holds what `merge_axes` returns for each active axis. Side s has its points at the nodes `nodes[s]`.
     """
 
-    def __init__(self, geometry: Geometry, merged: Mapping[int, tuple[FloatArray, IntArray, IntArray]]) -> None:
+    def __init__(self, geometry: GridGeometry, merged: Mapping[int, tuple[FloatArray, IntArray, IntArray]]) -> None:
         self.axes = [nodes for nodes, *_ in merged.values()]
         self.size = stride = math.prod(nodes.size for nodes in self.axes)
         self.growth = self.size / max(math.prod(grid.cell_shape) for grid in geometry.grids)  # over the larger side
@@ -51,7 +51,7 @@ class JointGrid:
         return conductances(self.axes, plan.reg / plan.geometry.scale, scalings)
 
 
-def joint_grid_if_affordable(geometry: Geometry, plans: int) -> JointGrid | None:
+def joint_grid_if_affordable(geometry: GridGeometry, plans: int) -> JointGrid | None:
     """Return the joint grid, unless the systems of this many plans on it would take too much time or memory."""
     source, target = geometry.grids
     merged = {k: merge_axes(source.axes[k], target.axes[k]) for k in geometry.active_axes}

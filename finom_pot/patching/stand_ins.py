@@ -15,6 +15,7 @@ from finom_pot.api.sinkhorn import sinkhorn2_w1_grid, sinkhorn_w1_grid
 from finom_pot.api.solve import solve_w1_grid
 from finom_pot.api.unbalanced import sinkhorn_unbalanced2_w1_grid, sinkhorn_unbalanced_w1_grid
 from finom_pot.core.errors import UnsupportedError
+from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.inputs.arrays import real_array
 from finom_pot.inputs.tracing import detached, needs_gradient
 from finom_pot.request.cost import GridCost, read_cost
@@ -33,7 +34,7 @@ def _cost_between(X: Any, Y: Any, metric: Any, reg: Any) -> GridCost:
         raise UnsupportedError(f"The metric {metric!r} is neither L1 nor Euclidean.")
     M = GridCost.from_points(X, Y, metric="cityblock" if on_a_line else metric)
     geometry = read_cost(M).geometry
-    if geometry.has_grid and (on_a_line or geometry.cell_count <= max(M.size / 2, 2 * sum(M.shape))):
+    if isinstance(geometry, GridGeometry) and (on_a_line or geometry.cell_count <= max(M.size / 2, 2 * sum(M.shape))):
         return M
     if reg:
         raise UnsupportedError("The points are scattered, or their cost is not L1, so there is no linear-time kernel.")

@@ -31,7 +31,7 @@ def require_drawable(geometry: Geometry, batch_shape: tuple[int, ...]) -> None:
             f"A picture shows one pair, but `a` and `b` hold {pairs}, in the shape {batch_shape}. "
             "Select one first, as with a[0] or a.isel(time=0)."
         )
-    moving_axes = np.count_nonzero(geometry.spans)
+    moving_axes = np.count_nonzero(geometry.as_points().spans)
     if moving_axes > 2:
         raise BadValueError(
             f"A picture has two axes, but mass moves along {moving_axes}. Take a slice of `a` and `b`, or sum them "

@@ -55,7 +55,7 @@ def _title(scene: Scene, distance: float, is_optimum: bool) -> str:
         units = {("bin" if len(scene.axes) == 1 else "pixel") + "s" * (_figures(distance, 4) != "1")}
     if len(units) == 1:
         text = f"{text}°" if units == {"degree"} else f"{text} {units.pop()}".strip()
-    return text if len(scene.axes) == 1 else f"{text} ({scene.metric.replace('euclid', 'Euclid')})"
+    return text if len(scene.axes) == 1 else f"{text} ({scene.cost_function.title})"
 
 
 def write_labels(ax: Axes, scene: Scene, distance: float, is_optimum: bool) -> None:

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.cost_functions import GREAT_CIRCLE, CostFunction
+from finom_pot.geometry.grid import FullGrid
+from finom_pot.geometry.point_geometry import PointGeometry
 from finom_pot.plotting.description import Description
 from finom_pot.solvers.exact.solution import ExactSolution
 
@@ -38,21 +40,21 @@ class Scene(NamedTuple):
     weights: tuple[FloatArray, ...]  # of mass 1
     on_grid: tuple[bool, ...]  # whether each side was given on the product of its axes
     moves: Moves
-    metric: str
+    cost_function: CostFunction
     is_bare: bool  # whether the nodes only count the bins or pixels
 
     @property
     def on_sphere(self) -> bool:
-        return self.metric == "great_circle"
+        return self.cost_function == GREAT_CIRCLE
 
     @property
     def shares_points(self) -> bool:
         return np.array_equal(self.points[SOURCE], self.points[TARGET])
 
 
-def _across_and_up(geometry: Geometry, description: Description) -> list[int]:
+def _across_and_up(geometry: PointGeometry, description: Description) -> list[int]:
     """Choose the geometry's axes to draw. An array's last axis runs across, and so does a table's first column."""
-    if geometry.metric == "great_circle":
+    if geometry.cost_function == GREAT_CIRCLE:
         return [1, 0]
     drawn = [k for k, span in enumerate(geometry.spans) if span] or [geometry.ndim - 1]
     if len(drawn) == 1:
@@ -82,16 +84,17 @@ def _origin(values: FloatArray, period: float) -> float:
     return next((start for start in (0, -period / 2) if start <= lowest and highest <= start + period), lowest)
 
 
-def _period(geometry: Geometry, axis: int) -> float:
-    return 360.0 if geometry.metric == "great_circle" and axis == 1 else geometry.periods[axis]
+def _period(geometry: PointGeometry, axis: int) -> float:
+    return 360.0 if geometry.cost_function == GREAT_CIRCLE and axis == 1 else geometry.periods[axis]
 
 
 def make_scene(solution: ExactSolution, description: Description) -> Scene:
-    geometry = solution.problem.geometry
+    geometry = solution.problem.geometry.as_points()
     rows, columns, masses = solution.plan(0)
     axes, coordinates, starts, ends = [], [], [], []
     for k in _across_and_up(geometry, description):
-        values, period = np.concatenate([grid.coordinate(k) for grid in geometry.grids]), _period(geometry, k)
+        values = np.concatenate([nodes.coordinate(k) for nodes in geometry.node_sets])
+        period = _period(geometry, k)
         axes.append(Axis(description.axes[k].name, description.axes[k].unit, period, _origin(values, period)))
         values = _cut_open(values, period) if period < math.inf else values
         start, end = values[rows], values[geometry.shape[SOURCE] + columns]
@@ -103,8 +106,8 @@ def make_scene(solution: ExactSolution, description: Description) -> Scene:
         tuple(axes),
         (points[SOURCE], points[TARGET]),
         tuple(solution.problem.weights[side][0] for side in SIDES),
-        tuple(not grid.scattered for grid in geometry.grids),
+        tuple(isinstance(nodes, FullGrid) for nodes in geometry.node_sets),
         Moves(np.column_stack(starts), np.column_stack(ends), masses).select(masses > _ROUNDING),
-        geometry.metric,
+        geometry.cost_function,
         not description.has_nodes,
     )

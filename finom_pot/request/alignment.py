@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SOURCE, TARGET
+from finom_pot.geometry.grid import FullGrid
 from finom_pot.inputs.arrays import is_pandas
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.labels import Dimension, compare, dimensions_of
@@ -67,13 +68,14 @@ def _are_reordered(first: Dimension, second: Dimension) -> bool:
 
 def _node_dimensions(cost: Cost, side: int, count: int) -> list[Dimension]:
     """Return a side's nodes as the labels of `count` dimensions: one for each axis, or one for all points."""
-    grid, given = cost.geometry.grids[side], cost.labels[side]
-    if cost.geometry.fit or cost.is_traced or (grid.scattered and count > 1):  # there are no axes to compare with
+    nodes, given = cost.geometry.node_sets[side], cost.labels[side]
+    if cost.geometry.fit or cost.is_traced or (count > 1 and not isinstance(nodes, FullGrid)):
+        # There are no axes to compare with.
         return list(given) if len(given) == count else []
-    if count != len(grid.shape) or grid.scattered:
-        return [Dimension(None, grid.all_points())]
+    if count != nodes.ndim or not isinstance(nodes, FullGrid):
+        return [Dimension(None, nodes.all_points())]
     names = [each.name for each in given] if len(given) == count else [None] * count
-    return [Dimension(name, grid.nodes(k)[:, None]) for k, name in enumerate(names)]
+    return [Dimension(name, nodes.given_axis(k)[:, None]) for k, name in enumerate(names)]
 
 
 def _check_against_nodes(weights: Weights, cost: Cost, side: int, is_table: bool) -> list[bool]:
@@ -131,7 +133,7 @@ def require_aligned(cost: Cost, source: Weights, target: Weights) -> None:
         return
     _check_batches(source, target)
     their_known = _check_against_nodes(target, cost, TARGET, is_table or target.is_batch)
-    on_one_grid = cost.geometry.is_one_grid()
+    on_one_grid = cost.geometry.has_same_nodes()
     # A dense M between two grids may have been made for any two orders.
     if (on_one_grid or not cost.geometry.fit) and _is_transposed(theirs, own):
         _refuse_dimensions(target.name, theirs, f"those of `{source.name}`")

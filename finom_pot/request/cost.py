@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.memory import require_memory
-from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
+from finom_pot.core.types import TARGET, FloatArray, IntArray
+from finom_pot.geometry.cost_functions import GREAT_CIRCLE, Cityblock
 from finom_pot.geometry.lazy_matrix import LazyMatrix, is_array
-from finom_pot.geometry.metrics import read_metric
+from finom_pot.geometry.node_set import NodeSet
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import finite_array
 from finom_pot.inputs.containers import opened
@@ -20,15 +20,16 @@ from finom_pot.inputs.style import Style
 from finom_pot.inputs.units import in_one_unit, unit_of
 from finom_pot.pickles import old_releases
 from finom_pot.pickles.format import StoredCost, require_known_format
+from finom_pot.request.geometries import scaled_geometry
 from finom_pot.request.point_lists import Points, in_one_order, joined
 from finom_pot.request.reading import (
     Cost,
     Nodes,
-    checked,
     cost_between,
-    grid_of_axes,
-    grid_of_points,
+    read_axes,
     read_matrix,
+    read_metric,
+    read_points,
     split_axes,
 )
 from finom_pot.request.stated_units import warn_of_stated_units
@@ -40,26 +41,27 @@ def read_nodes(x: Any, y: Any, metric: Any) -> list[Any]:
     sides = [
         each if isinstance(each, Points) else split_axes(each) for each in ([x] if y is None or y is x else [x, y])
     ]
-    return in_one_order(sides, read_metric(metric) == "great_circle")
+    return in_one_order(sides, read_metric(metric) == GREAT_CIRCLE)
 
 
 def cost_of_nodes(sides: list[Any], period: Any, metric: Any, names: tuple[str, str] = ("x", "y")) -> Cost:
     """Read the cost between the sides that `read_nodes` gave, which errors call by these `names`."""
     lists = [each.arrays if isinstance(each, Points) else each for each in sides]
     arrays = iter(in_one_unit([opened(nodes, name) for own, name in zip(lists, names, strict=False) for nodes in own]))
-    grids, given = [], []
+    node_sets: list[NodeSet] = []
+    given = []
     stated: list[tuple[int | None, Any]] = []
     for side, own in enumerate([next(arrays) for _ in each] for each in lists):
         if isinstance(sides[side], Points):
             given.append(Nodes(side, None, joined(own, names[side])))
-            grids.append(grid_of_points(given[-1].array, names[side]))
+            node_sets.append(read_points(given[-1].array, names[side]))
             stated += list(enumerate(Points(own).columns())) or [(None, own[0])]
         else:
             given += [Nodes(side, k, nodes) for k, nodes in enumerate(own)]
-            grids.append(grid_of_axes(own, names[side]))
+            node_sets.append(read_axes(own, names[side]))
             stated += enumerate(own)
     given += [Nodes(TARGET, axis, nodes) for _, axis, nodes, _ in given if len(sides) == 1]
-    cost = cost_between(grids[0], grids[-1], given, period, read_metric(metric))
+    cost = cost_between(node_sets[0], node_sets[-1], given, period, read_metric(metric))
     if stated := [(axis, array) for axis, array in stated if type(array) is not np.ndarray]:
         warn_of_stated_units(cost.geometry, stated)
     return cost
@@ -260,7 +262,7 @@ class GridCost(LazyMatrix):
     def T(self) -> GridCost:
         """The cost from the target to the source."""
         swapped = tuple(nodes._replace(side=1 - nodes.side) for nodes in self._cost.tracked)
-        geometry = self._cost.geometry.between(TARGET, SOURCE)
+        geometry = self._cost.geometry.transposed()
         return self._of(self._cost._replace(geometry=geometry, tracked=swapped, labels=self._cost.labels[::-1]))
 
     @entry_point
@@ -271,7 +273,7 @@ class GridCost(LazyMatrix):
         return self._style(self._cost.geometry.largest_cost())
 
     def _scaled(self, factor: float) -> GridCost:
-        geometry = checked(replace(self._cost.geometry, scale=self._cost.geometry.scale * factor))
+        geometry = scaled_geometry(self._cost.geometry, factor)
         return self._of(self._cost._replace(geometry=geometry))
 
     @entry_point
@@ -300,8 +302,9 @@ class GridCost(LazyMatrix):
         self.__dict__.update(stored["attributes"])
 
     def __repr__(self) -> str:
-        source, target = (grid.shape for grid in self._cost.geometry.grids)
-        metric = "" if self._cost.geometry.metric == "cityblock" else f", {self._cost.geometry.metric}"
+        source, target = (nodes.shape for nodes in self._cost.geometry.node_sets)
+        cost_function = self._cost.geometry.cost_function
+        metric = "" if isinstance(cost_function, Cityblock) else f", {cost_function.name}"
         return f"GridCost(from a grid of shape {source} to one of shape {target}{metric})"
 
 

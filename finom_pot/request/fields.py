@@ -9,7 +9,7 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.geometry.metrics import read_metric
+from finom_pot.geometry.cost_functions import GREAT_CIRCLE
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.containers import opened
 from finom_pot.inputs.errors import warn_caller
@@ -23,7 +23,7 @@ from finom_pot.request.cost import cost_of_nodes, read_nodes
 from finom_pot.request.nodes import find_nodes
 from finom_pot.request.parameters import read_rtol
 from finom_pot.request.point_lists import Points
-from finom_pot.request.reading import Cost, by_axis
+from finom_pot.request.reading import Cost, by_axis, read_metric
 from finom_pot.request.request import Arrays, Request, make_request, require_fit
 from finom_pot.request.sides import Side, read_sides
 from finom_pot.request.terms import Terms
@@ -121,7 +121,7 @@ def read_fields(
 ) -> Fields:
     """Read the arguments of `w1_distance`, and warn if they are probably meant in another way."""
     # 1. Find each side's numbers, and the axes along which its mass moves.
-    on_sphere, is_mapped = read_metric(metric) == "great_circle", axis is not None or dim is not None
+    on_sphere, is_mapped = read_metric(metric) == GREAT_CIRCLE, axis is not None or dim is not None
     a, b = (opened(each, name, may_stay_lazy=is_mapped and is_xarray(each)) for each, name in ((a, "a"), (b, "b")))
     if y is None and not is_mapped and not (on_sphere and x is None and _are_other_meshes(a, b)):
         b = with_dimensions_of(a, b)
@@ -149,7 +149,7 @@ def read_fields(
         misreading.warn_of_listed_labels(a, b)
         misreading.warn_of_slices(() if is_mapped else dimensions, sides[SOURCE].shape)
     elif not (is_mapped or cost.tracked):
-        misreading.warn_of_given_nodes(weights, x, y, cost.geometry.metric)
+        misreading.warn_of_given_nodes(weights, x, y, cost.geometry.cost_function)
     cure = other_reading or misreading.reading_as_samples(cost.geometry.ndim) * is_bare
 
     shown, units = _ON_THE_SPHERE if on_sphere else _describe(nodes[SOURCE], cost.geometry.ndim)

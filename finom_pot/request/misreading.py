@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from finom_pot.geometry.cost_functions import GREAT_CIRCLE, Cityblock, CostFunction
 from finom_pot.geometry.lazy_matrix import is_array
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import library_of, real_array
@@ -128,7 +129,7 @@ def warn_of_slices(dimensions: Sequence[Dimension], shape: tuple[int, ...]) -> N
         )
 
 
-def warn_of_given_nodes(weights: list[Any], x: Any, y: Any, metric: str) -> None:
+def warn_of_given_nodes(weights: list[Any], x: Any, y: Any, cost_function: CostFunction) -> None:
     """Warn of SciPy's order of arguments, and of uniform weights on axes that may be the columns of a list of points.
 
     Under "cityblock", both readings of two uniform sides give one distance if each axis is sorted the same way in both.
@@ -149,13 +150,14 @@ def warn_of_given_nodes(weights: list[Any], x: Any, y: Any, metric: str) -> None
         if len({len(each) for each in axes}) == 1 < len(axes[0]) == np.size(axes[0])
     ]
     directions = {tuple(_ascends_or_descends(np.ravel(each)) for each in axes) for axes in suspects}
-    is_harmless = metric == "cityblock" and len(directions) == 1 and 0 not in min(directions)
+    is_harmless = isinstance(cost_function, Cityblock) and len(directions) == 1 and 0 not in min(directions)
     if suspects and not (
         is_harmless and (len(suspects) == 2 or all(len(getattr(each, "shape", ())) != 1 for each in weights))
     ):
+        order = ", with the latitude first" if cost_function == GREAT_CIRCLE else ""
         warn_caller(
             "The arrays in `x` and `y` are read as the axes of a grid, with mass on every combination of their values. "
             "If they are the coordinates of points, call w1_distance(None, None, np.column_stack(x), "
-            f"np.column_stack(y)){', with the latitude first' * (metric == 'great_circle')}. If the grid is meant, "
+            f"np.column_stack(y)){order}. If the grid is meant, "
             "give its weights, as np.ones(shape)."
         )

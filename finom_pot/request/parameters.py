@@ -8,7 +8,9 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError, UnsupportedError
 from finom_pot.core.types import FloatArray
-from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.cost_functions import Cityblock
+from finom_pot.geometry.grid_geometry import GridGeometry
+from finom_pot.geometry.point_geometry import PointGeometry
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import float_array
 
@@ -34,11 +36,12 @@ def read_rtol(value: Any, reg: float = 0.0) -> float:
 
 
 def fit_to_reg(
-    geometry: Geometry, reg: float, weights: Sequence[FloatArray], penalties: tuple[float, float]
-) -> Geometry:
+    geometry: PointGeometry, reg: float, weights: Sequence[FloatArray], penalties: tuple[float, float]
+) -> PointGeometry:
     """Return the geometry to solve on at this reg. Far nodes that have no mass in `weights` may be brought nearer."""
+    cost_function = geometry.cost_function
     if geometry.fit and not geometry.fit.is_close(reg / geometry.scale):
-        kind = "an L1 cost on a grid" if geometry.metric == "cityblock" else "a Euclidean cost"
+        kind = "an L1 cost on a grid" if isinstance(cost_function, Cityblock) else "a Euclidean cost"
         raise BadValueError(
             f"`M` is {kind} only to within {geometry.fit.largest_gap * geometry.scale:.2g}, "
             f"which is too coarse for its small entries and `reg` = {reg:g}. If it is meant to be one, pass the nodes "
@@ -46,9 +49,11 @@ def fit_to_reg(
         )
     if not reg:
         return geometry
-    if not geometry.has_grid:
+    if not isinstance(geometry, GridGeometry):
         found = (
-            "is between scattered points" if geometry.metric == "cityblock" else f"has the metric {geometry.metric!r}"
+            "is between scattered points"
+            if isinstance(cost_function, Cityblock)
+            else f"has the metric {cost_function.name!r}"
         )
         raise UnsupportedError(
             f"`M` {found}, and the entropic solvers need the cityblock cost on a grid. Use an exact function, such as "

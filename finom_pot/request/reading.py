@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from finom_pot.core.errors import BadValueError, UnsupportedError
-from finom_pot.core.machine.config import MAX_AXES
-from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SIDES, SOURCE, FloatArray
-from finom_pot.geometry.geometry import Geometry
-from finom_pot.geometry.grid import Grid
+from finom_pot.geometry.cost_functions import CITYBLOCK, COST_FUNCTIONS, EUCLIDEAN, CostFunction
+from finom_pot.geometry.finding_grids import node_set_of
+from finom_pot.geometry.grid import FullGrid
 from finom_pot.geometry.lazy_matrix import is_array
-from finom_pot.geometry.metrics import require_on_sphere
-from finom_pot.geometry.points import enclosing_grid
+from finom_pot.geometry.node_set import NodeSet
+from finom_pot.geometry.point_geometry import PointGeometry
 from finom_pot.geometry.recognition import recover_points
 from finom_pot.geometry.recognition.point_set import find_point_set
 from finom_pot.inputs import scalars, tracing
@@ -26,6 +24,7 @@ from finom_pot.inputs.containers import opened
 from finom_pot.inputs.labels import Dimension, dimensions_of
 from finom_pot.inputs.style import Style
 from finom_pot.inputs.units import as_number_in_unit_of
+from finom_pot.request.geometries import make_geometry, require_as_many_axes
 
 
 class Nodes(NamedTuple):
@@ -36,12 +35,12 @@ class Nodes(NamedTuple):
     array: Any
     as_read: FloatArray | None = None  # the numbers that a tensor with a gradient held when it was read
 
-    def gradient(self, geometry: Geometry, by_points: FloatArray) -> FloatArray:
+    def gradient(self, geometry: PointGeometry, by_points: FloatArray) -> FloatArray:
         """Turn derivatives in the points, (pairs, n, d), into a flat row for each pair in these coordinates."""
         if self.axis is None:
             return by_points.reshape(len(by_points), -1)
         others = tuple(1 + axis for axis in range(geometry.ndim) if axis != self.axis)
-        return by_points[..., self.axis].reshape(-1, *geometry.grids[self.side].shape).sum(axis=others)
+        return by_points[..., self.axis].reshape(-1, *geometry.node_sets[self.side].shape).sum(axis=others)
 
     def require_unmoved(self) -> None:
         if self.as_read is not None and not np.array_equal(
@@ -54,9 +53,9 @@ class Nodes(NamedTuple):
 
 
 class Cost(NamedTuple):
-    """What the other layers need of `M`. Where nodes are traced, `geometry` has stand-ins for them."""
+    """What the other layers need of `M`. Where nodes are traced, `geometry` has zeros in their place."""
 
-    geometry: Geometry
+    geometry: PointGeometry
     style: Style | None = None  # None where `M` has no say in the type of results
     tracked: tuple[Nodes, ...] = ()
     labels: tuple[tuple[Dimension, ...], ...] = ((), ())  # by side, of the arrays that the nodes came in
@@ -67,16 +66,19 @@ class Cost(NamedTuple):
     def is_traced(self) -> bool:
         return any(nodes.as_read is None for nodes in self.tracked)
 
-    def moved(self, arrays: Sequence[FloatArray]) -> Geometry:
+    def moved(self, arrays: Sequence[FloatArray]) -> PointGeometry:
         """Return the geometry in which the `tracked` nodes have these flat coordinates."""
-        grids = list(self.geometry.grids)
-        for side, grid in enumerate(self.geometry.grids):
+        geometry = self.geometry
+        node_sets = list(geometry.node_sets)
+        for side, old in enumerate(geometry.node_sets):
             given = {nodes.axis: each for nodes, each in zip(self.tracked, arrays, strict=True) if nodes.side == side}
             if None in given:
-                grids[side] = grid_of_points(given[None].reshape(grid.size, -1), "XY"[side])
+                node_sets[side] = read_points(given[None].reshape(old.size, -1), "XY"[side])
             elif given:
-                grids[side] = grid_of_axes([given.get(k, grid.nodes(k)) for k in range(len(grid.axes))], "xy"[side])
-        return checked(replace(self.geometry, grids=(grids[0], grids[1])))
+                assert isinstance(old, FullGrid)
+                node_sets[side] = read_axes([given.get(k, old.given_axis(k)) for k in range(old.ndim)], "xy"[side])
+        source, target = node_sets
+        return make_geometry(source, target, geometry.cost_function, scale=geometry.scale, fit=geometry.fit)
 
 
 def split_axes(nodes: Any) -> list[Any]:
@@ -109,37 +111,24 @@ def _read_axis(nodes: Any, name: str) -> FloatArray:
     return axis.ravel()
 
 
-def grid_of_axes(axes: list[Any], name: str) -> Grid:
+def read_axes(axes: list[Any], name: str) -> FullGrid:
     names = [f"{name}[{k}]" for k in range(len(axes))] if len(axes) > 1 else [name]
-    return Grid.from_axes(list(map(_read_axis, axes, names)))
+    return FullGrid.from_axes(list(map(_read_axis, axes, names)))
 
 
-def grid_of_points(points: Any, name: str) -> Grid:
+def read_points(points: Any, name: str) -> NodeSet:
     array = _coordinates(points, name)
     if array.ndim not in (1, 2):
         raise BadValueError(f"`{name}` must be points of shape (n, d), but has shape {array.shape}. Reshape it.")
-    return enclosing_grid(array.reshape(len(array), -1))
+    return node_set_of(array.reshape(len(array), -1))
 
 
-def checked(geometry: Geometry) -> Geometry:
-    """Refuse a geometry that no solver can take."""
-    if geometry.ndim >= MAX_AXES and not geometry.grids[SOURCE].is_loose:  # one axis is for the columns of a product
-        raise BadValueError(f"The grid has {geometry.ndim} axes, and at most {MAX_AXES - 1} are supported.")
-    if geometry.metric == "great_circle":
-        for grid in geometry.grids:
-            require_on_sphere(grid.axes)
-    if geometry.wraps and geometry.metric != "cityblock":
+def read_metric(metric: Any) -> CostFunction:
+    if isinstance(metric, str) and metric.lower() == "sqeuclidean":
         raise UnsupportedError(
-            f'`period` is served only under metric="cityblock", not {geometry.metric!r}. For longitudes, leave it out '
-            'and give metric="great_circle".'
+            'A squared cost is not W1. Give metric="euclidean", or for that cost use ot.solve_sample.'
         )
-    if geometry.wraps and not geometry.has_grid:
-        raise UnsupportedError("`period` needs a grid, and these points are scattered. Round or bin their coordinates.")
-    if max(geometry.shape) >= 2**62:
-        require_memory(8 * max(geometry.shape), "One weight for each node")
-    if not (geometry.scale > 1e-300 and math.isfinite(geometry.scale * sum(geometry.spans))):
-        raise BadValueError("The costs between these nodes leave the range of float64. Use other units.")
-    return geometry
+    return COST_FUNCTIONS[scalars.choice(metric, "metric", tuple(COST_FUNCTIONS))]
 
 
 def by_axis(period: Any, dimensions: Sequence[Dimension]) -> Any:
@@ -164,17 +153,16 @@ def _read_periods(period: Any, axes: Sequence[Any]) -> tuple[float, ...]:
     return tuple(math.inf if length is None else scalars.positive_number(length, "period") for length in each)
 
 
-def cost_between(source: Grid, target: Grid, given: list[Nodes], period: Any, metric: str) -> Cost:
-    """Join two grids into a cost. `given` is every array that they were read from, for its style and labels."""
-    if len(source.axes) != len(target.axes):
-        raise BadValueError(
-            f"The source grid has {len(source.axes)} axes and the target grid {len(target.axes)}. Give both as many."
-        )
+def cost_between(
+    source: NodeSet, target: NodeSet, given: list[Nodes], period: Any, cost_function: CostFunction
+) -> Cost:
+    """Join two sides into a cost. `given` is every array that they were read from, for its style and labels."""
+    require_as_many_axes(source, target)
     periods: tuple[float, ...] = ()
     if period is not None:
-        arrays = [x for side, axis, x, _ in given if not side for _ in range(len(source.axes) if axis is None else 1)]
+        arrays = [x for side, axis, x, _ in given if not side for _ in range(source.ndim if axis is None else 1)]
         periods = _read_periods(by_axis(period, _labels(given, SOURCE)), arrays)
-    geometry = checked(Geometry((source, target), periods=periods, metric=metric))
+    geometry = make_geometry(source, target, cost_function, periods=periods)
     others = [nodes for nodes in given if type(nodes.array) is not np.ndarray]
     floats = [nodes.array for nodes in others if library_of(nodes.array) and "float" in str(nodes.array.dtype)]
     style = Style.of(floats or [x for _, _, x, _ in given if isinstance(x, np.ndarray) and x.dtype.kind == "f"])
@@ -205,12 +193,13 @@ def read_matrix(M: Any, with_euclidean: bool) -> Cost:
     precision = epsilon_of(matrix)
     if matrix.dtype not in (np.float32, np.float64):
         matrix = matrix.astype(np.float64)
+    cost_function: CostFunction
     try:
-        (X, Y, fit), metric = recover_points(matrix, precision), "cityblock"
+        (X, Y, fit), cost_function = recover_points(matrix, precision), CITYBLOCK
     except BadValueError:
         if not (with_euclidean and (found := find_point_set(matrix, precision))):
             raise
-        (X, fit), Y, metric = found, found[0], "euclidean"
-    source = enclosing_grid(X)
-    geometry = checked(Geometry((source, source if Y is X else enclosing_grid(Y)), fit=fit, metric=metric))
+        (X, fit), Y, cost_function = found, found[0], EUCLIDEAN
+    source = node_set_of(X)
+    geometry = make_geometry(source, source if Y is X else node_set_of(Y), cost_function, fit=fit)
     return Cost(geometry, Style.of([M]), labels=tuple((each,) for each in dimensions_of(M)) or ((), ()))

@@ -10,7 +10,8 @@ import numpy as np
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
-from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.grid_geometry import GridGeometry
+from finom_pot.geometry.point_geometry import PointGeometry
 from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.style import Style
@@ -20,7 +21,6 @@ from finom_pot.request.parameters import FIXED, fit_to_reg
 from finom_pot.request.reading import Cost
 from finom_pot.request.terms import Terms
 from finom_pot.request.weights import FIRST, LAST, Weights, checked_rows, read_weights, require_equal_mass
-from finom_pot.solvers.exact.room import require_room_for_points
 from finom_pot.solvers.problem import Problem
 
 _LEAST_BYTES_PER_CELL = 40
@@ -70,7 +70,7 @@ class Request(NamedTuple):
         a, b = self.weights
         return self.pose(self.cost.geometry, a.rows, b.rows, self.shape if stacked else None)
 
-    def pose(self, geometry: Geometry, a: FloatArray, b: FloatArray, shape: tuple[int, ...] | None) -> Problem:
+    def pose(self, geometry: PointGeometry, a: FloatArray, b: FloatArray, shape: tuple[int, ...] | None) -> Problem:
         """Check and pose the problem between rows that broadcast to a batch of this shape."""
         terms = self.terms
         # An empty side leaves the other's mass nowhere to go, which only a finite penalty on that other side allows.
@@ -101,8 +101,8 @@ def _stack(rows: FloatArray, shape: tuple[int, ...] | None) -> FloatArray:
 def require_fit(cost: Cost) -> Cost:
     """Refuse a cost that is too large for memory, before any weights are made or read."""
     require_memory(_LEAST_BYTES_PER_CELL * cost.geometry.cell_count, f"A problem of shape {cost.geometry.shape}")
-    if not cost.geometry.has_grid:  # only the exact solver between points takes it
-        require_room_for_points(cost.geometry, threads=1, trees=0)
+    if not isinstance(cost.geometry, GridGeometry):  # only the exact solver between points takes it
+        cost.geometry.require_room(threads=1, trees=0)
     return cost
 
 

@@ -88,6 +88,6 @@ def read_barycenter(A: Any, M: Any, weights: Any, terms: Terms) -> Request:
     source = _read_histograms(A, cost, SOURCE, "A")
     masses = checked_rows(source, source.rows)[1][:, None]
     require_equal_mass((source, source), (masses, masses.T), "")
-    target = source._replace(dimensions=()) if cost.geometry.is_one_grid() else read_weights(None, cost, TARGET, "A")
+    target = source._replace(dimensions=()) if cost.geometry.has_same_nodes() else read_weights(None, cost, TARGET, "A")
     terms = terms._replace(shares=_read_shares(weights, A, len(masses)), checks_masses=False)
     return make_request(Arrays(cost, (source, target), Style.common(Style.of([A]), cost.style)), terms)

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from finom_pot.geometry.geometry import Fit, Geometry
-from finom_pot.geometry.grid import Grid
-from finom_pot.geometry.points import enclosing_grid
+from finom_pot.geometry.finding_grids import node_set_of
+from finom_pot.geometry.geometry import Fit
+from finom_pot.geometry.grid import FullGrid
+from finom_pot.geometry.node_set import NodeSet
 from finom_pot.inputs.labels import Dimension, index_of_rows
 from finom_pot.inputs.style import Style
 from finom_pot.pickles.format import (
@@ -18,12 +19,13 @@ from finom_pot.pickles.format import (
     StoredTrackedNodes,
     stored_labels,
 )
-from finom_pot.request.reading import Cost, Nodes
+from finom_pot.request.geometries import make_geometry
+from finom_pot.request.reading import Cost, Nodes, read_metric
 
 
 def stored_cost(cost: Cost, attributes: dict[str, Any]) -> StoredCost:
     geometry = cost.geometry
-    source, target = geometry.grids
+    source, target = geometry.node_sets
     fit = None
     if geometry.fit is not None:
         fit = StoredFit(largest_gap=geometry.fit.largest_gap, small_entry=geometry.fit.small_entry)
@@ -33,7 +35,7 @@ def stored_cost(cost: Cost, attributes: dict[str, Any]) -> StoredCost:
     return StoredCost(
         format=FORMAT,
         sides=[_stored_side(source)] if target is source else [_stored_side(source), _stored_side(target)],
-        metric=geometry.metric,
+        metric=geometry.cost_function.name,
         periods=list(geometry.periods),
         scale=geometry.scale,
         fit=fit,
@@ -49,12 +51,13 @@ def stored_cost(cost: Cost, attributes: dict[str, Any]) -> StoredCost:
 
 def restored_cost(stored: StoredCost) -> Cost:
     sides = [_restored_side(side) for side in stored["sides"]]
-    geometry = Geometry(
-        grids=(sides[0], sides[-1]),
+    geometry = make_geometry(
+        sides[0],
+        sides[-1],
+        read_metric(stored["metric"]),
         scale=stored["scale"],
         fit=None if stored["fit"] is None else Fit(**stored["fit"]),
         periods=tuple(stored["periods"]),
-        metric=stored["metric"],
     )
     return Cost(
         geometry=geometry,
@@ -67,14 +70,14 @@ def restored_cost(stored: StoredCost) -> Cost:
     )
 
 
-def _stored_side(grid: Grid) -> StoredSide:
-    if grid.scattered:
-        return StoredSide(points=grid.all_points())
-    return StoredSide(axes=[grid.nodes(k) for k in range(len(grid.axes))])
+def _stored_side(nodes: NodeSet) -> StoredSide:
+    if isinstance(nodes, FullGrid):
+        return StoredSide(axes=[nodes.given_axis(k) for k in range(nodes.ndim)])
+    return StoredSide(points=nodes.all_points())
 
 
-def _restored_side(side: StoredSide) -> Grid:
+def _restored_side(side: StoredSide) -> NodeSet:
     """The arrays are converted, since a loader may give them as memory maps or in another machine's byte order."""
     if "points" in side:
-        return enclosing_grid(np.asarray(side["points"], np.float64))
-    return Grid.from_axes([np.asarray(axis, np.float64) for axis in side["axes"]])
+        return node_set_of(np.asarray(side["points"], np.float64))
+    return FullGrid.from_axes([np.asarray(axis, np.float64) for axis in side["axes"]])

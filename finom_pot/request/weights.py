@@ -54,7 +54,7 @@ def mass_tolerance(epsilon: float, count: int) -> float:
 
 
 def _shape_error(shape: tuple[int, ...], cost: Cost, side: int, name: str, batch: int | None) -> BadValueError:
-    grid = cost.geometry.grids[side]
+    grid = cost.geometry.node_sets[side]
     own, fitting = grid.block_shape or grid.shape, ((grid.size,), grid.shape, grid.block_shape or None)
     cure = "Give one weight for each node, flat or in the grid's shape"
     cure += "." if batch is None else f", with any batch on one more, {'last' if batch == LAST else 'first'} axis."
@@ -75,7 +75,7 @@ def _shape_error(shape: tuple[int, ...], cost: Cost, side: int, name: str, batch
 
 def find_batch(shape: tuple[int, ...], cost: Cost, side: int, name: str, batch: int | None) -> int | None:
     """Return `batch` if weights of this shape have a batch on that axis, and None if they are one histogram."""
-    grid = cost.geometry.grids[side]
+    grid = cost.geometry.node_sets[side]
     fitting = (cost.geometry.shape[side],), grid.shape, grid.block_shape or None
     as_in_pot = batch == LAST and cost.was_dense and shape[:-1] == fitting[0]
     if shape in fitting and not as_in_pot:

@@ -42,7 +42,7 @@ def as_one_batch(request: Request, options: Options) -> Any:
 def in_blocks(request: Request, options: Options, executor: Executor | None, progress: bool) -> Any:
     """Solve a block of pairs at a time, in bounded memory. A symmetric matrix is solved only above its diagonal."""
     sides, method = request.problem(stacked=False), options.named.method._replace(together=False)
-    is_symmetric = np.array_equal(*sides.weights) and sides.geometry.is_one_grid() and len({*sides.penalties}) == 1
+    is_symmetric = np.array_equal(*sides.weights) and sides.geometry.has_same_nodes() and len({*sides.penalties}) == 1
     whole = Block(sides, options.stopping, method, request.terms.has_mass_terms, is_symmetric)
     if not sides.reg:
         warn_if_slow(replace(sides, weights=(sides.weights[0][:1], sides.weights[1][-1:])))

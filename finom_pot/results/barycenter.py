@@ -19,7 +19,7 @@ def barycenter_result(request: Request, options: Options) -> Any:
     found, history, route = solve_barycenter(problem, stopping, options.named.method)
     if options.warn is not False and not history.converged:
         warn_caller(shortfall(history, found.error, options, suggest_auto=not problem.debiased))
-    grid, is_flat = problem.geometry.grids[TARGET], given[:-1] in ((), (problem.geometry.shape[SOURCE],))
+    grid, is_flat = problem.geometry.as_grid().grids[TARGET], given[:-1] in ((), (problem.geometry.shape[SOURCE],))
     result = style((np.exp(found.log_b) * history.mass).reshape(-1 if is_flat else grid.block_shape or grid.shape))
     if not options.log:
         return result

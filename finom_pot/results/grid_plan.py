@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
+from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.geometry.lazy_matrix import LazyMatrix, is_array
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import finite_array
@@ -141,7 +142,7 @@ class GridPlan(LazyMatrix):
         if isinstance(other, GridCost):
             geometry, own = read_cost(other).geometry, self._coupling.geometry
             if (
-                geometry.has_grid
+                isinstance(geometry, GridGeometry)
                 and not geometry.wraps
                 and all(first.same_as(second) for first, second in zip(geometry.grids, own.grids, strict=True))
             ):

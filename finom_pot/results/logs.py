@@ -10,7 +10,7 @@ import numpy as np
 from finom_pot.core.arithmetic import inner
 from finom_pot.core.errors import TooLargeError
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.geometry.union import union_grid
+from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.request.request import Request
 from finom_pot.solvers.exact.grid_flow import grid_flow
 from finom_pot.solvers.exact.solution import ExactSolution
@@ -73,9 +73,9 @@ def exact_logs(request: Request, solution: ExactSolution, *, centred: bool) -> l
     shared = {"warning": None, "result_code": 1, "route": solution.route.name}
     costs = exact_result(request, solution.costs)
     logs = [{"cost": cost, "u": style(u[k]), "v": style(v[k]), **shared} for k, cost in enumerate(costs)]
-    if geometry.has_grid:
+    if isinstance(geometry, GridGeometry):
         with suppress(TooLargeError):  # the solver between points needs no union grid, so that may not fit
-            union = union_grid(geometry)
+            union = geometry.union_grid()
             nodes = [axis.copy() for axis in union.axes]
             for k, log in enumerate(logs):
                 log.update(flow_nodes=nodes, flow=[style(each) for each in grid_flow(solution, union, k)])

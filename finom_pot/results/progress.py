@@ -8,7 +8,6 @@ import numpy as np
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.flow import Level, Trees
 from finom_pot.core.point_flow import Round
-from finom_pot.geometry.union import union_size
 from finom_pot.solvers.exact.solution import ExactSolution
 from finom_pot.solvers.exact.solve import solve_exact
 from finom_pot.solvers.problem import Check, Problem
@@ -69,7 +68,10 @@ def solve_with_bar(problem: Problem, in_full: bool) -> ExactSolution:
 
     def show(state: Level | Round) -> None:
         if isinstance(state, Level):
-            done, text = math.prod(state.shape) / union_size(problem.geometry), "x".join(map(str, state.shape))
+            done, text = (
+                math.prod(state.shape) / problem.geometry.as_grid().union_size(),
+                "x".join(map(str, state.shape)),
+            )
         else:  # the gap shrinks by a steady factor, so the bar counts its digits
             digits = -math.log10(min(max(state.gap, _CLOSED_GAP), 1))
             done, text = digits / -math.log10(min(max(problem.rtol, _CLOSED_GAP), 0.5)), f"gap {state.gap:.1e}"

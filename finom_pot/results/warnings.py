@@ -8,6 +8,8 @@ import numpy as np
 from finom_pot.core.arithmetic import norm
 from finom_pot.core.point_flow import takes_minutes
 from finom_pot.core.types import SIDES, SOURCE, FloatArray
+from finom_pot.geometry.cost_functions import CITYBLOCK
+from finom_pot.geometry.point_geometry import PointGeometry
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.style import Style
 from finom_pot.request.options import Options
@@ -57,7 +59,7 @@ def shortfalls(solution: Solution) -> tuple[FloatArray, FloatArray]:
     if converged.all():
         return np.full(len(converged), -1.0), np.full(len(converged), -1.0)
     gaps = [marginal_gap(solution, side) for side in SIDES]
-    extent = np.ptp(problem.geometry.box(problem.weights), axis=1).sum()
+    extent = np.ptp(problem.geometry.as_grid().box(problem.weights), axis=1).sum()
     misplaced = np.add(*(np.abs(gap).sum(axis=1) for gap in gaps)) / 2 * problem.mass_unit[:, 0]
     doubts = misplaced * extent * problem.geometry.scale
     return np.where(converged, -1.0, np.maximum(*map(norm, gaps))), np.where(converged, -1.0, doubts)
@@ -112,7 +114,9 @@ def warn_if_matrix_is_coarse(problem: Problem, values: FloatArray) -> None:
     `values` has an entry for each pair of a stack, or is the matrix of each source against each target.
     """
     geometry = problem.geometry
-    if not geometry.fit or (geometry.is_one_grid() and geometry.metric == "cityblock"):
+    if not isinstance(geometry, PointGeometry) or not geometry.fit:
+        return
+    if geometry.has_same_nodes() and geometry.cost_function == CITYBLOCK:
         return
     rounding, masses = geometry.fit.largest_gap * geometry.scale, problem.masses[SOURCE]
     is_small = rounding * masses.max() > NOTABLE_SHARE * values
@@ -122,7 +126,7 @@ def warn_if_matrix_is_coarse(problem: Problem, values: FloatArray) -> None:
     for index in np.argwhere(is_small):
         row, column, value = index[0], index[-1], values[tuple(index)]
         moved = masses[row, 0]
-        if geometry.is_one_grid():  # the mass that stays put costs exactly nothing
+        if geometry.common_mass_stays():  # the mass that stays put costs exactly nothing
             moved = np.abs(a[row] - b[column]).sum() / 2 * problem.mass_unit[row, 0]
         if rounding * moved > NOTABLE_SHARE * value:
             warn_caller(
@@ -142,7 +146,7 @@ def warn_if_slow(problem: Problem) -> None:
     ):
         return
     a, b = (rows[0] / masses[0] for rows, masses in zip(problem.weights, problem.masses, strict=True))
-    count = int(np.count_nonzero(a != b) if geometry.is_one_grid() else np.count_nonzero(a) + np.count_nonzero(b))
+    count = int(np.count_nonzero(a != b) if geometry.common_mass_stays() else np.count_nonzero(a) + np.count_nonzero(b))
     if takes_minutes(count, geometry.ndim):
         warn_caller(
             f"Exact transport between {count:,} points may take minutes or more. With rtol=0.01 it stops as soon as "

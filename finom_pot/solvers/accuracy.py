@@ -24,7 +24,7 @@ def misplaced_per_error(problem: Problem) -> float:
 
 def potential_per_misplaced(problem: Problem) -> float:
     """Return how far a unit of misplaced mass can move the potentials, in the units of the cost."""
-    length = problem.geometry.scale * max(problem.geometry.spans)
+    length = problem.geometry.scale * max(problem.geometry.as_grid().spans)
     return problem.reg + length * min(length / (20 * problem.reg), _LONGEST_DIFFUSION)
 
 

@@ -66,7 +66,7 @@ def _unit_values(cross: Solution, *own: Solution) -> FloatArray:
 def divergence(problem: Problem, stopping: Stopping, method: Method) -> Divergence:
     """Solve the three problems of each pair. `method` and the limit on steps are for the transport from a to b."""
     a, b = problem.unit_weights()
-    units, geometry = replace(problem, weights=(a, b)), problem.geometry
+    units, geometry = replace(problem, weights=(a, b)), problem.geometry.as_grid()
     own_geometries = [geometry.within(side) for side in SIDES]
     for own_geometry, weights in zip(own_geometries, problem.weights, strict=True):  # these are solved last
         lanes_for(own_geometry).require_room(len(weights) if weights.strides[0] else 1)
@@ -81,7 +81,7 @@ def divergence(problem: Problem, stopping: Stopping, method: Method) -> Divergen
 
     # 1. Misplaced mass shifts the value by at most itself times the diameter. S is convex, so its gradient spans at
     #    least S over the mass that moves, and a shift of the potentials must be small beside that.
-    moving = np.abs(a - b).sum(axis=1) / 2 if geometry.is_one_grid() else np.ones(len(a))
+    moving = np.abs(a - b).sum(axis=1) / 2 if geometry.has_same_nodes() else np.ones(len(a))
     harm = misplaced_per_error(problem) * np.maximum(geometry.diameter, potential_per_misplaced(problem) * moving)
     thresholds = np.full(len(problem), for_gradients(problem, stopping).threshold)
     solutions, least = solve_three(units, thresholds[0]), _LEAST_THRESHOLD * norm(b)

@@ -10,8 +10,13 @@ import math
 from typing import NamedTuple
 
 from finom_pot.core.machine.system import machine_bytes
-from finom_pot.geometry.union import union_size
+from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.solvers.problem import Method, Problem, Stopping
+
+# The grid through the coordinates of n points can have n^d cells. The points count as scattered, and get no grid, once
+# it would be both large and almost empty.
+_ALWAYS_AFFORDABLE_CELLS = 1 << 16
+_MOST_CELLS_PER_POINT = 200
 
 # The simplex on the grid's graph visits every node of the union grid, filled or not. For each point, the simplex
 # between points was measured to take as long as it takes for this many nodes, and its set-up as for a few more.
@@ -52,12 +57,17 @@ class Route(NamedTuple):
     edges_after_steps: int = 10  # in one stage
 
 
+def most_grid_cells(points: int) -> int:
+    """Return the size of the largest grid that is worth laying out for a list of so many points."""
+    return max(_ALWAYS_AFFORDABLE_CELLS, _MOST_CELLS_PER_POINT * points)
+
+
 def serving(problem: Problem, method: Method, is_warm: bool) -> tuple[str, ...]:
     """Return the names of the routes that can solve the problem. `is_warm` says that a start is given."""
     if not problem.reg:
-        if problem.geometry.wraps:
-            return ("grid_simplex",)
-        return ("grid_simplex", "point_simplex") if problem.geometry.has_grid else ("point_simplex",)
+        if not isinstance(problem.geometry, GridGeometry):
+            return ("point_simplex",)
+        return ("grid_simplex",) if problem.geometry.wraps else ("grid_simplex", "point_simplex")
     if problem.shares is not None:
         is_free = method.iterates == "any" and not problem.debiased
         return ("barycenter_newton", "barycenter_projections") if is_free else ("barycenter_projections",)
@@ -68,7 +78,7 @@ def serving(problem: Problem, method: Method, is_warm: bool) -> tuple[str, ...]:
         return ("batched_sinkhorn", "sinkhorn") if is_batchable else ("sinkhorn",)
     if is_warm or not problem.balanced:
         return ("newton",)
-    is_line = len(problem.geometry.active_axes) == 1
+    is_line = len(problem.geometry.as_grid().active_axes) == 1
     return "batched_newton" if is_line else "batched_relaxed", "sinkhorn_then_newton", "newton"
 
 
@@ -84,8 +94,9 @@ def choose(problem: Problem, stopping: Stopping, method: Method, is_warm: bool =
 def _pays(name: str, problem: Problem, stopping: Stopping) -> bool:
     """Whether a route is quicker than those after it in `serving`."""
     if name == "grid_simplex":
-        most_nodes = _FEW_UNION_NODES + _UNION_NODES_PER_POINT * sum(problem.geometry.shape)
-        return len(problem.geometry.active_axes) == 1 or union_size(problem.geometry) <= most_nodes
+        geometry = problem.geometry.as_grid()
+        most_nodes = _FEW_UNION_NODES + _UNION_NODES_PER_POINT * sum(geometry.shape)
+        return len(geometry.active_axes) == 1 or geometry.union_size() <= most_nodes
     cells, pairs, width = problem.geometry.cell_count, len(problem), problem.geometry.diameter / problem.reg
     if name == "barycenter_newton":
         return _NEWTON_BYTES_PER_CELL_AND_HISTOGRAM * cells * pairs <= machine_bytes()

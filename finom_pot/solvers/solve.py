@@ -57,5 +57,5 @@ def solve_barycenter(problem: Problem, stopping: Stopping, method: Method) -> tu
     arguments = Kernel(geometry, problem.reg, problem.threads), problem.weights[SOURCE] / masses, shares, history
     if route.name == "barycenter_newton":
         return newton_barycenter(*arguments, route), history, route
-    own = Kernel(geometry.within(TARGET), problem.reg, problem.threads) if problem.debiased else None
+    own = Kernel(geometry.as_grid().within(TARGET), problem.reg, problem.threads) if problem.debiased else None
     return project(*arguments, own), history, route

@@ -13,8 +13,9 @@ from reference import forced_route, random_axis, random_weights
 from scipy.optimize import linprog
 
 from finom_pot.core import flow as core
-from finom_pot.geometry.geometry import Geometry
-from finom_pot.geometry.grid import Grid
+from finom_pot.geometry.cost_functions import CITYBLOCK
+from finom_pot.geometry.grid import FullGrid, PartialGrid
+from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.solvers.exact.grid_flow import grid_flow
 from finom_pot.solvers.exact.solve import solve_exact
 from finom_pot.solvers.problem import Problem
@@ -29,9 +30,9 @@ def _on_the_grid():
 
 
 def geometry_of(x, y=None, periods=(), scale=1.0):
-    source = Grid.from_axes([np.array(axis, float) for axis in x])
-    target = source if y is None else Grid.from_axes([np.array(axis, float) for axis in y])
-    return Geometry((source, target), scale, periods=periods)
+    source = FullGrid.from_axes([np.array(axis, float) for axis in x])
+    target = source if y is None else FullGrid.from_axes([np.array(axis, float) for axis in y])
+    return GridGeometry((source, target), CITYBLOCK.with_periods(periods) if periods else CITYBLOCK, scale)
 
 
 def problem_of(geometry, a, b, penalties=BALANCED, threads=1):
@@ -56,9 +57,9 @@ def matrix_of(geometry):
     return distances(geometry, np.arange(geometry.shape[0])[:, None], np.arange(geometry.shape[1]))
 
 
-def scattered(rng, grid):
+def half_filled(rng, grid):
     cells = np.unravel_index(rng.permutation(grid.size)[: grid.size // 2 + 1], grid.cell_shape)
-    return Grid(grid.axes, cells, cells[0].shape, scattered=True)
+    return PartialGrid(grid.axes, cells)
 
 
 def random_case(seed, ndim=None, most=None):
@@ -68,7 +69,9 @@ def random_case(seed, ndim=None, most=None):
     periods = tuple(rng.choice([math.inf, math.inf, 1, 2.5, 9]).item() for _ in x)
     geometry = geometry_of(x, y if rng.random() < 0.5 else None, periods, rng.choice([1, 0.3]).item())
     if rng.random() < 0.2:
-        geometry = Geometry(tuple(scattered(rng, grid) for grid in geometry.grids), geometry.scale, periods=periods)
+        geometry = GridGeometry(
+            tuple(half_filled(rng, grid) for grid in geometry.grids), geometry.cost_function, geometry.scale
+        )
     a, b = (random_weights(rng, size) for size in geometry.shape)
     return rng, geometry, a / a.sum(), b / b.sum()
 
@@ -285,7 +288,7 @@ def test_rounding_errors_do_not_travel_far(x, a, b, expected):
 def test_equal_inputs_cost_exactly_nothing(seed):
     _, geometry, a, _ = random_case(seed)
     for prices in (BALANCED, (0.5, 0.5)):
-        solution = solve_exact(problem_of(geometry.between(0, 0), a, a, prices))
+        solution = solve_exact(problem_of(geometry.within(0), a, a, prices))
         assert solution.values[0] == 0
         assert not solution.weight_slopes()[0][0, a > 0].any()
 
@@ -415,9 +418,9 @@ def test_one_solve_pauses_for_ctrl_c_and_then_frees_its_memory(monkeypatch):
 
 def test_a_union_grid_that_cannot_fit_is_refused():
     nodes, places = np.arange(3000.0), np.arange(3000)
-    points = Grid((nodes,) * 4, (places,) * 4, (3000,), scattered=True)
+    points = PartialGrid((nodes,) * 4, (places,) * 4)
     with pytest.raises(MemoryError, match=r"3000 × 3000 × 3000 × 3000 nodes, needs .* PB"):
-        exact_values(problem_of(Geometry((points, points)), np.ones(3000), np.ones(3000)))
+        exact_values(problem_of(GridGeometry((points, points)), np.ones(3000), np.ones(3000)))
 
 
 def test_a_geometry_that_has_been_used_can_be_pickled():
@@ -429,6 +432,6 @@ def test_a_geometry_that_has_been_used_can_be_pickled():
 def test_nodes_that_differ_only_in_their_last_bits_are_sorted():
     rng = np.random.default_rng(0)
     nodes = rng.choice([-1, -0.0, 0.0, 1], 5000) * (1 + rng.integers(50, size=5000) * 2.0**-52)
-    grid = Grid.from_axes([nodes])
+    grid = FullGrid.from_axes([nodes])
     assert_array_equal(grid.axes[0], np.sort(nodes))
     assert_array_equal(np.argsort(grid.places[0]), np.argsort(nodes, kind="stable"))

@@ -14,8 +14,8 @@ from scipy.special import logsumexp
 
 from finom_pot.core.arithmetic import finite_log
 from finom_pot.core.batch import NEWTON, RELAXED, SYMMETRIC, BatchSolver
-from finom_pot.geometry.geometry import Geometry
-from finom_pot.geometry.grid import Grid
+from finom_pot.geometry.grid import FullGrid, PartialGrid
+from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.solvers.batched import lanes
 from finom_pot.solvers.newton.pairs import newton
 from finom_pot.solvers.problem import Method, Problem, Stopping
@@ -40,7 +40,7 @@ def solve_symmetric(problem, stopping):
 
 
 def geometry_of(case):
-    return Geometry((Grid.from_axes(case.x), Grid.from_axes(case.y)))
+    return GridGeometry((FullGrid.from_axes(case.x), FullGrid.from_axes(case.y)))
 
 
 def stack_of(case, pairs, zeros=0.2):
@@ -200,14 +200,14 @@ def test_shared_and_strided_weights(accelerated):
 
 
 @both_modes
-def test_scattered_points_a_flat_axis_and_a_scale(accelerated):
+def test_a_partial_grid_a_flat_axis_and_a_scale(accelerated):
     rng = np.random.default_rng(2)
     axes = np.sort(rng.random(5)), np.zeros(1), np.sort(rng.random(6))
     places = [np.unravel_index(rng.permutation(30)[:count], (5, 1, 6)) for count in (11, 17)]
-    grids = tuple(Grid(axes, each, each[0].shape, scattered=True) for each in places)
+    grids = tuple(PartialGrid(axes, each) for each in places)
     X, Y = (np.stack([nodes[place] for nodes, place in zip(axes, each, strict=True)], axis=1) for each in places)
     weights = rng.dirichlet(np.ones(11), 10), rng.dirichlet(np.ones(17), 10)
-    solution = solve_pairs(Problem(Geometry(grids, scale=3.0), weights, 0.7), TIGHT, accelerated=accelerated)
+    solution = solve_pairs(Problem(GridGeometry(grids, scale=3.0), weights, 0.7), TIGHT, accelerated=accelerated)
     assert_solved(solution, 3 * ot.dist(X, Y, "cityblock"))
 
 

@@ -8,8 +8,8 @@ from reference import normalised
 import finom_pot as fp
 from finom_pot.core.types import SOURCE, TARGET
 from finom_pot.geometry.coarsening import Coarsening, interpolate
-from finom_pot.geometry.geometry import Geometry
-from finom_pot.geometry.grid import Grid
+from finom_pot.geometry.grid import FullGrid
+from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.linear.solver import LinearSolver
 
@@ -21,7 +21,10 @@ def noise(shape):
 
 def test_bins_keep_the_mass_near_its_place_and_interpolation_keeps_planes():
     rng = np.random.default_rng(0)
-    fine = Geometry((Grid.from_axes([rng.random(40), rng.random(31)]), Grid.from_axes([rng.random(25), np.ones(2)])), 3)
+    fine = GridGeometry(
+        (FullGrid.from_axes([rng.random(40), rng.random(31)]), FullGrid.from_axes([rng.random(25), np.ones(2)])),
+        scale=3,
+    )
     coarsening = Coarsening(fine, 0.6)
     coarse = coarsening.geometry()
     assert coarse.cell_count == coarsening.cell_count == 5 * 5 + 5

@@ -26,7 +26,7 @@ _SYMMETRIC_ITERATIONS = 100  # each iteration of `solve_symmetric` halves the er
 
 def _run(problem: Problem, stopping: Stopping, update: int, iterations: int, period: int) -> Solution:
     """Make at most `iterations` of an `update`, and record an error for each `period` of them."""
-    geometry, reg, threads, masses = problem.geometry, problem.reg, problem.threads, problem.masses
+    geometry, reg, threads, masses = problem.geometry.as_grid(), problem.reg, problem.threads, problem.masses
     scalings, potentials, outcomes = lanes_for(geometry).solve(
         update, problem.weights, masses, reg / geometry.scale, iterations, period, stopping.threshold, threads
     )

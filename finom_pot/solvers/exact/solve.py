@@ -17,28 +17,14 @@ That proves the tree optimal. `solution.py` reads the plan, the potentials and a
 from collections.abc import Callable
 from typing import Any
 
-from finom_pot.core.flow import Level
+from finom_pot.core.flow import FlowGrid, Level
 from finom_pot.core.point_flow import FlowPoints, Round
 from finom_pot.core.types import IntArray
-from finom_pot.geometry.geometry import Geometry
-from finom_pot.geometry.union import union_grid
 from finom_pot.solvers import route as routes
-from finom_pot.solvers.exact.room import require_room_for_points
 from finom_pot.solvers.exact.solution import ExactSolution
 from finom_pot.solvers.problem import Method, Problem, Stopping
 
 Watch = Callable[[Level | Round], None]
-
-
-def _complete_graph(geometry: Geometry, threads: int, pairs: int, in_full: bool) -> FlowPoints:
-    """Return the graph on both sides' distinct points, which is cached. Raises MemoryError at once if it cannot fit."""
-    if "points" not in geometry.cache:
-        require_room_for_points(geometry, threads=min(threads, pairs), trees=pairs if in_full else 0)
-        sides = [grid.all_points() for grid in dict.fromkeys(geometry.grids)]
-        for points in sides if geometry.metric == "great_circle" else ():
-            points[:, 0].clip(-90, 90, out=points[:, 0])  # a stored latitude may pass a pole by rounding
-        geometry.cache["points"] = FlowPoints(sides[0], sides[-1], geometry.metric, threads)
-    return geometry.cache["points"]
 
 
 def exact_route(problem: Problem) -> routes.Route:
@@ -56,8 +42,13 @@ def solve_exact(
     route, geometry, scale = exact_route(problem), problem.geometry, problem.geometry.scale
     report: Any = watch and (lambda state: watch(state._replace(cost=state.cost * scale)))
     job = problem.weights, problem.tv_price, problem.threads, rows, in_full, report
-    pairs = len(problem if rows is None else rows)
-    on_grid = route.name == "grid_simplex"
-    graph = union_grid(geometry) if on_grid else _complete_graph(geometry, problem.threads, pairs, in_full)
-    values, costs, trees = graph.solve(*job, problem.rtol) if isinstance(graph, FlowPoints) else graph.solve(*job)
+    graph: FlowGrid | FlowPoints
+    if route.name == "grid_simplex":
+        graph = geometry.as_grid().union_grid()
+        values, costs, trees = graph.solve(*job)
+    else:
+        pairs = len(problem if rows is None else rows)
+        geometry.require_room(threads=min(problem.threads, pairs), trees=pairs if in_full else 0)
+        graph = geometry.complete_graph(problem.threads)
+        values, costs, trees = graph.solve(*job, problem.rtol)
     return ExactSolution(problem, values * scale, costs * scale, route, graph, trees)

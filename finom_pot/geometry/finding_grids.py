@@ -6,11 +6,8 @@ import numpy as np
 
 from finom_pot.core.machine.config import MAX_AXES
 from finom_pot.core.types import FloatArray, IntArray
-from finom_pot.geometry.grid import Grid
-
-# Scattered points need n^d cells. A grid is not laid out once it is both large and almost empty.
-_ALWAYS_AFFORDABLE_CELLS = 1 << 16
-_MOST_CELLS_PER_POINT = 200
+from finom_pot.geometry.grid import FullGrid, PartialGrid
+from finom_pot.geometry.node_set import Cloud, NodeSet
 
 
 def _filled_axes(points: FloatArray) -> list[FloatArray] | None:
@@ -46,26 +43,37 @@ def _earlier_copies(cells: IntArray) -> IntArray:
 
 
 def _separate(axis: FloatArray, places: IntArray, copies: IntArray) -> tuple[FloatArray, IntArray]:
-    """Repeats nodes of one axis until coincident points each have a cell."""
+    """Repeat coordinates of one axis until coincident points each have a cell. Also return the points' new places."""
     repeats = np.ones(axis.size, np.int64)
     np.maximum.at(repeats, places, copies + 1)
     return np.repeat(axis, repeats), (np.cumsum(repeats) - repeats)[places] + copies
 
 
-def _is_affordable(axes: list[FloatArray], count: int) -> bool:
-    most_cells = max(_ALWAYS_AFFORDABLE_CELLS, _MOST_CELLS_PER_POINT * count)
-    return len(axes) < MAX_AXES and math.prod(axis.size for axis in axes) <= most_cells
+def node_set_of(points: FloatArray) -> FullGrid | Cloud:
+    """Return finite points of shape (n, d) as a grid if they list a whole one in C order, and otherwise as a cloud."""
+    if points.shape[1] >= MAX_AXES:
+        return Cloud(points)
+    axes = _filled_axes(points)
+    if axes is None:
+        return Cloud(points, _block_shape(points))
+    return FullGrid.from_axes(axes)
 
 
-def enclosing_grid(points: FloatArray) -> Grid:
-    """Return the smallest grid that holds points of shape (n, d). They may leave cells empty, or share them."""
-    filled = _filled_axes(points) if points.shape[1] < MAX_AXES else None
-    if filled is not None:
-        return Grid.from_axes(filled)
-    axes, places = map(list, zip(*(np.unique(column, return_inverse=True) for column in points.T), strict=True))
-    if _is_affordable(axes, len(points)):
-        copies = _earlier_copies(np.ravel_multi_index(places, [axis.size for axis in axes]))
-        if copies.any():
-            axes[0], places[0] = _separate(axes[0], places[0], copies)
-    is_loose = not _is_affordable(axes, len(points))
-    return Grid(tuple(axes), tuple(places), (len(points),), True, () if is_loose else _block_shape(points), is_loose)
+def enclosing_grid(nodes: NodeSet, most_cells: int) -> PartialGrid | None:
+    """Return the smallest grid that has a cell for each point, or None if it would have over `most_cells` cells."""
+    if nodes.ndim >= MAX_AXES:
+        return None
+    axes: list[FloatArray] = []
+    places: list[IntArray] = []
+    for k in range(nodes.ndim):
+        axis, places_on_axis = np.unique(nodes.coordinate(k), return_inverse=True)
+        axes.append(axis)
+        places.append(places_on_axis)
+        if math.prod(map(len, axes)) > most_cells:
+            return None
+    copies = _earlier_copies(np.ravel_multi_index(places, [axis.size for axis in axes]))
+    if copies.any():
+        axes[0], places[0] = _separate(axes[0], places[0], copies)
+        if math.prod(map(len, axes)) > most_cells:
+            return None
+    return PartialGrid(tuple(axes), tuple(places), nodes.block_shape)
