@@ -11,12 +11,12 @@
 typedef struct {
     int64_t count;
     const int64_t *nodes; /* (count): the node on which each point lies, or NULL if point i is node i */
-} finom_flow_points;
+} finom_flow_side;
 
 /* The nodes of a graph, and where the points of both sides lie on them. */
 typedef struct {
     int32_t size;
-    finom_flow_points sides[2];
+    finom_flow_side sides[2];
 } finom_flow_nodes;
 
 /* ---- Solving a stack of pairs ---- */
@@ -49,6 +49,24 @@ enum { FINOM_FLOW_DONE, FINOM_FLOW_PAUSED, FINOM_FLOW_REPORTED, FINOM_FLOW_NO_ME
 
 /* Frees what a paused job holds. */
 void finom_flow_abandon(finom_flow_job *job);
+
+/* ---- Jobs on a complete graph, whose edges are found by pricing ---- */
+
+enum { FINOM_MAX_PRICED_NODES = 700000000 };
+
+/* A report on one round: a run of pivots, and the pricing after it. */
+typedef struct {
+    int64_t nodes, pivots; /* of the level that is being solved, so far */
+    double cost;           /* of that level's plan */
+    double gap;            /* the proved bound on the relative error of the pair's value, or infinity */
+} finom_round;
+
+typedef struct {
+    finom_flow_job flow;
+    double rtol; /* a solve may stop once its value is proved to be within this fraction of the optimum */
+    int isa;
+    finom_round *round; /* out; unless it is NULL, the job solves one pair at a time and pauses after each round */
+} finom_priced_job;
 
 /* ---- Reading a solution ---- */
 

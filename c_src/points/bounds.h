@@ -1,75 +1,83 @@
-/* For each metric, the tests that rule cones out, for a vector of points at once. A point's `limit` is the height that
-   a cone must be under. No test takes an arcsine, and a leaf's test takes no root.
+/* For each metric, the tests that rule out points and cells of a k-d tree, for a vector of queries at once. A query
+   wants only points whose cost less their dual is under its `limit`. No test takes an arcsine, and the test of a single
+   point takes no square root.
 
-   `x` holds the points' coordinates: that along axis k is x[k * PARTS]. */
+   `x` holds the queries' coordinates: that along axis k is x[k * PARTS]. */
 #pragma once
 
 #include "simd/vec.h"
 
 enum { PARTS = PACKET_SIZE / WIDTH }; /* vectors in a packet */
 
-/* The longest straight line between points at a distance of `length`, or a little more. It is negative if that is. */
+/* Returns the longest straight line between points at a distance of `length`, or a little more. It is negative if the
+   length is. */
 INLINE vec chord_within(vec length, int metric) {
     if (metric != FINOM_GREAT_CIRCLE) return length;
-    /* The series of 2 sin(t / 2) is above it, where it ends on a positive term. The last constant covers the rounding
-       of unit vectors. */
+    /* The chord of an arc t is 2 sin(t / 2). Its series is an upper bound if it ends on a positive term. The last
+       constant covers the rounding of unit vectors. */
     const vec t = -vec_max(-length, vec_all(-2 * HALF_PI)), square = t * t;
     const vec tail = (1.0 / 92897280 * square - 1.0 / 322560) * square + 1.0 / 1920;
     return ((tail * square - 1.0 / 24) * square + 1) * t + 0x1p-50;
 }
 
-/* What one axis adds to the sum that is_within reads. */
+/* Returns what an offset along one axis adds to the sum that `distance_from_sum` and `is_within` take. */
 INLINE vec axis_term(vec offset, int metric) { return metric == FINOM_CITYBLOCK ? vec_abs(offset) : offset * offset; }
 
-/* Whether the points whose axes' terms add up to `sum` may be less than `length` apart. */
+/* Returns whether two points with this sum over the axes may be less than `length` apart. */
 INLINE bits is_within(vec sum, vec length, int metric) {
     const vec chord = chord_within(length, metric);
     return (bits)(sum < (metric == FINOM_CITYBLOCK ? chord : chord * vec_abs(chord)));
 }
 
-/* Whether a cell's least height, at the nearest point of its box, is under the limit. */
-INLINE bits box_may_reach(const cones *set, int32_t cell, const vec *x, vec limit, int metric, int ndim) {
-    const double *centre = cell_vector(set, cell, CENTRE, ndim), *half_width = cell_vector(set, cell, HALF_WIDTH, ndim);
+/* Returns whether the distance to a cell's box, less the cell's largest dual, is under the limit. */
+INLINE bits box_may_reach(const kd_tree *tree, int32_t cell, const vec *x, vec limit, int metric, int ndim) {
+    const double *centre = cell_vector(tree, cell, CENTRE, ndim),
+                 *half_width = cell_vector(tree, cell, HALF_WIDTH, ndim);
     vec sum = {0};
     for (int k = 0; k < ndim; k++)
         sum += axis_term(vec_max(vec_abs(x[k * PARTS] - centre[k]) - half_width[k], vec_all(0)), metric);
-    return is_within(sum, limit - set->cells[cell].lowest, metric);
+    return is_within(sum, limit + tree->cells[cell].highest, metric);
 }
 
-/* Under the cityblock distance, the plane plus the distance is least at the nearest point of the box. */
-INLINE bits cityblock_plane_may_reach(const cones *set, int32_t cell, const vec *x, vec limit, int ndim) {
-    const double *centre = cell_vector(set, cell, CENTRE, ndim), *half_width = cell_vector(set, cell, HALF_WIDTH, ndim);
-    const double *slope = cell_vector(set, cell, SLOPE, ndim);
+/* The cityblock distance less a cell's plane is least at the nearest point of the cell's box. */
+INLINE bits cityblock_plane_may_reach(const kd_tree *tree, int32_t cell, const vec *x, vec limit, int ndim) {
+    const double *centre = cell_vector(tree, cell, CENTRE, ndim),
+                 *half_width = cell_vector(tree, cell, HALF_WIDTH, ndim);
+    const double *slope = cell_vector(tree, cell, SLOPE, ndim);
     vec sum = {0};
     for (int k = 0; k < ndim; k++) {
         const vec offset = x[k * PARTS] - centre[k], edge = vec_all(-half_width[k]);
         const vec nearest = -vec_max(-vec_max(offset, edge), edge);
-        sum += slope[k] * nearest + vec_abs(offset - nearest);
+        sum += vec_abs(offset - nearest) - slope[k] * nearest;
     }
-    return (bits)(sum < limit - set->cells[cell].base);
+    return (bits)(sum < limit + tree->cells[cell].intercept);
 }
 
-/* The other distances are convex, so they lie above their tangent planes at the centre c. With the plane m + g (y - c)
-   and the half-widths h, every cone of the cell is at least m + d(x, c) - sum over k of |g + grad d|[k] h[k].
+/* Returns whether the distance less a cell's plane may be under the limit anywhere in the cell.
 
-   On the sphere, d is 2 asin(chord / 2). The part of its gradient that points outwards meets only the cell's sag. */
-INLINE bits plane_may_reach(const cones *set, int32_t cell, const vec *x, vec limit, int metric, int ndim) {
-    if (metric == FINOM_CITYBLOCK) return cityblock_plane_may_reach(set, cell, x, limit, ndim);
-    const double *centre = cell_vector(set, cell, CENTRE, ndim), *half_width = cell_vector(set, cell, HALF_WIDTH, ndim);
-    const double *slope = cell_vector(set, cell, SLOPE, ndim);
+   A convex distance d lies above its tangent plane at the cell's centre c. With the cell's plane m + g (y - c) and its
+   half-widths h, the distance less the plane is at least d(x, c) - m - sum over k of |grad d - g|[k] h[k].
+
+   On the sphere, d is 2 asin(chord / 2). The part of its gradient that points outwards is multiplied by the cell's sag
+   in place of a half-width. */
+INLINE bits plane_may_reach(const kd_tree *tree, int32_t cell, const vec *x, vec limit, int metric, int ndim) {
+    if (metric == FINOM_CITYBLOCK) return cityblock_plane_may_reach(tree, cell, x, limit, ndim);
+    const double *centre = cell_vector(tree, cell, CENTRE, ndim),
+                 *half_width = cell_vector(tree, cell, HALF_WIDTH, ndim);
+    const double *slope = cell_vector(tree, cell, SLOPE, ndim);
     const bool on_sphere = metric == FINOM_GREAT_CIRCLE;
     vec square = {0};
     for (int k = 0; k < ndim; k++) square += axis_term(x[k * PARTS] - centre[k], metric);
 
-    /* Both sides are multiplied by `norm`, which would divide the gradient. */
+    /* The gradient of d has `norm` as its denominator, so the whole inequality is multiplied by that. */
     const vec norm = vec_sqrt(on_sphere ? square * (1 - square / 4) : square);
-    vec fall = on_sphere ? square * (set->cells[cell].sag / 2) : vec_all(0);
+    vec fall = on_sphere ? square * (tree->cells[cell].sag / 2) : vec_all(0);
     for (int k = 0; k < ndim; k++) {
         const vec away = centre[k] - x[k * PARTS], tangent = on_sphere ? away - square * (centre[k] / 2) : away;
-        fall += vec_abs(slope[k] * norm + tangent) * half_width[k];
+        fall += vec_abs(tangent - slope[k] * norm) * half_width[k];
     }
-    const vec room = limit - set->cells[cell].base;
+    const vec room = limit + tree->cells[cell].intercept;
     if (!on_sphere) return ~(bits)(square - fall > room * norm);
-    /* Near the antipode, the gradient has no digits. */
+    /* Near the antipode the gradient is lost in rounding, so no cell is ruled out there. */
     return is_within(square, room + fall / norm, metric) | ~(bits)(norm > 0) | (bits)(square > 3.99);
 }

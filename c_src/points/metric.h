@@ -1,10 +1,11 @@
-/* The distance between two rows of a cloud, and the row between them. The other part that depends on the metric is
-   points/bounds.h. */
+/* The distance between two points under each metric, and the point between them. points/bounds.h has the rest of what
+   depends on the metric. */
 #pragma once
 
+#include "bipartite/costs.h"
 #include "finom_points.h"
-#include "simplex/fixed.h"
 
+/* A site on the sphere is a unit vector, a latitude and a longitude. A chord is the straight line between two. */
 enum { SPHERE_NDIM = 3, LATITUDE = 3, LONGITUDE = 4, SPHERE_WIDTH = 5 };
 
 static const double HALF_PI = 0x1.921fb54442d18p0;
@@ -12,13 +13,7 @@ static const double HALF_PI = 0x1.921fb54442d18p0;
 /* Below this, the chord between two rounded unit vectors has fewer than 13 digits. */
 static const double SHORTEST_CHORD = 0x1p-10;
 
-static const double FAR_AWAY = 0x1p400; /* beyond every height, and yet its square is finite */
-
-INLINE double least(double x, double y) { return x < y ? x : y; }
-
-INLINE const double *row_of(const double *rows, int64_t index, int width) { return rows + index * width; }
-
-/* The squared chord by the haversine formula, which takes differences before it rounds anything. */
+/* Returns the squared chord between close points by the haversine formula, which subtracts before it rounds. */
 static inline double close_squared_chord(const double *x, const double *y) {
     const double east = fmax(x[LONGITUDE], y[LONGITUDE]), west = fmin(x[LONGITUDE], y[LONGITUDE]);
     const double across = east - west <= 180 ? east - west : (180 - east) + (180 + west);
@@ -29,7 +24,7 @@ static inline double close_squared_chord(const double *x, const double *y) {
     return 4 * (northwards * northwards + cosines * eastwards * eastwards);
 }
 
-/* The arc of a squared chord of at most 1/16, by the arcsine's series. It is several times as fast as the library. */
+/* Returns the arc for a squared chord of at most 1/16. The arcsine's series is several times as fast as asin. */
 INLINE double short_arc(double s) {
     const double s2 = s * s, s4 = s2 * s2;
     const double low = (1.0 / 24 + 3.0 / 640 * s) + s2 * (5.0 / 7168 + 35.0 / 294912 * s);
@@ -38,7 +33,7 @@ INLINE double short_arc(double s) {
     return chord + chord * s * (low + s4 * high);
 }
 
-/* The arcsine is accurate up to a right angle, so a longer arc is measured to the antipode. */
+/* Returns the great-circle distance. asin is accurate up to a right angle, so longer arcs go by the antipode. */
 INLINE double arc_between(const double *x, const double *y, double squared_chord) {
     if (squared_chord < SHORTEST_CHORD * SHORTEST_CHORD && !isnan(x[LATITUDE] + y[LATITUDE]))
         squared_chord = close_squared_chord(x, y);
@@ -49,21 +44,20 @@ INLINE double arc_between(const double *x, const double *y, double squared_chord
     return 2 * (HALF_PI - asin(sqrt(to_antipode) / 2));
 }
 
-/* The distance between two rows, from the sum of their offsets' magnitudes under cityblock, or else of their squares.
- */
+/* Returns a distance from the sum over the axes of |x - y| under cityblock, or else of (x - y)^2. */
 INLINE double distance_from_sum(int metric, double sum, const double *x, const double *y) {
     return metric == FINOM_CITYBLOCK ? sum : metric == FINOM_EUCLIDEAN ? sqrt(sum) : arc_between(x, y, sum);
 }
 
-/* The distance is symmetric to the last bit, so that an edge has one length. */
+/* Returns the distance between two sites. It is symmetric to the last bit, so that an edge has one cost. */
 INLINE double distance_under(int metric, int ndim, const double *x, const double *y) {
     double sum = 0;
     for (int k = 0; k < ndim; k++) sum += metric == FINOM_CITYBLOCK ? fabs(x[k] - y[k]) : (x[k] - y[k]) * (x[k] - y[k]);
     return distance_from_sum(metric, sum, x, y);
 }
 
-static inline double distance(const finom_cloud *cloud, const double *x, const double *y) {
-    return distance_under(cloud->metric, cloud->ndim, x, y);
+static inline double distance(const finom_point_set *points, const double *x, const double *y) {
+    return distance_under(points->metric, points->ndim, x, y);
 }
 
 /* Scales a vector onto the unit sphere. Returns false, and leaves it, if it is too short to have a direction. */
@@ -74,10 +68,11 @@ static inline bool normalise(double *x) {
     return true;
 }
 
-/* Writes the row that lies `share` of the way from x to y. On the sphere, it has no latitude and longitude. */
-static inline void row_between(const finom_cloud *cloud, const double *x, const double *y, double share, double *out) {
-    for (int k = 0; k < cloud->ndim; k++) out[k] = x[k] + share * (y[k] - x[k]);
-    if (cloud->metric != FINOM_GREAT_CIRCLE) return;
+/* Writes the site that lies `share` of the way from x to y. On the sphere, it has no latitude and longitude. */
+static inline void site_between(const finom_point_set *points, const double *x, const double *y, double share,
+                                double *out) {
+    for (int k = 0; k < points->ndim; k++) out[k] = x[k] + share * (y[k] - x[k]);
+    if (points->metric != FINOM_GREAT_CIRCLE) return;
     out[LATITUDE] = out[LONGITUDE] = NAN;
     if (!normalise(out)) memcpy(out, x, SPHERE_WIDTH * sizeof *out);
 }

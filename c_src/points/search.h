@@ -1,89 +1,63 @@
-/* Finds the lowest cones above many points, by branch and bound. Points that lie close together share one walk down
-   the tree, as a packet, with a lane of a vector each. */
+/* Finds, for many query points, the edges of least slack to the points of a k-d tree, by branch and bound. Queries that
+   lie close together form a packet, and share one walk down the tree, each in a lane of a vector. */
 #pragma once
 
-#include "points/cones.h"
+#include "bipartite/keys.h"
+#include "points/kd_tree.h"
 
-enum { PACKET_SIZE = 8, KEPT = 12, KEY_SLOTS = 16 /* whole vectors that hold KEPT */, NO_CONE = -1 };
-
-/* A key is a value whose lowest bits name a cone, so that sorting keys sorts both. It keeps 22 bits of the value. */
-enum { CONE_BITS = (1 << 30) - 1 };
-
-static const double KEY_ERROR = 0x1p-21;
-
-INLINE double key_of(double value, int32_t cone) {
-    uint64_t pattern;
-    memcpy(&pattern, &value, sizeof pattern);
-    pattern = (pattern & ~(uint64_t)CONE_BITS) | (uint64_t)(cone + 1);
-    memcpy(&value, &pattern, sizeof value);
-    return value;
-}
-
-INLINE int32_t cone_of(double key) {
-    uint64_t pattern;
-    memcpy(&pattern, &key, sizeof pattern);
-    return (int32_t)(pattern & CONE_BITS) - 1;
-}
+enum { PACKET_SIZE = 8, KEY_SLOTS = 16 /* whole vectors that hold CANDIDATES keys */ };
 
 typedef struct packet packet;
 
 struct packet {
-    const cones *set;
-    int32_t first; /* the index of its first point */
-    int count;     /* of its points */
-    const double *rows;
+    const kd_tree *tree;
+    int32_t first;       /* the index of its first query */
+    int count;           /* of its queries */
+    const double *sites; /* of its queries */
     void *context;
 
-    /* A cone's value is its height above a point, plus that point's offset. Only values under the ceiling count. */
-    double offsets[PACKET_SIZE], ceilings[PACKET_SIZE];
-    bool is_loose; /* whether the ceilings are far above what will be found */
-    double margin; /* a cone is passed over unless its value is under the ceiling plus this, as doubles tell it */
-    /* Gives a value to more digits than the heights have. May be NULL. */
-    double (*exact_value)(const packet *p, int lane, int32_t cone, double distance);
+    double duals[PACKET_SIZE];    /* of its queries */
+    double ceilings[PACKET_SIZE]; /* only slacks under these count */
+    bool has_loose_ceilings;      /* whether they are far above what will be found */
+    double margin; /* an edge is skipped unless its slack, computed in doubles, is under the ceiling plus this */
+    /* Gives a slack to more digits than the duals have. May be NULL. */
+    double (*exact_slack)(const packet *p, int lane, int32_t point, double cost);
 
-    /* In many dimensions few cells are ruled out, so a caller that will ask again may keep what the distances need. */
-    double *table;  /* (cones, PACKET_SIZE), aligned to a cache line, or NULL */
+    /* In many dimensions few cells are ruled out, so a caller that will ask again may keep the sums over the axes. */
+    double *table;  /* (points of the tree, PACKET_SIZE), aligned to a cache line, or NULL */
     bool is_tabled; /* whether an earlier search has filled it */
 
-    /* A search finds either the lowest cone, whose value becomes the ceiling, or the KEPT lowest. */
-    bool wants_many;
-    int32_t winners[PACKET_SIZE];
-    double keys[PACKET_SIZE][KEY_SLOTS]; /* ascending */
+    /* A search finds either each query's tightest edge, whose slack becomes the ceiling, or its candidates. */
+    bool wants_candidates;
+    int32_t tightest[PACKET_SIZE];
+    double keys[PACKET_SIZE][KEY_SLOTS]; /* ascending; a key's tag is its point's index plus one */
 
     int isa, words;
     double *columns; /* room for (ndim, PACKET_SIZE) */
     int64_t work;    /* about the nanoseconds spent */
 };
 
-/* Writes the winners or the keys. Where too few cones are under a ceiling, the rest are NO_CONE. */
+/* Writes `tightest` or `keys`. Where too few edges are under a ceiling, the rest lead to NO_NODE. */
 void search_packet(packet *p);
 
-/* What a solve may use of the machine. */
+/* The instruction set and the threads that a search may use, with scratch space for each thread. */
 typedef struct {
     int isa, threads;
     double *columns; /* (threads, ndim, PACKET_SIZE) */
 } searchers;
 
-searchers new_searchers(const finom_cloud *cloud, int isa, int threads, arena *memory);
+/* Check `memory` for failure. */
+searchers new_searchers(const finom_point_set *points, int isa, int threads, arena *memory);
 
-/* A search above each of `count` points, which can be paused. */
+/* A search for each of `count` queries, which can be paused. */
 typedef struct {
-    const cones *set;
-    const double *rows;
+    const kd_tree *tree;
+    const double *sites;
     int32_t count, done;
     void (*serve)(packet *p); /* sets the ceilings, calls search_packet, and stores what it found */
     void *context;
-    int words; /* of the numbers that exact_value works with, or else 1 */
+    int words; /* of the integers that exact_slack works with, or else 1 */
 } search;
 
 /* Serves packets until all are done, or until `*work` is spent. Returns whether all are done. */
 bool run_search(search *s, const searchers *team, int64_t *work);
-
-/* The lowest cone above each point. */
-typedef struct {
-    double ceiling;   /* cones above this are ignored */
-    double *lowest;   /* out, (count): its height there, or else the ceiling */
-    int32_t *winners; /* out, (count), or NULL: which it is, or else NO_CONE */
-} envelope;
-
-search envelope_search(const cones *set, const double *rows, int32_t count, envelope *result);

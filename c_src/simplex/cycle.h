@@ -1,5 +1,5 @@
 /* The steps of a network simplex pivot. They serve any tree that stores, at each node, one number for the edge to
-   its parent: a flow, or a tension. Arrays of such numbers are (nodes, words). */
+   its parent: a flow, or a difference of potentials. Arrays of such numbers are (nodes, words). */
 #pragma once
 
 #include "simplex/fixed.h"
@@ -31,7 +31,7 @@ INLINE cycle_edge leaving_edge(const cycle *c, const word *flows, word *amount, 
     }
     for (int32_t i = 0; i < c->counts[1]; i++) {
         const word *flow = AT(flows, c->paths[1][i]);
-        word one_less[MAX_WORDS]; /* the downward flow less one, so that this path wins ties */
+        word one_less[MAX_WORDS]; /* the flow from the parent, less one so that this path wins ties */
         for (int k = 0; k < words; k++) one_less[k] = ~flow[k];
         if (is_below(one_less, amount, words)) negate_if(amount, flow, true, words), up = i;
     }

@@ -9,7 +9,7 @@ enum { LOOK_AHEAD = 32 }; /* how many points ahead a node's mass is prefetched *
 
 /* Returns the mass on each node. That is `weights` itself if point i is node i. Otherwise the weights are summed into
    `masses`, with `errors` as scratch. Both are (size). */
-static const double *gather_masses(finom_flow_points points, const double *weights, int32_t size, double *masses,
+static const double *gather_masses(finom_flow_side points, const double *weights, int32_t size, double *masses,
                                    double *errors) {
     if (!points.nodes) return weights;
     memset(masses, 0, (size_t)size * sizeof *masses);
@@ -69,16 +69,16 @@ void load_pair(flow_pair *pair, const finom_flow_job *job, int64_t index) {
     for (int32_t v = 0; v < size; v++) supply[v] = a[v] - b[v];
 
     /* In a balanced problem, b is scaled to the mass of a. But a gap between the masses that rounding explains is left
-       to the root, since scaling b would move mass where the sides agree, however far away that is. */
+       to the root node, since scaling b would move mass where the sides agree, however far away that is. */
     const double gap = is_balanced(job) ? sum_of(supply, size) : 0;
     find_unequal_masses(supply, b, size, spare);
     if (fabs(gap) > 4 * DBL_EPSILON * sum_of(spare, size)) {
         const double b_mass = sum_of(b, size);
-        if (fabs(gap) < b_mass / 4) { /* Subtracting keeps a gap too small to show in the ratio of the masses. */
+        if (fabs(gap) < b_mass / 4) { /* A gap this small may not show in the ratio of the two totals. */
             const double excess = gap / b_mass;
             for (int32_t v = 0; v < size; v++) supply[v] -= excess * b[v];
             find_unequal_masses(supply, b, size, spare);
-        } else if (b_mass > 0) { /* Scaling first keeps an a that is too small to show in a - b. */
+        } else if (b_mass > 0) { /* Here a may be too small to show in a - b, so b is scaled first. */
             a = masses_of(job, FINOM_SOURCE, index, size, supply, spare);
             const double a_mass = sum_of(a, size);
             for (int32_t v = 0; v < size; v++) {

@@ -1,4 +1,4 @@
-/* One pair's problem, as supplies on the nodes, and the addresses of its results. */
+/* One pair of weights a and b, as supplies on the nodes of a graph, and the addresses of its results. */
 #pragma once
 
 #include "finom_exact.h"

@@ -40,7 +40,7 @@ void finom_monotone_plan(const int64_t *counts, double *const *weights, finom_sp
 
 /* One side's unmatched points at each node, as circular linked lists. */
 typedef struct {
-    int64_t *last; /* (nodes): the last point of each list, whose `next` is the first; or NONE */
+    int64_t *last; /* (nodes): the last point of each node's list, whose `next` is the first; or NONE */
     int64_t *next; /* (points) */
 } waiting_points;
 
@@ -76,7 +76,7 @@ bool finom_tree_plan(const finom_flow_nodes *nodes, const int32_t *parents, cons
                      finom_sparse_plan *plan) {
     const int64_t ground = nodes->size;
     arena memory = {0};
-    int32_t *children = arena_take(&memory, ground + 1, sizeof *children); /* how many are still unvisited */
+    int32_t *children = arena_take(&memory, ground + 1, sizeof *children); /* by node: those still unvisited */
     waiting_points sides[2];
     for (int side = 0; side < 2; side++)
         sides[side] = (waiting_points){arena_take(&memory, ground, sizeof(int64_t)),
@@ -87,7 +87,7 @@ bool finom_tree_plan(const finom_flow_nodes *nodes, const int32_t *parents, cons
     }
 
     for (int side = 0; side < 2; side++) {
-        const finom_flow_points points = nodes->sides[side];
+        const finom_flow_side points = nodes->sides[side];
         for (int64_t v = 0; v < ground; v++) sides[side].last[v] = NONE;
         for (int64_t i = points.count - 1; i >= 0; i--)
             if (weights[side][i] > 0)

@@ -14,7 +14,7 @@ typedef struct {
     };
 } tree_link;
 
-enum { SPARE_LISTS = 3, LIST_SLACK = 128 /* entries in each list, beyond one for each node */ };
+enum { SPARE_LISTS = 3, LIST_SLACK = 128 /* entries in each spare list, beyond one for each node */ };
 
 typedef struct {
     tree_link *links;            /* (nodes + 1), with the ground last */

@@ -19,6 +19,7 @@ Entries = tuple[IntArray, IntArray, FloatArray]  # the rows, columns and masses 
 
 _BYTES_TO_SOLVE = 80  # for each node and thread
 _BYTES_TO_KEEP = 20  # for each node of a tree
+# Advice that ends the message of a MemoryError.
 _CURE = "Use fewer distinct coordinates along each axis: bin the points, or put both sides on one grid."
 
 _INDICES, _PARENTS = ffi.typeof("int64_t[]"), ffi.typeof("int32_t[]")
@@ -27,7 +28,7 @@ _NODES, _LEVEL = ffi.typeof("finom_flow_nodes *"), ffi.typeof("finom_flow_level 
 
 
 class Level(NamedTuple):
-    """The solution on one of the grids that lead up to the whole one."""
+    """A report on one solved level, which is the grid or a coarser version of it."""
 
     shape: tuple[int, ...]
     pivots: int
@@ -35,11 +36,14 @@ class Level(NamedTuple):
 
 
 class Trees(NamedTuple):
-    """An optimal spanning tree for each pair, as (pairs, nodes) arrays. The ground comes after the last node."""
+    """An optimal spanning tree for each pair, as (pairs, nodes) arrays.
+
+    The root is an extra node, the ground, whose number is that of the last node plus one.
+    """
 
     parents: NDArray[np.int32]
     flows: FloatArray  # from each node to its parent
-    potentials: FloatArray
+    potentials: FloatArray  # the value's derivative in each node's supply, which is a - b
 
 
 def _indices(array: IntArray, size: int, limit: int | None = None) -> Any:
@@ -75,7 +79,7 @@ class FlowGraph:
     def _fill_job(
         self, job: Any, weights: tuple[FloatArray, FloatArray], rows: IntArray | None, with_trees: bool
     ) -> tuple[tuple[FloatArray, FloatArray, Trees | None], list[FloatArray]]:
-        """Points a job at its arrays. Returns those for the results, and the weights, which must outlive the job."""
+        """Give a job its arrays. Return those for the results, and the weights, which must outlive the job."""
         pairs = len(weights[0] if rows is None else rows)
         job.nodes, job.pairs, stacks = self._nodes, pairs, []
         for side, (stack, count) in enumerate(zip(weights, self.counts, strict=True)):
@@ -107,7 +111,7 @@ class FlowGraph:
                 if report and status == lib.FINOM_FLOW_REPORTED:
                     report()
         except BaseException:
-            lib.finom_flow_abandon(ffi.addressof(job, "flow"))
+            lib.finom_flow_abandon(ffi.cast("finom_flow_job *", job))
             raise
 
     def tree_plan(self, trees: Trees, pair: int, weights: Sequence[FloatArray]) -> Entries:

@@ -25,21 +25,21 @@ METRICS = {
 _BYTES_TO_SOLVE = 410  # for each node and thread
 _BYTES_PER_COORDINATE = 52  # for each coordinate of a node, and each thread
 _BYTES_TO_KEEP = 20  # for each node of a tree
-_CURE = "Bin or subsample the points."
+_CURE = "Bin or subsample the points."  # advice that ends the message of a MemoryError
 
 _SCALED_EXTENT = 300  # Points are scaled to span 2^300, so that no squared distance overflows or underflows.
 _PAIRS_PER_CALL = 1 << 30  # pairs times coordinates that `lower_envelope` can test in a fraction of a second
-_SECONDS_PER_CALL = 0.15  # calls grow until they search for this long, so that Ctrl-C is noticed between them
+_SECONDS_PER_CALL = 0.15  # `lower_envelope` calls C for about this long, so that Ctrl-C is noticed in between
 
-_INDICES, _CLOUD, _JOB, _ROUND = map(
-    ffi.typeof, ("int64_t[]", "finom_cloud *", "finom_cloud_job *", "finom_cloud_round *")
+_INDICES, _POINTS, _JOB, _ROUND = map(
+    ffi.typeof, ("int64_t[]", "finom_point_set *", "finom_points_job *", "finom_round *")
 )
 
 
 class Round(NamedTuple):
-    """The state of a solve after it has priced all pairs of one level's nodes."""
+    """The state of a solve after one round: a run of pivots, and a search of all edges for better ones."""
 
-    nodes: int  # how many of the level's nodes have a supply
+    nodes: int  # the sources and sinks of the level, which is the problem or a coarser version of it
     pivots: int  # on this level so far
     cost: float  # of the level's plan
     gap: float  # the value is proved to be at most (1 + gap) times the optimum; infinite until there is a proof
@@ -68,20 +68,22 @@ class FlowPoints(FlowGraph):
         self._width = 5 if on_sphere else X.shape[1]
         self.require_room(max(len(X), len(Y)), self._width)
         points = X if Y is X else np.concatenate((X, Y))
-        rows, diameter, unit = _sphere_rows(points) if on_sphere else _scaled_rows(points, metric)
-        width = rows.shape[1]
+        sites, diameter, unit = _sphere_sites(points) if on_sphere else _scaled_sites(points, metric)
+        width = sites.shape[1]
 
         numbers, firsts = np.empty((2, count), np.int64)
-        size = lib.finom_number_rows(doubles(rows, count * width), count, width, _writable(numbers), _writable(firsts))
+        size = lib.finom_number_sites(
+            doubles(sites, count * width), count, width, _writable(numbers), _writable(firsts)
+        )
         self._check(size >= 0)
         self.require_room(size, width)
-        fields = METRICS[metric], 3 if on_sphere else width, width, size, doubles(rows, count * width), diameter, unit
-        self._cloud = ffi.new(_CLOUD, fields)
+        fields = METRICS[metric], 3 if on_sphere else width, width, size, doubles(sites, count * width), diameter, unit
+        self._points = ffi.new(_POINTS, fields)
         order = firsts[:size]
         for height in range((size - 1).bit_length(), 1, -1):
-            self._check(lib.finom_halve_cells(self._cloud, height, _writable(order), threads))
-        self._rows = rows.take(order, axis=0)
-        self._cloud.rows = doubles(self._rows, size * width)
+            self._check(lib.finom_halve_cells(self._points, height, _writable(order), threads))
+        self._sites = sites.take(order, axis=0)
+        self._points.sites = doubles(self._sites, size * width)
 
         places = np.empty(size, np.int64)
         places[numbers[order]] = np.arange(size)
@@ -100,8 +102,8 @@ class FlowPoints(FlowGraph):
         if needed > 1 << 20:
             purpose = f"Exact transport between {size:,} points"
             require_memory(needed, purpose, _CURE if threads == 1 else "Solve fewer pairs at once, on fewer threads.")
-            if size > lib.FINOM_MAX_CLOUD_NODES:
-                raise TooLargeError(f"{purpose} exceeds the limit of {lib.FINOM_MAX_CLOUD_NODES:,}. {_CURE}")
+            if size > lib.FINOM_MAX_PRICED_NODES:
+                raise TooLargeError(f"{purpose} exceeds the limit of {lib.FINOM_MAX_PRICED_NODES:,}. {_CURE}")
 
     def solve(
         self,
@@ -125,9 +127,9 @@ class FlowPoints(FlowGraph):
         pairs = len(weights[0] if rows is None else rows)
         if pairs > 1 or with_trees:
             self.require_room(self.size, self._width, min(threads, pairs), pairs * with_trees)
-        job = ffi.new(_JOB, ({"price": price, "threads": threads}, self._cloud, rtol, instruction_set()))
-        results, _stacks = self._fill_job(job.flow, weights, rows, with_trees)
-        self._finish(lib.finom_cloud_advance, job, _reporter(job, watch) if watch else None)
+        job = ffi.new(_JOB, (({"price": price, "threads": threads}, rtol, instruction_set()), self._points))
+        results, _stacks = self._fill_job(job.priced.flow, weights, rows, with_trees)
+        self._finish(lib.finom_points_advance, job, _reporter(job, watch) if watch else None)
         return results
 
     def lower_envelope(self, fields: FloatArray, threads: int = 1) -> FloatArray:
@@ -141,7 +143,7 @@ class FlowPoints(FlowGraph):
             begin, step, quickest = 0, threads * max(8, _PAIRS_PER_CALL // (size * self._width)), math.inf
             while begin < size:
                 end, started = min(begin + step, size), time.perf_counter()
-                self._check(lib.finom_cloud_envelope(self._cloud, *arrays, begin, end, isa, threads))
+                self._check(lib.finom_points_envelope(self._points, *arrays, begin, end, isa, threads))
                 seconds = time.perf_counter() - started
                 quickest = min(quickest, seconds)  # estimates the time in which each call rebuilds its search tree
                 begin, step = end, step * 2 if seconds < quickest + _SECONDS_PER_CALL else step
@@ -154,7 +156,7 @@ class FlowPoints(FlowGraph):
 
 def _reporter(job: Any, watch: Callable[[Round], None]) -> Callable[[], None]:
     """Ask a job for a report on each round, and return the function that passes the latest one to `watch`."""
-    job.round = latest = ffi.new(_ROUND)
+    job.priced.round = latest = ffi.new(_ROUND)
     return lambda: watch(Round(latest.nodes, latest.pivots, latest.cost, latest.gap))
 
 
@@ -162,7 +164,7 @@ def _writable(indices: IntArray) -> Any:
     return ffi.from_buffer(_INDICES, indices)
 
 
-def _scaled_rows(points: FloatArray, metric: str) -> tuple[FloatArray, float, float]:
+def _scaled_sites(points: FloatArray, metric: str) -> tuple[FloatArray, float, float]:
     """Return the varying coordinates in a new unit, a bound on their distances, and that unit, a power of two."""
     columns = np.array(points.T, np.float64, order="C")
     low, high = columns.min(axis=1), columns.max(axis=1)
@@ -171,12 +173,12 @@ def _scaled_rows(points: FloatArray, metric: str) -> tuple[FloatArray, float, fl
         return np.zeros((len(points), 1)), 1.0, 1.0
     exponent = max(math.frexp((high / 2 - low / 2).max())[1] - _SCALED_EXTENT, -1000)
     scale = 2.0**-exponent
-    rows = np.multiply(columns[varies].T, scale, order="C")
+    sites = np.multiply(columns[varies].T, scale, order="C")
     spans = (high[varies] * scale - low[varies] * scale).tolist()
-    return rows, sum(spans) if metric == "cityblock" else math.hypot(*spans), 2.0**exponent
+    return sites, sum(spans) if metric == "cityblock" else math.hypot(*spans), 2.0**exponent
 
 
-def _sphere_rows(points: FloatArray) -> tuple[FloatArray, float, float]:
+def _sphere_sites(points: FloatArray) -> tuple[FloatArray, float, float]:
     """Return unit vectors with their latitudes and longitudes, the longest arc, and the degrees in a radian."""
     latitudes, longitudes = points[:, 0], np.fmod(points[:, 1], 360.0)
     longitudes -= 360.0 * (longitudes >= 180) - 360.0 * (longitudes < -180)  # into [-180, 180), without rounding

@@ -72,7 +72,7 @@ static void make_problem(problem *p, const int *shape, bool wraps, double far) {
         const int64_t count = listed ? 1 + lrand48() % (2 * p->size) : p->size;
         int64_t *nodes = listed ? take(count, sizeof(int64_t)) : NULL;
         for (int64_t i = 0; listed && i < count; i++) nodes[i] = first + lrand48() % (p->size - first);
-        p->nodes.sides[side] = (finom_flow_points){count, nodes};
+        p->nodes.sides[side] = (finom_flow_side){count, nodes};
         p->weights[side] = take(PAIRS * count, sizeof(double));
         for (int pair = 0; pair < PAIRS; pair++) { /* The pairs are dense, full of ties, and sparse. */
             double *row = p->weights[side] + pair * count, total = 0;

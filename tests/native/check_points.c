@@ -14,7 +14,7 @@ enum { SCATTERED, LATTICE, CLUSTERS, LAYOUTS };
 static const double PI = 3.14159265358979323846;
 
 typedef struct {
-    finom_cloud cloud;
+    finom_point_set points;
     finom_flow_nodes nodes;
     double *weights[2], price, rtol;
 } problem;
@@ -38,16 +38,16 @@ static double uniform(void) {
     return (double)(state >> 11) * 0x1p-53;
 }
 
-static double distance(const finom_cloud *cloud, int64_t i, int64_t j) {
-    const double *x = cloud->rows + i * cloud->width, *y = cloud->rows + j * cloud->width;
+static double distance(const finom_point_set *points, int64_t i, int64_t j) {
+    const double *x = points->sites + i * points->width, *y = points->sites + j * points->width;
     double sum = 0, squares = 0, to_antipode = 0;
-    for (int k = 0; k < cloud->ndim; k++) {
+    for (int k = 0; k < points->ndim; k++) {
         sum += fabs(x[k] - y[k]);
         squares += (x[k] - y[k]) * (x[k] - y[k]);
         to_antipode += (x[k] + y[k]) * (x[k] + y[k]);
     }
-    if (cloud->metric == FINOM_GREAT_CIRCLE) return 2 * atan2(sqrt(squares), sqrt(to_antipode));
-    return cloud->metric == FINOM_CITYBLOCK ? sum : sqrt(squares);
+    if (points->metric == FINOM_GREAT_CIRCLE) return 2 * atan2(sqrt(squares), sqrt(to_antipode));
+    return points->metric == FINOM_CITYBLOCK ? sum : sqrt(squares);
 }
 
 /* Returns a coordinate in [0, 1). The clusters are so tight that one word does not resolve them. */
@@ -57,37 +57,38 @@ static double coordinate(int layout, int64_t point) {
                                : (double)(point % 2) / 2 + 1e-11 * uniform();
 }
 
-static void draw_row(const finom_cloud *cloud, int layout, int64_t point, double *row) {
-    for (int k = 0; k < cloud->ndim; k++) row[k] = coordinate(layout, point);
-    if (cloud->metric != FINOM_GREAT_CIRCLE) return;
-    const double latitude = PI * (row[0] - 0.49), longitude = 2 * PI * (row[1] - 0.5);
+static void draw_site(const finom_point_set *points, int layout, int64_t point, double *site) {
+    for (int k = 0; k < points->ndim; k++) site[k] = coordinate(layout, point);
+    if (points->metric != FINOM_GREAT_CIRCLE) return;
+    const double latitude = PI * (site[0] - 0.49), longitude = 2 * PI * (site[1] - 0.5);
     const double on_sphere[] = {cos(latitude) * cos(longitude), cos(latitude) * sin(longitude), sin(latitude),
                                 latitude * 180 / PI, longitude * 180 / PI};
-    memcpy(row, on_sphere, sizeof on_sphere);
+    memcpy(site, on_sphere, sizeof on_sphere);
 }
 
 /* Both sides share `count` points, which may repeat. Those of each parity have equal totals on both sides. */
 static void make_problem(problem *p, int metric, int ndim, int layout, int64_t count) {
     const bool on_sphere = metric == FINOM_GREAT_CIRCLE;
     const int width = on_sphere ? 5 : ndim;
-    double *points = take(count * width, sizeof(double));
-    p->cloud = (finom_cloud){metric, on_sphere ? 3 : ndim, width, 0, points, on_sphere ? PI : ndim, 1};
-    for (int64_t i = 0; i < count; i++) draw_row(&p->cloud, layout, i, points + i * width);
+    double *drawn = take(count * width, sizeof(double));
+    p->points = (finom_point_set){metric, on_sphere ? 3 : ndim, width, 0, drawn, on_sphere ? PI : ndim, 1};
+    for (int64_t i = 0; i < count; i++) draw_site(&p->points, layout, i, drawn + i * width);
 
     int64_t *nodes = take(count, sizeof *nodes), *order = take(count, sizeof *order);
-    const int32_t size = p->cloud.size = (int32_t)finom_number_rows(points, count, width, nodes, order);
-    for (int height = 12; height > 1; height--) expect("halving", finom_halve_cells(&p->cloud, height, order, THREADS));
-    double *rows = take((int64_t)size * width, sizeof *rows);
+    const int32_t size = p->points.size = (int32_t)finom_number_sites(drawn, count, width, nodes, order);
+    for (int height = 12; height > 1; height--)
+        expect("halving", finom_halve_cells(&p->points, height, order, THREADS));
+    double *sites = take((int64_t)size * width, sizeof *sites);
     int64_t *places = take(size, sizeof *places);
     for (int64_t v = 0; v < size; v++) {
-        memcpy(rows + v * width, points + order[v] * width, (size_t)width * sizeof *rows);
+        memcpy(sites + v * width, drawn + order[v] * width, (size_t)width * sizeof *sites);
         places[nodes[order[v]]] = v;
     }
     for (int64_t i = 0; i < count; i++) {
         nodes[i] = places[nodes[i]];
-        expect("a point's node", !memcmp(rows + nodes[i] * width, points + i * width, (size_t)width * sizeof *rows));
+        expect("a point's node", !memcmp(sites + nodes[i] * width, drawn + i * width, (size_t)width * sizeof *sites));
     }
-    p->cloud.rows = rows;
+    p->points.sites = sites;
     p->nodes = (finom_flow_nodes){size, {{count, nodes}, {count, nodes}}};
 
     for (int side = 0; side < 2; side++) p->weights[side] = take(PAIRS * count, sizeof(double));
@@ -99,8 +100,8 @@ static void make_problem(problem *p, int metric, int ndim, int layout, int64_t c
     }
 }
 
-static finom_cloud_job job_for(const problem *p, int pairs, int isa, int threads) {
-    const int64_t count = p->nodes.sides[0].count, entries = (int64_t)pairs * p->cloud.size;
+static finom_points_job job_for(const problem *p, int pairs, int isa, int threads) {
+    const int64_t count = p->nodes.sides[0].count, entries = (int64_t)pairs * p->points.size;
     const finom_flow_job flow = {.nodes = &p->nodes,
                                  .weights = {p->weights[0], p->weights[1]},
                                  .strides = {count, count},
@@ -112,47 +113,47 @@ static finom_cloud_job job_for(const problem *p, int pairs, int isa, int threads
                                  .parents = take(entries, sizeof(int32_t)),
                                  .flows = take(entries, sizeof(double)),
                                  .potentials = take(entries, sizeof(double))};
-    return (finom_cloud_job){flow, &p->cloud, p->rtol, isa, NULL};
+    return (finom_points_job){{flow, p->rtol, isa, NULL}, &p->points};
 }
 
-static void finish(finom_cloud_job *job) {
-    for (int status; (status = finom_cloud_advance(job)) != FINOM_FLOW_DONE;)
+static void finish(finom_points_job *job) {
+    for (int status; (status = finom_points_advance(job)) != FINOM_FLOW_DONE;)
         if (status == FINOM_FLOW_NO_MEMORY) exit(2);
 }
 
 static void check_pair(const problem *p, const finom_flow_job *job, int64_t pair) {
-    const int32_t size = p->cloud.size, *parents = job->parents + pair * size;
+    const int32_t size = p->points.size, *parents = job->parents + pair * size;
     const double *flows = job->flows + pair * size, *potentials = job->potentials + pair * size;
-    const finom_flow_points points = p->nodes.sides[0];
+    const finom_flow_side side = p->nodes.sides[0];
     double *left = take(size + 1, sizeof *left), primal = 0, dual = 0;
-    for (int64_t i = 0; i < points.count; i++)
-        left[points.nodes[i]] += p->weights[0][pair * points.count + i] - p->weights[1][pair * points.count + i];
+    for (int64_t i = 0; i < side.count; i++)
+        left[side.nodes[i]] += p->weights[0][pair * side.count + i] - p->weights[1][pair * side.count + i];
     for (int32_t v = 0; v < size; v++) dual += left[v] * potentials[v];
     for (int32_t v = 0; v < size; v++) {
         left[v] -= flows[v];
         left[parents[v]] += flows[v];
         if (flows[v] != 0)
-            primal += fabs(flows[v]) * (parents[v] < size ? distance(&p->cloud, v, parents[v]) : p->price);
+            primal += fabs(flows[v]) * (parents[v] < size ? distance(&p->points, v, parents[v]) : p->price);
     }
     for (int32_t v = 0; v < size; v++) {
         expect("a supply is met", left[v] == 0);
         expect("a potential is within the price", fabs(potentials[v]) <= p->price + 1e-12);
         for (int32_t w = 0; w < v; w++)
-            expect("a pair is feasible", fabs(potentials[v] - potentials[w]) <= distance(&p->cloud, v, w) + 1e-12);
+            expect("a pair is feasible", fabs(potentials[v] - potentials[w]) <= distance(&p->points, v, w) + 1e-12);
     }
     expect("the flow has the value", fabs(primal - job->values[pair]) <= 1e-12 * primal + 1e-15);
     expect("the potentials prove the value", primal <= (1 + p->rtol + 1e-11) * dual + 1e-14);
 }
 
-static void check_envelope(const finom_cloud *cloud, int isa) {
-    double *field = take(cloud->size, sizeof *field), *lowest = take(cloud->size, sizeof *lowest);
-    for (int32_t v = 0; v < cloud->size; v++) field[v] = v % 3 ? INFINITY : uniform();
-    expect("the envelope", finom_cloud_envelope(cloud, field, lowest, 0, cloud->size / 2, isa, THREADS) &&
-                               finom_cloud_envelope(cloud, field, lowest, cloud->size / 2, cloud->size, isa, 1));
-    for (int32_t v = 0; v < cloud->size; v++) {
+static void check_envelope(const finom_point_set *points, int isa) {
+    double *field = take(points->size, sizeof *field), *lowest = take(points->size, sizeof *lowest);
+    for (int32_t v = 0; v < points->size; v++) field[v] = v % 3 ? INFINITY : uniform();
+    expect("the envelope", finom_points_envelope(points, field, lowest, 0, points->size / 2, isa, THREADS) &&
+                               finom_points_envelope(points, field, lowest, points->size / 2, points->size, isa, 1));
+    for (int32_t v = 0; v < points->size; v++) {
         double expected = INFINITY;
-        for (int32_t w = 0; w < cloud->size; w += 3) expected = fmin(expected, field[w] + distance(cloud, v, w));
-        expect("the lowest cone", fabs(lowest[v] - expected) <= 1e-13);
+        for (int32_t w = 0; w < points->size; w += 3) expected = fmin(expected, field[w] + distance(points, v, w));
+        expect("the envelope's value", fabs(lowest[v] - expected) <= 1e-13);
     }
 }
 
@@ -161,21 +162,21 @@ static void check_problem(int metric, int ndim, int layout, int64_t count) {
     static const double prices[] = {INFINITY, 0.1, INFINITY, 30, INFINITY};
     problem p = {.price = prices[number % 5], .rtol = number % 4 == 3 ? 0.05 : 0};
     make_problem(&p, metric, ndim, layout, count);
-    finom_cloud_job batch = job_for(&p, PAIRS, 0, THREADS);
+    finom_points_job batch = job_for(&p, PAIRS, 0, THREADS);
     finish(&batch);
-    for (int pair = 0; pair < PAIRS; pair++) check_pair(&p, &batch.flow, pair);
+    for (int pair = 0; pair < PAIRS; pair++) check_pair(&p, &batch.priced.flow, pair);
     for (int isa = 0; finom_isa_name(isa); isa++) {
         if (!finom_isa_available(isa)) continue;
-        finom_cloud_round report;
-        finom_cloud_job paused = job_for(&p, 1, isa, THREADS);
-        paused.round = &report;
-        finom_cloud_advance(&paused);
-        finom_flow_abandon(&paused.flow);
+        finom_round report;
+        finom_points_job paused = job_for(&p, 1, isa, THREADS);
+        paused.priced.round = &report;
+        finom_points_advance(&paused);
+        finom_flow_abandon(&paused.priced.flow);
         finish(&paused);
-        expect("the same value", *paused.flow.values == *batch.flow.values);
+        expect("the same value", *paused.priced.flow.values == *batch.priced.flow.values);
         expect("the same tree",
-               !memcmp(paused.flow.parents, batch.flow.parents, (size_t)p.cloud.size * sizeof(int32_t)));
-        check_envelope(&p.cloud, isa);
+               !memcmp(paused.priced.flow.parents, batch.priced.flow.parents, (size_t)p.points.size * sizeof(int32_t)));
+        check_envelope(&p.points, isa);
     }
     while (block_count > 0) free(blocks[--block_count]);
     number++;

@@ -1,2 +1,2 @@
 #define WIDTH 8
-#include "points/instance.h"
+#include "points/walk.h"

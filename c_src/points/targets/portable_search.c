@@ -1,2 +1,2 @@
 #define WIDTH 2
-#include "points/instance.h"
+#include "points/walk.h"

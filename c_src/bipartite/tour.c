@@ -1,9 +1,9 @@
-#include "points/tour.h"
+#include "bipartite/tour.h"
 
 enum {
     CUTS_PER_MOVE = 6,
     SEGMENTS_PER_ROOT = 16, /* a tour has at most about this many times sqrt(nodes) segments */
-    CUTS_PER_FRESH = 8      /* a renewed tour has this many times fewer segments than it may have */
+    CUTS_PER_FRESH = 8      /* a renewed tour starts with its most segments divided by this */
 };
 
 tour new_tour(int32_t nodes, int words, arena *memory) {
@@ -30,7 +30,7 @@ INLINE void join(tour *t, segment_id first, segment_id second) {
     t->previous[second] = first;
 }
 
-/* Cuts the array, which is the tour as it lies, into equal segments without offsets. */
+/* Cuts the array of tokens, which must be in the order of the tour, into equal segments without offsets. */
 static void cut_evenly(tour *t, int words) {
     const int bits = t->fresh_bits;
     const int32_t *restrict tokens = t->tokens, length = t->length;
@@ -50,7 +50,7 @@ static void cut_evenly(tour *t, int words) {
 
 void start_tour(tour *t, const tree_link *links, const int32_t *order, int32_t *darts, int words) {
     const int32_t root = t->nodes - 1;
-    int32_t *vacant = t->places; /* by node: where its next child's stretch begins */
+    int32_t *vacant = t->places; /* by node: the place for the tokens of its next child's subtree */
     t->tokens[0] = root;
     vacant[root] = 1;
     for (int32_t i = 0; i < root; i++) {
@@ -86,7 +86,7 @@ void renew_tour(tour *t, int words) {
     cut_evenly(t, words);
 }
 
-/* Makes a segment end at `place`, which lies in it or at its end. The shorter part gets a new label. */
+/* Cuts a segment in two before `place`, unless that is one of its ends. The shorter part becomes a new segment. */
 INLINE void cut(tour *t, segment_id old, int32_t place, int words) {
     const segment whole = t->segments[old];
     if (place == whole.begin || place == whole.end) return;
@@ -114,7 +114,7 @@ INLINE void move(tour *t, int32_t dart, int32_t top, int32_t parent, const word 
     const segment_id down = t->labels[dart], up = t->labels[dart ^ 1], inner = t->labels[top],
                      outer = t->labels[parent];
 
-    /* 2. Without the darts, the subtree and the rest close into a ring each. The shorter one is shifted. */
+    /* 2. Without the darts, the subtree and the rest close into a ring each. The shorter ring's offsets change. */
     const segment_id before = t->previous[down], first = t->next[down], last = t->previous[up], after = t->next[up];
     join(t, before, after);
     join(t, last, first);

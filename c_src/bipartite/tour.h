@@ -14,7 +14,7 @@
 typedef uint16_t segment_id;
 
 typedef struct {
-    int32_t begin, end; /* places in the array */
+    int32_t begin, end; /* places in the array of tokens */
 } segment;
 
 /* Node v has the token v. The darts follow in pairs, so that `dart ^ 1` is the way back. */
@@ -23,10 +23,10 @@ typedef struct {
     int32_t *tokens, *spare_tokens;    /* by place */
     int32_t *places;                   /* by token */
     segment_id *labels;                /* by token: its segment */
-    word *bases;                       /* by node */
+    word *bases;                       /* by node: its potential, less the offset of its segment */
 
     int32_t segment_count, most_segments;
-    int fresh_bits; /* a fresh segment has 2^fresh_bits tokens */
+    int fresh_bits; /* a renewed tour has segments of 2^fresh_bits tokens */
     segment *segments;
     segment_id *next, *previous;
     word *offsets;
@@ -39,7 +39,7 @@ tour new_tour(int32_t nodes, int words, arena *memory);
    after its parent. Writes, for each of them, the dart that leads down to it. The caller fills in the bases. */
 void start_tour(tour *t, const tree_link *links, const int32_t *order, int32_t *darts, int words);
 
-/* Writes the tour out afresh. The bases are then the potentials, with 0 at the last node. */
+/* Writes the tokens out in the order of the tour. The bases are then the potentials, with 0 at the last node. */
 void renew_tour(tour *t, int words);
 
 INLINE void read_potential(const tour *t, int32_t node, word *potential, int words) {

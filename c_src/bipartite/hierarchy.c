@@ -1,0 +1,122 @@
+#include "bipartite/hierarchy.h"
+
+#include "simplex/sum.h"
+
+hierarchy new_hierarchy(cost_function *costs, double price, arena *memory) {
+    hierarchy h = {.costs = costs, .has_penalty = isfinite(price)};
+    /* A price above the largest cost changes the value, but not the plan. */
+    h.ground_cost = h.has_penalty ? fmin(price / costs->unit, costs->largest) : 0;
+    h.graph_nodes = arena_take(memory, costs->size, sizeof *h.graph_nodes);
+
+    /* A cell of the k-d tree gives at most two nodes, and the cells halve in number from one level to the next. */
+    const int64_t room = 3 * (int64_t)costs->size + 3 * MAX_LEVELS;
+    level *all = &h.levels[0];
+    all->supplies = arena_take(memory, room, sizeof *all->supplies);
+    all->sites = arena_take(memory, room * costs->width, sizeof *all->sites);
+    all->ranks = arena_take(memory, room, sizeof *all->ranks);
+    all->children = arena_take(memory, room, sizeof *all->children);
+    return h;
+}
+
+node_set side_of(const hierarchy *h, const level *l, int side, const double *duals) {
+    const int32_t first = first_of_side(l, side);
+    const int32_t count = side == FINOM_SOURCE ? l->sources : l->size - l->sources;
+    return (node_set){count, site_of(h, l, first), l->ranks + first, duals + first};
+}
+
+void round_supplies(const hierarchy *h, word *rounded, int words) {
+    static const word one[MAX_WORDS] = {1};
+    const level *finest = &h->levels[0];
+    const int unit = mass_unit(h, words);
+    word total[MAX_WORDS] = {0};
+    for (int32_t v = 0; v < finest->size; v++) {
+        word *own = AT(rounded, v);
+        to_fixed(own, h->supply[h->graph_nodes[v]], unit, words);
+        const bool is_sink = v >= finest->sources;
+        if (!is_sink || !is_negative(own, words)) fixed_add(own, own, one, is_sink, words);
+        fixed_add(total, total, own, false, words);
+    }
+    if (finest->size > 0 && !h->has_penalty)
+        fixed_add(AT(rounded, h->heaviest), AT(rounded, h->heaviest), total, true, words);
+}
+
+/* Sets the totals of the supplies, and balances them at `root` unless there is a penalty. Returns the heaviest node. */
+static int32_t weigh_supplies(hierarchy *h, double *supply, int32_t root) {
+    const int32_t size = h->costs->size;
+    if (!h->has_penalty) supply[root] = 0;
+    exact_sum sum = {0};
+    for (int32_t v = 0; v < size; v++) add_term(&sum, supply[v]);
+    if (!h->has_penalty) supply[root] = -total_of(sum);
+    h->excess = h->has_penalty ? total_of(sum) : 0;
+
+    int32_t heaviest = 0;
+    h->moved = 0;
+    for (int32_t v = 0; v < size; v++) {
+        h->moved += fabs(supply[v]) / 2;
+        if (fabs(supply[v]) > fabs(supply[heaviest])) heaviest = v;
+    }
+    h->supply = supply;
+    return heaviest;
+}
+
+/* Fills level 0. `heaviest` and `root` are nodes of the job's graph. */
+static void list_finest(hierarchy *h, int32_t heaviest, int32_t root) {
+    const cost_function *f = h->costs;
+    level *finest = &h->levels[0];
+    finest->sources = 0;
+    for (int32_t node = 0; node < f->size; node++) finest->sources += h->supply[node] > 0;
+    int32_t next[2] = {0, finest->sources};
+    for (int32_t node = 0; node < f->size; node++) {
+        if (h->supply[node] == 0) continue;
+        const int32_t v = next[h->supply[node] < 0]++;
+        h->graph_nodes[v] = node;
+        finest->ranks[v] = node;
+        memcpy(finest->sites + (int64_t)v * f->width, site_at(f->sites, node, f->width),
+               (size_t)f->width * sizeof(double));
+        if (node == heaviest) h->heaviest = v;
+        if (node == root) h->root = v;
+    }
+    finest->size = next[FINOM_TARGET];
+    round_supplies(h, (word *)finest->supplies, 1);
+}
+
+/* Appends to `coarse` the nodes that unite those of `fine` from `begin` to `end`, which are of one side. */
+static void merge_side(const hierarchy *h, const level *fine, int32_t begin, int32_t end, level *coarse) {
+    const cost_function *f = h->costs;
+    for (int32_t child = begin; child < end; child++) {
+        const int32_t v = coarse->size++;
+        double *site = coarse->sites + (int64_t)v * f->width;
+        coarse->children[v] = child;
+        coarse->ranks[v] = fine->ranks[child] >> 1;
+        coarse->supplies[v] = fine->supplies[child];
+        const bool has_sibling = child + 1 < end && fine->ranks[child + 1] >> 1 == coarse->ranks[v];
+        if (!has_sibling) {
+            memcpy(site, site_of(h, fine, child), (size_t)f->width * sizeof *site);
+            continue;
+        }
+        child++;
+        coarse->supplies[v] += fine->supplies[child];
+        const double share = (double)fine->supplies[child] / (double)coarse->supplies[v];
+        f->methods->merge(f, site_of(h, fine, child - 1), site_of(h, fine, child), share, site);
+    }
+}
+
+static void add_coarser_level(hierarchy *h) {
+    const level *fine = &h->levels[h->count - 1];
+    level *coarse = &h->levels[h->count++];
+    *coarse = (level){.supplies = fine->supplies + fine->size,
+                      .sites = fine->sites + (int64_t)fine->size * h->costs->width,
+                      .ranks = fine->ranks + fine->size,
+                      .children = fine->children + fine->size + 1};
+    merge_side(h, fine, 0, fine->sources, coarse);
+    coarse->sources = coarse->size;
+    merge_side(h, fine, fine->sources, fine->size, coarse);
+    coarse->children[coarse->size] = fine->size;
+}
+
+void load_hierarchy(hierarchy *h, double *supply, int32_t root) {
+    const int32_t heaviest = weigh_supplies(h, supply, root);
+    list_finest(h, heaviest, supply[root] != 0 ? root : heaviest);
+    h->count = 1;
+    for (int64_t cell_size = 1; cell_size < h->costs->size; cell_size *= 2) add_coarser_level(h);
+}

@@ -1,0 +1,108 @@
+#include "bipartite/shipments.h"
+
+#include <stdlib.h>
+
+shipments new_shipments(int32_t size, arena *memory) {
+    shipments plan = {0};
+    plan.list = arena_take(memory, size, sizeof *plan.list);
+    plan.ranked = arena_take(memory, size, sizeof *plan.ranked);
+    plan.bounds = arena_take(memory, (int64_t)size + 2, sizeof *plan.bounds);
+    return plan;
+}
+
+static void ship(shipments *plan, int32_t source, int32_t sink, int64_t mass) {
+    if (mass > 0) plan->list[plan->count++] = (shipment){{source, sink}, mass};
+}
+
+void ship_coarsest(shipments *plan, const hierarchy *h) {
+    plan->level = h->count - 1;
+    plan->count = 0;
+    const level *top = &h->levels[plan->level];
+    const int32_t source = 0, sink = top->sources;
+    const int64_t supply = top->sources > 0 ? top->supplies[source] : 0;
+    const int64_t demand = top->size > top->sources ? -top->supplies[sink] : 0;
+    const int64_t matched = smaller(supply, demand);
+    ship(plan, source, sink, matched);
+    ship(plan, source, GROUND, supply - matched);
+    ship(plan, GROUND, sink, demand - matched);
+}
+
+/* ---- Refinement ---- */
+
+static int compare_preferences(const void *first, const void *second) {
+    const ranked_shipment *x = first, *y = second;
+    if (x->preference == y->preference) return x->index - y->index;
+    return x->preference < y->preference ? -1 : 1;
+}
+
+static void sort_by_preference(ranked_shipment *ranked, int32_t count) {
+    enum { MOST_INSERTED = 16 };
+    if (count > MOST_INSERTED) {
+        qsort(ranked, (size_t)count, sizeof *ranked, compare_preferences);
+        return;
+    }
+    for (int32_t i = 1; i < count; i++) {
+        const ranked_shipment entry = ranked[i];
+        int32_t place = i;
+        for (; place > 0 && entry.preference < ranked[place - 1].preference; place--) ranked[place] = ranked[place - 1];
+        ranked[place] = entry;
+    }
+}
+
+/* Shares out the `count` shipments of a coarse node between its two children, at the least cost: the first child takes
+   those that prefer it most, until it is full. At most one shipment is cut in two, so no cycle arises. */
+static void share_out(shipments *plan, const hierarchy *h, int side, int32_t first_child, ranked_shipment *ranked,
+                      int32_t count) {
+    const level *fine = &h->levels[plan->level - 1];
+    const level *others = side == FINOM_SOURCE ? fine + 1 : fine; /* The sources are refined first. */
+    for (int32_t i = 0; i < count; i++) {
+        const int32_t other = plan->list[ranked[i].index].ends[!side];
+        ranked[i].preference = 0;
+        if (count == 1 || other == GROUND) continue;
+        const double *site = site_of(h, others, other);
+        ranked[i].preference = cost_between(h->costs, site_of(h, fine, first_child), site) -
+                               cost_between(h->costs, site_of(h, fine, first_child + 1), site);
+    }
+    sort_by_preference(ranked, count);
+    int64_t room = llabs(fine->supplies[first_child]);
+    for (int32_t i = 0; i < count; i++) {
+        shipment *own = &plan->list[ranked[i].index];
+        own->ends[side] = room > 0 ? first_child : first_child + 1;
+        if (room > 0 && own->mass > room) {
+            shipment *rest = &plan->list[plan->count++];
+            *rest = *own;
+            rest->ends[side] = first_child + 1;
+            rest->mass -= room;
+            own->mass = room;
+        }
+        room -= own->mass;
+    }
+}
+
+/* Moves one end of every shipment to the finer level. A counting sort brings each node's shipments together. */
+static void refine_side(shipments *plan, const hierarchy *h, int side) {
+    const level *coarse = &h->levels[plan->level];
+    const shipment *list = plan->list;
+    int32_t *bounds = plan->bounds;
+    memset(bounds, 0, ((size_t)coarse->size + 2) * sizeof *bounds);
+    for (int32_t i = 0; i < plan->count; i++)
+        if (list[i].ends[side] != GROUND) bounds[list[i].ends[side] + 2]++;
+    for (int32_t v = 0; v < coarse->size; v++) bounds[v + 2] += bounds[v + 1];
+    for (int32_t i = 0; i < plan->count; i++)
+        if (list[i].ends[side] != GROUND) plan->ranked[bounds[list[i].ends[side] + 1]++].index = i;
+
+    for (int32_t v = 0; v < coarse->size; v++) {
+        const int32_t first_child = coarse->children[v], count = bounds[v + 1] - bounds[v];
+        ranked_shipment *ranked = plan->ranked + bounds[v];
+        if (count > 0 && coarse->children[v + 1] == first_child + 2)
+            share_out(plan, h, side, first_child, ranked, count);
+        else
+            for (int32_t i = 0; i < count; i++) plan->list[ranked[i].index].ends[side] = first_child;
+    }
+}
+
+void refine_shipments(shipments *plan, const hierarchy *h) {
+    refine_side(plan, h, FINOM_SOURCE);
+    refine_side(plan, h, FINOM_TARGET);
+    plan->level--;
+}

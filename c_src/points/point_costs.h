@@ -1,0 +1,8 @@
+/* The cost function between points. Its pricing and its c-transforms search a k-d tree. */
+#pragma once
+
+#include "bipartite/costs.h"
+#include "finom_points.h"
+
+/* Check `memory` for failure. */
+cost_function *new_point_costs(const finom_point_set *points, int isa, int threads, arena *memory);
