@@ -2,7 +2,7 @@
 
 import sys
 
-OWN_MODULES = ("finom_pot", "test_", "reference")
+OWN_MODULES = ("finom_pot", "test_", "reference", "pictures")
 
 
 def module_that_warns(frame):

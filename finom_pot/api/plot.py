@@ -47,6 +47,7 @@ def plot_transport(a: Any, b: Any, x: Any = None, y: Any = None, *, ax: Any = No
     On a plane or a sphere, red shows where mass leaves, blue where it arrives, and grey where neither side has any.
     A small plan has an arrow for each move, from its start to its end. Otherwise each arrow shows the net flow through
     its part of the picture, and a key gives the mass that its length stands for. Mass that stays put has no arrow.
+    The colours follow the background of the axes, so a dark style works too.
 
     Parameters
     ----------
@@ -56,6 +57,9 @@ def plot_transport(a: Any, b: Any, x: Any = None, y: Any = None, *, ax: Any = No
         The nodes or points of `a` and of `b`, as for `w1_distance`. Names and units label the axes.
     ax : matplotlib.axes.Axes, optional
         Where to draw. A colour bar takes its room from them. The default is a new figure.
+        They may be a Cartopy map in any projection, and an extent that you have set is kept. Latitudes and longitudes
+        go to their places on the globe, and so do unnamed coordinates in their range. Other coordinates, such as
+        metres or kilometres, are taken to be the map's own.
     **options
         `metric`, `period`, `axis`, `dim`, `rtol`, `progress` and `n_threads`, as for `w1_distance`.
 
@@ -68,7 +72,8 @@ def plot_transport(a: Any, b: Any, x: Any = None, y: Any = None, *, ax: Any = No
     Raises
     ------
     ValueError, TypeError
-        For what `w1_distance` refuses, for more than one pair, and if mass moves along more than two axes.
+        For what `w1_distance` refuses, for more than one pair, if mass moves along more than two axes, and for 3D
+        axes or those of Matplotlib's own map projections.
     ImportError
         If Matplotlib is not installed.
 

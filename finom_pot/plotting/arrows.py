@@ -1,5 +1,6 @@
 """Arrows on a surface: one for each move if they are few, and otherwise the net flow through each part of the frame."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,99 +8,132 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import offset_copy
 
 from finom_pot.core.types import FloatArray
-from finom_pot.plotting.paths import copies_in_frame, positions, travelling
+from finom_pot.plotting.flow import Flow, net_flow
+from finom_pot.plotting.lettering import Lettering, frame_in_inches
+from finom_pot.plotting.palette import Palette
+from finom_pot.plotting.paths import travelling
 from finom_pot.plotting.scene import Moves, Scene
+from finom_pot.plotting.views import View
 
-_INK = "0.1"
-_FEW_MOVES = 120
-_SHORTEST_MOVE = 0.025  # of the frame: a shorter arrow is all head
+_MOST_SINGLE_ARROWS = 120
+_SHORTEST_SINGLE_ARROW = 0.025  # as a share of the frame. A shorter arrow is all head.
 _TILES_PER_INCH = 4.2
 _MOST_TILES = 900
-_STEPS_PER_TILE = 3
+_ZORDER = 3  # above the cells, the markers and a map's coastlines
 
 
-def draw_arrows(ax: Axes, scene: Scene, frame: FloatArray) -> None:
+def draw_arrows(ax: Axes, scene: Scene, view: View, palette: Palette, lettering: Lettering) -> None:
     moves = travelling(scene)
-    if not moves.masses.size:
+    if not len(moves):
         return
-    lengths = np.hypot(*((moves.ends - moves.starts) / np.ptp(frame, axis=1)).T)
-    if lengths.size <= _FEW_MOVES and np.average(lengths, weights=moves.masses) >= _SHORTEST_MOVE:
-        _draw_each_move(ax, scene, moves, frame)
-    else:
-        _draw_flow(ax, scene, moves, frame)
+    inches = frame_in_inches(ax)
+    tiles_per_inch = min(_TILES_PER_INCH / lettering.scale, math.sqrt(_MOST_TILES / inches.prod()))
+    counts = (inches * tiles_per_inch).astype(int).clip(min=4)
+    flow = net_flow(scene, view, moves, counts)
+    if len(moves) <= _MOST_SINGLE_ARROWS and flow.mean_length >= _SHORTEST_SINGLE_ARROW:
+        _draw_each_move(ax, view, moves, palette, lettering.scale)
+    elif len(flow.places):
+        _draw_flow(ax, view, flow, 0.085 / tiles_per_inch, palette, lettering)
 
 
-def _draw_each_move(ax: Axes, scene: Scene, moves: Moves, frame: FloatArray) -> None:
+def _draw_each_move(ax: Axes, view: View, moves: Moves, palette: Palette, scale: float) -> None:
     """Draw each move from its start to its end. The more mass it carries, the wider it is."""
-    shares = np.linspace(0, 1, 25 if scene.on_sphere else 2)
-    paths = np.stack([positions(scene, moves, share) for share in shares], axis=1)
-    widest = np.clip(7 / math.sqrt(len(paths)), 0.8, 2.2)
-    for path, width in zip(paths, widest * np.sqrt(moves.masses / moves.masses.max()), strict=True):
-        style = {"arrowstyle": "-|>", "mutation_scale": 4 + 4 * width, "linewidth": max(width, 0.2), "color": _INK}
-        for copy in copies_in_frame(scene, path, frame):
-            ax.add_patch(FancyArrowPatch(path=Path(copy), zorder=3, joinstyle="miter", capstyle="butt", **style))
+    widest = scale * np.clip(7 / math.sqrt(len(moves)), 0.8, 2.2)
+    for stroke in view.strokes(moves):
+        width = widest * math.sqrt(stroke.mass / moves.masses.max())
+        arrow = FancyArrowPatch(
+            path=Path(stroke.vertices),
+            arrowstyle="-|>" if stroke.has_head else "-",
+            mutation_scale=4 + 4 * width,
+            linewidth=max(width, 0.2),
+            color=palette.ink,
+            joinstyle="miter",
+            capstyle="butt",
+            zorder=_ZORDER,
+        )
+        ax.add_patch(arrow)
 
 
-def _net_flow(scene: Scene, moves: Moves, frame: FloatArray, counts: np.ndarray) -> tuple[FloatArray, FloatArray]:
-    """Cut the frame into tiles. Return where mass passes through each, and the net mass that crosses it by axis.
-
-    Each move is followed in short steps, and a step adds its mass times its length, in tiles, to the tile it lies in.
-    """
-    tile, total = np.ptp(frame, axis=1) / counts, int(counts.prod())
-    wraps = np.array([axis.period < math.inf for axis in scene.axes])
-    periods = np.array([axis.period for axis in scene.axes]) / tile
-    steps = np.ceil(_STEPS_PER_TILE * np.hypot(*((moves.ends - moves.starts) / tile).T)).clip(1)
-    sums = np.zeros((5, total))  # the net flow by axis, the gross flow, and its moments by axis
-    here = (moves.starts - frame[:, 0]) / tile
-    for step in range(1, int(steps.max()) + 1):
-        going = steps >= step
-        moves, steps, here = moves.select(going), steps[going], here[going]
-        there = (positions(scene, moves, step / steps) - frame[:, 0]) / tile
-        middle = np.where(wraps, (here + there) / 2 % periods, (here + there) / 2)
-        carried = moves.masses[:, None] * (there - here).clip(-1, 1)  # a step past a pole leaps across the map
-        gross = np.hypot(*carried.T)
-        tiles = np.ravel_multi_index(tuple(middle.astype(int).T), tuple(counts), mode="clip")
-        sums += [np.bincount(tiles, each, total) for each in (*carried.T, gross, *(gross * middle.T))]
-        here = there
-    sums = sums[:, np.hypot(*sums[:2]) > 1e-9 * sums[2].max()]
-    return frame[:, 0] + (sums[3:] / sums[2]).T * tile, sums[:2].T
-
-
-def _draw_flow(ax: Axes, scene: Scene, moves: Moves, frame: FloatArray) -> None:
+def _draw_flow(ax: Axes, view: View, flow: Flow, shaft_inches: float, palette: Palette, lettering: Lettering) -> None:
     """Draw an arrow in each tile, as long as the net mass that crosses it, and a key to that length."""
-    ax.apply_aspect()
-    growth = 1.25 if ax.figure.figure.get_layout_engine() else 1  # a layout engine has yet to trim the margins
-    inches = growth * ax.bbox.size / ax.figure.dpi
-    density = min(_TILES_PER_INCH, math.sqrt(_MOST_TILES / inches.prod()))
-    counts = (inches * density).astype(int).clip(4)
-    places, flows = _net_flow(scene, moves, frame, counts)
-    if not flows.size:
-        return
-    sizes = np.hypot(*flows.T)
-    per_tile = max(np.quantile(sizes, 0.9), sizes.max() / 2.2)  # the flow whose arrow is one tile long
-    shown = sizes > 0.12 * per_tile
-    vectors = flows[shown] / per_tile * np.ptp(frame, axis=1) / counts
+    sizes = np.hypot(*flow.masses.T)
+    mass_per_tile = max(np.quantile(sizes, 0.9), sizes.max() / 2.2)  # the mass whose arrow is one tile long
+    is_shown = sizes > 0.12 * mass_per_tile
+    places = flow.places[is_shown]
+    vectors = flow.masses[is_shown] / mass_per_tile * flow.tile
     ax.quiver(
-        *places[shown].T,
+        *places.T,
         *vectors.T,
-        **{"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "zorder": 3},
-        **{"units": "inches", "width": 0.085 / density, "headwidth": 3.8, "headlength": 4.2, "headaxislength": 3.8},
-        **{"color": _INK, "path_effects": [withStroke(linewidth=1.1, foreground="white", alpha=0.75)]},
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        pivot="middle",
+        units="inches",
+        width=shaft_inches,
+        headwidth=3.8,
+        headlength=4.2,
+        headaxislength=3.8,
+        color=palette.ink,
+        path_effects=[withStroke(linewidth=1.1, foreground=palette.paper, alpha=0.75)],
+        zorder=_ZORDER,
     )
-    reference = float(f"{per_tile:.0e}")
-    _draw_key(ax, reference, reference / per_tile / counts[0])
+    spans = np.ptp(view.frame, axis=1)
+    round_mass = float(f"{mass_per_tile:.0e}")
+    length = round_mass / mass_per_tile * flow.tile[0] / spans[0]
+    corner = _quietest_corner((places - view.frame[:, 0]) / spans, sizes[is_shown])
+    _draw_key(ax, round_mass, length, corner, palette, lettering.size("x-small"))
 
 
-def _draw_key(ax: Axes, flow: float, length: float) -> None:
-    """Draw an arrow, whose length is a share of the frame's width, beyond the frame's lower right corner."""
-    corner = ax.transAxes + ScaledTranslation(0.27, -0.15, ax.figure.dpi_scale_trans)
-    style = {"arrowstyle": "-|>", "mutation_scale": 8, "color": _INK, "shrinkA": 0, "shrinkB": 0}
-    arrow = ax.annotate("", (1 + length, 0), (1, 0), corner, corner, arrowprops=style, annotation_clip=False)
-    text = f"length for {np.format_float_positional(flow, trim='-')}\nof the mass"
-    words = ax.annotate(text, (1, 0), (0, -5), corner, "offset points", va="top", size="x-small", annotation_clip=False)
-    has_colour_bar = any(each.colorbar for each in (*ax.images, *ax.collections))
-    for part in (arrow, words):
-        part.set_in_layout(not has_colour_bar)  # there is room under a colour bar, and the key must not push it away
+def _quietest_corner(places: FloatArray, sizes: FloatArray) -> tuple[int, int]:
+    """Return the corner of the unit square near which the arrows at these places carry the least mass."""
+
+    def mass_near(corner: tuple[int, int]) -> float:
+        is_near = (abs(places - corner) < [0.35, 0.2]).all(axis=1)
+        return sizes[is_near].sum()
+
+    return min(itertools.product((1, 0), (0, 1)), key=mass_near)
+
+
+def _draw_key(
+    ax: Axes, mass: float, length: float, corner: tuple[int, int], palette: Palette, font_size: float
+) -> None:
+    """Draw an arrow for this mass, whose `length` is a share of the frame's width.
+
+    The key lies inside the frame, like a legend, so that no layout can push a colour bar or other axes under it.
+    """
+    is_right, is_top = corner
+    inset = 0.7 * font_size
+    inset_across = -inset if is_right else inset
+    inset_up = -inset if is_top else inset
+
+    # The words have a blank first line, so that their box has room for the arrow.
+    arrow_up = inset_up + (-0.5 if is_top else 1.7) * font_size
+    arrow_coordinates = offset_copy(ax.transAxes, ax.figure.figure, inset_across, arrow_up, units="points")
+    tail = 1 - length if is_right else 0
+    arrow = ax.annotate(
+        "",
+        xy=(tail + length, is_top),
+        xytext=(tail, is_top),
+        xycoords=arrow_coordinates,
+        arrowprops={"arrowstyle": "-|>", "mutation_scale": 8, "color": palette.ink, "shrinkA": 0, "shrinkB": 0},
+        annotation_clip=False,
+        zorder=_ZORDER + 2,
+    )
+    words = ax.annotate(
+        f"\n{np.format_float_positional(mass, trim='-')} of the mass",
+        xy=corner,
+        xycoords="axes fraction",
+        xytext=(inset_across, inset_up),
+        textcoords="offset points",
+        horizontalalignment="right" if is_right else "left",
+        verticalalignment="top" if is_top else "bottom",
+        fontsize=font_size,
+        color=palette.ink,
+        bbox={"boxstyle": "round", "facecolor": palette.paper, "edgecolor": palette.faint_ink, "alpha": 0.9},
+        zorder=_ZORDER + 1,
+    )
+    arrow.set_in_layout(False)
+    words.set_in_layout(False)

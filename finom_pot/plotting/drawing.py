@@ -6,11 +6,14 @@ import numpy as np
 
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.geometry.geometry import Geometry
+from finom_pot.inputs.errors import warn_caller
 from finom_pot.plotting.description import Description
 from finom_pot.solvers.exact.solution import ExactSolution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_UNSERVED_PROJECTIONS = ("3d", "aitoff", "hammer", "lambert", "mollweide")
 
 
 def require_axes(ax: Any) -> None:
@@ -19,8 +22,15 @@ def require_axes(ax: Any) -> None:
         from matplotlib.axes import Axes
     except ImportError as error:
         raise ImportError("plot_transport needs Matplotlib. Install it with `pip install matplotlib`.") from error
-    if ax is not None and not isinstance(ax, Axes):
+    if ax is None:
+        return
+    if not isinstance(ax, Axes):
         raise BadTypeError(f"`ax` is a {type(ax).__name__}. Give one Matplotlib Axes, or None for a new figure.")
+    if ax.name in _UNSERVED_PROJECTIONS:
+        raise BadValueError(
+            f"`ax` has Matplotlib's projection {ax.name!r}, on which a transport cannot be drawn. Give plain axes, or "
+            "for a map, axes with a projection from Cartopy."
+        )
 
 
 def require_drawable(geometry: Geometry, batch_shape: tuple[int, ...]) -> None:
@@ -41,7 +51,8 @@ def require_drawable(geometry: Geometry, batch_shape: tuple[int, ...]) -> None:
 
 def draw_transport(ax: "Axes | None", solution: ExactSolution, description: Description) -> "Axes":
     """Draw a solution for one pair of weights of mass 1, and return the axes."""
-    from finom_pot.plotting import labels, line, surface
+    from finom_pot.plotting import labels, line, maps, surface
+    from finom_pot.plotting.lettering import lettering_for
     from finom_pot.plotting.scene import make_scene
 
     scene = make_scene(solution, description)
@@ -50,10 +61,18 @@ def draw_transport(ax: "Axes | None", solution: ExactSolution, description: Desc
         from matplotlib import pyplot  # which those who bring their own axes may not want loaded
 
         ax = pyplot.subplots(layout="compressed")[1]
+    lettering = lettering_for(ax)
     names = labels.legend_names(description.side_names)
     if len(scene.axes) == 1:
-        line.draw_line(ax, scene, names)
+        if maps.is_map(ax):
+            warn_caller(
+                "`ax` is a map, but mass moves along one axis only, so the picture is no map. Draw on axes without a "
+                'projection, or for places on the globe, give metric="great_circle".'
+            )
+        line.draw_line(ax, scene, names, lettering)
     else:
-        surface.draw_surface(ax, scene, names, owns_figure)
-    labels.write_labels(ax, scene, float(solution.values[0]), is_optimum=not solution.problem.rtol)
+        surface.draw_surface(ax, scene, names, lettering, owns_figure)
+    labels.write_title(ax, scene, float(solution.values[0]), is_optimum=not solution.problem.rtol, lettering=lettering)
+    if not maps.is_map(ax):  # whose ticks would be in the projection's coordinates
+        labels.label_axes(ax, scene)
     return ax

@@ -1,4 +1,6 @@
-"""The picture of a line or a circle: a above, b hanging below, and between them what is matched."""
+"""The picture of a line or a circle: a stands above, b hangs below, and lines between them join what is matched."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,89 +8,136 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from finom_pot.core.types import SIDES, FloatArray
+from finom_pot.plotting.lettering import Lettering
+from finom_pot.plotting.palette import Palette, palette_for
 from finom_pot.plotting.paths import box_around, copies_in_frame, frame_around
-from finom_pot.plotting.scene import COLOURS, Moves, Scene
+from finom_pot.plotting.scene import Moves, Scene
 
-_BAND = 0.35  # half the height of the band of matches, where the highest weight has a height of 1
+_BASELINE = 0.35  # Each side's distance from the middle of the picture. The highest bar has a height of 1.
+_SIGNS = 1, -1  # the direction in which each side's bars grow
 _MOST_MATCHES = 80
-_FEW_BINS = 60
-_COLUMNS = 2000  # finer than a printed page
+_MOST_BARS = 60
+_COLUMNS = 2000  # more than a printed page can resolve
 
 
-def _profile(scene: Scene, side: int) -> tuple[FloatArray, FloatArray, float]:
-    """Return ascending nodes, their masses, and the bins' width, which is 0 for peaks. Many samples are binned."""
+@dataclass(frozen=True, kw_only=True)
+class _Profile:
+    """One side's masses along the line."""
+
+    nodes: FloatArray  # ascending
+    masses: FloatArray
+    bin_width: float  # 0 for separate peaks
+
+
+def _profile(scene: Scene, side: int) -> _Profile:
+    """Take even nodes for a histogram, many equal weights for samples to be binned, and all else for peaks."""
     points, weights = scene.points[side][:, 0], scene.weights[side]
     nodes, places = np.unique(points, return_inverse=True)
+    masses = np.bincount(places, weights).astype(float)
     gaps = np.diff(nodes)
     if nodes.size > 2 and gaps.max() < 1.1 * gaps.min():
-        return nodes, np.bincount(places, weights).astype(float), gaps.mean()
-    if nodes.size > _FEW_BINS and weights.min() == weights.max():
-        count = int(np.clip(np.sqrt(min(map(len, scene.points))) * 1.5, 20, _FEW_BINS))
-        masses, edges = np.histogram(
-            points, np.histogram_bin_edges(np.concatenate(scene.points), count), weights=weights
-        )
-        return (edges[1:] + edges[:-1]) / 2, masses, edges[1] - edges[0]
-    return nodes, np.bincount(places, weights).astype(float), 0.0
+        return _Profile(nodes=nodes, masses=masses, bin_width=gaps.mean())
+    if nodes.size > _MOST_BARS and weights.min() == weights.max():
+        fewest_points = min(len(each) for each in scene.points)
+        bins = int(np.clip(1.5 * np.sqrt(fewest_points), 20, _MOST_BARS))
+        edges = np.histogram_bin_edges(np.concatenate(scene.points), bins)
+        masses = np.histogram(points, edges, weights=weights)[0]
+        return _Profile(nodes=(edges[1:] + edges[:-1]) / 2, masses=masses, bin_width=edges[1] - edges[0])
+    return _Profile(nodes=nodes, masses=masses, bin_width=0.0)
 
 
-def _draw_profile(ax: Axes, nodes: FloatArray, heights: FloatArray, width: float, side: int, name: str) -> None:
-    """Draw bars for a few bins, a filled curve for many, and stems for peaks."""
-    sign, style = 1 - 2 * side, {"color": COLOURS[side], "label": name}
-    if nodes.size > 2 * _COLUMNS:  # keep the highest in each column, which is all that would show
-        columns = ((nodes - nodes[0]) / np.ptp(nodes) * _COLUMNS).astype(int)
-        highest = np.lexsort((heights, columns))[np.flatnonzero(np.diff(columns, append=-1))]
-        nodes, heights = nodes[highest], heights[highest]
-    if not width:
-        thickness = np.clip(60 / nodes.size, 0.8, 4)
-        ax.vlines(nodes, sign * _BAND, sign * (_BAND + heights), linewidth=thickness, **style)
-    elif nodes.size <= _FEW_BINS:
-        ax.bar(nodes, sign * heights, 0.85 * width, sign * _BAND, **style)
+def _profiles(scene: Scene) -> list[_Profile]:
+    """If one side has peaks, a few nodes of the other are peaks too, even if they are evenly spaced."""
+    profiles = [_profile(scene, side) for side in SIDES]
+    if all(profile.bin_width for profile in profiles):
+        return profiles
+    return [replace(each, bin_width=0.0) if each.nodes.size <= _MOST_BARS else each for each in profiles]
+
+
+def _thinned(profile: _Profile) -> _Profile:
+    """Of very many nodes, keep the heaviest in each column of the picture, which is all that would show."""
+    nodes, masses = profile.nodes, profile.masses
+    if nodes.size <= 2 * _COLUMNS:
+        return profile
+    columns = ((nodes - nodes[0]) / np.ptp(nodes) * _COLUMNS).astype(int)
+    by_column_and_mass = np.lexsort((masses, columns))
+    last_of_each_column = np.flatnonzero(np.diff(columns, append=-1))
+    heaviest = by_column_and_mass[last_of_each_column]
+    return replace(profile, nodes=nodes[heaviest], masses=masses[heaviest])
+
+
+def _draw_profile(ax: Axes, profile: _Profile, height_per_mass: float, colour: str, name: str) -> None:
+    """Draw stems for peaks, bars for a few bins, and a filled curve for many. A negative height hangs down."""
+    profile = _thinned(profile)
+    nodes, heights = profile.nodes, height_per_mass * profile.masses
+    base = np.sign(height_per_mass) * _BASELINE
+    if not profile.bin_width:
+        ax.vlines(nodes, base, base + heights, linewidth=np.clip(60 / nodes.size, 0.8, 4), color=colour, label=name)
+    elif nodes.size <= _MOST_BARS:
+        ax.bar(nodes, heights, 0.85 * profile.bin_width, base, color=colour, label=name)
     else:
-        ax.fill_between(nodes, sign * _BAND, sign * (_BAND + heights), linewidth=0.6, **style)
+        ax.fill_between(nodes, base, base + heights, linewidth=0.6, color=colour, label=name)
+    ax.axhline(base, color="0.6", linewidth=0.5, zorder=0.8)
 
 
-def _representatives(moves: Moves) -> Moves:
-    """Of many matches, return those at evenly spaced quantiles, each with the mass that it stands for."""
-    if moves.masses.size <= _MOST_MATCHES:
-        return moves
+def _at_quantiles(moves: Moves) -> Moves:
+    """Return the matches at evenly spaced quantiles, each with the mass that it stands for."""
     order = np.lexsort((moves.ends[:, 0], moves.starts[:, 0]))
     quantiles = (np.arange(_MOST_MATCHES) + 0.5) / _MOST_MATCHES
-    chosen, counts = np.unique(order[np.searchsorted(np.cumsum(moves.masses[order]), quantiles)], return_counts=True)
-    return moves.select(chosen)._replace(masses=counts / _MOST_MATCHES)
+    found = order[np.searchsorted(np.cumsum(moves.masses[order]), quantiles)]
+    chosen, counts = np.unique(found, return_counts=True)
+    return replace(moves.select(chosen), masses=counts / _MOST_MATCHES)
 
 
-def _draw_matches(ax: Axes, scene: Scene, frame: FloatArray) -> None:
-    """Join each source to its targets, by a line as wide as the mass. It is paler if the mass stays put."""
-    moves, segments, widths, colours = _representatives(scene.moves), [], [], []
+def _draw_matches(ax: Axes, scene: Scene, frame: FloatArray, palette: Palette, lettering: Lettering) -> None:
+    """Join each source to its targets, by a line as wide as the mass. It is fainter if the mass stays put."""
+    moves = scene.moves
+    if len(moves) > _MOST_MATCHES:
+        moves = _at_quantiles(moves)
+        note = f"The thinnest line carries 1/{_MOST_MATCHES} of the mass."
+        size = lettering.size("x-small")
+        ax.annotate(note, (0, 0), (4, 4), "axes fraction", "offset points", color=palette.soft_ink, fontsize=size)
+
     width_per_mass = min(45, 5 / moves.masses.max())
-    for start, end, mass in zip(*moves, strict=True):
+    segments, widths, colours = [], [], []
+    for start, end, mass in zip(moves.starts, moves.ends, moves.masses, strict=True):
         for copy in copies_in_frame(scene, np.array([start, end]), frame):
-            segments.append(np.column_stack([copy, [_BAND, -_BAND]]))
+            segments.append(np.column_stack([copy, [_BASELINE, -_BASELINE]]))
             widths.append(max(width_per_mass * mass, 0.2))
-            colours.append("0.8" if start == end else "0.35")
+            colours.append(palette.faint_ink if start == end else palette.soft_ink)
     lines = LineCollection(segments, linewidths=widths, colors=colours, capstyle="round", zorder=0.5)
     ax.add_collection(lines, autolim=False)
-    if scene.moves.masses.size > _MOST_MATCHES:
-        note = f"The thinnest line carries 1/{_MOST_MATCHES} of the mass."
-        ax.annotate(note, (0, 0), (4, 4), "axes fraction", "offset points", color="0.35", fontsize="x-small")
 
 
-def draw_line(ax: Axes, scene: Scene, names: tuple[str, str]) -> None:
-    profiles, box = [_profile(scene, side) for side in SIDES], box_around(scene)
-    highest, ticks, labels = max(masses.max() for _, masses, _ in profiles), [], []
-    has_peaks = not all(width for _, _, width in profiles)
-    for side, (nodes, masses, width) in enumerate(profiles):
-        width = 0 if has_peaks and nodes.size <= _FEW_BINS else width  # evenly spaced peaks are still peaks
-        top = highest if masses.max() > highest / 4 else masses.max()  # a far lower side gets its own scale
-        _draw_profile(ax, nodes, masses / top, width, side, names[side])
-        ax.axhline((1 - 2 * side) * _BAND, color="0.6", linewidth=0.5, zorder=0.8)
-        box[0] = min(box[0, 0], nodes[0] - width / 2), max(box[0, 1], nodes[-1] + width / 2)
-        levels = [level for level in MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, top) if level <= 1.1 * top]
-        ticks += [(1 - 2 * side) * (_BAND + level / top) for level in levels]
-        labels += [f"{level:g}" for level in levels]
-    frame = frame_around(scene, box)
-    _draw_matches(ax, scene, frame)
+def draw_line(ax: Axes, scene: Scene, names: tuple[str, str], lettering: Lettering) -> None:
+    palette = palette_for(ax)
+    profiles = _profiles(scene)
+    heaviest = max(profile.masses.max() for profile in profiles)
+    low, high = box_around(scene)[0]
+    ticks, labels = [], []
+    for side, profile in enumerate(profiles):
+        # Both sides have one scale, unless this one would be far lower than the other.
+        full_mass = heaviest if profile.masses.max() > heaviest / 4 else profile.masses.max()
+        _draw_profile(ax, profile, _SIGNS[side] / full_mass, palette.sides[side], names[side])
+        low = min(low, profile.nodes[0] - profile.bin_width / 2)
+        high = max(high, profile.nodes[-1] + profile.bin_width / 2)
+        for mass in MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, full_mass):
+            if mass <= 1.1 * full_mass:
+                ticks.append(_SIGNS[side] * (_BASELINE + mass / full_mass))
+                labels.append(f"{mass:g}")
+
+    frame = frame_around(scene, np.array([[low, high]]))
+    _draw_matches(ax, scene, frame, palette, lettering)
     ax.set_yticks(ticks, labels)
-    ax.set(xlim=frame[0], ylim=(-_BAND - 1.12, _BAND + 1.12), ylabel="share of the mass")
-    handles = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-    ax.legend([handles[name] for name in names], names, loc="best", frameon=False)
+    ax.set(xlim=frame[0], ylim=(-_BASELINE - 1.12, _BASELINE + 1.12), ylabel="share of the mass")
+
+    handles, handle_names = ax.get_legend_handles_labels()
+    by_name = dict(zip(handle_names, handles, strict=True))
+    ax.legend(
+        [by_name[name] for name in names],
+        names,
+        loc="best",
+        frameon=False,
+        labelcolor=palette.ink,
+        fontsize=lettering.legend_size,
+    )

@@ -1,12 +1,16 @@
-"""The way that mass takes through a picture, and the frame that holds it."""
+"""The way that mass takes through a scene, and the frame that holds it.
+
+A box or a frame has the shape (axes, 2): the lowest and the highest coordinate on each axis.
+"""
 
 import itertools
-import math
 
 import numpy as np
 
 from finom_pot.core.types import FloatArray
 from finom_pot.plotting.scene import Moves, Scene
+
+_MARGIN = 0.05  # around the points, as a share of their span
 
 
 def unit_vectors(points: FloatArray) -> FloatArray:
@@ -20,14 +24,23 @@ def unit_vectors(points: FloatArray) -> FloatArray:
 def _on_great_circles(moves: Moves, shares: FloatArray) -> FloatArray:
     start, end = unit_vectors(moves.starts), unit_vectors(moves.ends)
     cosine = np.sum(start * end, axis=1, keepdims=True)
-    heading = end - cosine * start
-    sine = np.linalg.norm(heading, axis=1, keepdims=True)
-    north = unit_vectors(moves.starts + np.array([0, 90]))  # between opposite points, any heading is as short
+    towards_end = end - cosine * start
+    sine = np.linalg.norm(towards_end, axis=1, keepdims=True)
+
+    # Between opposite points every heading is equally short, so the path goes north, or from the north pole, south.
+    quarter_turn = np.where(moves.starts[:, 1:] < 90, [0, 90], [0, -90])
+    along_meridian = unit_vectors(moves.starts + quarter_turn)
+    heading = np.where(sine > 1e-12, towards_end / sine, along_meridian)
+
     angle = shares * np.arctan2(sine, cosine)
-    x, y, z = (np.cos(angle) * start + np.sin(angle) * np.where(sine > 1e-12, heading / sine, north)).T
-    longitude, latitude = np.rad2deg([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+    x, y, z = (np.cos(angle) * start + np.sin(angle) * heading).T
+    longitude = np.rad2deg(np.arctan2(y, x))
+    latitude = np.rad2deg(np.arctan2(z, np.hypot(x, y)))
+
+    # Keep the longitude continuous along the path, even beyond 180 degrees.
     halfway = (moves.starts[:, 0] + moves.ends[:, 0]) / 2
-    return np.column_stack([longitude - 360 * np.round((longitude - halfway) / 360), latitude])
+    longitude -= 360 * np.round((longitude - halfway) / 360)
+    return np.column_stack([longitude, latitude])
 
 
 def positions(scene: Scene, moves: Moves, shares: FloatArray | float) -> FloatArray:
@@ -38,47 +51,65 @@ def positions(scene: Scene, moves: Moves, shares: FloatArray | float) -> FloatAr
     return moves.starts + shares * (moves.ends - moves.starts)
 
 
+def paths_of(scene: Scene, moves: Moves, vertices: int) -> FloatArray:
+    """Return evenly spaced places along each move, in the shape (moves, vertices, axes)."""
+    return np.stack([positions(scene, moves, share) for share in np.linspace(0, 1, vertices)], axis=1)
+
+
 def travelling(scene: Scene) -> Moves:
     """Return the moves without the mass that stays put. A move from or to a pole follows its other end's meridian."""
-    starts, ends, masses = scene.moves
+    starts, ends = scene.moves.starts.copy(), scene.moves.ends.copy()
     if scene.on_sphere:
-        starts, ends = starts.copy(), ends.copy()
         for own, other in ((starts, ends), (ends, starts)):
-            np.copyto(own[:, 0], other[:, 0], where=abs(own[:, 1]) == 90)
-    return Moves(starts, ends, masses).select((starts != ends).any(axis=1))
-
-
-def frame_around(scene: Scene, box: FloatArray) -> FloatArray:
-    """Widen a box of shape (axes, 2) to hold every path: to a whole period, if mass leaves by one side."""
-    frame, moves = box.copy(), travelling(scene)
-    for k, (axis, (low, high)) in enumerate(zip(scene.axes, box, strict=True)):
-        if axis.period < math.inf and np.any((moves.ends[:, k] < low) | (moves.ends[:, k] > high)):
-            frame[k] = (low + high - axis.period) / 2, (low + high + axis.period) / 2
-    if scene.on_sphere:
-        if moves.masses.size and abs(frame[1]).min() < 90:  # great circles bulge towards the poles
-            reached = np.concatenate([positions(scene, moves, share)[:, 1] for share in np.arange(1, 8) / 8])
-            margin = 0.03 * np.ptp(reached)
-            below, above = reached.min() < frame[1, 0], reached.max() > frame[1, 1]
-            frame[1] = np.where([below, above], [reached.min() - margin, reached.max() + margin], frame[1])
-        frame[1] = frame[1].clip(-90, 90)
-    return frame
+            at_pole = abs(own[:, 1]) == 90
+            own[at_pole, 0] = other[at_pole, 0]
+    return Moves(starts=starts, ends=ends, masses=scene.moves.masses).select((starts != ends).any(axis=1))
 
 
 def box_around(scene: Scene) -> FloatArray:
-    """Return the lowest and highest coordinate of all points on each axis, with a margin."""
+    """Return the box that holds all points, with a margin."""
     points = np.concatenate(scene.points)
     spans = np.ptp(points, axis=0)
-    margins = 0.05 * np.where(spans > 0, spans, 5 * spans.max() or 10)
-    margins = np.minimum(margins, ([axis.period for axis in scene.axes] - spans) / 2)
+    nominal_span = 5 * spans.max() if spans.any() else 10  # for an axis on which all points agree
+    margins = _MARGIN * np.where(spans > 0, spans, nominal_span)
+    periods = np.array([axis.period for axis in scene.axes])
+    margins = np.minimum(margins, (periods - spans) / 2)
     return np.column_stack([points.min(axis=0) - margins, points.max(axis=0) + margins])
 
 
+def _latitudes_around(scene: Scene, moves: Moves, south: float, north: float) -> tuple[float, float]:
+    """Widen a range of latitudes to hold the great circles, which bulge towards the poles."""
+    if len(moves) and (south > -90 or north < 90):
+        reached = np.concatenate([positions(scene, moves, share)[:, 1] for share in np.arange(1, 8) / 8])
+        margin = 0.03 * np.ptp(reached)
+        if reached.min() < south:
+            south = reached.min() - margin
+        if reached.max() > north:
+            north = reached.max() + margin
+    return max(south, -90), min(north, 90)
+
+
+def frame_around(scene: Scene, box: FloatArray) -> FloatArray:
+    """Widen a box to hold every path. If mass leaves by one edge of an axis that wraps, that takes a whole period."""
+    frame = box.copy()
+    moves = travelling(scene)
+    for k, axis in enumerate(scene.axes):
+        low, high = box[k]
+        if axis.wraps and np.any((moves.ends[:, k] < low) | (moves.ends[:, k] > high)):
+            frame[k] = (low + high - axis.period) / 2, (low + high + axis.period) / 2
+    if scene.on_sphere:
+        frame[1] = _latitudes_around(scene, moves, *frame[1])
+    return frame
+
+
 def copies_in_frame(scene: Scene, path: FloatArray, frame: FloatArray) -> list[FloatArray]:
-    """Return a path of shape (vertices, axes), and a copy for each edge of a period by which it comes back in."""
-    shifts = [
-        [0.0] + [axis.period] * bool(values.min() < low) + [-axis.period] * bool(values.max() > high)
-        if axis.period < math.inf
-        else [0.0]
-        for axis, values, (low, high) in zip(scene.axes, path.T, frame, strict=True)
-    ]
-    return [path + shift for shift in itertools.product(*shifts)]
+    """Return a path of shape (vertices, axes), and a shifted copy for each edge of the frame by which it comes back."""
+    shifts_by_axis = []
+    for axis, values, (low, high) in zip(scene.axes, path.T, frame, strict=True):
+        shifts = [0.0]
+        if axis.wraps and values.min() < low:
+            shifts.append(axis.period)
+        if axis.wraps and values.max() > high:
+            shifts.append(-axis.period)
+        shifts_by_axis.append(shifts)
+    return [path + shift for shift in itertools.product(*shifts_by_axis)]
