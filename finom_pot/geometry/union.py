@@ -34,7 +34,10 @@ def count_nodes(grids: tuple[Grid, Grid]) -> int:
 def _united(
     first: FloatArray, second: FloatArray, period: float
 ) -> tuple[FloatArray, IntArray | None, IntArray | None]:
-    """Return two axes' distinct nodes within one period, and each axis's places among them, or None if it is them."""
+    """Return the distinct nodes of two axes within one period, and for each axis the indices of its own among them.
+
+    The indices are None if both axes already equal the result.
+    """
     is_shared = first is second or (first.size == second.size and not np.count_nonzero(first != second))
     if is_shared and first.item(-1) - first.item(0) < period and not np.count_nonzero(first[1:] == first[:-1]):
         return np.ascontiguousarray(first), None, None

@@ -13,11 +13,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from finom_pot.core.flow import FlowGrid
 from finom_pot.core.laplacian import Cholesky, add_laplacian_product
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.linear.conjugate_gradients import Limits, LinearSolution, conjugate_gradients, dot
+from finom_pot.linear.edge_weights import nodes_of, plan_conductances, sum_at_nodes
 from finom_pot.linear.hessian import TINY, Hessian, ScaledHessian
-from finom_pot.linear.joint_grid import JointGrid
 
 # The preconditioner damps each node by at least this share of its mass, so that it does not magnify rounding too much.
 _LEAST_PRECONDITIONER_DAMPING = 1e-12
@@ -50,26 +51,26 @@ def _edge_damping(conductance: FloatArray, mass: FloatArray) -> tuple[FloatArray
 class EdgeDampedHessian:
     """A Hessian, plus `stiffness` times the Laplacian whose edge weights are those of `_edge_damping`.
 
-    Its unknowns are all the nodes of the joint grid. The Hessian acts on those that hold the target's points.
+    Its unknowns are all the nodes of the union grid. The Hessian acts on those that hold the target's points.
     The Laplacian of `conductance`, plus diag(`node_damping`), is a sparse approximation of the whole matrix.
     """
 
-    def __init__(self, hessian: Hessian, grid: JointGrid, stiffness: float) -> None:
+    def __init__(self, hessian: Hessian, union: FlowGrid, stiffness: float) -> None:
         kernel, columns = hessian.kernel, hessian.columns
-        self.grid = grid
+        self.union = union
         self._scaled = ScaledHessian(hessian)
-        self._node_of_slot = kernel.pack(TARGET, grid.nodes[TARGET].astype(np.float64)).astype(np.int64)
+        self._node_of_slot = kernel.pack(TARGET, nodes_of(union, TARGET).astype(np.float64)).astype(np.int64)
 
-        self.conductance = grid.conductances(kernel.coupling(hessian.log_u, hessian.log_v))
-        mass = (grid.sums(SOURCE, np.exp(hessian.log_rows)) + grid.sums(TARGET, columns)) / 2
+        self.conductance = plan_conductances(union, kernel.coupling(hessian.log_u, hessian.log_v))
+        mass = (sum_at_nodes(union, SOURCE, np.exp(hessian.log_rows)) + sum_at_nodes(union, TARGET, columns)) / 2
         self._edge_damping, damping_sums = _edge_damping(self.conductance, mass.reshape(self.conductance.shape[1:]))
         self._edge_damping *= stiffness
         self.conductance += self._edge_damping
 
-        diagonal = grid.sums(TARGET, columns + hessian.damping) + stiffness * damping_sums
+        diagonal = sum_at_nodes(union, TARGET, columns + hessian.damping) + stiffness * damping_sums
         self.inverse_diagonal = 1 / np.maximum(diagonal, TINY)
         share_of_mass = hessian.relaxation / (1 + hessian.relaxation) + _LEAST_PRECONDITIONER_DAMPING
-        self.node_damping = grid.sums(TARGET, hessian.damping + share_of_mass * columns)
+        self.node_damping = sum_at_nodes(union, TARGET, hessian.damping + share_of_mass * columns)
 
     def product(self, vector: FloatArray) -> FloatArray:
         root = self._scaled.root
@@ -97,9 +98,9 @@ class EdgeSystem:
 
     def solve(self, right_side: FloatArray, limits: Limits) -> LinearSolution:
         """Solve for a right-hand side on the target's points, and return the solution at those points."""
-        grid = self._matrix.grid
-        solution = conjugate_gradients(self, grid.sums(TARGET, right_side), limits)
-        return LinearSolution(values=solution.values[grid.nodes[TARGET]], converged=solution.converged)
+        union = self._matrix.union
+        solution = conjugate_gradients(self, sum_at_nodes(union, TARGET, right_side), limits)
+        return LinearSolution(values=solution.values[nodes_of(union, TARGET)], converged=solution.converged)
 
 
 class ConstrainedEdgeSystem:
@@ -148,7 +149,7 @@ class ConstrainedEdgeSystem:
 
     def solve(self, right_sides: FloatArray, limits: Limits) -> LinearSolution:
         """Solve for right-hand sides on the target's points, and return the solution at those points."""
-        grid = self._matrices[0].grid
-        residual = self._as_residual(np.stack([grid.sums(TARGET, row) for row in right_sides]))
+        union = self._matrices[0].union
+        residual = self._as_residual(np.stack([sum_at_nodes(union, TARGET, row) for row in right_sides]))
         solution = conjugate_gradients(self, residual, limits)
-        return LinearSolution(values=solution.values[:, grid.nodes[TARGET]], converged=solution.converged)
+        return LinearSolution(values=solution.values[:, nodes_of(union, TARGET)], converged=solution.converged)

@@ -10,24 +10,43 @@
 
 from collections.abc import Sequence
 
+from finom_pot.core.flow import FlowGrid
+from finom_pot.core.laplacian import MOST_EDGES
+from finom_pot.core.machine.system import machine_bytes
 from finom_pot.core.types import TARGET, FloatArray
+from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.linear.conjugate_gradients import Limits, LinearSolution
 from finom_pot.linear.edge_system import ConstrainedEdgeSystem, EdgeDampedHessian, EdgeSystem
 from finom_pot.linear.elimination import solve_by_elimination
 from finom_pot.linear.hessian import Hessian
-from finom_pot.linear.joint_grid import JointGrid, joint_grid_if_affordable
 from finom_pot.linear.multigrid_system import ConstrainedMultigridSystem, MultigridCache, MultigridSystem
 
+# The systems on edges work on the union grid. It may have this many nodes for each cell of the two sides' own grids,
+# which is enough for two interleaved grids of three axes.
+_MOST_UNION_NODES_PER_CELL = 4
+# The memory that one plan's system on edges takes, with its factorisation.
+_BYTES_PER_NODE = 150
+_BYTES_PER_EDGE = 80
 
-def _largest_mean_spacing(kernel: Kernel) -> float:
+
+def _union_grid_is_affordable(geometry: GridGeometry, plans: int) -> bool:
+    """Whether the union grid is not much larger than the two sides', and the plans' systems fit in half the memory."""
+    nodes = geometry.union_size()
+    edges = nodes * len(geometry.active_axes)
+    if nodes > _MOST_UNION_NODES_PER_CELL * geometry.cell_count or edges > MOST_EDGES:
+        return False
+    return plans * (_BYTES_PER_NODE * nodes + _BYTES_PER_EDGE * edges) <= machine_bytes() / 2
+
+
+def _largest_mean_spacing(geometry: GridGeometry) -> float:
     """Return the largest mean distance between neighbours on any axis of either grid, in the units of the cost."""
     largest = 0.0
-    for grid in kernel.geometry.grids:
+    for grid in geometry.grids:
         for nodes in grid.axes:
             if nodes.size > 1:
                 largest = max(largest, (nodes[-1] - nodes[0]) / (nodes.size - 1))
-    return kernel.geometry.scale * largest
+    return geometry.scale * largest
 
 
 class LinearSolver:
@@ -44,22 +63,23 @@ class LinearSolver:
         self._can_eliminate = plans == 1 and len(geometry.active_axes) == 1
         self._is_small = geometry.shape[TARGET] < multigrid_from
         self._multigrids = [MultigridCache() for _ in range(plans)]
-        self.edge_grid: JointGrid | None = None  # None if this solver never damps edges
-        if not self._can_eliminate and kernel.reg < edges_below * _largest_mean_spacing(kernel):
-            self.edge_grid = joint_grid_if_affordable(geometry, plans)
+        self.union_grid: FlowGrid | None = None  # the grid whose edges can be damped, or None if they never are
+        is_below_spacing = kernel.reg < edges_below * _largest_mean_spacing(geometry)
+        if is_below_spacing and not self._can_eliminate and _union_grid_is_affordable(geometry, plans):
+            self.union_grid = geometry.union_grid()
 
     def solve(
         self, hessian: Hessian, right_side: FloatArray, limits: Limits, *, edge_stiffness: float | None
     ) -> LinearSolution:
         """Solve hessian x = right_side.
 
-        If there is an `edge_grid`, a number for `edge_stiffness` selects the system on its edges, and damps them by
+        If there is a `union_grid`, a number for `edge_stiffness` selects the system on its edges, and damps them by
         that much. Zero leaves the matrix as it is, and changes only the preconditioner.
         """
         if self._can_eliminate:
             return solve_by_elimination(hessian, right_side)
-        if self.edge_grid is not None and edge_stiffness is not None:
-            matrix = EdgeDampedHessian(hessian, self.edge_grid, edge_stiffness)
+        if self.union_grid is not None and edge_stiffness is not None:
+            matrix = EdgeDampedHessian(hessian, self.union_grid, edge_stiffness)
             return EdgeSystem(matrix).solve(right_side, limits)
         cache = None if self._is_small else self._multigrids[0]
         return MultigridSystem(hessian, cache).solve(right_side, limits)
@@ -77,8 +97,8 @@ class LinearSolver:
 
         The weights w sum to 1. `edge_stiffness` is as for `solve`.
         """
-        if self.edge_grid is not None and edge_stiffness is not None:
-            matrices = [EdgeDampedHessian(hessian, self.edge_grid, edge_stiffness) for hessian in hessians]
+        if self.union_grid is not None and edge_stiffness is not None:
+            matrices = [EdgeDampedHessian(hessian, self.union_grid, edge_stiffness) for hessian in hessians]
             return ConstrainedEdgeSystem(matrices, w).solve(right_sides, limits)
         # These iterations run in Python and are costly at any size, so even a small grid repays its multigrid.
         systems = [MultigridSystem(hessian, cache) for hessian, cache in zip(hessians, self._multigrids, strict=True)]

@@ -24,7 +24,7 @@ LIMITS = Limits(tolerance=1e-12, most_products=1000)
 @pytest.fixture
 def any_union_grid(monkeypatch):
     """Lets the systems on edges run between two grids that share no node."""
-    monkeypatch.setattr("finom_pot.linear.joint_grid._MOST_GROWTH", np.inf)
+    monkeypatch.setattr("finom_pot.linear.solver._MOST_UNION_NODES_PER_CELL", np.inf)
 
 
 def hessian_and_matrix(a, b, M, reg, relaxation):
@@ -95,16 +95,16 @@ def solver_for(M, reg, plans=1):
 
 def test_edges_are_damped_only_below_the_spacing():
     M = fp.GridCost.from_shape((5, 6), spacing=2.0)
-    assert solver_for(M, 0.47).edge_grid is not None
-    assert solver_for(M, 0.49).edge_grid is None
+    assert solver_for(M, 0.47).union_grid is not None
+    assert solver_for(M, 0.49).union_grid is None
 
 
 def test_on_a_line_only_a_barycenter_damps_edges():
     M = fp.GridCost.from_shape((9,))
-    assert solver_for(M, 0.01).edge_grid is None
-    assert solver_for(M, 0.01, plans=2).edge_grid is not None
+    assert solver_for(M, 0.01).union_grid is None
+    assert solver_for(M, 0.01, plans=2).union_grid is not None
 
 
 def test_edges_are_not_damped_between_grids_that_cross():
     long, short = np.arange(300.0), np.array([0.5, 200.5])
-    assert solver_for(fp.GridCost((long, short), (short, long)), 0.01).edge_grid is None
+    assert solver_for(fp.GridCost((long, short), (short, long)), 0.01).union_grid is None

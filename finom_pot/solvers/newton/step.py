@@ -61,13 +61,14 @@ class NewtonStepper:
     ) -> FloatArray:
         """Damp the nodes until a linear solve or a stage proves slow, and the edges for the rest of the run."""
         limits = Limits(tolerance=tolerance, most_products=_MOST_PRODUCTS)
-        edge_grid = objective.linear_solver.edge_grid
-        if edge_grid is None:
+        union_grid = objective.linear_solver.union_grid
+        if union_grid is None:
             return objective.direction(iterate, Damping(radius=self._radius), limits).values
 
         if not self._damps_edges and number <= self._route.edges_after_steps:
-            # Where the edges' grid is larger than either side's, a solve on it needs more products, and dearer ones.
-            products = int(self._route.edges_after_products * edge_grid.growth**2)
+            # Where the union grid is larger than either side's, a solve on its edges needs more and dearer products.
+            growth = union_grid.size / max(math.prod(grid.cell_shape) for grid in objective.kernel.geometry.grids)
+            products = int(self._route.edges_after_products * growth**2)
             short_limits = Limits(tolerance=tolerance, most_products=min(products, _MOST_PRODUCTS))
             direction = objective.direction(iterate, Damping(radius=self._radius), short_limits)
             if direction.converged:
