@@ -18,6 +18,7 @@ LAYERS = [
     "solvers",
     "autodiff",
     "request",
+    "running",
     "results",
     "plotting",
     "api",

@@ -8,14 +8,18 @@ from finom_pot.request.methods import BARYCENTER_METHODS
 from finom_pot.request.options import Options, read_options
 from finom_pot.request.stacks import read_barycenter
 from finom_pot.request.terms import Terms
-from finom_pot.results.barycenter import barycenter_result
+from finom_pot.results.barycenter import barycenter_log, barycenter_of
+from finom_pot.running.run import Run
+from finom_pot.running.settings import settings_of
 
 
 def _average(A: Any, M: Any, reg: Any, weights: Any, options: Options, *, debiased: bool) -> Any:
     terms = Terms(scalars.positive_number(reg, "reg"), options.threads, debiased=debiased)
-    result = barycenter_result(read_barycenter(A, M, weights, terms), options)
+    run = Run(read_barycenter(A, M, weights, terms), settings_of(options))
     options.warn_of_keywords()
-    return result
+    if options.log:
+        return barycenter_of(run), barycenter_log(run, options.named.log_keys)
+    return barycenter_of(run)
 
 
 @entry_point

@@ -1,8 +1,8 @@
 """The mirror of `ot.solve_batch`."""
 
-from typing import Any
+from __future__ import annotations
 
-from ot.utils import OTResult
+from typing import TYPE_CHECKING, Any
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.inputs import scalars, tracing
@@ -13,7 +13,11 @@ from finom_pot.request.request import make_request, read_arrays
 from finom_pot.request.stacks import read_one_cost
 from finom_pot.request.terms import read_terms
 from finom_pot.request.weights import FIRST
-from finom_pot.results.ot_result import ot_result
+from finom_pot.running.run import Run
+from finom_pot.running.settings import settings_of
+
+if TYPE_CHECKING:
+    from ot.utils import OTResult
 
 
 @entry_point
@@ -106,8 +110,11 @@ def solve_batch_w1_grid(
     >>> fp.solve_batch_w1_grid(M, 0.5, [a, b], b, debias=True).value.round(6).tolist()
     [0.844058, 0.0]
     """
-    detach, methods = read_is_detached(grad), BATCH_METHODS if unbalanced is None else UNBALANCED_BATCH_METHODS
-    warn = scalars.tolerance(tol, "tol") > 0  # or else a fixed number of steps is asked for
+    from finom_pot.results.ot_result import ot_result  # which imports POT
+
+    detach = read_is_detached(grad)
+    methods = BATCH_METHODS if unbalanced is None else UNBALANCED_BATCH_METHODS
+    warn = scalars.tolerance(tol, "tol") > 0  # a threshold of 0 asks for a fixed number of steps
     options = read_options(
         method, max_iter, tol, False, False, warn, {"n_threads": n_threads}, methods, ("max_iter", "tol")
     )
@@ -117,4 +124,5 @@ def solve_batch_w1_grid(
         request = make_request(read_arrays(a, b, cost, terms.reg, FIRST), terms, least_pairs=count, is_kept=True)
     if not terms.reg and options.named.method.iterates != "any":
         raise BadValueError(f"`method` = {method!r} needs a positive `reg`. Give one, or leave `method` out.")
-    return ot_result(request, options, detach)
+    run = Run(request, settings_of(options, keeps_plans=True))
+    return ot_result(run, detach)

@@ -9,8 +9,9 @@ from finom_pot.request.options import read_options
 from finom_pot.request.request import make_request, read_arrays
 from finom_pot.request.terms import Terms
 from finom_pot.request.weights import LAST
-from finom_pot.results.logs import make_log
-from finom_pot.results.solving import outcome_of
+from finom_pot.results.logs import entropic_log
+from finom_pot.running.run import Run
+from finom_pot.running.settings import settings_of
 
 
 @entry_point
@@ -84,9 +85,8 @@ def sinkhorn_divergence_w1_grid(
     options = read_options(method, numItermax, stopThr, verbose, log, warn, kwargs)
     terms = Terms(scalars.positive_number(reg, "reg"), options.threads, debiased=True)
     request = make_request(read_arrays(a, b, M, terms.reg, LAST), terms)
-    outcome = outcome_of(request, options)
+    run = Run(request, settings_of(options))
     options.warn_of_keywords()
-    if not options.log:
-        return outcome.value(DIVERGENCE)
-    entries = make_log(request, outcome.solution.plans(), ("err", "niter"))
-    return outcome.value(DIVERGENCE), entries | {"converged": outcome.solution.converged}
+    if options.log:
+        return run.value(DIVERGENCE), entropic_log(run, ("err", "niter"))
+    return run.value(DIVERGENCE)

@@ -10,9 +10,11 @@ from finom_pot.request.parameters import read_rtol
 from finom_pot.request.request import Request, make_request, read_arrays
 from finom_pot.request.terms import Terms
 from finom_pot.request.weights import LAST
-from finom_pot.results.logs import exact_logs, exact_result
+from finom_pot.results.logs import exact_logs
 from finom_pot.results.plans import exact_plan
-from finom_pot.results.solving import exact_outcome
+from finom_pot.results.values import exact_numbers
+from finom_pot.running.run import Run
+from finom_pot.running.settings import Settings
 
 _IF_MASSES_DIFFER = ', or use solve_w1_grid with `unbalanced` and unbalanced_type="TV"'
 
@@ -106,12 +108,14 @@ def emd_w1_grid(
     >>> log["flow"][0].round(6).tolist()
     [0.4, 0.4]
     """
-    log, centred = scalars.flag(log, "log"), scalars.flag(center_dual, "center_dual")
+    log = scalars.flag(log, "log")
+    centred = scalars.flag(center_dual, "center_dual")
     request = _read(a, b, M, check_marginals, rtol, n_threads, None)
     request.require_untracked("a plan")
-    solution = exact_outcome(request, in_full=True).solution
-    plan = exact_plan(request, solution, 0)
-    return (plan, exact_logs(request, solution, centred=centred)[0]) if log else plan
+    run = Run(request, Settings(keeps_plans=True))
+    if log:
+        return exact_plan(run, 0), exact_logs(run, centred=centred)[0]
+    return exact_plan(run, 0)
 
 
 @entry_point
@@ -192,13 +196,23 @@ def emd2_w1_grid(
     >>> round(float(fp.emd2_w1_grid(a, b, M)), 6)
     1.2
     """
-    with_plan, centred = scalars.flag(return_matrix, "return_matrix"), scalars.flag(center_dual, "center_dual")
-    with_log, request = scalars.flag(log, "log") or with_plan, _read(a, b, M, check_marginals, rtol, n_threads, LAST)
-    outcome = exact_outcome(request, in_full=with_log)
-    found = exact_result(request, outcome.solution.values) if request.style.is_numpy else outcome.value(EXACT_VALUE)
-    results = list(found) if request.is_batch or request.style.is_numpy else [found]
+    with_plan = scalars.flag(return_matrix, "return_matrix")
+    centred = scalars.flag(center_dual, "center_dual")
+    with_log = scalars.flag(log, "log") or with_plan
+    request = _read(a, b, M, check_marginals, rtol, n_threads, LAST)
+    run = Run(request, Settings(keeps_plans=with_log))
+    results = _values_by_pair(run)
     if with_log:
-        for k, entries in enumerate(exact_logs(request, outcome.solution, centred=centred)):
-            plan = {"G": exact_plan(request, outcome.solution, k)} if with_plan else {}
-            results[k] = [results[k], entries | {"cost": results[k]} | plan]
+        for pair, entries in enumerate(exact_logs(run, centred=centred)):
+            entries["cost"] = results[pair]
+            if with_plan:
+                entries["G"] = exact_plan(run, pair)
+            results[pair] = [results[pair], entries]
     return results if request.is_batch else results[0]
+
+
+def _values_by_pair(run: Run) -> list[Any]:
+    if run.request.style.is_numpy:
+        return list(exact_numbers(run.request, run.exact.values))
+    values = run.value(EXACT_VALUE)
+    return list(values) if run.request.is_batch else [values]

@@ -10,7 +10,10 @@ from finom_pot.request.methods import METHODS, UNBALANCED_METHODS
 from finom_pot.request.options import read_options
 from finom_pot.request.stacks import read_all_pairs
 from finom_pot.request.terms import read_terms
-from finom_pot.results.all_pairs import as_one_batch, in_blocks
+from finom_pot.results.logs import pairwise_log
+from finom_pot.results.values import pairwise_rule
+from finom_pot.running.run import Run
+from finom_pot.running.settings import settings_of
 
 
 @entry_point
@@ -52,6 +55,7 @@ def pairwise_w1_grid(
         solved only once.
     executor : concurrent.futures.Executor, optional
         Where to send blocks of pairs, such as Dask's `client.get_executor()`. By default, this machine solves them.
+        The result has the same bits either way, and can be differentiated.
     method : str
         As in `sinkhorn_w1_grid`. Without `reg` it has no effect, and nor have `numItermax` and `stopThr`.
     numItermax : int
@@ -114,9 +118,11 @@ def pairwise_w1_grid(
     methods = METHODS if unbalanced is None else UNBALANCED_METHODS
     options = read_options(method, numItermax, stopThr, False, log, warn, kwargs, methods)
     progress = scalars.flag(progress, "progress")
-    request = read_all_pairs(A, B, M, read_terms(reg, options.threads, "kl", unbalanced, unbalanced_type, debias, rtol))
-    if executor is not None:
-        request.require_untracked("an executor")
-    result = as_one_batch(request, options) if request.inputs else in_blocks(request, options, executor, progress)
+    terms = read_terms(reg, options.threads, "kl", unbalanced, unbalanced_type, debias, rtol)
+    request = read_all_pairs(A, B, M, terms)
+    rule = pairwise_rule(terms)
+    run = Run(request, settings_of(options, only_value=rule, executor=executor, progress=progress), is_table=True)
     options.warn_of_keywords()
-    return result
+    if options.log:
+        return run.value(rule), pairwise_log(run)
+    return run.value(rule)

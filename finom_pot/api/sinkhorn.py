@@ -11,25 +11,31 @@ from finom_pot.request.request import make_request, read_arrays
 from finom_pot.request.terms import Terms
 from finom_pot.request.warmstart import read_warmstart
 from finom_pot.request.weights import LAST
-from finom_pot.results.logs import make_log
+from finom_pot.results.logs import entropic_log
 from finom_pot.results.plans import entropic_plan
-from finom_pot.results.solving import outcome_of
+from finom_pot.running.run import Run
+from finom_pot.running.settings import settings_of
 
 _IF_MASSES_DIFFER = ", or use the unbalanced solver, sinkhorn_unbalanced_w1_grid"
 
 
-def _transport(a: Any, b: Any, M: Any, reg: Any, warmstart: Any, options: Options, *, plan: bool) -> Any:
-    named, reg = options.named, scalars.positive_number(reg, "reg")
+def _transport(a: Any, b: Any, M: Any, reg: Any, warmstart: Any, options: Options, *, wants_plan: bool) -> Any:
+    """Return the plan or the cost. As in POT, a batch always gives its costs."""
+    reg = scalars.positive_number(reg, "reg")
     terms = Terms(reg, options.threads, entropy=True, if_masses_differ=_IF_MASSES_DIFFER)
     request = make_request(read_arrays(a, b, M, reg, LAST), terms)
-    plan = plan and not request.is_batch
-    if plan:
+    gives_plan = wants_plan and not request.is_batch
+    if gives_plan:
         request.require_untracked("a plan")
-    outcome = outcome_of(request, options, read_warmstart(warmstart, request, reg if named.in_cost_units else 1.0))
+    starts = read_warmstart(warmstart, request, reg if options.named.in_cost_units else 1.0)
+    run = Run(request, settings_of(options, starts=starts, may_stop_together=True))
     options.warn_of_keywords()
-    result = entropic_plan(request, outcome.solution) if plan else outcome.value(COST)
-    keys = ("u", "v") if request.is_batch and named is METHODS["sinkhorn_log"] else named.log_keys  # as in POT
-    return (result, make_log(request, outcome.solution, keys)) if options.log else result
+    result = entropic_plan(run) if gives_plan else run.value(COST)
+    if not options.log:
+        return result
+    if request.is_batch and options.named is METHODS["sinkhorn_log"]:
+        return result, entropic_log(run, ("u", "v"))  # POT gives no other keys there
+    return result, entropic_log(run, options.named.log_keys)
 
 
 @entry_point
@@ -104,7 +110,7 @@ def sinkhorn_w1_grid(
     [[0.3655, 0.1345], [0.1345, 0.3655]]
     """
     options = read_options(method, numItermax, stopThr, verbose, log, warn, kwargs)
-    return _transport(a, b, M, reg, warmstart, options, plan=True)
+    return _transport(a, b, M, reg, warmstart, options, wants_plan=True)
 
 
 @entry_point
@@ -148,7 +154,7 @@ def sinkhorn2_w1_grid(
         Also return POT's dictionary, with `log_u`, `log_v`, `converged` and `route` added.
     warn : bool, optional
         Whether to warn if the run stops before it converges. By default it does if the cost may be over 1 % off, or
-        wants a gradient; but not with `stopThr=0`, which asks for a fixed number of iterations.
+        once its gradient is taken; but not with `stopThr=0`, which asks for a fixed number of iterations.
     warmstart : pair of arrays of shapes (n,) and (m,), optional
         The logarithms of the scalings to start from, such as `(log["log_u"], log["log_v"])`.
     n_threads : int, optional
@@ -182,4 +188,4 @@ def sinkhorn2_w1_grid(
     1.202894
     """
     options = read_options(method, numItermax, stopThr, verbose, log, warn, kwargs)
-    return _transport(a, b, M, reg, warmstart, options, plan=False)
+    return _transport(a, b, M, reg, warmstart, options, wants_plan=False)

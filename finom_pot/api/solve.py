@@ -1,8 +1,8 @@
 """The mirror of `ot.solve`."""
 
-from typing import Any
+from __future__ import annotations
 
-from ot.utils import OTResult
+from typing import TYPE_CHECKING, Any
 
 from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import entry_point
@@ -16,7 +16,11 @@ from finom_pot.request.parameters import (
 from finom_pot.request.request import make_request, read_arrays
 from finom_pot.request.terms import read_terms
 from finom_pot.request.warmstart import read_relative_warmstart, read_warmstart
-from finom_pot.results.ot_result import ot_result
+from finom_pot.running.run import Run
+from finom_pot.running.settings import settings_of
+
+if TYPE_CHECKING:
+    from ot.utils import OTResult
 
 
 def _refuse_what_is_pots(c: Any, plan_init: Any, method: Any, reg_type: Any) -> None:
@@ -127,14 +131,21 @@ def solve_w1_grid(
     >>> round(float(fp.solve_w1_grid(M, a, [0.2, 0.6, 1.2], unbalanced=1, unbalanced_type="TV").value), 6)
     1.3
     """
-    is_unbalanced, detach = unbalanced is not None, read_is_detached(grad)
-    limits = "auto" if method is None else method, 1000 if max_iter is None else max_iter, 1e-9 if tol is None else tol
-    methods = UNBALANCED_METHODS if is_unbalanced else METHODS
+    from finom_pot.results.ot_result import ot_result  # which imports POT
+
+    detach = read_is_detached(grad)
+    method = "auto" if method is None else method
+    max_iter = 1000 if max_iter is None else max_iter
+    tol = 1e-9 if tol is None else tol
+    methods = METHODS if unbalanced is None else UNBALANCED_METHODS
     with tracing.detached(detach):
         _refuse_what_is_pots(c, plan_init, method, reg_type if read_reg(reg) else None)
-        options = read_options(*limits, verbose, True, True, {"n_threads": n_threads}, methods, ("max_iter", "tol"))
+        options = read_options(
+            method, max_iter, tol, verbose, True, True, {"n_threads": n_threads}, methods, ("max_iter", "tol")
+        )
         terms = read_terms(reg, options.threads, reg_type, unbalanced, unbalanced_type, False, rtol)
         request = make_request(read_arrays(a, b, M, terms.reg), terms, is_kept=True)
-    read_starts = read_relative_warmstart if is_unbalanced else read_warmstart
+    read_starts = read_warmstart if unbalanced is None else read_relative_warmstart
     starts = read_starts(potentials_init, request, name="potentials_init") if terms.reg else ()
-    return ot_result(request, options, detach, starts)
+    run = Run(request, settings_of(options, starts=starts, keeps_plans=True))
+    return ot_result(run, detach)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from finom_pot.autodiff.rules import COST, OBJECTIVE, Rule
+from finom_pot.autodiff.rules import COST, OBJECTIVE, AnyRule
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point, warn_caller
 from finom_pot.request.methods import UNBALANCED_METHODS
@@ -12,39 +12,43 @@ from finom_pot.request.request import Request, make_request, read_arrays
 from finom_pot.request.terms import Terms
 from finom_pot.request.warmstart import read_relative_warmstart
 from finom_pot.request.weights import LAST
-from finom_pot.results.logs import make_log
+from finom_pot.results.logs import entropic_log
 from finom_pot.results.plans import entropic_plan
-from finom_pot.results.solving import outcome_of
-from finom_pot.results.warnings import warn_if_value_is_noise
+from finom_pot.running.run import Run
+from finom_pot.running.settings import settings_of
 
 _COSTS = {"linear": COST, "total": OBJECTIVE}
 
 
 def _read(a: Any, b: Any, M: Any, reg: Any, reg_m: Any, reg_type: Any, c: Any, threads: int) -> Request:
-    reg, entropy = scalars.positive_number(reg, "reg"), read_is_entropy(reg_type)
+    reg = scalars.positive_number(reg, "reg")
+    entropy = read_is_entropy(reg_type)
     refuse_reference(c, "ot.sinkhorn_unbalanced")
-    penalties, arrays = read_penalties(reg_m, "reg_m", reg), read_arrays(a, b, M, reg, LAST)
+    penalties = read_penalties(reg_m, "reg_m", reg)
+    arrays = read_arrays(a, b, M, reg, LAST)
     cure = ", or make a marginal penalty finite"
     return make_request(arrays, Terms(reg, threads, penalties, entropy or arrays.is_batch, if_masses_differ=cure))
 
 
-def _transport(request: Request, reg_type: str, warmstart: Any, options: Options, rule: Rule | None) -> Any:
+def _transport(request: Request, reg_type: str, warmstart: Any, options: Options, rule: AnyRule | None) -> Any:
     """Return the value of a `rule`. Without one, return the plan, or as POT does for a batch, the costs."""
-    rule = rule or (COST if request.is_batch else None)
+    if rule is None and request.is_batch:
+        rule = COST
     if rule is None:
         request.require_untracked("a plan")
-    outcome = outcome_of(request, options, read_relative_warmstart(warmstart, request))
+    starts = read_relative_warmstart(warmstart, request)
+    run = Run(request, settings_of(options, starts=starts, may_stop_together=True))
     options.warn_of_keywords()
     if request.terms.entropy != read_is_entropy(reg_type):
         warn_caller('Reg_type not implemented yet. Use entropy. As in POT, a batch takes reg_type="entropy".')
-    if rule is OBJECTIVE or options.log:
-        warn_if_value_is_noise(request)
-    result = outcome.value(rule) if rule else entropic_plan(request, outcome.solution)
+    result = entropic_plan(run) if rule is None else run.value(rule)
     if not options.log:
         return result
-    totals = {} if request.is_batch else {"cost": COST, "total_cost": OBJECTIVE}  # as in POT
-    values = {key: result if each is rule else outcome.value(each) for key, each in totals.items()}
-    return result, make_log(request, outcome.solution, options.named.log_keys) | values
+    log = entropic_log(run, options.named.log_keys)
+    if not request.is_batch:  # as in POT
+        log["cost"] = result if rule is COST else run.value(COST)
+        log["total_cost"] = result if rule is OBJECTIVE else run.value(OBJECTIVE)
+    return result, log
 
 
 @entry_point

@@ -56,8 +56,8 @@ def apply(operation: Operation, inputs: Sequence[Any], like: Any) -> Any:
         """Return the values, and the derivatives in the `wanted` inputs, from one solve."""
 
         def on_host(*given: Any) -> list[Any]:
-            solved = operation.solve([np.asarray(each, np.float64) for each in given])
-            results = operation.values(solved), *(operation.slopes(solved, wanted) if wanted else ())
+            evaluation = operation.evaluate([np.asarray(each, np.float64) for each in given])
+            results = evaluation.values(), *(evaluation.slopes(wanted) if wanted else ())
             return [each.astype(dtype) for each in results]
 
         shapes = operation.shape, *((*operation.shape, arrays[k].shape[-1]) for k in wanted)

@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 
-from finom_pot.autodiff.operation import Operation
+from finom_pot.autodiff.operation import Evaluation, Operation
 from finom_pot.inputs.arrays import float_array
 from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.tracing import refuse_gradient
@@ -19,7 +19,7 @@ class _Run:
 
     def __init__(self, operation: Operation, like: Any) -> None:
         self.operation, self.like = operation, like
-        self.solved: Any = None
+        self.evaluation: Evaluation  # set by the forward pass
 
 
 def _in_front(dimensions: Sequence[int | None], inputs: Sequence[Any]) -> list[Any]:
@@ -34,8 +34,8 @@ def _is_graph_kept() -> bool:
 class _Values(torch.autograd.Function):
     @staticmethod
     def forward(run: _Run, *inputs: Any) -> Any:
-        run.solved = run.operation.solve([float_array(each, "an input") for each in inputs])
-        return torch.tensor(run.operation.values(run.solved), dtype=run.like.dtype, device=run.like.device)
+        run.evaluation = run.operation.evaluate([float_array(each, "an input") for each in inputs])
+        return torch.tensor(run.evaluation.values(), dtype=run.like.dtype, device=run.like.device)
 
     @staticmethod
     def setup_context(context: Any, inputs: tuple[Any, ...], _: Any) -> None:
@@ -73,7 +73,7 @@ class _Slopes(torch.autograd.Function):
     @staticmethod
     def forward(run: _Run, wanted: frozenset[int], *_: Any) -> tuple[Any, ...]:
         dtype = torch.promote_types(run.like.dtype, torch.float32)
-        slopes = run.operation.slopes(run.solved, sorted(wanted))
+        slopes = run.evaluation.slopes(sorted(wanted))
         return tuple(torch.tensor(each, dtype=dtype, device=run.like.device) for each in slopes)
 
     @staticmethod

@@ -5,14 +5,13 @@ infinite, through log(weight), which is then taken as 0. A relaxed marginal can 
 """
 
 from collections.abc import Callable
-from functools import partial
-from operator import attrgetter
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from finom_pot.core.arithmetic import finite_log, inner
-from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
+from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.solvers.adjoint import adjoints
 from finom_pot.solvers.divergence import Divergence
 from finom_pot.solvers.exact.solution import ExactSolution
@@ -23,135 +22,225 @@ from finom_pot.solvers.values import balanced_value, objective, potential
 
 _LARGEST_LOG_SLOPE = 40.0  # caps the log of an unbounded derivative at a zero weight, so that it fits float32
 
-
-class Gradient(NamedTuple):
-    """For each side, the derivatives in its weights, (pairs, n), and if asked for, in its points, (pairs, n, d)."""
-
-    weights: list[FloatArray]
-    points: list[FloatArray]
+_Solution = TypeVar("_Solution")
 
 
-class Rule(NamedTuple):
-    """`values(solution)` has one entry for each pair, and `gradient(solution, with_points)` their derivatives."""
+@dataclass(frozen=True, kw_only=True)
+class Gradient:
+    """The derivatives of each pair's value, by side."""
 
-    values: Callable[[Any], FloatArray]
-    gradient: Callable[[Any, bool], Gradient]
+    weights: list[FloatArray]  # (pairs, n) for each side
+    points: list[FloatArray]  # (pairs, n, d) for each side, or an empty list if they were not asked for
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rule(Generic[_Solution]):
+    """`values(solution)` has one entry for each pair, and `gradient(solution, with_points)` has their derivatives.
+
+    Both are functions of a module, so that a rule can be pickled.
+    """
+
+    values: Callable[[_Solution], FloatArray]
+    gradient: Callable[[_Solution, bool], Gradient]
+
+
+AnyRule = Rule[Any]  # where the terms of a call decide the kind of solution
+
+# ---- What the rules share ----
 
 
 def _through_rescaling(problem: Problem, by_a: FloatArray, by_b: FloatArray) -> list[FloatArray]:
     """A balanced problem scales b to the mass of a. That fixes the constant that the two sides could trade."""
+    if not problem.balanced:
+        return [by_a, by_b]
     source_mass, target_mass = problem.masses
     mean = inner(by_b, problem.weights[TARGET])[:, None] / target_mass
-    return [by_a + mean, (by_b - mean) * (source_mass / target_mass)] if problem.balanced else [by_a, by_b]
+    return [by_a + mean, (by_b - mean) * (source_mass / target_mass)]
 
 
-def _excess(solution: Solution, side: int) -> tuple[Marginal, FloatArray, FloatArray]:
-    """Return a side's `Marginal`, its potential, and the log of the plan's marginal over the weights."""
-    marginal, f = Marginal.of(solution.problem, side, solution.problem.weights[side]), potential(solution, side)
+def with_sides_swapped(gradient: Gradient, problem: Problem) -> Gradient:
+    """Turn the gradient for the pairs (a, b) into that for (b, a), where the cost and the penalties are symmetric."""
+    by_a, by_b = gradient.weights
+    if problem.balanced:  # the plan has the mass of the source, so the derivative in that mass stays with the source
+        a, b = problem.weights
+        in_mass = (inner(by_a, a) - inner(by_b, b))[:, None]
+        by_a = by_a - in_mass / problem.masses[SOURCE]
+        by_b = by_b + in_mass / problem.masses[TARGET]
+    return Gradient(weights=[by_b, by_a], points=gradient.points[::-1])
+
+
+def _set_to_zero(gradient: Gradient, pairs: IntArray) -> None:
+    for slopes in gradient.weights + gradient.points:
+        slopes[pairs] = 0
+
+
+# ---- Entropic transport ----
+
+
+def _log_excess(marginal: Marginal, f: FloatArray) -> FloatArray:
+    """Return the log of the plan's marginal over the weights, from that side's potential."""
     excess = marginal.log_excess(f)
-    return marginal, f, np.where(marginal.weights > 0, excess, np.minimum(excess, _LARGEST_LOG_SLOPE))
+    return np.where(marginal.weights > 0, excess, np.minimum(excess, _LARGEST_LOG_SLOPE))
 
 
-def _by_points(solution: Solution, wanted: bool, slope: Callable[[int, int], FloatArray]) -> list[FloatArray]:
-    axes = range(solution.problem.geometry.ndim)
-    return [np.stack([slope(side, axis) for axis in axes], axis=-1) for side in SIDES if wanted]
+def _by_points(problem: Problem, wanted: bool, slope: Callable[[int, int], FloatArray]) -> list[FloatArray]:
+    """Stack the derivatives that `slope(side, axis)` gives in one coordinate, if they are wanted."""
+    if not wanted:
+        return []
+    axes = range(problem.geometry.ndim)
+    return [np.stack([slope(side, axis) for axis in axes], axis=-1) for side in SIDES]
 
 
-def _balanced_gradient(solution: Solution, with_points: bool) -> Gradient:
-    """The envelope theorem: at an optimum the plan's own change drops out, and the potentials remain."""
+def _at_unclipped_nodes(gradient: Gradient, problem: Problem) -> Gradient:
+    """Correct a gradient for the far nodes without mass that were moved nearer before the solve.
+
+    Mass that is added at such a node must also travel the way that was cut off, unless it may pay a penalty instead.
+    """
+    if problem.unclipped is None:
+        return gradient
+    geometry, unclipped = problem.geometry.as_grid(), problem.unclipped.as_grid()
+    by_weights = list(gradient.weights)
+    for side in SIDES:
+        if problem.penalties[side] == np.inf:
+            far, near = unclipped.grids[side], geometry.grids[side]
+            cut_off = sum(np.abs(far.coordinate(axis) - near.coordinate(axis)) for axis in range(geometry.ndim))
+            by_weights[side] = by_weights[side] + geometry.scale * cut_off
+    return Gradient(weights=by_weights, points=gradient.points)
+
+
+def _envelope_gradient(solution: Solution, with_points: bool) -> Gradient:
+    """The envelope theorem: at a balanced optimum the plan's own change drops out, and the potentials remain."""
     problem = solution.problem
-    f, g = (potential(solution, side) + (finite_log(problem.weights[side]) if problem.entropy else 0) for side in SIDES)
-    by_a, by_b = _through_rescaling(problem, f, g)
-    # P log P adds 1 to the slope in a. The reference measure ab' takes that off again, and 1 off the slope in b.
-    by_weights = [by_a + 1, by_b] if problem.entropy else [by_a, by_b - problem.masses[SOURCE] / problem.masses[TARGET]]
+    f, g = potential(solution, SOURCE), potential(solution, TARGET)
+    if problem.entropy:
+        a, b = problem.weights
+        by_a, by_b = _through_rescaling(problem, f + finite_log(a), g + finite_log(b))
+        by_a += 1  # from P log P
+    else:  # the reference measure ab' takes that 1 off again, and 1 off the derivative in b
+        by_a, by_b = _through_rescaling(problem, f, g)
+        by_b -= problem.masses[SOURCE] / problem.masses[TARGET]
     return Gradient(
-        [problem.reg * each for each in by_weights],
-        _by_points(solution, with_points, solution.coupling.coordinate_gradient),
+        weights=[problem.reg * by_a, problem.reg * by_b],
+        points=_by_points(problem, with_points, solution.coupling.coordinate_gradient),
     )
 
 
+def _balanced_value_gradient(solution: Solution, with_points: bool) -> Gradient:
+    return _at_unclipped_nodes(_envelope_gradient(solution, with_points), solution.problem)
+
+
+def _objective_slope(solution: Solution, side: int) -> FloatArray:
+    """Return the derivative of the objective in one side's weights, over reg, less the reference measure's mass."""
+    problem = solution.problem
+    marginal = Marginal.of(problem, side, problem.weights[side])
+    f = potential(solution, side)
+    excess = _log_excess(marginal, f)
+    slope = -np.expm1(excess) / marginal.relaxation if marginal.relaxation else f + marginal.log_density
+    if problem.entropy or problem.balanced:
+        return slope
+    return slope - np.exp(excess)
+
+
 def _objective_gradient(solution: Solution, with_points: bool) -> Gradient:
-    problem, by_weights = solution.problem, []
-    for marginal, f, excess in (_excess(solution, side) for side in SIDES):
-        slope = -np.expm1(excess) / marginal.relaxation if marginal.relaxation else f + marginal.log_density
-        by_weights.append(slope if problem.entropy or problem.balanced else slope - np.exp(excess))
-    by_weights = _through_rescaling(problem, *by_weights)
+    problem, masses = solution.problem, solution.problem.masses
+    by_weights = _through_rescaling(problem, _objective_slope(solution, SOURCE), _objective_slope(solution, TARGET))
     if not problem.entropy:  # the reference measure ab' moves too
-        fixed = [problem.balanced * problem.masses[SOURCE] / mass for mass in problem.masses]
-        by_weights = [by_weights[side] + problem.masses[1 - side] - fixed[side] for side in SIDES]
-    by_points = _by_points(solution, with_points, solution.coupling.coordinate_gradient)
-    gradient = _without_empty_pairs(Gradient([problem.reg * each for each in by_weights], by_points), problem)
+        for side in SIDES:
+            by_weights[side] = by_weights[side] + masses[1 - side]
+            if problem.balanced:
+                by_weights[side] -= masses[SOURCE] / masses[side]
+    gradient = Gradient(
+        weights=[problem.reg * each for each in by_weights],
+        points=_by_points(problem, with_points, solution.coupling.coordinate_gradient),
+    )
+
     # Against an empty side all mass pays its penalty. Mass that is added to that side gains without bound.
-    given, pairs = problem.given_masses or problem.masses, problem.empty_pairs
+    given_masses, empty_pairs = problem.given_masses or masses, problem.empty_pairs
+    _set_to_zero(gradient, empty_pairs)
+    capped_gain = min(problem.penalties) * np.expm1(_LARGEST_LOG_SLOPE)
     for side, penalty in enumerate(problem.penalties):
-        capped = -min(penalty, problem.penalties[1 - side]) * np.expm1(_LARGEST_LOG_SLOPE)
-        gradient.weights[side][pairs] = np.where(given[1 - side][pairs] > 0, capped, penalty)
-    return gradient
+        other_has_mass = given_masses[1 - side][empty_pairs] > 0
+        gradient.weights[side][empty_pairs] = np.where(other_has_mass, -capped_gain, penalty)
+    return _at_unclipped_nodes(gradient, problem)
 
 
 def _cost_gradient(solution: Solution, with_points: bool) -> Gradient:
     """Differentiate <P, M> implicitly. Its derivative in M is P · (1 + (λ₁ + λ₂ - M) / ε)."""
-    problem, plans, multipliers = solution.problem, solution.coupling, adjoints(solution)
-    by_a, by_b = (
-        multiplier * np.exp(excess) * (1 if problem.entropy else 1 + marginal.relaxation)
-        for multiplier, (marginal, _, excess) in zip(multipliers, (_excess(solution, s) for s in SIDES), strict=True)
+    problem, plans = solution.problem, solution.coupling
+    multipliers = adjoints(solution)
+
+    def by_weights(side: int) -> FloatArray:
+        marginal = Marginal.of(problem, side, problem.weights[side])
+        slope = multipliers[side] * np.exp(_log_excess(marginal, potential(solution, side)))
+        return slope if problem.entropy else slope * (1 + marginal.relaxation)
+
+    def by_coordinate(side: int, axis: int) -> FloatArray:
+        direct = plans.coordinate_gradient(side, axis)
+        through_other_side = plans.coordinate_gradient(side, axis, multipliers[1 - side])
+        through_cost = plans.coordinate_gradient(side, axis, by_cost=True)
+        return direct + (multipliers[side] * direct + through_other_side - through_cost) / plans.reg
+
+    gradient = Gradient(
+        weights=_through_rescaling(problem, by_weights(SOURCE), by_weights(TARGET)),
+        points=_by_points(problem, with_points, by_coordinate),
     )
-
-    def slope(side: int, axis: int) -> FloatArray:
-        gradient = partial(plans.coordinate_gradient, side, axis)
-        direct, through_other = gradient(), gradient(multipliers[1 - side])
-        return direct + (multipliers[side] * direct + through_other - gradient(by_cost=True)) / plans.reg
-
-    gradient = Gradient(_through_rescaling(problem, by_a, by_b), _by_points(solution, with_points, slope))
-    return _without_empty_pairs(gradient, problem)
+    _set_to_zero(gradient, problem.empty_pairs)
+    return _at_unclipped_nodes(gradient, problem)
 
 
-def _at_the_callers_nodes(gradient: Callable[[Any, bool], Gradient]) -> Callable[[Any, bool], Gradient]:
-    """Correct a gradient for the far, empty nodes that were moved nearer before the solve.
-
-    Mass that is added at such a node must also travel the way that was cut off, or if its marginal is relaxed, pay
-    the penalty.
-    """
-
-    def corrected(solution: Solution, with_points: bool) -> Gradient:
-        problem, found = solution.problem, gradient(solution, with_points)
-        for side in SIDES:
-            if problem.unclipped and problem.penalties[side] == np.inf:
-                far, near = (each.as_grid().grids[side] for each in (problem.unclipped, problem.geometry))
-                ways = (np.abs(far.coordinate(k) - near.coordinate(k)) for k in range(problem.geometry.ndim))
-                found.weights[side] = found.weights[side] + problem.geometry.scale * sum(ways)
-        return found
-
-    return corrected
+# ---- The Sinkhorn divergence ----
 
 
 def _divergence_gradient(found: Divergence, with_points: bool) -> Gradient:
-    cross, masses, gradient = _balanced_gradient(found.cross, with_points), found.problem.masses, Gradient([], [])
-    mass = (masses[SOURCE] + masses[TARGET]) / 2
-    for side in SIDES:
-        own = _balanced_gradient(found.own[side], with_points)
-        slope = cross.weights[side] - sum(own.weights) / 2
+    masses = found.problem.masses
+    mean_mass = (masses[SOURCE] + masses[TARGET]) / 2
+    cross = _envelope_gradient(found.cross, with_points)
+    gradient = Gradient(weights=[], points=[])
+    for side, self_transport in zip(SIDES, found.self_transport.by_side, strict=True):
+        own = _envelope_gradient(self_transport, with_points)
+        slope = cross.weights[side] - (own.weights[SOURCE] + own.weights[TARGET]) / 2
         slope -= inner(slope, found.cross.problem.weights[side])[:, None]  # normalising takes the mean off
-        gradient.weights.append(slope * (mass / masses[side]) + found.unit_values[:, None] / 2)
+        gradient.weights.append(slope * (mean_mass / masses[side]) + found.unit_values[:, None] / 2)
         if with_points:
-            gradient.points.append(mass[..., None] * (cross.points[side] - sum(own.points) / 2))
-    for slopes in (*gradient.weights, *gradient.points):
-        slopes[found.are_equal] = 0  # the divergence is least there
+            at_unit_mass = cross.points[side] - (own.points[SOURCE] + own.points[TARGET]) / 2
+            gradient.points.append(mean_mass[..., None] * at_unit_mass)
+    _set_to_zero(gradient, np.flatnonzero(found.are_equal))  # the divergence is least there
     return gradient
 
 
-def _exact_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
+def _cross_cost(found: Divergence) -> FloatArray:
+    return found.plans().cost()
+
+
+def _cross_cost_gradient(found: Divergence, with_points: bool) -> Gradient:
+    return _cost_gradient(found.plans(), with_points)
+
+
+# ---- Exact transport ----
+
+
+def _exact_value(solution: ExactSolution) -> FloatArray:
+    return solution.values
+
+
+def _exact_value_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
     """Return the exact value's gradient, or where the value has a kink, one of its subgradients."""
-    by_weights = _through_rescaling(solution.problem, *solution.weight_slopes())
-    return Gradient(by_weights, list(solution.point_slopes()) if with_points else [])
+    return Gradient(
+        weights=_through_rescaling(solution.problem, *solution.weight_slopes()),
+        points=list(solution.point_slopes()) if with_points else [],
+    )
+
+
+def _exact_cost(solution: ExactSolution) -> FloatArray:
+    return solution.costs
 
 
 def _exact_cost_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
     """Return the gradient of <P, M> under a TV penalty. An optimal plan stays put as the points move a little."""
-    return Gradient(list(solution.cost_slopes()), list(solution.point_slopes()) if with_points else [])
+    return Gradient(weights=list(solution.cost_slopes()), points=list(solution.point_slopes()) if with_points else [])
 
 
-def _distances(solution: ExactSolution) -> FloatArray:
+def _distance(solution: ExactSolution) -> FloatArray:
     """Return the exact values for weights of mass 1, and NaN where a side is empty. The solver scales b to a's mass."""
     distances = solution.values / solution.problem.masses[SOURCE][:, 0]
     distances[solution.problem.empty_pairs] = np.nan
@@ -159,24 +248,22 @@ def _distances(solution: ExactSolution) -> FloatArray:
 
 
 def _distance_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
-    problem, ((by_a, by_b), by_points) = solution.problem, _exact_gradient(solution, with_points)
-    (mass, target_mass), given = problem.masses, problem.given_masses or problem.masses
-    by_weights = [(by_a - _distances(solution)[:, None]) / given[SOURCE], by_b * (target_mass / mass) / given[TARGET]]
-    return _without_empty_pairs(Gradient(by_weights, [each / mass[..., None] for each in by_points]), problem)
-
-
-def _without_empty_pairs(gradient: Gradient, problem: Problem) -> Gradient:
-    """Set the derivatives to 0 in each pair that has an empty side."""
-    for slopes in (*gradient.weights, *gradient.points):
-        slopes[problem.empty_pairs] = 0
+    problem = solution.problem
+    source_mass, target_mass = problem.masses
+    given_masses = problem.given_masses or problem.masses
+    of_value = _exact_value_gradient(solution, with_points)
+    by_a = (of_value.weights[SOURCE] - _distance(solution)[:, None]) / given_masses[SOURCE]
+    by_b = of_value.weights[TARGET] * (target_mass / source_mass) / given_masses[TARGET]
+    gradient = Gradient(weights=[by_a, by_b], points=[each / source_mass[..., None] for each in of_value.points])
+    _set_to_zero(gradient, problem.empty_pairs)
     return gradient
 
 
-COST = Rule(Solution.cost, _at_the_callers_nodes(_cost_gradient))
-BALANCED_VALUE = Rule(balanced_value, _at_the_callers_nodes(_balanced_gradient))
-OBJECTIVE = Rule(objective, _at_the_callers_nodes(_objective_gradient))
-DIVERGENCE = Rule(Divergence.values, _divergence_gradient)
-CROSS_COST = Rule(lambda found: found.plans().cost(), lambda found, points: COST.gradient(found.plans(), points))
-EXACT_VALUE = Rule(attrgetter("values"), _exact_gradient)
-EXACT_COST = Rule(attrgetter("costs"), _exact_cost_gradient)
-DISTANCE = Rule(_distances, _distance_gradient)
+COST = Rule(values=Solution.cost, gradient=_cost_gradient)
+BALANCED_VALUE = Rule(values=balanced_value, gradient=_balanced_value_gradient)
+OBJECTIVE = Rule(values=objective, gradient=_objective_gradient)
+DIVERGENCE = Rule(values=Divergence.values, gradient=_divergence_gradient)
+CROSS_COST = Rule(values=_cross_cost, gradient=_cross_cost_gradient)  # of a divergence's transport from a to b
+EXACT_VALUE = Rule(values=_exact_value, gradient=_exact_value_gradient)
+EXACT_COST = Rule(values=_exact_cost, gradient=_exact_cost_gradient)
+DISTANCE = Rule(values=_distance, gradient=_distance_gradient)

@@ -32,6 +32,11 @@ class Wide:
     def widened(self) -> Wide:
         return Wide(*self.parts())
 
+    def normalised(self) -> Wide:
+        """Return the same entries in the one form whose mantissas are zero, or from 1/2 up to 1 in size."""
+        mantissa, exponent = np.frexp(self.mantissa)
+        return Wide(mantissa, exponent + (0.0 if self.exponent is None else self.exponent))
+
     def value(self) -> FloatArray:
         if self.exponent is None:
             return self.mantissa

@@ -12,7 +12,8 @@ class NamedMethod(NamedTuple):
     in_cost_units: bool = False  # its warm start is reg times the log-scalings
 
 
-_ANY_WAY, _SINKHORN, _UNBALANCED = Method(), Method("sinkhorn", together=True), Method("unbalanced_sinkhorn")
+_ANY_WAY, _SINKHORN = Method(), Method("sinkhorn", together=True)
+_UNBALANCED = Method("unbalanced_sinkhorn", together=True)
 _POTENTIAL_KEYS, _UNBALANCED_KEYS = ("err", "alpha", "beta", "warmstart"), ("err", "logu", "logv")
 
 METHODS = {

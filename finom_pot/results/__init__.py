@@ -1,1 +1,1 @@
-"""Has a request solved, and gives the solution POT's shapes: values, plans, logs, warnings and progress."""
+"""Gives a solved run the shapes that POT's callers expect: values, plans, logs and result objects."""

@@ -1,29 +1,38 @@
-"""Has a barycenter solved, and gives it and its log POT's shapes."""
+"""A barycenter and its log, in POT's shapes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.inputs.errors import warn_caller
-from finom_pot.request.options import Options
-from finom_pot.request.request import Request
-from finom_pot.results.progress import ErrorTable
-from finom_pot.results.warnings import shortfall
-from finom_pot.solvers.solve import solve_barycenter
+from finom_pot.running.run import Run
 
 
-def barycenter_result(request: Request, options: Options) -> Any:
-    problem, style, given = request.problem(), request.style, request.weights[SOURCE].shape
-    stopping = options.stopping._replace(watch=ErrorTable() if options.verbose else None)
-    found, history, route = solve_barycenter(problem, stopping, options.named.method)
-    if options.warn is not False and not history.converged:
-        warn_caller(shortfall(history, found.error, options, suggest_auto=not problem.debiased))
-    grid, is_flat = problem.geometry.as_grid().grids[TARGET], given[:-1] in ((), (problem.geometry.shape[SOURCE],))
-    result = style((np.exp(found.log_b) * history.mass).reshape(-1 if is_flat else grid.block_shape or grid.shape))
-    if not options.log:
-        return result
-    logs = style(np.stack(found.log_u, axis=-1) + np.log(history.mass)), style(np.stack(found.log_v, axis=-1))
-    entries = {"err": list(style(np.array(history.errors))), "niter": history.last_step, "converged": history.converged}
-    entries.update(zip(("log_u", "log_v", *options.named.log_keys), logs * 2, strict=False), route=route.name)
-    return result, entries
+def barycenter_of(run: Run) -> Any:
+    """Return the barycenter: flat if the histograms were, and otherwise in the shape of its grid."""
+    request, solution = run.request, run.barycenter
+    geometry = solution.problem.geometry.as_grid()
+    masses = np.exp(solution.barycenter.log_b) * solution.history.mass
+    histogram_shape = request.weights[SOURCE].shape[:-1]
+    if histogram_shape in ((), (geometry.shape[SOURCE],)):
+        return request.style(masses)
+    grid = geometry.grids[TARGET]
+    return request.style(masses.reshape(grid.block_shape or grid.shape))
+
+
+def barycenter_log(run: Run, keys: Sequence[str]) -> dict[str, Any]:
+    """`keys` are the names that POT's method has for the logarithms of the two scalings, if it has any."""
+    style, solution = run.request.style, run.barycenter
+    history = solution.history
+    log_u = style(np.stack(solution.barycenter.log_u, axis=-1) + np.log(history.mass))
+    log_v = style(np.stack(solution.barycenter.log_v, axis=-1))
+    return {
+        "err": list(style(np.array(history.errors))),
+        "niter": history.last_step,
+        "converged": history.converged,
+        "log_u": log_u,
+        "log_v": log_v,
+        **dict(zip(keys, (log_u, log_v), strict=False)),
+        "route": solution.route.name,
+    }

@@ -1,39 +1,25 @@
 """Has the distances between two fields solved, and returns them in the kind of array that the fields came in."""
 
 import sys
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from finom_pot.autodiff.rules import DISTANCE
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.config import thread_count
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import describe_first, is_pandas, masked_array
 from finom_pot.inputs.containers import is_lazy
-from finom_pot.inputs.errors import entry_point, warn_caller
+from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.labels import compare, is_xarray
 from finom_pot.inputs.style import Style
 from finom_pot.request.fields import Fields, read_distance_terms
 from finom_pot.request.reading import Cost
 from finom_pot.request.sides import Side, numbers
 from finom_pot.request.terms import Terms
-from finom_pot.results.outcome import Outcome
-from finom_pot.results.progress import solve_with_bar
-from finom_pot.results.warnings import warn_if_slow
+from finom_pot.running.run import solve_distances, solve_unit_transport
 from finom_pot.solvers.exact.solution import ExactSolution
-from finom_pot.solvers.exact.solve import solve_exact
-from finom_pot.solvers.problem import Problem
-
-
-def _solve(problem: Problem, in_full: bool, progress: bool) -> ExactSolution:
-    problem = problem.with_stand_ins(rescales=True)
-    if count := len(problem.empty_pairs):
-        warn_caller(f"In {count} of {len(problem)} slices `a` or `b` has no mass, so the distance there is NaN.")
-    warn_if_slow(problem)
-    return solve_with_bar(problem, in_full) if progress else solve_exact(problem, in_full)
 
 
 def transport(fields: Fields, rtol: Any, progress: bool, n_threads: Any) -> ExactSolution:
@@ -41,8 +27,7 @@ def transport(fields: Fields, rtol: Any, progress: bool, n_threads: Any) -> Exac
     a, b = (_loaded(side) for side in fields.sides)
     with tracing.detached(True):
         request = fields._replace(sides=(a, b)).request(read_distance_terms(rtol, n_threads))
-        problem = request._replace(terms=request.terms._replace(takes_empty=False)).problem()
-    return _solve(replace(problem, weights=problem.unit_weights()), True, progress)
+    return solve_unit_transport(request._replace(terms=request.terms._replace(takes_empty=False)), progress)
 
 
 def _loaded(side: Side) -> Side:
@@ -67,8 +52,7 @@ def _of_arrays(fields: Fields, terms: Terms, progress: bool) -> Any:
     shape = fields.batch_shape if fields.is_mapped else ()
     if 0 in shape:
         return fields.style.convert(np.empty(shape))
-    request = fields.request(terms)
-    found = Outcome(request, partial(_solve, in_full=bool(request.inputs), progress=progress)).value(DISTANCE)
+    found = solve_distances(fields.request(terms), progress)
     return found[0] if fields.is_mapped and not shape else found
 
 

@@ -7,11 +7,13 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.geometry.geometry import Geometry
 
 Start = tuple[FloatArray, FloatArray]  # log u and log v of one pair
+Rows = IntArray | slice  # some rows of a stack
 
 ORDINARY = 1e100  # masses and lengths within this factor of 1 can be multiplied freely
 
@@ -24,6 +26,9 @@ class Problem:
 
     where ε is `reg`, and the reference measure R is ab', or all ones for `entropy`. An infinite marginal penalty ρ
     fixes that marginal. With both infinite the problem is balanced, and b counts as scaled to the mass of a.
+
+    Row k of one side's weights meets row k of the other's. In a table of all pairs, each side has only its own
+    histograms, and `of_rows` makes stacks from it.
     """
 
     geometry: Geometry
@@ -36,21 +41,31 @@ class Problem:
     shares: FloatArray | None = None  # if given, seek the barycenter of the source's rows, with these weights
     rtol: float = 0.0  # an exact solver may stop once it has proved its value to be within this share of the optimum
     unclipped: Geometry | None = None  # the caller's, if far nodes without mass were moved nearer in `geometry`
-    given_masses: list[FloatArray] | None = None  # the caller's, if `with_stand_ins` has replaced some weights
+    given_masses: list[FloatArray] | None = None  # the caller's, if `with_placeholders` has replaced some weights
     masses: list[FloatArray] = field(init=False)  # by side, (pairs, 1)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "masses", [np.add.reduce(weights, 1, keepdims=True) for weights in self.weights])
+        a, b = self.weights
+        masses = [np.add.reduce(a, axis=1, keepdims=True), np.add.reduce(b, axis=1, keepdims=True)]
+        object.__setattr__(self, "masses", masses)
 
     def __len__(self) -> int:
         return len(self.weights[SOURCE])
 
     def __iter__(self) -> Iterator[Problem]:
         """Yield each pair, as a stack of one."""
-        return (replace(self, weights=(a[None], b[None])) for a, b in zip(*self.weights, strict=True))
+        return (self[pair : pair + 1] for pair in range(len(self)))
 
-    def __getitem__(self, pairs: IntArray) -> Problem:
-        return replace(self, weights=(self.weights[SOURCE][pairs], self.weights[TARGET][pairs]))
+    def __getitem__(self, pairs: Rows) -> Problem:
+        return self.of_rows(pairs, pairs)
+
+    def of_rows(self, sources: Rows, targets: Rows) -> Problem:
+        """Return the problem between these rows of the source's weights and these rows of the target's."""
+        given_masses = self.given_masses
+        if given_masses is not None:
+            given_masses = [given_masses[SOURCE][sources], given_masses[TARGET][targets]]
+        weights = self.weights[SOURCE][sources], self.weights[TARGET][targets]
+        return replace(self, weights=weights, given_masses=given_masses)
 
     @property
     def balanced(self) -> bool:
@@ -68,35 +83,49 @@ class Problem:
 
     @property
     def empty_pairs(self) -> IntArray:
-        """The pairs whose weights stand in for an empty histogram."""
-        return np.flatnonzero(np.minimum(*self.given_masses) == 0 if self.given_masses else ())
+        """Indices of the pairs that had no mass on a side, and are solved with placeholder weights."""
+        if self.given_masses is None:
+            return np.empty(0, np.int64)
+        return np.flatnonzero(np.minimum(*self.given_masses) == 0)
 
-    def with_stand_ins(self, *, rescales: bool = False) -> Problem:
-        """Return the problem with uniform weights in each pair that has an empty side, which no iteration can take.
+    def with_placeholders(self, *, rescales: bool = False) -> Problem:
+        """Return the problem with uniform weights in each pair that has no mass on a side, which no solver can take.
 
         If it `rescales`, weights get mass 1 wherever mass times distance could leave the range of float64.
         """
-        is_empty, length = np.minimum(*self.masses) == 0, self.geometry.diameter or 1.0
-        least, most = (1 / ORDINARY, ORDINARY) if 1 / ORDINARY < length < ORDINARY else (1.0, 1.0)
-        divisors = [np.where(rescales & ((mass < least) | (mass > most)), mass, 1.0) for mass in self.masses]
-        if not (is_empty.any() or any((each != 1).any() for each in divisors)):
+        is_empty = np.minimum(*self.masses) == 0
+        is_rescaled = [self._is_out_of_range(mass) & rescales for mass in self.masses]
+        if not (is_empty | is_rescaled[SOURCE] | is_rescaled[TARGET]).any():
             return self
-        a, b = (np.where(is_empty, 1 / w.shape[1], w / each) for w, each in zip(self.weights, divisors, strict=True))
-        return replace(self, weights=(a, b), given_masses=self.masses)
+
+        def replaced(side: int) -> FloatArray:
+            weights = self.weights[side] / np.where(is_rescaled[side], self.masses[side], 1.0)
+            return np.where(is_empty, 1 / weights.shape[1], weights)
+
+        return replace(self, weights=(replaced(SOURCE), replaced(TARGET)), given_masses=self.masses)
+
+    def _is_out_of_range(self, masses: FloatArray) -> NDArray[np.bool_]:
+        length = self.geometry.diameter or 1.0
+        if 1 / ORDINARY < length < ORDINARY:
+            return (masses < 1 / ORDINARY) | (masses > ORDINARY)
+        return masses != 1
 
     def unit_weights(self) -> tuple[FloatArray, FloatArray]:
         """Return the weights, scaled to mass 1 if the problem is balanced. That closes any rounding gap in mass."""
         a, b = self.weights
-        return (a / self.masses[SOURCE], b / self.masses[TARGET]) if self.balanced else (a, b)
+        if not self.balanced:
+            return a, b
+        return a / self.masses[SOURCE], b / self.masses[TARGET]
 
 
 class Method(NamedTuple):
-    """What the caller asks of the way to the solution. Where `iterates` is "any", the other fields have no effect."""
+    """What the caller asks of the way to the solution. Where `iterates` is "any", only `stack_size` matters too."""
 
     iterates: Literal["any", "sinkhorn", "unbalanced_sinkhorn"] = "any"  # the algorithm whose iterates to follow
     together: bool = False  # the pairs of a stack stop together, on the norm of all their errors
     period: int = 10  # Sinkhorn's error is measured after the iterations 0, period, 2 period and so on
     from_ones: bool = False  # Sinkhorn's u starts at 1, and not at 1 / n
+    stack_size: int = 0  # if positive, the route is chosen as for so many pairs, however many are solved at once
 
 
 class Check(NamedTuple):

@@ -24,7 +24,7 @@ _UNION_NODES_PER_POINT, _FEW_UNION_NODES = 8, 1000
 
 # The batched routes give each pair one SIMD lane. The others give all lanes and threads to one pair and need less
 # memory, but have a high fixed cost. At each of these sizes, both were measured to take about as long.
-_FULL_LANES = 4  # pairs
+FULL_LANES = 4  # pairs
 _MOST_CELLS_IN_FULL_LANES = {"batched_sinkhorn": 2**16, "batched_relaxed": 2**17, "batched_newton": 2**19}
 _FEW_CELLS = 2**12  # for each pair, where lanes stay empty
 _FEW_CELL_ITERATIONS = 1e5  # cells times iterations of Sinkhorn's method for each pair, where lanes stay empty
@@ -56,6 +56,11 @@ class Route(NamedTuple):
     edges_after_products: int = 40  # in one linear solve, where both sides share their nodes
     edges_after_steps: int = 10  # in one stage
 
+    @property
+    def uses_lanes(self) -> bool:
+        """Whether it gives each pair one SIMD lane, so that fewer than `FULL_LANES` pairs take as long as so many."""
+        return self.name in _MOST_CELLS_IN_FULL_LANES
+
 
 def most_grid_cells(points: int) -> int:
     """Return the size of the largest grid that is worth laying out for a list of so many points."""
@@ -85,25 +90,26 @@ def serving(problem: Problem, method: Method, is_warm: bool) -> tuple[str, ...]:
 def choose(problem: Problem, stopping: Stopping, method: Method, is_warm: bool = False, forced: str = "") -> Route:
     """Return the quickest route. Tests name a `forced` one, which is taken wherever it can solve the problem."""
     names = serving(problem, method, is_warm)
+    pairs = method.stack_size or len(problem)
     for name in (forced,) if forced in names else names:
-        if name in (forced, names[-1]) or _pays(name, problem, stopping):
+        if name in (forced, names[-1]) or _pays(name, problem, stopping, pairs):
             break
     return Route(name, _opening(name, problem.geometry.cell_count, stopping.most_steps))
 
 
-def _pays(name: str, problem: Problem, stopping: Stopping) -> bool:
-    """Whether a route is quicker than those after it in `serving`."""
+def _pays(name: str, problem: Problem, stopping: Stopping, pairs: int) -> bool:
+    """Whether a route is quicker for so many pairs than those after it in `serving`."""
     if name == "grid_simplex":
         geometry = problem.geometry.as_grid()
         most_nodes = _FEW_UNION_NODES + _UNION_NODES_PER_POINT * sum(geometry.shape)
         return len(geometry.active_axes) == 1 or geometry.union_size() <= most_nodes
-    cells, pairs, width = problem.geometry.cell_count, len(problem), problem.geometry.diameter / problem.reg
+    cells, width = problem.geometry.cell_count, problem.geometry.diameter / problem.reg
     if name == "barycenter_newton":
         return _NEWTON_BYTES_PER_CELL_AND_HISTOGRAM * cells * pairs <= machine_bytes()
     if name == "sinkhorn_then_newton":
         may_converge = _ITERATIONS_PER_WIDTH * width < _opening(name, cells, stopping.most_steps)
         return may_converge and stopping.threshold >= _LEAST_OPENING_THRESHOLD
-    if pairs >= _FULL_LANES:
+    if pairs >= FULL_LANES:
         return cells <= _MOST_CELLS_IN_FULL_LANES[name]
     if name == "batched_sinkhorn":  # an error takes about the width squared in iterations to diffuse away
         iterations = min(stopping.most_steps, 10 + width * width if stopping.threshold else math.inf)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from finom_pot.core.types import FloatArray
+from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.kernel.coupling import Coupling
-from finom_pot.solvers.problem import Check, Problem, Stopping
+from finom_pot.solvers.problem import Check, Problem, Rows, Stopping
 from finom_pot.solvers.route import Route
 
 
@@ -55,9 +55,20 @@ class Solution(NamedTuple):
 
     def cost(self) -> FloatArray:
         """Return each pair's transport cost <P, M>."""
-        return self.without_stand_ins().coupling.cost()
+        return self.without_placeholders().coupling.cost()
 
-    def without_stand_ins(self) -> Solution:
-        """Return the solution with the empty plan in each pair whose weights stand in for an empty histogram."""
-        given = self.problem.given_masses
-        return self._replace(coupling=self.coupling.times(1.0 * (np.minimum(*given) > 0))) if given else self
+    def of_pairs(self, pairs: Rows) -> Solution:
+        """Return the stack of these pairs, which may repeat."""
+        histories = [self.histories[pair] for pair in np.arange(len(self.histories))[pairs].tolist()]
+        potentials = self.potentials
+        if potentials is not None:
+            potentials = potentials[SOURCE][pairs], potentials[TARGET][pairs]
+        return Solution(self.problem[pairs], self.coupling[pairs], histories, potentials, self.route)
+
+    def without_placeholders(self) -> Solution:
+        """Return the solution with the empty plan in each pair that was solved with placeholder weights."""
+        given_masses = self.problem.given_masses
+        if given_masses is None:
+            return self
+        has_mass = np.minimum(*given_masses) > 0
+        return self._replace(coupling=self.coupling.times(has_mass.astype(float)))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,11 +22,19 @@ from finom_pot.solvers.solution import History, Solution
 _BYTES_PER_CELL_AND_HISTOGRAM = 24  # of a barycenter
 
 
+@dataclass(frozen=True, kw_only=True)
+class BarycenterSolution:
+    problem: Problem
+    barycenter: Barycenter
+    history: History  # its mass is that of the barycenter
+    route: routes.Route
+
+
 def solve_entropic(
     problem: Problem, stopping: Stopping, method: Method, starts: Sequence[Start | None] = ()
 ) -> Solution:
     """Solve a stack of pairs. `starts` is empty, or has log u and log v, or None, for each pair."""
-    problem = problem if problem.balanced else problem.with_stand_ins()
+    problem = problem if problem.balanced else problem.with_placeholders()
     route, size = routes.choose(problem, stopping, method, any(starts)), problem.geometry.shape[SOURCE]
     starts = starts or [None] * len(problem)
     match route.name:
@@ -37,7 +46,7 @@ def solve_entropic(
             log_us = [start[SOURCE] if start else -math.log(size) for start in starts]
             solution = sinkhorn(problem, stopping, method, log_us)
         case "unbalanced_sinkhorn":
-            solution = unbalanced_sinkhorn(problem, stopping, starts)
+            solution = unbalanced_sinkhorn(problem, stopping, method, starts)
         case _:
             histories = [History(stopping, mass) for mass in problem.mass_unit[:, 0].tolist()]
             solution = newton(problem, histories, starts, route)
@@ -47,8 +56,8 @@ def solve_entropic(
     return solution._replace(route=route)
 
 
-def solve_barycenter(problem: Problem, stopping: Stopping, method: Method) -> tuple[Barycenter, History, routes.Route]:
-    """Average the source's rows with the problem's `shares`. The history's mass is that of the barycenter."""
+def solve_barycenter(problem: Problem, stopping: Stopping, method: Method) -> BarycenterSolution:
+    """Average the source's rows with the problem's `shares`."""
     geometry, shares, masses = problem.geometry, problem.shares, problem.masses[SOURCE]
     assert shares is not None
     size = _BYTES_PER_CELL_AND_HISTOGRAM * geometry.cell_count * len(problem)
@@ -56,6 +65,8 @@ def solve_barycenter(problem: Problem, stopping: Stopping, method: Method) -> tu
     route, history = routes.choose(problem, stopping, method), History(stopping, float(shares @ masses[:, 0]))
     arguments = Kernel(geometry, problem.reg, problem.threads), problem.weights[SOURCE] / masses, shares, history
     if route.name == "barycenter_newton":
-        return newton_barycenter(*arguments, route), history, route
-    own = Kernel(geometry.as_grid().within(TARGET), problem.reg, problem.threads) if problem.debiased else None
-    return project(*arguments, own), history, route
+        barycenter = newton_barycenter(*arguments, route)
+    else:
+        own = Kernel(geometry.as_grid().within(TARGET), problem.reg, problem.threads) if problem.debiased else None
+        barycenter = project(*arguments, own)
+    return BarycenterSolution(problem=problem, barycenter=barycenter, history=history, route=route)

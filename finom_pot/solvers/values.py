@@ -19,7 +19,10 @@ def own_potential(solution: Solution, side: int) -> FloatArray:
     if solution.potentials:
         return solution.potentials[side]
     weights = solution.problem.weights[side]
-    return np.where(weights > 0, solution.coupling.log_scaling(side) - finite_log(weights), 0)
+    # How a scaling is split into mantissa and exponent depends on the other pairs of its stack, and so would the last
+    # bit of its logarithm.
+    log_scaling = solution.coupling.scalings[side].normalised().log()
+    return np.where(weights > 0, log_scaling - finite_log(weights), 0)
 
 
 def potential(solution: Solution, side: int) -> FloatArray:

@@ -20,7 +20,7 @@ from finom_pot.core.arithmetic import exp, finite_log, norm
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.kernel.kernel import Kernel
 from finom_pot.solvers.marginal import Marginal
-from finom_pot.solvers.problem import Check, Problem, Start, Stopping
+from finom_pot.solvers.problem import Check, Method, Problem, Start, Stopping
 from finom_pot.solvers.solution import History, Solution
 from finom_pot.solvers.values import marginal_gap
 
@@ -42,9 +42,20 @@ class _Scaling:
         return top, top + np.log(np.abs(lower * math.exp(low - top) - higher).max())
 
 
-def unbalanced_sinkhorn(problem: Problem, stopping: Stopping, starts: Sequence[Start | None]) -> Solution:
-    """Iterate all pairs in step. A pair without a start begins with u = v = 1."""
-    kernel, history = Kernel(problem.geometry, problem.reg, problem.threads), History(stopping)
+def unbalanced_sinkhorn(
+    problem: Problem, stopping: Stopping, method: Method, starts: Sequence[Start | None]
+) -> Solution:
+    """Solve all pairs in step if they are to stop together, and otherwise one by one."""
+    kernel = Kernel(problem.geometry, problem.reg, problem.threads)
+    if method.together or len(problem) == 1:
+        return _in_step(kernel, problem, stopping, starts)
+    solutions = [_in_step(kernel, pair, stopping, [start]) for pair, start in zip(problem, starts, strict=True)]
+    return Solution.of(problem, [each.coupling[0] for each in solutions], [each.histories[0] for each in solutions])
+
+
+def _in_step(kernel: Kernel, problem: Problem, stopping: Stopping, starts: Sequence[Start | None]) -> Solution:
+    """Iterate until all pairs have converged. A pair without a start begins with u = v = 1."""
+    history = History(stopping)
     weights = list(zip(*problem.unit_weights(), strict=True))
     marginals = [[Marginal.of(problem, side, pair[side]) for side in SIDES] for pair in weights]
     references = [(a**0, b**0) if problem.entropy else (a, b) for a, b in weights]

@@ -1,0 +1,129 @@
+"""Cuts the pairs of a run into blocks, each of which is one call of a solver.
+
+The cut depends on the executor and on `progress`, so no pair's result may depend on the other pairs of its block.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from finom_pot.core.machine.memory import require_memory
+from finom_pot.core.types import SOURCE, TARGET, IntArray
+from finom_pot.running.pairs import Pairs, Span, Tile, whole_table
+from finom_pot.running.settings import Settings
+from finom_pot.solvers import route as routes
+from finom_pot.solvers.divergence import SelfTransport, solve_self_transport
+from finom_pot.solvers.problem import Problem
+
+# The most grid cells in all pairs of a tile. An entropic pair holds its weights and scalings, and an exact one nothing.
+_ENTROPIC_CELLS_PER_TILE = 1_000_000
+_EXACT_CELLS_PER_TILE = 8_000_000
+_MOST_PAIRS_PER_TILE = 1 << 16
+_LEAST_TILES_FOR_AN_EXECUTOR = 16  # if there are enough pairs; it balances the load of the workers
+_SPANS_FOR_A_BAR = 100  # a progress bar moves once for each
+_BYTES_PER_SLOPE = 16  # the least that a gradient takes for each weight of each pair
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block:
+    """Some pairs, with all that a worker on another machine needs to solve them."""
+
+    problem: Problem  # has only the histograms of these pairs
+    region: Span | Tile
+    settings: Settings
+    self_transport: SelfTransport | None = None  # of those histograms, in a table of Sinkhorn divergences
+
+    def pairs(self) -> IntArray:
+        """Return each pair's rows in the source's and in the target's weights, as (pairs, 2)."""
+        if isinstance(self.region, Tile):
+            return self.region.pairs()
+        rows = np.arange(self.region.count)
+        return np.column_stack([rows, rows])
+
+
+def cut_into_blocks(problems: Sequence[Problem], pairs: Pairs, settings: Settings) -> list[Block]:
+    is_shared = settings.executor is not None
+    if is_shared:
+        settings = replace(settings, executor=None)  # an executor cannot be sent to its own workers
+    blocks: list[Block] = []
+    first_index = 0
+    for problem in problems:
+        if pairs.is_table:
+            blocks += _cut_table(problem, first_index, settings, is_shared)
+            first_index += len(problem.weights[SOURCE]) * len(problem.weights[TARGET])
+        else:
+            blocks += _cut_stack(problem, first_index, settings)
+            first_index += len(problem)
+    return blocks
+
+
+def _cut_stack(problem: Problem, first_index: int, settings: Settings) -> list[Block]:
+    """A stack is one block, which its solver shares out among threads. Only an exact one is cut, to move a bar."""
+    count = len(problem)
+    if problem.reg or not settings.progress:
+        return [Block(problem=problem, region=Span(first_index=first_index, count=count), settings=settings)]
+    size = max(count // _SPANS_FOR_A_BAR, problem.threads)
+    blocks = []
+    for start in range(0, count, size):
+        part = problem[start : start + size]
+        blocks.append(
+            Block(problem=part, region=Span(first_index=first_index + start, count=len(part)), settings=settings)
+        )
+    return blocks
+
+
+def _cut_table(problem: Problem, first_index: int, settings: Settings, is_shared: bool) -> list[Block]:
+    """Cut a table into tiles of bounded memory, which are smaller if it `is_shared` among an executor's workers."""
+    table = whole_table(problem, first_index)
+    if settings.wants_gradient:
+        shape = len(table.rows), len(table.columns)
+        size = _BYTES_PER_SLOPE * math.prod(shape) * sum(problem.geometry.shape)
+        require_memory(size, f"The gradient of {shape[0]}×{shape[1]} costs", "Split the histograms into smaller sets.")
+
+    # The quickest route depends on how many pairs are solved at once. All tiles take that of the first unshared one.
+    tiles = _tiles(table, _pairs_per_tile(problem, table, least_tiles=1))
+    settings = replace(settings, method=settings.method._replace(stack_size=tiles[0].count))
+    if is_shared:
+        pairs_per_tile = _pairs_per_tile(problem, table, _LEAST_TILES_FOR_AN_EXECUTOR)
+        if routes.choose(problem, settings.stopping, settings.method).uses_lanes:
+            pairs_per_tile = max(pairs_per_tile, routes.FULL_LANES)
+        tiles = _tiles(table, pairs_per_tile)
+
+    self_transport = None
+    if problem.debiased:
+        self_transport = solve_self_transport(problem, settings.stopping)
+    return [_block_of_tile(problem, tile, settings, self_transport) for tile in tiles]
+
+
+def _pairs_per_tile(problem: Problem, table: Tile, least_tiles: int) -> int:
+    cells = _ENTROPIC_CELLS_PER_TILE if problem.reg else _EXACT_CELLS_PER_TILE
+    most = min(cells // problem.geometry.cell_count, _MOST_PAIRS_PER_TILE)
+    if least_tiles > 1:
+        most = min(most, table.count // least_tiles)
+    least = 1 if problem.reg else problem.threads**2  # an exact pair keeps only one thread busy
+    return max(most, least)
+
+
+def _tiles(table: Tile, pairs_per_tile: int) -> list[Tile]:
+    """Cover a table with tiles that are about square, so that each needs few histograms."""
+    height = min(math.isqrt(pairs_per_tile), len(table.rows))
+    width = height if table.is_symmetric else pairs_per_tile // height
+    tiles = []
+    for row in table.rows[::height]:
+        first_column = row if table.is_symmetric else 0
+        for column in table.columns[first_column::width]:
+            rows = table.rows[row : row + height]
+            tiles.append(replace(table, rows=rows, columns=table.columns[column : column + width]))
+    return tiles
+
+
+def _block_of_tile(problem: Problem, tile: Tile, settings: Settings, self_transport: SelfTransport | None) -> Block:
+    rows = slice(tile.rows.start, tile.rows.stop)
+    columns = slice(tile.columns.start, tile.columns.stop)
+    if self_transport is not None:
+        self_transport = self_transport.of_rows(rows, columns)
+    return Block(problem=problem.of_rows(rows, columns), region=tile, settings=settings, self_transport=self_transport)

@@ -1,0 +1,143 @@
+"""Has a request solved, and ties its values to the caller's arrays where PyTorch or JAX follows those."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from finom_pot.autodiff.operation import Operation
+from finom_pot.autodiff.rules import DISTANCE, AnyRule
+from finom_pot.core.types import SIDES, FloatArray
+from finom_pot.inputs.errors import entry_point
+from finom_pot.request.request import Request
+from finom_pot.running.pairs import Pairs
+from finom_pot.running.runner import solve_pairs
+from finom_pot.running.settings import Settings
+from finom_pot.running.solved import Solved
+from finom_pot.running.traced import solve_traced
+from finom_pot.running.warnings import warn_if_beyond_range, warn_if_gradient_is_rough
+from finom_pot.solvers.divergence import Divergence
+from finom_pot.solvers.exact.solution import ExactSolution
+from finom_pot.solvers.solution import Solution
+from finom_pot.solvers.solve import BarycenterSolution
+
+_ADAPTERS = {"torch": "finom_pot.autodiff.pytorch", "jax": "finom_pot.autodiff.jax"}
+
+
+class Run:
+    """Solves a request at once. But where the inputs are traced, each value is solved for when its numbers arrive.
+
+    If the request `is_table`, each of its source histograms meets each of its target histograms.
+    """
+
+    def __init__(self, request: Request, settings: Settings, *, is_table: bool = False) -> None:
+        if request.inputs:
+            settings = replace(settings, wants_gradient=True)
+        self.request = request
+        self._settings = settings
+        self._pairs = Pairs(shape=request.shape, is_table=is_table)
+        self._solved: Solved | None = None
+        if not request.is_traced:
+            self._solved = solve_pairs([request.problem(stacked=not is_table)], self._pairs, settings)
+
+    @property
+    def solved(self) -> Solved:
+        """Raises for a traced request, which has nothing but values."""
+        self.request.require_numbers()
+        assert self._solved is not None
+        return self._solved
+
+    @property
+    def exact(self) -> ExactSolution:
+        solution = self.solved.solution
+        assert isinstance(solution, ExactSolution)
+        return solution
+
+    @property
+    def entropic(self) -> Solution:
+        """The entropic transport from a to b. Of a Sinkhorn divergence, that is one of three problems."""
+        solution = self.solved.solution
+        if isinstance(solution, Divergence):
+            return solution.plans()
+        assert isinstance(solution, Solution)
+        return solution.without_placeholders()
+
+    @property
+    def barycenter(self) -> BarycenterSolution:
+        solution = self.solved.solution
+        assert isinstance(solution, BarycenterSolution)
+        return solution
+
+    def value(self, rule: AnyRule) -> Any:
+        """Return a rule's value in the caller's kind of array: one number, or one for each pair of a batch."""
+        request = self.request
+        if request.inputs:
+            values = self._differentiable_values(rule)
+            return values if request.is_batch else values[0]
+        assert self._solved is not None
+        values = self._solved.values(rule)
+        warn_if_beyond_range(values, request.style)
+        return request.style.convert(values.reshape(request.shape) if request.is_batch else values[0])
+
+    def _differentiable_values(self, rule: AnyRule) -> Any:
+        # A compiled program keeps the operation, which therefore must not refer to the caller's arrays, nor to `self`.
+        request = self.request.without_inputs()
+        settings, pairs, known = self._settings, self._pairs, self._solved
+
+        def evaluate(inputs: Sequence[FloatArray]) -> _Evaluation:
+            solved = known if known is not None else solve_traced(request, inputs, pairs, settings)
+            return _Evaluation(request=request, settings=settings, rule=rule, solved=solved)
+
+        adapter = import_module(_ADAPTERS[request.style.library])
+        return adapter.apply(Operation(evaluate=evaluate, shape=request.shape), self.request.inputs, request.style.like)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Evaluation:
+    """A rule's values and derivatives, as PyTorch or JAX asks for them, which may be long after the call."""
+
+    request: Request
+    settings: Settings
+    rule: AnyRule
+    solved: Solved
+
+    @entry_point
+    def values(self) -> FloatArray:
+        values = self.solved.values(self.rule)
+        warn_if_beyond_range(values, self.request.style)
+        return values.reshape(self.solved.pairs.shape)
+
+    @entry_point
+    def slopes(self, wanted: Sequence[int]) -> list[FloatArray]:
+        """The request's inputs, which `wanted` indexes, are its tracked weights and then its tracked nodes."""
+        warn_if_gradient_is_rough(self.solved, self.settings)
+        cost = self.request.cost
+        sides = [side for side in SIDES if self.request.weights[side].tracked is not None]
+        gradient = self.solved.gradient(self.rule, with_points=max(wanted) >= len(sides))
+        slopes = []
+        for index in wanted:
+            if index < len(sides):
+                rows = gradient.weights[sides[index]]
+            else:
+                nodes = cost.tracked[index - len(sides)]
+                rows = nodes.gradient(cost.geometry, gradient.points[nodes.side])
+            slopes.append(np.reshape(rows, (*self.solved.pairs.shape, -1)))
+        return slopes
+
+
+def solve_distances(request: Request, progress: bool) -> Any:
+    """Return the exact distances between the request's weights at mass 1, with NaN where a side has no mass."""
+    return Run(request, Settings(normalizes=True, progress=progress)).value(DISTANCE)
+
+
+def solve_unit_transport(request: Request, progress: bool) -> ExactSolution:
+    """Return the whole exact solution for one pair, scaled to mass 1. It has no gradient."""
+    problem = request.problem()
+    problem = replace(problem, weights=problem.unit_weights())
+    solution = solve_pairs([problem], Pairs(shape=(1,)), Settings(keeps_plans=True, progress=progress)).solution
+    assert isinstance(solution, ExactSolution)
+    return solution

@@ -1,0 +1,100 @@
+"""The solved blocks of a run, and the values and gradients of all its pairs that are gathered from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from finom_pot.autodiff.rules import AnyRule, Gradient, with_sides_swapped
+from finom_pot.core.types import FloatArray, IntArray
+from finom_pot.running.doubts import NO_DOUBTS, Doubts, merge_doubts
+from finom_pot.running.pairs import Pairs
+from finom_pot.running.solving import AnySolution, SolvedBlock
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solved:
+    """Each array here has one entry or row for each pair, in the order of their indices."""
+
+    pairs: Pairs
+    blocks: Sequence[SolvedBlock]
+    doubts: Doubts  # names the pairs by their indices
+
+    @property
+    def route(self) -> str:
+        return self.blocks[0].route
+
+    @property
+    def _is_one_stack(self) -> bool:
+        return len(self.blocks) == 1 and not self.pairs.is_table
+
+    @property
+    def solution(self) -> AnySolution:
+        """The solution of a run that is one stack in one block."""
+        assert self._is_one_stack, "each block has its own solution"
+        return _solution_of(self.blocks[0])
+
+    def values(self, rule: AnyRule) -> FloatArray:
+        """If the run had an `only_value`, then that must be the `rule`."""
+        if self._is_one_stack:
+            return _values_of(self.blocks[0], rule)
+        values = np.empty(self.pairs.count)
+        for block in self.blocks:
+            own = _values_of(block, rule)
+            values[block.region.indices()] = own
+            mirrored = block.region.mirrored_indices()
+            if mirrored is not None:
+                values[mirrored] = own
+        return values
+
+    def gradient(self, rule: AnyRule, with_points: bool) -> Gradient:
+        if self._is_one_stack:
+            return rule.gradient(self.solution, with_points)
+        whole: Gradient | None = None
+        for block in self.blocks:
+            solution = _solution_of(block)
+            own = rule.gradient(solution, with_points)
+            if whole is None:
+                whole = _empty_like(own, self.pairs.count)
+            mirrored = block.region.mirrored_indices()
+            if mirrored is not None:  # first, since a pair on the diagonal is its own mirror image
+                _write_rows(whole, mirrored, with_sides_swapped(own, solution.problem))
+            _write_rows(whole, block.region.indices(), own)
+        assert whole is not None
+        return whole
+
+
+def gather(pairs: Pairs, blocks: Sequence[SolvedBlock]) -> Solved:
+    parts = []
+    for block in blocks:
+        if block.doubts is NO_DOUBTS:
+            continue
+        for indices in (block.region.indices(), block.region.mirrored_indices()):
+            if indices is not None:
+                parts.append(block.doubts.renumbered(indices.tolist()))
+    return Solved(pairs=pairs, blocks=blocks, doubts=merge_doubts(parts) if parts else NO_DOUBTS)
+
+
+def _solution_of(block: SolvedBlock) -> AnySolution:
+    assert block.solution is not None, "only the values of this run were kept"
+    return block.solution
+
+
+def _values_of(block: SolvedBlock, rule: AnyRule) -> FloatArray:
+    if block.values is not None:
+        return block.values
+    return rule.values(block.solution)
+
+
+def _empty_like(gradient: Gradient, count: int) -> Gradient:
+    return Gradient(
+        weights=[np.empty((count, *each.shape[1:])) for each in gradient.weights],
+        points=[np.empty((count, *each.shape[1:])) for each in gradient.points],
+    )
+
+
+def _write_rows(whole: Gradient, indices: IntArray, part: Gradient) -> None:
+    for slopes, rows in zip(whole.weights + whole.points, part.weights + part.points, strict=True):
+        slopes[indices] = rows
