@@ -1,10 +1,11 @@
-/* Exact transport between any points under a metric, as the cheapest flow on a complete graph. Its nodes are the
-   distinct points of both sides. */
+/* Exact transport between any points, as the cheapest flow on a complete graph. Under a metric, its nodes are the
+   distinct points of both sides together. Under the squared Euclidean cost, they are the distinct points of the source,
+   followed by those of the target. */
 #pragma once
 
 #include "finom_exact.h"
 
-enum { FINOM_CITYBLOCK, FINOM_EUCLIDEAN, FINOM_GREAT_CIRCLE };
+enum { FINOM_CITYBLOCK, FINOM_EUCLIDEAN, FINOM_GREAT_CIRCLE, FINOM_SQUARED };
 
 /* From so many dimensions on, a solve keeps up to so many distances from each side, which take 8 bytes each. */
 enum { FINOM_TABLED_NDIM = 24, FINOM_MOST_TABLED = 16777216 };
@@ -12,12 +13,17 @@ enum { FINOM_TABLED_NDIM = 24, FINOM_MOST_TABLED = 16777216 };
 /* The nodes of a problem. Each has a site, which is its coordinates. On the sphere, a site is a unit vector followed by
    its latitude and its longitude in degrees, and distances are in radians. */
 typedef struct {
-    int metric;
+    int cost;
     int ndim, width; /* the coordinates in a site, and all of its entries */
     int32_t size;
-    const double *sites; /* (size, width), distinct, in the order of a k-d tree */
-    double largest;      /* positive, and at least the largest distance. The squares of distances must not overflow */
-    double unit;         /* what a distance of 1 is in the caller's units */
+    int32_t first_sink;  /* under the squared cost, the first node of the target, and else 0 */
+    const double *sites; /* (size, width), in the order of a k-d tree, or of one for each side; on a line, ascending */
+    double largest;      /* positive, and at least the largest cost; at most 2^350 */
+    double unit;         /* what a cost of 1 is in the caller's units */
+
+    /* NULL, or (size) for balanced jobs under the squared cost: the caller's cost is that between the sites, plus the
+       offsets of both nodes. So a side may be moved as a whole, to save digits. */
+    const double *offsets;
 } finom_point_set;
 
 /* ---- Finding the nodes ---- */
@@ -43,7 +49,8 @@ int finom_points_advance(finom_points_job *job);
 
 /* ---- Reading a solution ---- */
 
-/* For the nodes i from `begin` to `end`, lowest[i] = min over all nodes j of field[j] + distance(i, j). Entries of
-   the field may be +infinity. Returns false if memory runs out. */
+/* For the nodes i from `begin` to `end`, lowest[i] = min over all nodes j of field[j] + cost(i, j). Under the
+   squared cost, j is i itself or a node of the other side. Entries of the field may be +infinity.
+   Returns false if memory runs out. */
 bool finom_points_envelope(const finom_point_set *points, const double *field, double *lowest, int32_t begin,
                            int32_t end, int isa, int threads);

@@ -1,7 +1,5 @@
 #include "bipartite/basis.h"
 
-#include "simplex/sum.h"
-
 enum { REMOVED = -1 }; /* in place of a node's degree */
 
 /* The shipments form a forest. This gives each node its parent there, by removing leaves, and fills `order` from the
@@ -67,21 +65,55 @@ static void sum_upwards(const basis *b, word *numbers, int words) {
     }
 }
 
-basis new_basis(const hierarchy *h, const shipments *plan, int words, arena *memory) {
+/* Writes the level's supplies, rounded to the tree's words, in place of its flows. */
+static void load_supplies(basis *b) {
+    if (b->words > 1)
+        round_supplies(b->problem, b->flows, b->words);
+    else
+        memcpy(b->flows, b->level->supplies, (size_t)b->size * sizeof *b->flows);
+}
+
+static void build_tree(basis *b, const shipments *plan) {
+    peel_forest(b, plan, root_of(b));
+    join_forest(b, root_of(b));
+    load_supplies(b);
+    sum_upwards(b, b->flows, b->words);
+}
+
+/* Returns whether each source sends its flow to its parent, and each sink but the root receives some. */
+static bool flows_run_forwards(const basis *b) {
+    const int words = b->words;
+    for (int32_t v = 0; v < b->size; v++)
+        if (v != root_of(b) && is_negative(AT(b->flows, v), words) != (v >= b->sources)) return false;
+    return true;
+}
+
+/* Replaces a plan by a feasible one, which ships as much as it can along the tree's edges, from the leaves up. */
+static void mend_plan(basis *b, shipments *plan) {
+    const int words = b->words;
+    word *left = b->flows;
+    load_supplies(b);
+    for (int32_t v = b->sources; v < b->size; v++) negate_if(AT(left, v), AT(left, v), true, words);
+    plan->count = 0;
+    for (int32_t i = b->size - 1; i >= 0; i--) {
+        const int32_t v = b->order[i], parent = b->links[v].parent;
+        if (parent != b->size) ship_most(plan, (int32_t)smaller(v, parent), (int32_t)larger(v, parent), left, words);
+    }
+    ship_rest(plan, b->problem, left, words);
+}
+
+basis new_basis(const hierarchy *h, shipments *plan, int words, arena *memory) {
     const level *l = &h->levels[plan->level];
     basis b = {.problem = h, .level = l, .words = words, .sources = l->sources, .size = l->size};
     b.links = arena_take(memory, b.size + 1, sizeof *b.links);
     b.order = arena_take(memory, b.size, sizeof *b.order);
     b.flows = arena_take(memory, (int64_t)(b.size + 1) * words, sizeof *b.flows);
     if (memory->failed) return b;
-
-    peel_forest(&b, plan, root_of(&b));
-    join_forest(&b, root_of(&b));
-    if (words > 1)
-        round_supplies(h, b.flows, words);
-    else
-        memcpy(b.flows, l->supplies, (size_t)b.size * sizeof *b.flows);
-    sum_upwards(&b, b.flows, words);
+    build_tree(&b, plan);
+    if (words > 1 && !h->costs->is_metric && !flows_run_forwards(&b)) {
+        mend_plan(&b, plan);
+        build_tree(&b, plan);
+    }
     return b;
 }
 
@@ -98,12 +130,11 @@ void export_shipments(const basis *b, shipments *plan) {
     }
 }
 
-basis_totals measure_basis(const basis *b, double *flows, arena *memory) {
+void find_unrounded_flows(const basis *b, double *flows, arena *memory) {
     const hierarchy *h = b->problem;
     const int words = b->words, unit = mass_unit(h, words);
     word *rounded = arena_take(memory, (int64_t)(b->size + 1) * words, sizeof *rounded);
-    basis_totals totals = {0};
-    if (memory->failed) return totals;
+    if (memory->failed) return;
 
     /* The rounded supplies add up exactly, and their rounding errors are sent along the tree beside them. */
     for (int32_t v = 0; v < b->size; v++) {
@@ -112,22 +143,9 @@ basis_totals measure_basis(const basis *b, double *flows, arena *memory) {
         flows[v] = supply - from_fixed(AT(rounded, v), unit, words);
     }
     sum_upwards(b, rounded, words);
-    exact_sum cost = {0}, grounded = {0};
     for (int32_t i = b->size - 1; i >= 0; i--) {
         const int32_t v = b->order[i], parent = b->links[v].parent;
         if (parent != b->size) flows[parent] += flows[v];
         flows[v] += from_fixed(AT(rounded, v), unit, words);
-        const bool is_misdirected = (flows[v] < 0) != is_negative(AT(b->flows, v), words);
-        if (parent == b->size) {
-            add_term(&grounded, fabs(flows[v]));
-            if (is_misdirected) totals.misdirected_mass += fabs(flows[v]);
-        } else {
-            const double term = fabs(flows[v]) * (cost_above(b, v) * h->costs->unit);
-            add_term(&cost, term);
-            if (is_misdirected) totals.misdirected_cost += term;
-        }
     }
-    totals.cost = total_of(cost);
-    totals.grounded = total_of(grounded);
-    return totals;
 }

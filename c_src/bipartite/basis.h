@@ -1,5 +1,8 @@
 /* A basis of the simplex: a spanning tree on the nodes of one level, with the flows that meet their supplies.
-   simplex/tree.h describes such trees. */
+   simplex/tree.h describes such trees.
+
+   Unless the cost is a metric, every edge of the tree joins a source to a sink or to the ground, or a sink to the
+   ground, and no flow runs backwards. An edge without flow has its source as the child. Pivots keep all this true. */
 #pragma once
 
 #include "bipartite/shipments.h"
@@ -16,8 +19,8 @@ typedef struct {
 } basis;
 
 /* Builds a tree that has an edge for each shipment of a plan. Multi-word integers are used only on the finest level.
-   Check `memory` for failure. */
-basis new_basis(const hierarchy *h, const shipments *plan, int words, arena *memory);
+   Their finer rounding may turn tiny flows backwards, and then the plan is mended. Check `memory` for failure. */
+basis new_basis(const hierarchy *h, shipments *plan, int words, arena *memory);
 
 /* Replaces a plan by the tree's edges. If flows have several words, the shipments get no masses. */
 void export_shipments(const basis *b, shipments *plan);
@@ -30,12 +33,5 @@ static inline double cost_above(const basis *b, int32_t node) {
     return cost_between(h->costs, site_of(h, b->level, node), site_of(h, b->level, parent));
 }
 
-/* What a tree on the finest level costs for the unrounded supplies, in the caller's units. A flow is misdirected if it
-   runs the other way than it does for the rounded supplies, and so against the potentials. */
-typedef struct {
-    double cost, misdirected_cost;     /* of the edges between nodes */
-    double grounded, misdirected_mass; /* on the edges to the ground */
-} basis_totals;
-
-/* Also writes the unrounded `flows`, which are (size). Check `memory` for failure. */
-basis_totals measure_basis(const basis *b, double *flows, arena *memory);
+/* Writes the flows of a tree on the finest level for the unrounded supplies, as (size). Check `memory` for failure. */
+void find_unrounded_flows(const basis *b, double *flows, arena *memory);

@@ -36,8 +36,9 @@ typedef struct {
 /* A request for new candidates. The sources are numbered from 0, and the sinks follow them. */
 typedef struct {
     node_set sides[2];
-    int side;     /* the side whose candidates must be renewed */
-    double noise; /* bounds the error of a slack that is computed from the duals */
+    int side;          /* the side whose candidates must be renewed */
+    double noise;      /* bounds the error of a slack that is computed from the duals */
+    double cost_limit; /* a larger cost is stored as this; such an edge has slack under any potentials that fit */
 
     /* Each node's candidates are its edges of least slack. An unused one leads to the node itself, at no cost. */
     int32_t *partners;    /* in and out, (nodes, CANDIDATES) */
@@ -75,7 +76,8 @@ typedef struct {
     void (*start_level)(cost_function *f, const node_set *sides, arena *memory);
     void (*start_pricing)(cost_function *f, const pricing *request);
     void (*start_transform)(cost_function *f, const c_transform *request, arena *memory);
-    /* Works on the latest request until it is done or `*work` nanoseconds are spent. Returns whether it is done. */
+    /* Works on the latest request until it is done or `*work` nanoseconds are spent. Returns whether it is done. Once
+       it is, further calls do nothing, and read none of its arrays. */
     bool (*resume)(cost_function *f, int64_t *work);
 } cost_methods;
 
@@ -86,8 +88,17 @@ struct cost_function {
     int width;           /* the doubles in a site */
     const double *sites; /* (size, width), in the order of a k-d tree */
     double largest;      /* positive, and at least the largest cost */
+    double lowest;       /* at most 0, and at most the least cost */
     double unit;         /* what a cost of 1 is in the caller's units */
     double roundings;    /* how many times the error of one short sum a computed cost may have */
+
+    /* Under a metric, both sides share the graph's nodes, and mass may cross an edge either way. Under any other cost,
+       the sinks have nodes of their own, from `first_sink` on, and each side has a k-d tree of its own. */
+    bool is_metric;
+    int32_t first_sink;
+
+    /* NULL, or (size): the caller's cost is ours plus the offsets of its two ends. That changes no balanced plan. */
+    const double *offsets;
 };
 
 static inline double cost_between(const cost_function *f, const double *x, const double *y) {

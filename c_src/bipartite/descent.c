@@ -5,24 +5,23 @@
    4. Pivot on the candidates, and then renew them by pricing all edges. Repeat such rounds until one finds nothing. A
       coarse level stops earlier, since it is only a start.
    5. Propose a result, as bipartite/proposal.h describes. From the finest level that is the end, unless rounding may
-      have mattered. Then go back to step 4 with integers of twice as many words.
+      have mattered. Then go back to step 4, at the precision that bipartite/precision.h chooses.
 
    The steps are cut into stages, between which a solve can pause. Work is counted in nanoseconds, roughly. */
 #include "bipartite/descent.h"
 
-#include "bipartite/proposal.h"
+#include "bipartite/precision.h"
+#include "bipartite/results.h"
 #include "support/pool.h"
 
 enum {
     WORK_PER_CALL = 100000000,
-    PASS_WORK = 150,     /* what a stage other than pricing or pivoting is charged for each node */
-    SOLVE_WORK = 200,    /* a solve's work for each node, in the units of `count_tasks` */
-    SMALLEST_LEVEL = 24, /* nodes; solving a smaller level costs more than it saves */
-    LARGE_LEVEL = 10000  /* nodes; from here on, it pays to solve every level */
+    PASS_WORK = 150,      /* what a stage other than pricing or pivoting is charged for each node */
+    SOLVE_WORK = 200,     /* a solve's work for each node, in the units of `count_tasks` */
+    SMALLEST_LEVEL = 24,  /* nodes; solving a smaller level costs more than it saves */
+    MOST_RESCALINGS = 16, /* fresh starts in a finer unit, on one level */
+    LARGE_LEVEL = 10000   /* nodes; from here on, it pays to solve every level */
 };
-
-/* The largest accepted bound on an exact value's relative error. The true error is usually far smaller. */
-static const double LARGEST_GAP = 0x1p-37;
 
 /* A coarse level is solved to this relative gap, divided by its nodes. A looser one costs the next level dearly. */
 static const double COARSE_GAP = 0.01;
@@ -45,13 +44,16 @@ typedef struct {
     shipments plan;
 
     stage stage;
-    int level, words;          /* of the simplex */
+    int level;      /* that is being solved */
+    int rescalings; /* on that level */
+    precision_search precision;
     candidate_simplex simplex; /* stays until the duals of the next level have been estimated from it */
     arena memory;              /* the simplex's */
     bool has_estimates;        /* whether the pricing goes by estimated duals, and not by the tree's */
     bool is_solved;            /* whether the level needs no more rounds */
     double gap;                /* the least proved bound on the value's relative error */
     proposal proposal;
+    completion completion;
 } descent;
 
 /* Returns the coarsest level that is worth solving and is finer than `coarse`. */
@@ -62,6 +64,12 @@ static int level_below(const hierarchy *h, int coarse) {
         if (h->levels[next].size <= size / (size < LARGE_LEVEL ? 3 : 1.5)) chosen = next;
     }
     return chosen;
+}
+
+/* Returns the bound on a value's relative error, if the optimum is at most `error` below it. It may be infinite. */
+static double relative_gap(double value, double error) {
+    if (value > error) return error / (value - error);
+    return value < 0 ? error / -value : INFINITY;
 }
 
 static bool resume_request(descent *d, int64_t *work) {
@@ -96,7 +104,8 @@ static void start_level(descent *d) {
     const level *l = &h->levels[d->level];
     candidate_simplex *s = &d->simplex;
     arena_release(&d->memory);
-    start_pivots(s, new_basis(h, &d->plan, d->words, &d->memory), &d->memory);
+    const precision wanted = d->precision.current;
+    start_pivots(s, new_basis(h, &d->plan, wanted.words, &d->memory), wanted, &d->memory);
     if (d->memory.failed) return;
     const node_set sides[] = {side_of(h, l, FINOM_SOURCE, s->duals), side_of(h, l, FINOM_TARGET, s->duals)};
     h->costs->methods->start_level(h->costs, sides, &d->memory);
@@ -111,6 +120,7 @@ static void start_level(descent *d) {
 static void move_to_level(descent *d, int next) {
     export_shipments(&d->simplex.tree, &d->plan);
     d->has_estimates = next < d->level;
+    if (next < d->level) d->rescalings = 0;
     d->level = next;
     d->stage = REFINING;
 }
@@ -133,12 +143,14 @@ static void finish_level(descent *d) {
 }
 
 static void finish_pricing(descent *d) {
+    const hierarchy *h = &d->problem;
     candidate_simplex *s = &d->simplex;
     const double excess = d->has_estimates ? INFINITY : priced_excess(s);
-    const double gap = s->mean_cost > excess ? excess / (s->mean_cost - excess) : INFINITY;
+    const double mean_offset = h->offset_cost > 0 ? h->offset_cost / h->moved / h->costs->unit : 0;
+    const double gap = isfinite(s->precision.cost_cap) ? INFINITY : relative_gap(s->mean_cost + mean_offset, excess);
     if (d->level == 0) d->gap = fmin(d->gap, gap);
     if (d->job->round) {
-        const double cost = s->mean_cost * d->problem.costs->unit * d->problem.moved;
+        const double cost = s->mean_cost * h->costs->unit * h->moved + h->offset_cost;
         *d->job->round = (finom_round){s->tree.size, s->pivots, cost, d->gap};
     }
     if (s->pricings == 1) {
@@ -146,7 +158,7 @@ static void finish_pricing(descent *d) {
         if (d->has_estimates)
             for (int32_t v = 0; v < s->tree.sources; v++) s->duals[v] += s->least_slacks[v];
         start_pricing(d);
-    } else if (d->level > 0 && gap < COARSE_GAP / s->tree.size) {
+    } else if (d->level > 0 && relative_gap(s->mean_magnitude, excess) < COARSE_GAP / s->tree.size) {
         finish_level(d);
     } else if (d->level == 0 && gap < d->job->rtol) {
         propose(d);
@@ -163,7 +175,10 @@ static void finish_pivoting(descent *d) {
     }
     d->has_estimates = false;
     read_duals(&d->simplex);
-    start_pricing(d);
+    if (has_coarse_unit(&d->simplex) && d->rescalings++ < MOST_RESCALINGS)
+        move_to_level(d, d->level);
+    else
+        start_pricing(d);
 }
 
 /* ---- Proposals ---- */
@@ -173,30 +188,25 @@ static void start_proof(descent *d) {
                              .pair = &d->pair,
                              .price = d->problem.has_penalty ? d->job->flow.price : 0,
                              .is_exact = d->level == 0 && d->is_solved};
-    start_proposal(&d->proposal, &d->plan);
+    measure_proposal(&d->proposal, &d->plan);
     d->stage = PROVING;
 }
 
-static bool is_good_enough(const descent *d, double gap) {
-    if (!d->proposal.is_exact) return gap <= d->job->rtol;
-    return gap <= LARGEST_GAP || !(d->proposal.value > 0) || d->words == MAX_WORDS;
-}
-
 static void finish_proof(descent *d) {
-    const double gap = proposal_gap(&d->proposal);
-    d->gap = fmin(d->gap, gap);
-    if (is_good_enough(d, gap)) {
-        start_completion(&d->proposal);
+    const proposal *p = &d->proposal;
+    const double gap = relative_gap(p->value, proposal_error(p));
+    if (!isfinite(d->simplex.precision.cost_cap)) d->gap = fmin(d->gap, gap);
+    const bool is_accepted = p->is_exact ? !refine_precision(&d->precision, p) : gap <= d->job->rtol;
+    if (is_accepted) {
+        d->completion = (completion){0};
         d->stage = COMPLETING;
         return;
     }
     arena_release(&d->proposal.memory);
-    if (!d->is_solved) {
+    if (d->is_solved)
+        move_to_level(d, level_below(&d->problem, d->level));
+    else
         d->stage = PIVOTING;
-        return;
-    }
-    if (d->level == 0) d->words = (int)smaller(2 * d->words, MAX_WORDS);
-    move_to_level(d, level_below(&d->problem, d->level));
 }
 
 /* ---- All stages ---- */
@@ -233,11 +243,11 @@ static int run_stage(descent *d, int64_t *work) {
         if (refine_towards(d, 0, work)) start_proof(d);
         break;
     case PROVING:
-        if (resume_request(d, work)) finish_proof(d);
+        if (resume_request(d, work) && !continue_proof(&d->proposal)) finish_proof(d);
         break;
     case COMPLETING:
-        if (!resume_request(d, work)) break;
-        write_results(&d->proposal);
+        if (!resume_request(d, work) || continue_completion(&d->completion, &d->proposal)) break;
+        write_results(&d->completion, &d->proposal);
         return FINOM_FLOW_DONE;
     }
     return d->memory.failed || d->proposal.memory.failed ? FINOM_FLOW_NO_MEMORY : FINOM_FLOW_PAUSED;
@@ -251,7 +261,8 @@ static bool start_descent(void *solver, int64_t pair, int64_t *work) {
     ship_coarsest(&d->plan, &d->problem);
     *work -= PASS_WORK / 8 * (nodes->sides[FINOM_SOURCE].count + nodes->sides[FINOM_TARGET].count);
     d->level = level_below(&d->problem, d->problem.count);
-    d->words = 1;
+    d->rescalings = 0;
+    d->precision = FIRST_PRECISION;
     d->has_estimates = false;
     d->gap = INFINITY;
     d->stage = REFINING;

@@ -5,25 +5,55 @@
    on ties that rounding has broken. */
 static const double TOLERANCE = 0x1p-42;
 
+/* Returns what rounding a cost to the unit of the potentials may take from it. */
+static double cost_rounding(const candidate_simplex *s) {
+    return s->potential_limit > 0 ? times_power_of_two(1, s->cost_unit) : 0;
+}
+
+static void set_tolerance(candidate_simplex *s) {
+    const cost_function *f = s->tree.problem->costs;
+    const bool has_one_word = s->tree.words == 1;
+    if (f->is_metric) {
+        s->noise = SLACK_ERROR * (s->largest_potential + f->largest) * f->roundings;
+        s->tolerance = fmax(TOLERANCE * s->mean_cost, has_one_word ? s->noise : 0);
+        return;
+    }
+    /* Only edges with little slack matter, and those cost at most two potentials. */
+    s->noise = SLACK_ERROR * 2 * s->largest_potential * f->roundings + 2 * cost_rounding(s);
+    s->tolerance = has_one_word ? s->noise : TOLERANCE * least(s->mean_magnitude, s->precision.fine_cost);
+}
+
+bool has_coarse_unit(const candidate_simplex *s) {
+    const cost_function *f = s->tree.problem->costs;
+    return !f->is_metric && s->potential_limit > 0x1p12 * (s->largest_potential - f->lowest);
+}
+
+double largest_violation(const candidate_simplex *s) {
+    return s->tolerance + (s->tree.words == 1 ? s->noise : cost_rounding(s));
+}
+
 void read_duals(candidate_simplex *s) {
     const basis *b = &s->tree;
     const hierarchy *h = b->problem;
     const int words = b->words;
     const int flow_unit = 1 - words * WORD_BITS; /* makes every flow less than 1, so that no product overflows */
     renew_tour(&s->tour, words);
-    double cost = 0, largest = 0;
+    double cost = 0, magnitude = 0, largest = 0;
     for (int32_t v = 0; v < b->size; v++) {
         const double potential = from_fixed(AT(s->tour.bases, v), s->cost_unit, words);
         s->duals[v] = v < b->sources ? potential : -potential;
         largest = greatest(fabs(potential), largest);
         word drop[MAX_WORDS];
         fixed_add(drop, AT(s->tour.bases, v), AT(s->tour.bases, b->links[v].parent), true, words);
-        cost += from_fixed(drop, s->cost_unit, words) * from_fixed(AT(b->flows, v), flow_unit, words);
+        const double term = from_fixed(drop, s->cost_unit, words) * from_fixed(AT(b->flows, v), flow_unit, words);
+        cost += term;
+        magnitude += fabs(term);
     }
     s->largest_potential = largest;
-    s->mean_cost = b->size == 0 ? 0 : cost / times_power_of_two(h->moved, flow_unit - mass_unit(h, words));
-    s->noise = 0x1p-49 * (largest + h->costs->largest) * h->costs->roundings;
-    s->tolerance = fmax(TOLERANCE * s->mean_cost, words == 1 ? s->noise : 0);
+    const double mass = b->size == 0 ? 1 : times_power_of_two(h->moved, flow_unit - mass_unit(h, words));
+    s->mean_cost = cost / mass;
+    s->mean_magnitude = magnitude / mass;
+    set_tolerance(s);
 }
 
 static double exact_slack(const void *simplex, int32_t source, int32_t sink, double cost) {
@@ -45,6 +75,7 @@ pricing next_pricing(candidate_simplex *s) {
                                side_of(b->problem, b->level, FINOM_TARGET, s->duals)},
                      .side = priced_side(s),
                      .noise = s->noise,
+                     .cost_limit = 2 * s->potential_limit,
                      .partners = s->partners,
                      .edge_costs = s->edge_costs,
                      .least_slacks = s->least_slacks,

@@ -55,6 +55,10 @@ static int32_t weigh_supplies(hierarchy *h, double *supply, int32_t root) {
         h->moved += fabs(supply[v]) / 2;
         if (fabs(supply[v]) > fabs(supply[heaviest])) heaviest = v;
     }
+    exact_sum offset_cost = {0};
+    for (int32_t v = 0; h->costs->offsets && v < size; v++)
+        add_term(&offset_cost, fabs(supply[v]) * (h->costs->offsets[v] * h->costs->unit));
+    h->offset_cost = total_of(offset_cost);
     h->supply = supply;
     return heaviest;
 }
@@ -70,7 +74,7 @@ static void list_finest(hierarchy *h, int32_t heaviest, int32_t root) {
         if (h->supply[node] == 0) continue;
         const int32_t v = next[h->supply[node] < 0]++;
         h->graph_nodes[v] = node;
-        finest->ranks[v] = node;
+        finest->ranks[v] = h->supply[node] < 0 ? node - f->first_sink : node;
         memcpy(finest->sites + (int64_t)v * f->width, site_at(f->sites, node, f->width),
                (size_t)f->width * sizeof(double));
         if (node == heaviest) h->heaviest = v;
@@ -80,16 +84,17 @@ static void list_finest(hierarchy *h, int32_t heaviest, int32_t root) {
     round_supplies(h, (word *)finest->supplies, 1);
 }
 
-/* Appends to `coarse` the nodes that unite those of `fine` from `begin` to `end`, which are of one side. */
-static void merge_side(const hierarchy *h, const level *fine, int32_t begin, int32_t end, level *coarse) {
+/* Appends one side of `fine` to `coarse`, after going `steps` up its k-d tree. That is 0 or 1. */
+static void merge_side(const hierarchy *h, const level *fine, int side, int steps, level *coarse) {
     const cost_function *f = h->costs;
-    for (int32_t child = begin; child < end; child++) {
+    const int32_t end = side == FINOM_SOURCE ? fine->sources : fine->size;
+    for (int32_t child = first_of_side(fine, side); child < end; child++) {
         const int32_t v = coarse->size++;
         double *site = coarse->sites + (int64_t)v * f->width;
         coarse->children[v] = child;
-        coarse->ranks[v] = fine->ranks[child] >> 1;
+        coarse->ranks[v] = fine->ranks[child] >> steps;
         coarse->supplies[v] = fine->supplies[child];
-        const bool has_sibling = child + 1 < end && fine->ranks[child + 1] >> 1 == coarse->ranks[v];
+        const bool has_sibling = child + 1 < end && fine->ranks[child + 1] >> steps == coarse->ranks[v];
         if (!has_sibling) {
             memcpy(site, site_of(h, fine, child), (size_t)f->width * sizeof *site);
             continue;
@@ -101,22 +106,43 @@ static void merge_side(const hierarchy *h, const level *fine, int32_t begin, int
     }
 }
 
-static void add_coarser_level(hierarchy *h) {
+static void add_coarser_level(hierarchy *h, const int *steps) {
     const level *fine = &h->levels[h->count - 1];
     level *coarse = &h->levels[h->count++];
     *coarse = (level){.supplies = fine->supplies + fine->size,
                       .sites = fine->sites + (int64_t)fine->size * h->costs->width,
                       .ranks = fine->ranks + fine->size,
                       .children = fine->children + fine->size + 1};
-    merge_side(h, fine, 0, fine->sources, coarse);
+    merge_side(h, fine, FINOM_SOURCE, steps[FINOM_SOURCE], coarse);
     coarse->sources = coarse->size;
-    merge_side(h, fine, fine->sources, fine->size, coarse);
+    merge_side(h, fine, FINOM_TARGET, steps[FINOM_TARGET], coarse);
     coarse->children[coarse->size] = fine->size;
 }
 
+static int32_t heaviest_sink(const cost_function *f, const double *supply) {
+    int32_t heaviest = f->first_sink;
+    for (int32_t node = f->first_sink; node < f->size; node++)
+        if (supply[node] < supply[heaviest]) heaviest = node;
+    return heaviest;
+}
+
+/* Returns how often so many nodes must be merged in pairs to become one. */
+static int depth_for(int32_t nodes) {
+    int depth = 0;
+    while ((int64_t)1 << depth < nodes) depth++;
+    return depth;
+}
+
 void load_hierarchy(hierarchy *h, double *supply, int32_t root) {
+    const cost_function *f = h->costs;
+    if (!f->is_metric) root = heaviest_sink(f, supply);
     const int32_t heaviest = weigh_supplies(h, supply, root);
     list_finest(h, heaviest, supply[root] != 0 ? root : heaviest);
+
+    /* A side with fewer nodes stays whole until the other has come down to about as many. */
+    const int source_depth = depth_for(f->is_metric ? f->size : f->first_sink);
+    const int sink_depth = depth_for(f->size - f->first_sink);
     h->count = 1;
-    for (int64_t cell_size = 1; cell_size < h->costs->size; cell_size *= 2) add_coarser_level(h);
+    for (int64_t depth = larger(source_depth, sink_depth); depth > 0; depth--)
+        add_coarser_level(h, (int[]){depth <= source_depth, depth <= sink_depth});
 }

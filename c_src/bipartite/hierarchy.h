@@ -28,6 +28,7 @@ typedef struct {
     const double *supply; /* unrounded, by node of the job's graph */
     double moved;         /* half the sum of the supplies' magnitudes */
     double excess;        /* the sum of the supplies, or 0 without a penalty */
+    double offset_cost;   /* what the cost function's offsets add to the cost of every plan, in the caller's units */
 
     int32_t *graph_nodes; /* for each node of level 0, its number in the job's graph */
     int32_t heaviest;     /* the node of level 0 whose supply has the largest magnitude */
@@ -41,7 +42,8 @@ typedef struct {
 hierarchy new_hierarchy(cost_function *costs, double price, arena *memory);
 
 /* Builds all levels from a pair's supplies. The coarsest has at most one source and one sink. Without a penalty, the
-   supply of the graph's node `root` is first set so that all supplies balance. */
+   supply of one node is first set so that all supplies balance: under a metric that of the graph's node `root`, and
+   else that of the heaviest sink. */
 void load_hierarchy(hierarchy *h, double *supply, int32_t root);
 
 /* Returns the unit of mass, as a power of two, for integers of so many words. */

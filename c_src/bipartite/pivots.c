@@ -11,6 +11,9 @@ enum {
 /* A pivot takes the most violated candidate of a block of nodes. Its size is this times the square root of all. */
 static const double BLOCK_PER_ROOT = 0.1;
 
+/* A smaller limit on the potentials would make the units in a cost of 1 overflow. */
+static const double LEAST_LIMIT = 0x1p-960;
+
 /* ---- The start ---- */
 
 /* Chooses the unit of cost, and computes the potentials along the tree. */
@@ -22,11 +25,15 @@ static void start_potentials(candidate_simplex *s) {
     for (int32_t i = 0; i < b->size; i++) {
         const int32_t v = b->order[i];
         costs[v] = cost_above(b, v);
+        if (b->links[v].parent != b->size) costs[v] = least(costs[v], s->precision.cost_cap);
         rough[v] = rough[b->links[v].parent] + (is_negative(AT(b->flows, v), words) ? -costs[v] : costs[v]);
         s->largest_potential = greatest(fabs(rough[v]), s->largest_potential);
     }
-    s->potential_limit = 8 * (s->largest_potential + b->problem->costs->largest);
-    s->cost_unit = unit_for(s->potential_limit, 1, words);
+    /* Costs that are no metric may have outliers, which must not set the unit. An edge that costs far more than the
+       potentials is never violated, so its digits are not needed. */
+    const cost_function *f = b->problem->costs;
+    s->potential_limit = 8 * (s->largest_potential + (f->is_metric ? f->largest : -f->lowest));
+    s->cost_unit = unit_for(greatest(s->potential_limit, LEAST_LIMIT), 1, words);
     s->units_per_cost = words == 1 ? times_power_of_two(1, -s->cost_unit) : 0;
     fixed_clear(AT(s->tour.bases, b->size), words);
     for (int32_t i = 0; i < b->size; i++) {
@@ -58,8 +65,8 @@ static void start_scan(candidate_simplex *s) {
         }
 }
 
-void start_pivots(candidate_simplex *s, basis tree, arena *memory) {
-    *s = (candidate_simplex){.tree = tree};
+void start_pivots(candidate_simplex *s, basis tree, precision wanted, arena *memory) {
+    *s = (candidate_simplex){.tree = tree, .precision = wanted};
     const basis *b = &s->tree;
     const int32_t size = b->size;
     const int words = b->words;

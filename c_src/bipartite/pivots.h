@@ -9,8 +9,19 @@
 #include "bipartite/basis.h"
 #include "bipartite/tour.h"
 
+/* The error of a slack that is computed in doubles, as a fraction of the numbers that go into it. */
+static const double SLACK_ERROR = 0x1p-49;
+
+/* How finely a simplex computes. bipartite/precision.h chooses it. */
+typedef struct {
+    int words;        /* in each flow and each potential */
+    double cost_cap;  /* an edge of the first tree that costs more is taken to cost this; may be infinite */
+    double fine_cost; /* with several words, costs of this size must be told apart; may be infinite */
+} precision;
+
 typedef struct {
     basis tree;
+    precision precision;
     tour tour;         /* holds the potentials */
     int32_t *darts;    /* by node: the dart of the tour that leads down to it */
     int32_t *paths[2]; /* room for a cycle */
@@ -24,10 +35,11 @@ typedef struct {
     double potential_limit;   /* no sum overflows while they are within this */
 
     /* `read_duals` sets these. */
-    double *duals;    /* by node */
-    double mean_cost; /* the tree's cost for each unit of the mass that the pair moves */
-    double noise;     /* bounds the error of a slack that is computed in doubles */
-    double tolerance; /* the violation that is ignored */
+    double *duals;         /* by node */
+    double mean_cost;      /* the tree's cost for each unit of the mass that the pair moves */
+    double mean_magnitude; /* the same for the magnitudes of the costs */
+    double noise;          /* bounds the error of a slack that is computed in doubles */
+    double tolerance;      /* the violation that is ignored */
 
     /* Pricing sets these, as bipartite/costs.h describes. The sources are priced first, and the sides take turns. */
     int32_t *partners;
@@ -41,7 +53,7 @@ typedef struct {
 } candidate_simplex;
 
 /* Starts from a tree, without any candidates. Check `memory` for failure. */
-void start_pivots(candidate_simplex *s, basis tree, arena *memory);
+void start_pivots(candidate_simplex *s, basis tree, precision wanted, arena *memory);
 
 enum { PIVOTS_PAUSED, PRICING_IS_DUE, POTENTIALS_TOO_LARGE };
 
@@ -51,6 +63,13 @@ int run_pivots(candidate_simplex *s, int64_t *work);
 
 /* Brings the duals, the mean cost, the noise and the tolerance up to date with the tree. */
 void read_duals(candidate_simplex *s);
+
+/* Returns whether the potentials have shrunk so far that a fresh start, in a finer unit, would give them more digits.
+ */
+bool has_coarse_unit(const candidate_simplex *s);
+
+/* Bounds the violation of any edge, once a pricing has led to no pivot. */
+double largest_violation(const candidate_simplex *s);
 
 /* Returns the request that renews the next side's candidates, for the duals as they are. */
 pricing next_pricing(candidate_simplex *s);

@@ -2,40 +2,44 @@
    enough, it is the pair's result.
 
    A solved finest level proposes its own tree and duals. With `rtol`, any other level may propose too. Its plan is then
-   refined down to the finest level, and the c-transform of its sinks' duals gives feasible duals at every node. */
+   refined down to the finest level, and c-transforms of its sinks' duals give feasible duals there. */
 #pragma once
 
+#include "bipartite/measure.h"
 #include "bipartite/pivots.h"
 #include "simplex/pair.h"
 
 typedef struct {
     const candidate_simplex *simplex; /* the level that proposes */
     const flow_pair *pair;
-    double price;
+    double price;  /* 0 without a penalty */
     bool is_exact; /* whether the plan is the optimal tree of the finest level */
 
     arena memory;
     basis tree;
     basis_totals totals;
     double value;
-    double *flows;      /* unrounded, by node of the tree */
-    double *potentials; /* by node of the finest level */
-
-    /* The nodes of the job's graph without a supply, whose potentials are needed only if the pair's tree is. */
-    int32_t empty_count;
-    int32_t *empty_nodes, *tightest;
-    double *empty_potentials;
+    double *flows; /* unrounded, by node of the finest level */
+    double *duals; /* by node of the finest level */
+    int proof_steps;
 } proposal;
 
-/* Measures a plan on the finest level, and starts the c-transform that its proof needs. The caller must resume that to
-   its end, and check the proposal's memory for failure. */
-void start_proposal(proposal *p, const shipments *plan);
+/* Measures a plan on the finest level. Check the proposal's memory for failure, here and below. */
+void measure_proposal(proposal *p, shipments *plan);
 
-/* Returns the proved bound on the relative error of the proposal's value, or infinity. */
-double proposal_gap(const proposal *p);
+/* Starts the next c-transform that the duals need, which the caller must resume to its end. Returns false if the duals
+   are complete. */
+bool continue_proof(proposal *p);
 
-/* Starts the c-transform that gives potentials to the nodes without a supply, as `start_proposal` starts its own. */
-void start_completion(proposal *p);
+/* Returns a bound on how far the value lies above the optimum. */
+double proposal_error(const proposal *p);
 
-/* Writes the pair's results. */
-void write_results(const proposal *p);
+/* Starts a c-transform whose ceiling is the cost of the edges to the ground. */
+void start_transform_for(proposal *p, c_transform request);
+
+/* Returns by how much the price exceeds the cost of the edges to the ground, which is capped. */
+double surcharge(const proposal *p);
+
+/* Under a metric, turns the c-transform of the sinks' duals at any site into a potential there. It is feasible since
+   it changes by no more than the distance. */
+double metric_potential(const hierarchy *h, double transform);

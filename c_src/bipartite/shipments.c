@@ -27,6 +27,37 @@ void ship_coarsest(shipments *plan, const hierarchy *h) {
     ship(plan, GROUND, sink, demand - matched);
 }
 
+/* ---- Greedy plans ---- */
+
+void ship_most(shipments *plan, int32_t source, int32_t sink, word *left, int words) {
+    word *supply = AT(left, source), *demand = AT(left, sink);
+    word mass[MAX_WORDS];
+    fixed_copy(mass, is_below(supply, demand, words) ? supply : demand, words);
+    if (is_zero(mass, words)) return;
+    fixed_add(supply, supply, mass, true, words);
+    fixed_add(demand, demand, mass, true, words);
+    plan->list[plan->count++] = (shipment){{source, sink}, words == 1 ? (int64_t)mass[0] : 0};
+}
+
+void ship_rest(shipments *plan, const hierarchy *h, word *left, int words) {
+    const level *l = &h->levels[plan->level];
+    if (h->has_penalty) {
+        for (int32_t v = 0; v < l->size; v++) {
+            if (is_zero(AT(left, v), words)) continue;
+            const int64_t mass = words == 1 ? (int64_t)left[v] : 0;
+            plan->list[plan->count++] = v < l->sources ? (shipment){{v, GROUND}, mass} : (shipment){{GROUND, v}, mass};
+        }
+        return;
+    }
+    for (int32_t source = 0, sink = l->sources; source < l->sources && sink < l->size;) {
+        ship_most(plan, source, sink, left, words);
+        if (is_zero(AT(left, source), words))
+            source++;
+        else
+            sink++;
+    }
+}
+
 /* ---- Refinement ---- */
 
 static int compare_preferences(const void *first, const void *second) {

@@ -35,3 +35,15 @@ void ship_coarsest(shipments *plan, const hierarchy *h);
 
 /* Turns the plan into one on the next finer level, by sharing out each node's shipments between its children. */
 void refine_shipments(shipments *plan, const hierarchy *h);
+
+/* ---- Building a plan greedily ----
+
+   `left` is (nodes, words), and holds the mass that each node has yet to send or to receive. Each shipment exhausts a
+   node, so no cycle arises. If masses have several words, the shipments get none. */
+
+/* Adds a shipment of as much as both of its ends have left, unless that is nothing. */
+void ship_most(shipments *plan, int32_t source, int32_t sink, word *left, int words);
+
+/* Completes a plan. With a penalty, all that is left goes to the ground or comes from it. Otherwise the sources and
+   the sinks are matched in their order. */
+void ship_rest(shipments *plan, const hierarchy *h, word *left, int words);

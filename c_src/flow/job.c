@@ -42,10 +42,8 @@ static int report_line(void *solver, int64_t *work) {
     return report_level(s->job, &s->line, 0, *s->pair.cost);
 }
 
-static void release_line(void *solver) { (void)solver; }
-
 static crew line_crew(const finom_grid_job *job, graph line, int threads, arena *memory) {
-    static const solver_type type = {sizeof(line_solver), WORK_PER_CALL, start_line, report_line, release_line};
+    static const solver_type type = {sizeof(line_solver), WORK_PER_CALL, start_line, report_line, NULL};
     crew c = new_crew(&type, count_tasks(threads, job->flow.pairs, job->flow.pairs * line.size), memory);
     c.pairs_per_claim = divide_up(NODES_PER_CLAIM, line.size);
     for (int k = 0; k < c.count && !memory->failed; k++) {

@@ -2,6 +2,10 @@
 
 enum { FITTING_SWEEPS = 2 };
 
+/* Under the squared cost, slacks may be far smaller than the terms of a large cell's bound. So boxes are widened and
+   planes are raised by this fraction of those terms, which covers their rounding. */
+static const double ALLOWANCE = 0x1p-50;
+
 /* Returns where a cell's second child begins. The children differ in the highest bit in which any two ranks do. */
 static int32_t split_of(const int32_t *ranks, int32_t begin, int32_t end) {
     const int bit = 31 - __builtin_clz((uint32_t)(ranks[begin] ^ ranks[end - 1]));
@@ -58,9 +62,10 @@ static void centre_box(kd_tree *tree, int32_t index) {
     double *low = cell_vector(tree, index, SLOPE, ndim), *high = half_width;
     memcpy(low, centre, (size_t)ndim * sizeof *low);
     for (int k = 0; k < ndim; k++) centre[k] = low[k] + (high[k] - low[k]) / 2;
-    const bool on_sphere = tree->points->metric == FINOM_GREAT_CIRCLE;
+    const bool on_sphere = tree->points->cost == FINOM_GREAT_CIRCLE;
     if (on_sphere && !normalise(centre)) memcpy(centre, site_at(tree->sites, cell->begin, width), sizeof(double[3]));
     for (int k = 0; k < ndim; k++) half_width[k] = greatest(high[k] - centre[k], centre[k] - low[k]);
+    for (int k = 0; tree->points->cost == FINOM_SQUARED && k < ndim; k++) half_width[k] *= 1 + ALLOWANCE;
     for (int32_t i = cell->begin; on_sphere && i < cell->end; i++) {
         const double *site = site_at(tree->sites, i, width);
         double sag = 0;
@@ -86,13 +91,13 @@ kd_tree new_kd_tree(const finom_point_set *points, node_set nodes, arena *memory
 
 /* On the sphere, removes the part of a slope that points outwards. */
 static void make_tangent(const kd_tree *tree, const double *centre, double *slope) {
-    if (tree->points->metric != FINOM_GREAT_CIRCLE) return;
+    if (tree->points->cost != FINOM_GREAT_CIRCLE) return;
     const double outwards = slope[0] * centre[0] + slope[1] * centre[1] + slope[2] * centre[2];
     for (int k = 0; k < SPHERE_NDIM; k++) slope[k] -= outwards * centre[k];
 }
 
-/* Fits a leaf's slope to its duals by least squares, one axis at a time. Slopes beyond 1 are of no use, since no
-   distance grows faster. */
+/* Fits a leaf's slope to its duals by least squares, one axis at a time. A slope is of no use if it is
+   steeper than the cost can be. */
 static void fit_leaf(kd_tree *tree, int32_t index) {
     const int ndim = tree->points->ndim, width = tree->points->width;
     kd_cell *cell = &tree->cells[index];
@@ -101,6 +106,7 @@ static void fit_leaf(kd_tree *tree, int32_t index) {
     const double *centre = cell_vector(tree, index, CENTRE, ndim);
     double *slope = cell_vector(tree, index, SLOPE, ndim), residuals[LEAF_SIZE];
     for (int32_t i = 0; i < count; i++) residuals[i] = duals[i] - duals[0];
+    const double steepest = tree->points->cost == FINOM_SQUARED ? 2 * sqrt(tree->points->largest) : 1;
     for (int k = 0; k < ndim; k++) slope[k] = 0;
     for (int step = 0; step < FITTING_SWEEPS * ndim; step++) {
         const int k = step % ndim;
@@ -112,7 +118,7 @@ static void fit_leaf(kd_tree *tree, int32_t index) {
             covariance += (offsets[i] - mean) * residuals[i];
         }
         if (!(spread > 0)) continue;
-        const double fitted = -least(1, -least(1, slope[k] + covariance / spread));
+        const double fitted = greatest(-steepest, least(steepest, slope[k] + covariance / spread));
         for (int32_t i = 0; i < count; i++) residuals[i] -= (fitted - slope[k]) * offsets[i];
         slope[k] = fitted;
     }
@@ -143,6 +149,9 @@ INLINE void raise_plane(kd_tree *tree, int32_t index, int ndim) {
         intercept = greatest(intercept, at_centre);
         highest = greatest(highest, tree->duals[i]);
     }
+    const double *half_width = cell_vector(tree, index, HALF_WIDTH, ndim);
+    for (int k = 0; tree->points->cost == FINOM_SQUARED && k < ndim; k++)
+        intercept += ALLOWANCE * fabs(slope[k]) * half_width[k];
     cell->intercept = intercept;
     cell->highest = highest;
 }

@@ -4,7 +4,7 @@
    transport, so their largest value alone would rule out few cells. */
 #pragma once
 
-#include "points/metric.h"
+#include "points/cost.h"
 
 enum { LEAF_SIZE = 32, MAX_TREE_DEPTH = 32 };
 
@@ -21,7 +21,7 @@ typedef struct {
 enum { CENTRE, HALF_WIDTH, SLOPE, CELL_VECTORS };
 
 typedef struct {
-    const finom_point_set *points; /* for the metric */
+    const finom_point_set *points; /* for the kind of cost */
     int32_t count, cell_count;
     const double *sites; /* (count, width) */
     const double *duals; /* (count) */

@@ -1,5 +1,5 @@
 /* Finds the distinct points of a problem, and puts them in the order of a k-d tree. */
-#include "points/metric.h"
+#include "points/cost.h"
 #include "support/arena.h"
 #include "support/pool.h"
 

@@ -19,7 +19,7 @@ typedef struct {
 } point_costs;
 
 static double between(const cost_function *f, const double *x, const double *y) {
-    return distance(((const point_costs *)f)->points, x, y);
+    return cost_of(((const point_costs *)f)->points, x, y);
 }
 
 static void merge(const cost_function *f, const double *x, const double *y, double share, double *merged) {
@@ -75,8 +75,8 @@ static void store_candidates(const point_costs *c, const packet *p, int lane, in
         const int32_t point = tag_of(p->keys[lane][k]) - 1;
         const int64_t slot = (int64_t)v * CANDIDATES + k;
         request->partners[slot] = point == NO_NODE ? v : first_other + point;
-        request->edge_costs[slot] =
-            point == NO_NODE ? 0 : distance(c->points, site, site_at(p->tree->sites, point, width));
+        const double cost = point == NO_NODE ? 0 : cost_of(c->points, site, site_at(p->tree->sites, point, width));
+        request->edge_costs[slot] = least(cost, request->cost_limit);
     }
     request->least_slacks[v] = p->keys[lane][0];
 }
@@ -128,7 +128,8 @@ static void start_transform(cost_function *f, const c_transform *request, arena 
     point_costs *c = (point_costs *)f;
     c->transform = *request;
     c->search = (search){&c->others, request->sites, request->count, 0, serve_transform, &c->transform, 1};
-    c->others = new_kd_tree(c->points, request->count > 0 ? request->others : (node_set){0}, memory);
+    if (request->count == 0) return;
+    c->others = new_kd_tree(c->points, request->others, memory);
     if (!memory->failed) set_duals(&c->others, request->others.duals);
 }
 
@@ -147,7 +148,10 @@ cost_function *new_point_costs(const finom_point_set *points, int isa, int threa
                                 .sites = points->sites,
                                 .largest = points->largest,
                                 .unit = points->unit,
-                                .roundings = 1 + points->ndim / 16.0};
+                                .roundings = 1 + points->ndim / 16.0,
+                                .is_metric = points->cost != FINOM_SQUARED,
+                                .first_sink = points->first_sink,
+                                .offsets = points->offsets};
     *c = (point_costs){.base = base, .points = points, .team = new_searchers(points, isa, threads, memory)};
     return &c->base;
 }

@@ -55,6 +55,7 @@ static void serve_packets(void *context, int worker, int64_t begin, int64_t end)
 }
 
 bool run_search(search *s, const searchers *team, int64_t *work) {
+    if (s->done == s->count) return true;
     const int64_t pairs_per_packet = PACKET_SIZE * ((int64_t)s->tree->count + LEAF_SIZE) * s->tree->points->ndim;
     const int64_t most_packets = team->threads * larger(1, PAIRS_PER_PASS / pairs_per_packet / s->words / s->words);
     while (s->done < s->count) {

@@ -19,9 +19,8 @@ INLINE uint64_t union_of_lanes(bits x) {
 }
 
 /* Takes the edge to a point into a query's results, if its slack is low enough. No branch depends on that. */
-INLINE void offer(packet *p, int lane, int32_t point, double sum, int metric, int width) {
-    const double cost =
-        distance_from_sum(metric, sum, site_at(p->sites, lane, width), site_at(p->tree->sites, point, width));
+INLINE void offer(packet *p, int lane, int32_t point, double sum, int kind, int width) {
+    const double cost = cost_from_sum(kind, sum, site_at(p->sites, lane, width), site_at(p->tree->sites, point, width));
     const double slack =
         p->exact_slack ? p->exact_slack(p, lane, point, cost) : cost - (p->tree->duals[point] + p->duals[lane]);
     if (!p->wants_candidates) {
@@ -36,7 +35,7 @@ INLINE void offer(packet *p, int lane, int32_t point, double sum, int metric, in
     for (int k = 0; k < CANDIDATES; k += WIDTH) {
         const vec own = vec_load(keys + k);
         const vec moved_up = vec_max(SHUFFLE(before, own, EACH_LANE(LANE_BEFORE, 0)), vec_all(key));
-        vec_store(keys + k, -vec_max(-own, -moved_up));
+        vec_store(keys + k, vec_min(own, moved_up));
         before = own;
     }
     p->ceilings[lane] = keys[CANDIDATES - 1];
@@ -49,18 +48,17 @@ INLINE void find_limits(const packet *p, vec *limits) {
 }
 
 /* Writes the sums over the axes between each query and the site `y`. */
-INLINE void find_sums(const packet *p, const double *y, vec *out, int metric, int ndim) {
+INLINE void find_sums(const packet *p, const double *y, vec *out, int kind, int ndim) {
     const vec *x = (const vec *)p->columns;
     vec sums[PARTS];
-    for (int part = 0; part < PARTS; part++) sums[part] = axis_term(x[part] - y[0], metric);
+    for (int part = 0; part < PARTS; part++) sums[part] = axis_term(x[part] - y[0], kind);
     for (int k = 1; k < ndim; k++)
-        for (int part = 0; part < PARTS; part++) sums[part] += axis_term(x[k * PARTS + part] - y[k], metric);
+        for (int part = 0; part < PARTS; part++) sums[part] += axis_term(x[k * PARTS + part] - y[k], kind);
     for (int part = 0; part < PARTS; part++) out[part] = sums[part];
 }
 
 /* Tests each point of a cell against all queries, and offers those that pass. A `table` has their sums ready. */
-INLINE void search_cell(packet *p, const kd_cell *cell, const vec *table, vec *limits, int metric, int ndim,
-                        int width) {
+INLINE void search_cell(packet *p, const kd_cell *cell, const vec *table, vec *limits, int kind, int ndim, int width) {
     enum { POINTS_AT_ONCE = 64 / PACKET_SIZE };
     const uint64_t lanes_in_use = UINT64_C(0x0101010101010101) * ((1u << p->count) - 1);
     p->work += (int64_t)(cell->end - cell->begin) * (table ? 8 : ndim);
@@ -69,17 +67,17 @@ INLINE void search_cell(packet *p, const kd_cell *cell, const vec *table, vec *l
         const vec *sums = table ? table + (int64_t)first * PARTS : found;
         bits passed = {0}; /* a bit for each point and query */
         for (int i = (int)smaller(cell->end - first, POINTS_AT_ONCE) - 1; i >= 0; i--) {
-            if (!table) find_sums(p, site_at(p->tree->sites, first + i, width), found + i * PARTS, metric, ndim);
+            if (!table) find_sums(p, site_at(p->tree->sites, first + i, width), found + i * PARTS, kind, ndim);
             passed <<= PACKET_SIZE;
             for (int part = 0; part < PARTS; part++)
-                passed |= is_within(sums[i * PARTS + part], limits[part] + p->tree->duals[first + i], metric) &
+                passed |= is_within(sums[i * PARTS + part], limits[part] + p->tree->duals[first + i], kind) &
                           (bits){EACH_LANE(LANE_BIT, part)};
         }
         uint64_t left = union_of_lanes(passed) & lanes_in_use;
         if (!left) continue;
         for (; left; left &= left - 1) {
             const int bit = __builtin_ctzll(left);
-            offer(p, bit % PACKET_SIZE, first + bit / PACKET_SIZE, ((const double *)sums)[bit], metric, width);
+            offer(p, bit % PACKET_SIZE, first + bit / PACKET_SIZE, ((const double *)sums)[bit], kind, width);
             p->work += 10 * p->words;
         }
         find_limits(p, limits);
@@ -87,44 +85,45 @@ INLINE void search_cell(packet *p, const kd_cell *cell, const vec *table, vec *l
 }
 
 /* Tests all points of the tree by the packet's table, which it fills on the first call. */
-INLINE void walk_table(packet *p, vec *limits, int metric, int ndim, int width) {
+INLINE void walk_table(packet *p, vec *limits, int kind, int ndim, int width) {
     vec *table = (vec *)p->table;
     for (int32_t point = 0; !p->is_tabled && point < p->tree->count; point++, p->work += ndim)
-        find_sums(p, site_at(p->tree->sites, point, width), table + (int64_t)point * PARTS, metric, ndim);
-    search_cell(p, &p->tree->cells[0], table, limits, metric, ndim, width);
+        find_sums(p, site_at(p->tree->sites, point, width), table + (int64_t)point * PARTS, kind, ndim);
+    search_cell(p, &p->tree->cells[0], table, limits, kind, ndim, width);
 }
 
-/* Estimates the cost less the dual, from a query to the points of a cell. */
-INLINE double rough_slack(const kd_tree *tree, int32_t cell, const double *x, int metric, int ndim) {
-    const bool on_sphere = metric == FINOM_GREAT_CIRCLE;
+/* Estimates the cost less the dual, from a packet's first query to the points of a cell. */
+INLINE double rough_slack(const packet *p, int32_t cell, int kind, int ndim) {
+    const kd_tree *tree = p->tree;
+    if (kind == FINOM_SQUARED) return least_squared_less_plane(tree, cell, (const vec *)p->columns, ndim)[0];
+    const bool on_sphere = kind == FINOM_GREAT_CIRCLE;
     const double *centre = cell_vector(tree, cell, CENTRE, ndim);
-    const double line = distance_under(on_sphere ? FINOM_EUCLIDEAN : metric, ndim, x, centre);
+    const double line = cost_under(on_sphere ? FINOM_EUCLIDEAN : kind, ndim, p->sites, centre);
     return (on_sphere ? line + line * line * line / 24 : line) - tree->cells[cell].intercept;
 }
 
 /* Returns whether a cell may hold a point that is under some query's limit. */
-INLINE bool may_reach(const packet *p, int32_t cell, const vec *limits, int metric, int ndim) {
+INLINE bool may_reach(const packet *p, int32_t cell, const vec *limits, int kind, int ndim) {
     const vec *x = (const vec *)p->columns;
     bits reaches = {0};
     for (int part = 0; part < PARTS; part++)
-        reaches |= box_may_reach(p->tree, cell, x + part, limits[part], metric, ndim) &
-                   plane_may_reach(p->tree, cell, x + part, limits[part], metric, ndim);
+        reaches |= box_may_reach(p->tree, cell, x + part, limits[part], kind, ndim) &
+                   plane_may_reach(p->tree, cell, x + part, limits[part], kind, ndim);
     return union_of_lanes(reaches) != 0;
 }
 
 /* Walks the tree depth first, and into the more promising child first, so that loose ceilings fall early. */
-INLINE void walk_in_order(packet *p, vec *limits, int metric, int ndim, int width) {
+INLINE void walk_in_order(packet *p, vec *limits, int kind, int ndim, int width) {
     const kd_tree *tree = p->tree;
     int32_t waiting[MAX_TREE_DEPTH + 1] = {0};
     for (int count = 1; count > 0; p->work += CELL_WORK * ndim) {
         const int32_t index = waiting[--count], second = tree->cells[index].second;
-        if (!may_reach(p, index, limits, metric, ndim)) continue;
+        if (!may_reach(p, index, limits, kind, ndim)) continue;
         if (!second) {
-            search_cell(p, &tree->cells[index], NULL, limits, metric, ndim, width);
+            search_cell(p, &tree->cells[index], NULL, limits, kind, ndim, width);
             continue;
         }
-        const bool second_is_lower =
-            rough_slack(tree, second, p->sites, metric, ndim) < rough_slack(tree, index + 1, p->sites, metric, ndim);
+        const bool second_is_lower = rough_slack(p, second, kind, ndim) < rough_slack(p, index + 1, kind, ndim);
         waiting[count + !second_is_lower] = index + 1;
         waiting[count + second_is_lower] = second;
         count += 2;
@@ -133,7 +132,7 @@ INLINE void walk_in_order(packet *p, vec *limits, int metric, int ndim, int widt
 
 /* Walks the tree several cells at a time, so that no branch waits for a test. Under tight ceilings the order of the
    cells matters little. */
-INLINE void walk_in_batches(packet *p, vec *limits, int metric, int ndim, int width) {
+INLINE void walk_in_batches(packet *p, vec *limits, int kind, int ndim, int width) {
     enum { BATCH = 8 };
     const kd_cell *cells = p->tree->cells;
     int32_t waiting[2 * BATCH * MAX_TREE_DEPTH], taken[BATCH], leaves[BATCH];
@@ -142,7 +141,7 @@ INLINE void walk_in_batches(packet *p, vec *limits, int metric, int ndim, int wi
     for (int count = 1; count > 0;) {
         const int batch = (int)smaller(BATCH, count);
         count -= batch;
-        for (int i = 0; i < batch; i++) passes[i] = may_reach(p, taken[i] = waiting[count + i], limits, metric, ndim);
+        for (int i = 0; i < batch; i++) passes[i] = may_reach(p, taken[i] = waiting[count + i], limits, kind, ndim);
         int found = 0;
         for (int i = 0; i < batch; i++) {
             const int32_t second = cells[taken[i]].second;
@@ -153,11 +152,11 @@ INLINE void walk_in_batches(packet *p, vec *limits, int metric, int ndim, int wi
             found += passes[i] & (second == 0);
         }
         p->work += CELL_WORK * ndim * batch;
-        for (int i = 0; i < found; i++) search_cell(p, &cells[leaves[i]], NULL, limits, metric, ndim, width);
+        for (int i = 0; i < found; i++) search_cell(p, &cells[leaves[i]], NULL, limits, kind, ndim, width);
     }
 }
 
-INLINE void walk(packet *p, int metric, int ndim, int width) {
+INLINE void walk(packet *p, int kind, int ndim, int width) {
     for (int lane = 0; lane < PACKET_SIZE; lane++) { /* Spare lanes repeat the first query, and accept no edge. */
         const bool is_used = lane < p->count;
         if (!is_used) {
@@ -169,23 +168,38 @@ INLINE void walk(packet *p, int metric, int ndim, int width) {
     vec limits[PARTS];
     find_limits(p, limits);
     if (ndim >= FINOM_TABLED_NDIM && p->table)
-        walk_table(p, limits, metric, ndim, width);
+        walk_table(p, limits, kind, ndim, width);
     else if (p->has_loose_ceilings)
-        walk_in_order(p, limits, metric, ndim, width);
+        walk_in_order(p, limits, kind, ndim, width);
     else
-        walk_in_batches(p, limits, metric, ndim, width);
+        walk_in_batches(p, limits, kind, ndim, width);
+}
+
+/* Compiles the common numbers of dimensions by themselves. */
+INLINE void walk_flat(packet *p, int kind) {
+    const int ndim = p->tree->points->ndim;
+    if (ndim == 2)
+        walk(p, kind, 2, 2);
+    else if (ndim == 3 && kind != FINOM_CITYBLOCK)
+        walk(p, kind, 3, 3);
+    else
+        walk(p, kind, ndim, ndim);
 }
 
 void JOIN(search_packet, WIDTH)(packet *p) {
-    const int metric = p->tree->points->metric, ndim = p->tree->points->ndim;
-    if (metric == FINOM_GREAT_CIRCLE)
+    switch (p->tree->points->cost) {
+    case FINOM_CITYBLOCK:
+        walk_flat(p, FINOM_CITYBLOCK);
+        break;
+    case FINOM_EUCLIDEAN:
+        walk_flat(p, FINOM_EUCLIDEAN);
+        break;
+    case FINOM_SQUARED:
+        walk_flat(p, FINOM_SQUARED);
+        break;
+    default:
         walk(p, FINOM_GREAT_CIRCLE, SPHERE_NDIM, SPHERE_WIDTH);
-    else if (metric == FINOM_CITYBLOCK)
-        ndim == 2 ? walk(p, FINOM_CITYBLOCK, 2, 2) : walk(p, FINOM_CITYBLOCK, ndim, ndim);
-    else if (ndim == 2)
-        walk(p, FINOM_EUCLIDEAN, 2, 2);
-    else
-        ndim == 3 ? walk(p, FINOM_EUCLIDEAN, 3, 3) : walk(p, FINOM_EUCLIDEAN, ndim, ndim);
+    }
 }
 END_TARGET
 #endif

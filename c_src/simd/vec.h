@@ -64,6 +64,19 @@ INLINE vec vec_max(vec x, vec y) {
 #endif
 }
 
+/* Returns the smaller of x and y in each lane, and y where either is NaN. */
+INLINE vec vec_min(vec x, vec y) {
+#if WIDTH == 8
+    return _mm512_min_pd(x, y);
+#elif WIDTH == 4
+    return _mm256_min_pd(x, y);
+#elif defined(__x86_64__)
+    return _mm_min_pd(x, y);
+#else
+    return VEC_CHOOSE(x < y, x, y);
+#endif
+}
+
 INLINE vec vec_sqrt(vec x) {
 #if WIDTH == 8
     return _mm512_sqrt_pd(x);

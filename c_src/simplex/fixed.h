@@ -26,6 +26,12 @@ INLINE void fixed_clear(word *out, int words) {
 
 INLINE bool is_negative(const word *x, int words) { return x[words - 1] >> (WORD_BITS - 1); }
 
+INLINE bool is_zero(const word *x, int words) {
+    word all = 0;
+    for (int k = 0; k < words; k++) all |= x[k];
+    return all == 0;
+}
+
 /* Sets out = x + y, or x - y if `subtract`. */
 INLINE void fixed_add(word *out, const word *x, const word *y, bool subtract, int words) {
     word carry = subtract;

@@ -84,7 +84,7 @@ int advance_job(finom_flow_job *job, crew_builder *build) {
 void finom_flow_abandon(finom_flow_job *job) {
     progress *p = job->progress;
     if (!p) return;
-    for (int k = 0; k < p->crew.count; k++) p->crew.type->release(solver_of(&p->crew, k));
+    for (int k = 0; p->crew.type->release && k < p->crew.count; k++) p->crew.type->release(solver_of(&p->crew, k));
     arena memory = p->memory; /* The arena holds p itself, so it is copied before it is released. */
     arena_release(&memory);
     job->progress = NULL;

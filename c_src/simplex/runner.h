@@ -16,7 +16,7 @@ typedef struct {
     bool (*start)(void *solver, int64_t pair, int64_t *work);
     /* Continues until the pair is solved, a report is due, or `*work` is spent. Returns a job's status. */
     int (*run)(void *solver, int64_t *work);
-    /* Frees what the solver has taken since it was set up. */
+    /* Frees what the solver has taken since it was set up. May be NULL. */
     void (*release)(void *solver);
 } solver_type;
 

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from finom_pot.core.errors import BadValueError, UnsupportedError
-from finom_pot.core.point_flow import unit_vectors
+from finom_pot.core.point_nodes import unit_vectors
 from finom_pot.core.types import FloatArray
 from finom_pot.geometry.grid import FullGrid
 from finom_pot.geometry.node_set import NodeSet, spans_of

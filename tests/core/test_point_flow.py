@@ -7,14 +7,14 @@ from fractions import Fraction
 import numpy as np
 import ot
 import pytest
-from scipy import sparse
-from scipy.optimize import linprog
+from flow_certificates import WEIGHTS, certified_value, linprog_value, pot_value
 from scipy.spatial.distance import cdist
 
 from finom_pot.core.machine.config import INSTRUCTION_SETS, SIMD_VARIABLE
 from finom_pot.core.point_flow import FlowPoints
 
 FLAT_METRICS = ["euclidean", "cityblock"]
+ALL_COSTS = [*FLAT_METRICS, "great_circle", "sqeuclidean"]
 
 
 def matrix(X, Y, metric):
@@ -62,14 +62,9 @@ SPHERE_POINTS = {
     "equator": lambda rng, n: np.c_[np.zeros(n), rng.integers(0, 360, n)],
     "one street": lambda rng, n: np.array([48.2, 16.4]) + 1e-7 * rng.normal(size=(n, 2)),
 }
-WEIGHTS = {
-    "uniform": lambda rng, n: np.ones(n),
-    "random": lambda rng, n: rng.random(n),
-    "counts": lambda rng, n: rng.integers(0, 3, n) + (np.arange(n) == 0),
-    "wild": lambda rng, n: 10.0 ** rng.uniform(-40, 0, n),
-}
 KINDS = [(metric, kind) for metric in FLAT_METRICS for kind in FLAT_POINTS]
 KINDS += [("great_circle", kind) for kind in SPHERE_POINTS]
+KINDS += [("sqeuclidean", kind) for kind in FLAT_POINTS]
 
 
 def problems(metric, kind, count, most_points):
@@ -93,41 +88,7 @@ def value_of(a, b, X, Y, metric, price=math.inf, **options):
 
 
 def certified(a, b, X, Y, metric, price=math.inf, rtol=0.0):
-    """Return the value, after checking that a feasible plan has it, and that feasible potentials prove it."""
-    points, M = FlowPoints(X, Y, metric), matrix(X, Y, metric)
-    (value,), (cost,), trees = points.solve((a[None], b[None]), price, 2, with_trees=True, rtol=rtol)
-    rows, columns, masses = points.tree_plan(trees, 0, (a, b))
-    u, v = trees.potentials[0, points.nodes[0]], -trees.potentials[0, points.nodes[1]]
-    rounding = 1e-14 * (M.max() + np.ptp(np.r_[u, -v])) * (a.sum() + b.sum())
-
-    assert (masses > 0).all()
-    assert masses.size < a.size + b.size
-    assert masses @ M[rows, columns] == pytest.approx(cost, rel=1e-12, abs=rounding)
-    unmoved = abs(np.bincount(rows, masses, a.size) - a).sum() + abs(np.bincount(columns, masses, b.size) - b).sum()
-    if price == math.inf:
-        assert unmoved < 1e-13 * a.sum()
-    else:
-        assert cost + price * unmoved == pytest.approx(value, rel=1e-12, abs=1e-14 * price)
-        assert abs(trees.potentials).max() <= price * (1 + 1e-12) + rounding
-    assert (u[:, None] + v - M).max() <= 1e-12 * M.max() + 1e-15 * abs(u).max()
-    assert value <= (1 + rtol + 1e-11) * (a @ u + b @ v) + rounding + 1e-15 * abs(u).max()
-    assert value == value_of(a, b, X, Y, metric, price, rtol=rtol)
-    return value
-
-
-def pot_value(a, b, M):
-    """POT's tolerances are absolute, so it gets costs of size 1."""
-    scale = M.max() or 1.0
-    return ot.emd2(a, b, M / scale, numItermax=10**8) * scale
-
-
-def linprog_value(a, b, M, price):
-    """Mass that is moved saves the price on both sides, and no plan gains by exceeding a weight."""
-    n, m = M.shape
-    marginals = sparse.vstack([sparse.kron(sparse.eye(n), np.ones(m)), sparse.kron(np.ones(n), sparse.eye(m))])
-    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    result = linprog(1e4 * (M / price - 2).ravel(), marginals, 1e4 * np.r_[a, b], method="highs-ds", options=options)
-    return price * (result.fun / 1e8 + a.sum() + b.sum())
+    return certified_value(FlowPoints(X, Y, metric), a, b, matrix(X, Y, metric), price, rtol)
 
 
 @pytest.mark.parametrize(("metric", "kind"), KINDS)
@@ -171,12 +132,13 @@ def test_rtol_is_proved_on_close_pairs(metric, closeness):
         assert 1 - 1e-10 <= certified(a, a, X, Y, metric, rtol=rtol) / optimum <= 1 + rtol + 1e-10
 
 
-def test_rtol_stops_before_the_finest_level():
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean"])
+def test_rtol_stops_before_the_finest_level(metric):
     X, rounds = lattice(range(64), range(64)), []
     a, b = (np.exp(-((X - centre) ** 2).sum(1) / 200) for centre in (20, 44))
-    value = value_of(a, b, X, X, "euclidean", rtol=0.02, watch=rounds.append)
-    assert max(own.nodes for own in rounds) < len(X) / 2
-    assert 1 <= value / value_of(a, b, X, X, "euclidean") <= 1.02
+    value = value_of(a, b, X, X, metric, rtol=0.02, watch=rounds.append)
+    assert max(own.nodes for own in rounds) < FlowPoints(X, X, metric).size / 2
+    assert 1 <= value / value_of(a, b, X, X, metric) <= 1.02
 
 
 @pytest.mark.parametrize("metric", FLAT_METRICS)
@@ -212,7 +174,7 @@ def test_the_value_scales_with_lengths_and_masses(length, price):
     assert scaled == pytest.approx(value_of(a, b, X, Y, "euclidean", price) * mass * length, rel=1e-11, abs=0)
 
 
-@pytest.mark.parametrize("metric", [*FLAT_METRICS, "great_circle"])
+@pytest.mark.parametrize("metric", ALL_COSTS)
 def test_trivial_problems(metric):
     rng = np.random.default_rng(2)
     X, a = anywhere(rng, 50), rng.random(50)
@@ -225,7 +187,7 @@ def test_trivial_problems(metric):
     assert certified(0 * a, 0 * a, X, X, metric, price=3.0) == 0
 
 
-@pytest.mark.parametrize("metric", FLAT_METRICS)
+@pytest.mark.parametrize("metric", [*FLAT_METRICS, "sqeuclidean"])
 @pytest.mark.parametrize("ndim", [20, 100])
 def test_many_dimensions(metric, ndim):
     X, Y = np.split(np.random.default_rng(3).normal(size=(350, ndim)), [203])
@@ -233,7 +195,7 @@ def test_many_dimensions(metric, ndim):
     assert certified(a, b, X, Y, metric) == pytest.approx(pot_value(a, b, matrix(X, Y, metric)), rel=1e-10)
 
 
-@pytest.mark.parametrize("metric", [*FLAT_METRICS, "great_circle"])
+@pytest.mark.parametrize("metric", ALL_COSTS)
 def test_threads_instruction_sets_and_watching_change_no_bit(metric, monkeypatch):
     rng = np.random.default_rng(4)
     X = lattice(np.linspace(-80, 80, 41), np.arange(0, 360, 6))
@@ -256,12 +218,13 @@ def test_threads_instruction_sets_and_watching_change_no_bit(metric, monkeypatch
     assert all(own.cost <= (1 + own.gap + 1e-12) * expected[0][0] for own in rounds)
 
 
+@pytest.mark.parametrize(("metric", "ndim"), [("euclidean", 3), ("sqeuclidean", 3), ("sqeuclidean", 1)])
 @pytest.mark.parametrize("price", [math.inf, 0.5])
-def test_a_batch_gives_what_its_pairs_give_alone(price):
+def test_a_batch_gives_what_its_pairs_give_alone(price, metric, ndim):
     rng = np.random.default_rng(5)
-    X, Y = rng.normal(size=(60, 3)), rng.normal(size=(45, 3))
+    X, Y = rng.normal(size=(60, ndim)), rng.normal(size=(45, ndim))
     A, B, rows = rng.random((6, 60)) * (rng.random((6, 60)) < 0.7), rng.random((4, 45)), rng.integers(0, 4, (30, 2))
-    points = pickle.loads(pickle.dumps(FlowPoints(X, Y, "euclidean")))
+    points = pickle.loads(pickle.dumps(FlowPoints(X, Y, metric)))
     values, _, trees = points.solve((A, B), price, 3, rows, True)
     for pair, (i, j) in enumerate(rows):
         (value,), _, alone = points.solve((A[i, None], B[j, None]), price, 1, None, True)
@@ -269,7 +232,7 @@ def test_a_batch_gives_what_its_pairs_give_alone(price):
         assert all(np.array_equal(part[pair], own[0]) for part, own in zip(trees, alone, strict=True))
 
 
-@pytest.mark.parametrize(("metric", "kind"), KINDS)
+@pytest.mark.parametrize(("metric", "kind"), [own for own in KINDS if own[0] != "sqeuclidean"])
 def test_the_lower_envelope_is_the_minimum_over_all_nodes(metric, kind):
     rng = np.random.default_rng(6)
     for _, _, X, _ in problems(metric, kind, 4, 400):

@@ -1,5 +1,5 @@
-/* The distance between two points under each metric, and the point between them. points/bounds.h has the rest of what
-   depends on the metric. */
+/* Each kind of cost between two points, and the point between them. points/bounds.h has the rest of what
+   depends on that kind. */
 #pragma once
 
 #include "bipartite/costs.h"
@@ -44,20 +44,21 @@ INLINE double arc_between(const double *x, const double *y, double squared_chord
     return 2 * (HALF_PI - asin(sqrt(to_antipode) / 2));
 }
 
-/* Returns a distance from the sum over the axes of |x - y| under cityblock, or else of (x - y)^2. */
-INLINE double distance_from_sum(int metric, double sum, const double *x, const double *y) {
-    return metric == FINOM_CITYBLOCK ? sum : metric == FINOM_EUCLIDEAN ? sqrt(sum) : arc_between(x, y, sum);
+/* Returns a cost from the sum over the axes of |x - y| under cityblock, or else of (x - y)^2. */
+INLINE double cost_from_sum(int kind, double sum, const double *x, const double *y) {
+    if (kind == FINOM_EUCLIDEAN) return sqrt(sum);
+    return kind == FINOM_GREAT_CIRCLE ? arc_between(x, y, sum) : sum;
 }
 
-/* Returns the distance between two sites. It is symmetric to the last bit, so that an edge has one cost. */
-INLINE double distance_under(int metric, int ndim, const double *x, const double *y) {
+/* Returns the cost between two sites. It is symmetric to the last bit, so that an edge has one cost. */
+INLINE double cost_under(int kind, int ndim, const double *x, const double *y) {
     double sum = 0;
-    for (int k = 0; k < ndim; k++) sum += metric == FINOM_CITYBLOCK ? fabs(x[k] - y[k]) : (x[k] - y[k]) * (x[k] - y[k]);
-    return distance_from_sum(metric, sum, x, y);
+    for (int k = 0; k < ndim; k++) sum += kind == FINOM_CITYBLOCK ? fabs(x[k] - y[k]) : (x[k] - y[k]) * (x[k] - y[k]);
+    return cost_from_sum(kind, sum, x, y);
 }
 
-static inline double distance(const finom_point_set *points, const double *x, const double *y) {
-    return distance_under(points->metric, points->ndim, x, y);
+static inline double cost_of(const finom_point_set *points, const double *x, const double *y) {
+    return cost_under(points->cost, points->ndim, x, y);
 }
 
 /* Scales a vector onto the unit sphere. Returns false, and leaves it, if it is too short to have a direction. */
@@ -72,7 +73,7 @@ static inline bool normalise(double *x) {
 static inline void site_between(const finom_point_set *points, const double *x, const double *y, double share,
                                 double *out) {
     for (int k = 0; k < points->ndim; k++) out[k] = x[k] + share * (y[k] - x[k]);
-    if (points->metric != FINOM_GREAT_CIRCLE) return;
+    if (points->cost != FINOM_GREAT_CIRCLE) return;
     out[LATITUDE] = out[LONGITUDE] = NAN;
     if (!normalise(out)) memcpy(out, x, SPHERE_WIDTH * sizeof *out);
 }
