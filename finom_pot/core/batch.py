@@ -14,8 +14,8 @@ from finom_pot.core.wide import Wide
 
 _BATCH, _OUTCOMES, _DOUBLES = map(ffi.typeof, ("finom_batch *", "finom_outcome[]", "double[]"))
 _MOST_ITERATIONS = 2**62
-_BYTES_PER_POINT = 24  # for each point of each pair's result
-_LEAST_BYTES_PER_CELL = 48  # for each grid cell, in one thread's working arrays
+_BYTES_PER_POINT = 24  # the memory of a batch's results, for each point of each pair
+_LEAST_BYTES_PER_CELL = 48  # the memory of one thread's working arrays, for each grid cell
 _MOST_ERRORS = 2**22  # A batch records at most this many errors. Beyond that, each pair overwrites its last one.
 
 SINKHORN, RELAXED = lib.FINOM_BATCH_SINKHORN, lib.FINOM_BATCH_RELAXED

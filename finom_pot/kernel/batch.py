@@ -8,7 +8,7 @@ from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.kernel.coupling import Coupling
 
 
-def lanes_for(geometry: GridGeometry) -> BatchSolver:
+def batch_solver_for(geometry: GridGeometry) -> BatchSolver:
     """Return the geometry's solver of batches, which is cached. It takes reg in the units of the nodes."""
     lanes: BatchSolver | None = geometry.cache.get("lanes")
     if lanes is None:

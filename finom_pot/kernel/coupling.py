@@ -47,7 +47,7 @@ class Coupling:
         v = Wide(v.mantissa * factor, v.exponent) if np.all(abs(factor - 1) < 0.5) else v * factor
         return replace(self, scalings=(u, v))
 
-    def traded(self, factors: FloatArray) -> Coupling:
+    def with_rescaled_u(self, factors: FloatArray) -> Coupling:
         """Return the same plans, with u multiplied and v divided by a factor for each."""
         return replace(self, scalings=(self.scalings[SOURCE] * factors, self.scalings[TARGET] * (1 / factors)))
 

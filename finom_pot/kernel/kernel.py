@@ -19,7 +19,8 @@ from finom_pot.kernel.coupling import Coupling
 # Underflow costs an entry of a matrix diag(u) K diag(v) at most 1e-308 times the largest scalings of both sides.
 # Plain floats serve while the logarithms of those two scalings sum, in magnitude, to less than this.
 _PLAIN_LOG_RANGE = 600.0
-_FIRST_WIDE_PRODUCTS = 6  # products before the first absorption, whose cost a shorter run would not repay
+# `log_product` makes so many products in `Wide` numbers before it absorbs the scalings, which fewer would not repay.
+_FIRST_WIDE_PRODUCTS = 6
 
 
 class Kernel:

@@ -12,7 +12,7 @@ from finom_pot.solvers.problem import Problem, Stopping
 
 # Caps L / 20ε. At a smaller ε the potentials are fixed by the net flow of mass, and not by diffusion.
 _LONGEST_DIFFUSION = 1e4
-_ALWAYS_ENOUGH = 1e-9  # the default threshold of a single solve
+_ALWAYS_ENOUGH = 1e-9  # the threshold for gradients is never tightened below this, the default `stopThr`
 # The error allowed in a potential, over ε. Between close histograms, the potentials themselves are a fraction of ε.
 _POTENTIAL_ERROR = 0.002
 NOTABLE_SHARE = 0.01  # a result that may be off by more than this share gets a warning

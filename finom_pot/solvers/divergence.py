@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from finom_pot.core.arithmetic import norm
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.geometry.grid_geometry import GridGeometry
-from finom_pot.kernel.batch import lanes_for
+from finom_pot.kernel.batch import batch_solver_for
 from finom_pot.solvers.accuracy import NOTABLE_SHARE, for_gradients, misplaced_per_error, potential_per_misplaced
 from finom_pot.solvers.batched.lanes import solve_symmetric
 from finom_pot.solvers.problem import Method, Problem, Rows, Stopping
@@ -170,7 +170,7 @@ class _SelfSolver:
         self._geometries = [stack.geometry.as_grid().within(side) for side in SIDES]
         self._is_shared = [weights.strides[0] == 0 for weights in stack.weights]  # one histogram is in all pairs
         for side in SIDES:
-            lanes_for(self._geometries[side]).require_room(1 if self._is_shared[side] else len(stack))
+            batch_solver_for(self._geometries[side]).require_room(1 if self._is_shared[side] else len(stack))
 
     def solve(self, pairs: Problem, threshold: float) -> SelfTransport:
         solutions = []

@@ -3,7 +3,7 @@
 `serving` lists the routes that can solve a problem, and `choose` takes the first of them that pays at its size. The
 last one always serves. docs/contributing.md has the same rules as a table.
 
-A size is a number of cells: those of both grids, filled or not. A problem's width is its diameter over its reg.
+A problem's size is its number of cells: the nodes of both grids together, whether or not they hold a point.
 """
 
 import math
@@ -24,21 +24,26 @@ _UNION_NODES_PER_POINT, _FEW_UNION_NODES = 8, 1000
 
 # The batched routes give each pair one SIMD lane. The others give all lanes and threads to one pair and need less
 # memory, but have a high fixed cost. At each of these sizes, both were measured to take about as long.
-FULL_LANES = 4  # pairs
+FULL_LANES = 4  # so many pairs fill the lanes of a SIMD vector
 _MOST_CELLS_IN_FULL_LANES = {"batched_sinkhorn": 2**16, "batched_relaxed": 2**17, "batched_newton": 2**19}
-_FEW_CELLS = 2**12  # for each pair, where lanes stay empty
-_FEW_CELL_ITERATIONS = 1e5  # cells times iterations of Sinkhorn's method for each pair, where lanes stay empty
-_MILD_WIDTH = 60  # below this width, one pair alone is solved in a few iterations
-_WIDEST_TO_RELAX = 400  # above this width, Newton's method is quicker than over-relaxation in lanes that stay empty
+# With too few pairs to fill the SIMD lanes, a batched route pays up to these sizes for each pair.
+_FEW_CELLS = 2**12
+_FEW_CELL_ITERATIONS = 1e5  # cells times the expected iterations of Sinkhorn's method
+# Where diameter / reg is below this, the routes for a single pair need only a few iterations.
+_MILD_DIAMETER_OVER_REG = 60
+# Where diameter / reg is above this, Newton's method is quicker than over-relaxed Sinkhorn on so few pairs.
+_MOST_DIAMETER_OVER_REG_TO_RELAX = 400
 
-# Newton's method needs no stages on a line, and converges within this many steps unless rounding stalls it.
+# For a batch on a line, Newton's method converges within this many steps, unless rounding stalls it.
 _MOST_BATCHED_NEWTON_STEPS = 60
-# An opening makes at most this many iterations for each step that is allowed, so that a short run stays short.
-_OPENING_PER_STEP = 10
-# Sinkhorn's iteration usually needs at least this many iterations for each unit of width.
-_ITERATIONS_PER_WIDTH = 4
-# Sinkhorn's iteration can come to rest by rounding. Its error then reads 0, which would meet a smaller threshold.
-_LEAST_OPENING_THRESHOLD = 1e-16
+# Before Newton's method, a route makes at most this many Sinkhorn iterations for each step that `numItermax` allows,
+# so that a short run stays short.
+_FIRST_SOLVER_ITERATIONS_PER_STEP = 10
+# Sinkhorn's iteration usually needs at least this many times diameter / reg iterations.
+_ITERATIONS_PER_DIAMETER_OVER_REG = 4
+# Rounding can bring Sinkhorn's iteration to a fixed point, where its error reads 0 and would meet any threshold. So
+# "auto" does not begin with it below this threshold.
+_LEAST_SINKHORN_THRESHOLD = 1e-16
 # Newton's method for a barycenter takes several times the memory of the Bregman projections.
 _NEWTON_BYTES_PER_CELL_AND_HISTOGRAM = 160
 
@@ -47,14 +52,17 @@ class Route(NamedTuple):
     """The name of a solver, and the thresholds at which it switches to another technique."""
 
     name: str
-    opening: int = 0  # the most iterations of a route's first solver, before single-pair Newton takes what is left
-    coarsen_from: int = 4000  # cells; on fewer, a Newton step is mostly fixed cost, so a coarser grid saves nothing
-    multigrid_from: int = 2000  # target nodes; on fewer, a multigrid takes longer to set up than it saves
-    # Newton's method can follow the mass on each edge of the grid, at about twice the cost for each step. It turns to
-    # that where reg is below `edges_below` spacings, once a solve or a stage has proved slow without it.
+    # Some routes begin with a cheaper solver. After so many of its iterations, `newton/pairs.py` finishes the pair.
+    first_solver_iterations: int = 0
+    # ε-scaling uses coarser grids from so many cells on. On fewer, a Newton step is mostly fixed cost.
+    coarsen_from: int = 4000
+    # Newton's method uses a multigrid from so many target nodes on. On fewer, its set-up takes longer than it saves.
+    multigrid_from: int = 2000
+    # Newton's method can use the systems of `linear/edge_system.py`, at about twice the cost for each step. It does so
+    # where reg is below `edges_below` times the nodes' spacing, once it has passed one of the next two limits.
     edges_below: float = 0.24
-    edges_after_products: int = 40  # in one linear solve, where both sides share their nodes
-    edges_after_steps: int = 10  # in one stage
+    edges_after_products: int = 40  # Hessian products in one linear solve; more if the two grids differ
+    edges_after_steps: int = 10  # Newton steps in one stage of ε-scaling
 
     @property
     def uses_lanes(self) -> bool:
@@ -94,7 +102,7 @@ def choose(problem: Problem, stopping: Stopping, method: Method, is_warm: bool =
     for name in (forced,) if forced in names else names:
         if name in (forced, names[-1]) or _pays(name, problem, stopping, pairs):
             break
-    return Route(name, _opening(name, problem.geometry.cell_count, stopping.most_steps))
+    return Route(name, _first_solver_iterations(name, problem.geometry.cell_count, stopping.most_steps))
 
 
 def _pays(name: str, problem: Problem, stopping: Stopping, pairs: int) -> bool:
@@ -103,28 +111,36 @@ def _pays(name: str, problem: Problem, stopping: Stopping, pairs: int) -> bool:
         geometry = problem.geometry.as_grid()
         most_nodes = _FEW_UNION_NODES + _UNION_NODES_PER_POINT * sum(geometry.shape)
         return len(geometry.active_axes) == 1 or geometry.union_size() <= most_nodes
-    cells, width = problem.geometry.cell_count, problem.geometry.diameter / problem.reg
+    cells = problem.geometry.cell_count
+    diameter_over_reg = problem.geometry.diameter / problem.reg
     if name == "barycenter_newton":
         return _NEWTON_BYTES_PER_CELL_AND_HISTOGRAM * cells * pairs <= machine_bytes()
     if name == "sinkhorn_then_newton":
-        may_converge = _ITERATIONS_PER_WIDTH * width < _opening(name, cells, stopping.most_steps)
-        return may_converge and stopping.threshold >= _LEAST_OPENING_THRESHOLD
+        least_iterations = _ITERATIONS_PER_DIAMETER_OVER_REG * diameter_over_reg
+        may_converge = least_iterations < _first_solver_iterations(name, cells, stopping.most_steps)
+        return may_converge and stopping.threshold >= _LEAST_SINKHORN_THRESHOLD
     if pairs >= FULL_LANES:
         return cells <= _MOST_CELLS_IN_FULL_LANES[name]
-    if name == "batched_sinkhorn":  # an error takes about the width squared in iterations to diffuse away
-        iterations = min(stopping.most_steps, 10 + width * width if stopping.threshold else math.inf)
+    if name == "batched_sinkhorn":
+        iterations: float = stopping.most_steps
+        if stopping.threshold:  # Sinkhorn's error diffuses away in about (diameter / reg)² iterations
+            iterations = min(iterations, 10 + diameter_over_reg * diameter_over_reg)
         return cells * iterations <= _FEW_CELL_ITERATIONS * pairs
-    is_slow_alone = _MILD_WIDTH < width < (_WIDEST_TO_RELAX if name == "batched_relaxed" else math.inf)
-    return cells <= (4 if is_slow_alone else 1) * _FEW_CELLS * pairs
+    most_cells = _FEW_CELLS * pairs
+    upper_limit = _MOST_DIAMETER_OVER_REG_TO_RELAX if name == "batched_relaxed" else math.inf
+    if _MILD_DIAMETER_OVER_REG < diameter_over_reg < upper_limit:  # the routes for a single pair are slow here
+        most_cells *= 4
+    return cells <= most_cells
 
 
-def _opening(name: str, cells: int, most_steps: int) -> int:
+def _first_solver_iterations(name: str, cells: int, most_steps: int) -> int:
     """Return how long a route's first solver may run: about as long as the whole run of Newton's method after it."""
     if name == "batched_newton":
         return min(_MOST_BATCHED_NEWTON_STEPS, most_steps)
-    # A run of Newton's method costs some iterations at any size, and its fixed cost is more of them on fewer cells.
+    # Newton's method takes as long as a fixed number of Sinkhorn iterations, plus an overhead that weighs more on a
+    # small grid.
     if name == "batched_relaxed":
-        return min(1000 + 2_000_000 // cells, 3000, _OPENING_PER_STEP * most_steps)
+        return min(1000 + 2_000_000 // cells, 3000, _FIRST_SOLVER_ITERATIONS_PER_STEP * most_steps)
     if name == "sinkhorn_then_newton":
-        return min(250 + 3_000_000 // max(cells, 2000), _OPENING_PER_STEP * most_steps)
+        return min(250 + 3_000_000 // max(cells, 2000), _FIRST_SOLVER_ITERATIONS_PER_STEP * most_steps)
     return 0

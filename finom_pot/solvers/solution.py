@@ -19,11 +19,11 @@ class History:
     """A solver's errors, step by step, and whether it converged."""
 
     stopping: Stopping
-    mass: float = 1.0  # errors are recorded times this mass
+    mass: float = 1.0  # the plan's total mass, by which the relative errors are multiplied before they are recorded
     errors: list[float] = field(default_factory=list)
     last_step: int = 0
     converged: bool = False
-    stalled: bool = False  # more steps would not help
+    stalled: bool = False  # the error has stopped falling, so more steps would not help
 
     def record(self, check: Check, may_stop: Callable[[], bool] = lambda: True) -> bool:
         """Note a relative error, and return whether it ends the run: it is below the threshold, and `may_stop()`."""
@@ -36,7 +36,7 @@ class History:
 
 
 class Solution(NamedTuple):
-    """A stack of plans, and the history of each. Pairs that stop together share one history."""
+    """The plans of several pairs of weights, and the history of each. Pairs that stop together share one history."""
 
     problem: Problem
     coupling: Coupling

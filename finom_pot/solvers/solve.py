@@ -19,7 +19,7 @@ from finom_pot.solvers.sinkhorn.balanced import sinkhorn
 from finom_pot.solvers.sinkhorn.unbalanced import unbalanced_sinkhorn
 from finom_pot.solvers.solution import History, Solution
 
-_BYTES_PER_CELL_AND_HISTOGRAM = 24  # of a barycenter
+_BYTES_PER_CELL_AND_HISTOGRAM = 24  # the least memory that a barycenter takes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,14 +50,15 @@ def solve_entropic(
         case _:
             histories = [History(stopping, mass) for mass in problem.mass_unit[:, 0].tolist()]
             solution = newton(problem, histories, starts, route)
-    if method.from_ones:  # Sinkhorn's iterates from u = 1 are those from u = 1 / n, with u times n and v over n
+    if method.from_ones:
+        # Sinkhorn's iterates from u = 1 are those from u = 1 / n, with u multiplied and v divided by n.
         factors = np.array([[1.0 if start else size] for start in starts])
-        return Solution(problem, solution.coupling.traded(factors), solution.histories, None, route)
+        return Solution(problem, solution.coupling.with_rescaled_u(factors), solution.histories, None, route)
     return solution._replace(route=route)
 
 
 def solve_barycenter(problem: Problem, stopping: Stopping, method: Method) -> BarycenterSolution:
-    """Average the source's rows with the problem's `shares`."""
+    """Find the barycenter of the source's histograms, whose weights in it are the problem's `shares`."""
     geometry, shares, masses = problem.geometry, problem.shares, problem.masses[SOURCE]
     assert shares is not None
     size = _BYTES_PER_CELL_AND_HISTOGRAM * geometry.cell_count * len(problem)

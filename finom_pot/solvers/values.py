@@ -1,8 +1,10 @@
-"""The numbers that are read off a solution, one for each pair.
+"""The potentials and the objective's value of an entropic solution, for each pair.
 
 On a plan P = diag(u) K diag(v), the n×m sum in the objective collapses to two short ones:
 
-    <P, M> + ε <P, log(P / R)> = ε <P1, log(u / R₁)> + ε <P'1, log(v / R₂)>,   where R = R₁ R₂'
+    <P, M> + ε <P, log(P / R)> = ε <P1, log(u / R₁)> + ε <P'1, log(v / R₂)>
+
+Here R = R₁ R₂' is the reference measure, and P1 and P'1 are the row sums and the column sums of P.
 """
 
 import numpy as np
@@ -35,13 +37,15 @@ def potential(solution: Solution, side: int) -> FloatArray:
 
 
 def marginal_gap(solution: Solution, side: int) -> FloatArray:
-    """Return one side's marginal, less the required one, over the plan's mass."""
+    """Return the error of one side's marginal, as a share of the plan's mass.
+
+    It is measured from the weights, or under a finite penalty, from the optimal marginal for that side's potential.
+    """
     problem, log_actual = solution.problem, solution.coupling.log_marginal(side)
     log_optimal = Marginal.of(problem, side, problem.weights[side]).log_optimal(own_potential(solution, side))
     log_mass = log_sum(log_actual)
-    return np.exp(log_actual - log_mass) - np.exp(
-        log_optimal - (log_sum(log_optimal) if problem.balanced else log_mass)
-    )
+    log_optimal_mass = log_sum(log_optimal) if problem.balanced else log_mass
+    return np.exp(log_actual - log_mass) - np.exp(log_optimal - log_optimal_mass)
 
 
 def _regularised_cost(solution: Solution, marginals: list[FloatArray]) -> FloatArray:
@@ -51,7 +55,7 @@ def _regularised_cost(solution: Solution, marginals: list[FloatArray]) -> FloatA
 
 
 def balanced_value(solution: Solution) -> FloatArray:
-    """Return <P, M> + ε <P, log(P / R)>. The weights stand for P's marginals, which makes its error second order."""
+    """Return <P, M> + ε <P, log(P / R)>. It uses the weights for P's marginals, so its error is second order."""
     (a, b), masses = solution.problem.weights, solution.problem.masses
     return _regularised_cost(solution, [a, b * (masses[SOURCE] / masses[TARGET])])
 
@@ -66,13 +70,13 @@ def _kl(marginal: FloatArray, weights: FloatArray) -> FloatArray:
 
 
 def objective(solution: Solution) -> FloatArray:
-    """Return all that `Problem` minimises. For `entropy`, the constant ε n m is left out."""
+    """Return the whole objective of `Problem`, with its penalties. For `entropy`, the constant ε n m is left out."""
     problem, marginals = solution.problem, [solution.coupling.product(side) for side in SIDES]
     reference_mass = 0 if problem.entropy else (problem.masses[SOURCE] * problem.masses[TARGET])[:, 0]
     value = _regularised_cost(solution, marginals) + problem.reg * (reference_mass - marginals[TARGET].sum(axis=-1))
     sides = zip(problem.penalties, marginals, problem.weights, strict=True)
     value = sum((penalty * _kl(marginal, weights) for penalty, marginal, weights in sides if penalty < np.inf), value)
-    if given := problem.given_masses:  # against an empty side nothing moves, and all mass pays its penalty
+    if given := problem.given_masses:  # if one side has no mass, the plan is 0 and only the penalties remain
         paid = sum(
             np.where(mass > 0, penalty * mass, 0) for penalty, mass in zip(problem.penalties, given, strict=True)
         )
@@ -81,7 +85,10 @@ def objective(solution: Solution) -> FloatArray:
 
 
 def with_pairs(solution: Solution, pairs: IntArray, other: Solution, count: int) -> Solution:
-    """Return a stack of `count`, with `other` in the place of these `pairs`. A stack of one is repeated."""
+    """Return the solution of `count` pairs that is `other` at the indices `pairs`, and `solution` elsewhere.
+
+    If either has only one pair, that is repeated.
+    """
     own, theirs = np.arange(count) % len(solution.problem), np.arange(len(pairs)) % len(other.problem)
     histories = [solution.histories[k] for k in own.tolist()]
     potentials = potential(solution, SOURCE)[own], potential(solution, TARGET)[own]

@@ -233,7 +233,7 @@ def test_over_relaxation_saves_most_iterations():
     case = random_case((16, 16))
     problem, stopping = Problem(geometry_of(case), stack_of(case, 8), 0.02), Stopping(10_000, 1e-9)
     for pair, plain in zip(problem, solve_pairs(problem, stopping, accelerated=False).histories, strict=True):
-        with forced_route("batched_relaxed", opening=plain.last_step // 4):
+        with forced_route("batched_relaxed", first_solver_iterations=plain.last_step // 4):
             assert solve_pairs(pair, stopping._replace(most_steps=1), accelerated=True).converged
 
 

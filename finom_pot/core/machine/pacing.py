@@ -4,7 +4,7 @@ import time
 
 # Each call to C repeats part of a product with the kernel, so shorter calls would slow the largest grids down.
 _SECONDS_PER_CALL = 0.4
-_SLOWEST_SECONDS_PER_SLOT = 5e-8  # assumed for the first call, when no step has been timed
+_SLOWEST_SECONDS_PER_SLOT = 5e-8  # the time of one step for each array entry, until a step has been timed
 
 
 class InterruptPacer:

@@ -13,7 +13,7 @@ import numpy as np
 
 from finom_pot.core.batch import NEWTON, RELAXED, SINKHORN, SYMMETRIC
 from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.kernel.batch import lanes_for
+from finom_pot.kernel.batch import batch_solver_for
 from finom_pot.kernel.coupling import Coupling
 from finom_pot.solvers.newton.pairs import newton
 from finom_pot.solvers.problem import Check, Problem, Stopping
@@ -27,7 +27,7 @@ _SYMMETRIC_ITERATIONS = 100  # each iteration of `solve_symmetric` halves the er
 def _run(problem: Problem, stopping: Stopping, update: int, iterations: int, period: int) -> Solution:
     """Make at most `iterations` of an `update`, and record an error for each `period` of them."""
     geometry, reg, threads, masses = problem.geometry.as_grid(), problem.reg, problem.threads, problem.masses
-    scalings, potentials, outcomes = lanes_for(geometry).solve(
+    scalings, potentials, outcomes = batch_solver_for(geometry).solve(
         update, problem.weights, masses, reg / geometry.scale, iterations, period, stopping.threshold, threads
     )
     is_sinkhorn = update == SINKHORN
@@ -48,9 +48,9 @@ def sinkhorn_in_lanes(problem: Problem, stopping: Stopping, period: int) -> Solu
 
 def accelerated_in_lanes(problem: Problem, stopping: Stopping, route: Route) -> Solution:
     """Run Newton's method or over-relaxed Sinkhorn in C, and finish any unconverged pairs with `newton/pairs.py`."""
-    update, period = (NEWTON, 1) if route.name == "batched_newton" else (RELAXED, route.opening)
-    solution = _run(problem, stopping, update, route.opening, period)
-    if solution.converged or route.opening // period == stopping.most_steps:
+    update, period = (NEWTON, 1) if route.name == "batched_newton" else (RELAXED, route.first_solver_iterations)
+    solution = _run(problem, stopping, update, route.first_solver_iterations, period)
+    if solution.converged or route.first_solver_iterations // period == stopping.most_steps:
         return solution
     pairs = np.flatnonzero([not history.converged for history in solution.histories])
     histories, plans = [solution.histories[k] for k in pairs.tolist()], solution.coupling[pairs]

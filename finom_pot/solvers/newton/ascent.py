@@ -32,14 +32,15 @@ _WARM_STEPS = 8  # steps in which a warm start must prove good enough to skip ε
 _LOOSEST_SOLVE = 0.1
 _TIGHTEST_SOLVE = 1e-3
 
-# A run may stop only if its misplaced mass is below this many times the stopping threshold, or is harmless.
+# A run may stop only if its marginals' L1 error is below this many times the stopping threshold, or is harmless.
 _MISPLACED_THRESHOLDS = 100
 _HARMLESS_MISPLACED = 1e-5
 
 _CLEAR_GAIN = 1e-8  # a rise of the objective that counts as progress
-# A stage gives up after this many steps with neither a clear gain nor a clearly lower error.
+# Newton's method gives up after this many steps that neither raise the objective nor lower the error clearly.
 _PATIENCE = 100
-_PATIENCE_AT_ROUNDING = 3  # the same, once the misplaced mass is as small as rounding errors
+# It gives up after this many such steps if the error of the marginals is already as small as rounding.
+_PATIENCE_AT_ROUNDING = 3
 
 
 @dataclass(frozen=True, kw_only=True)

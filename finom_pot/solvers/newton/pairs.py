@@ -48,7 +48,7 @@ def _solve(kernel: Kernel, route: Route, pair: Problem, history: History, start:
         return SemiDual(stage.kernel.at(stage.kernel.reg), marginals, route)
 
     if route.name == "sinkhorn_then_newton":
-        plan = head_start(kernel, weights[SOURCE], b, history, route.opening)
+        plan = head_start(kernel, weights[SOURCE], b, history, route.first_solver_iterations)
         if history.converged or history.stopping.most_steps == 1:
             return plan
         if history.errors[-1] / history.mass * b.size**0.5 < _GOOD_START:

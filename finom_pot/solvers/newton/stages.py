@@ -14,9 +14,9 @@ from finom_pot.core.types import FloatArray
 from finom_pot.geometry.coarsening import Coarsening
 from finom_pot.kernel.kernel import Kernel
 
-_FIRST_REG = 1 / 50  # the first stage's reg, over the diameter
-_FACTOR = 2.0  # by which reg falls from each stage to the next
-_BIN_WIDTH = 2.0  # a stage's bins are this many times its reg
+_FIRST_REG = 1 / 50  # the reg at which ε-scaling starts, over the grids' diameter
+_FACTOR = 2.0  # ε-scaling divides reg by this from each stage to the next
+_BIN_WIDTH = 2.0  # the width of the bins of a coarse grid, over the reg of its stage
 
 
 class Stage(NamedTuple):

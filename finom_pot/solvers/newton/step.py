@@ -15,10 +15,11 @@ from finom_pot.linear.conjugate_gradients import Limits
 from finom_pot.solvers.newton.objective import Damping, IterateT, Objective
 from finom_pot.solvers.route import Route
 
-_MOST_PRODUCTS = 2000  # with the Hessian, in one linear solve
+_MOST_PRODUCTS = 2000  # the most products with the Hessian in one linear solve
 
-# The damping on edges. Counts of steps on close, smooth, sparse and regridded images are flat around these values.
-_EDGE_STIFFNESS = 3e4  # for each unit of misplaced mass, at a trust radius of 1
+# The damping on the grid's edges. Near these values, the number of Newton steps hardly depends on them, on close,
+# smooth, sparse and regridded images.
+_EDGE_STIFFNESS = 3e4  # the damping's strength, over the L1 error of the marginals, at a trust radius of 1
 _EDGE_RADIUS_GAIN = 1000  # the trust radius grows by this factor when the edges take over the damping
 _MOST_EDGE_RADIUS = 1e7  # the largest trust radius at the start of a stage; a larger one would take steps to shrink
 

@@ -6,8 +6,8 @@ Minimises <P, M> + ε KL(P | R) + ρ₁ KL(P1 | a) + ρ₂ KL(P'1 | b) over P = 
 
 `Marginal.best_potential` is that update in logarithms, for either reference measure.
 
-The error is the relative change of the largest scalings. That can be small long before the plan is right, so a run
-stops only once the rows agree too.
+As in POT, the error is the scalings' largest change over their largest entry. That can be small long before the plan is
+right, so a run stops only once the plan's row sums are nearly optimal too.
 """
 
 import math
@@ -24,7 +24,7 @@ from finom_pot.solvers.problem import Check, Method, Problem, Start, Stopping
 from finom_pot.solvers.solution import History, Solution
 from finom_pot.solvers.values import marginal_gap
 
-_ROW_SLACK = 10  # the rows must be right to this many thresholds
+_ROW_SLACK = 10  # the error of the plan's row sums must be below this many times the stopping threshold
 
 
 class _Scaling:
@@ -37,7 +37,9 @@ class _Scaling:
     def move_to(self, logs: FloatArray) -> tuple[float, float]:
         """Return the logs of the scaling's largest entry, old or new, and of its largest change."""
         logs = logs - self._log_reference
-        earlier, self._latest = self._latest, (top := float(logs.max()), exp(logs - top))
+        top = float(logs.max())
+        earlier = self._latest
+        self._latest = top, exp(logs - top)
         (low, lower), (top, higher) = sorted((earlier, self._latest), key=itemgetter(0))
         return top, top + np.log(np.abs(lower * math.exp(low - top) - higher).max())
 
@@ -45,21 +47,24 @@ class _Scaling:
 def unbalanced_sinkhorn(
     problem: Problem, stopping: Stopping, method: Method, starts: Sequence[Start | None]
 ) -> Solution:
-    """Solve all pairs in step if they are to stop together, and otherwise one by one."""
+    """Solve all pairs at once if they are to stop together, and otherwise one by one."""
     kernel = Kernel(problem.geometry, problem.reg, problem.threads)
     if method.together or len(problem) == 1:
-        return _in_step(kernel, problem, stopping, starts)
-    solutions = [_in_step(kernel, pair, stopping, [start]) for pair, start in zip(problem, starts, strict=True)]
+        return _iterate_together(kernel, problem, stopping, starts)
+    solutions = [
+        _iterate_together(kernel, pair, stopping, [start]) for pair, start in zip(problem, starts, strict=True)
+    ]
     return Solution.of(problem, [each.coupling[0] for each in solutions], [each.histories[0] for each in solutions])
 
 
-def _in_step(kernel: Kernel, problem: Problem, stopping: Stopping, starts: Sequence[Start | None]) -> Solution:
+def _iterate_together(kernel: Kernel, problem: Problem, stopping: Stopping, starts: Sequence[Start | None]) -> Solution:
     """Iterate until all pairs have converged. A pair without a start begins with u = v = 1."""
     history = History(stopping)
     weights = list(zip(*problem.unit_weights(), strict=True))
     marginals = [[Marginal.of(problem, side, pair[side]) for side in SIDES] for pair in weights]
     references = [(a**0, b**0) if problem.entropy else (a, b) for a, b in weights]
-    logs = [list(start or map(np.log, pair)) for start, pair in zip(starts, references, strict=True)]  # of u a and v b
+    # For each pair, the logarithms of u a and of v b.
+    logs = [list(start or map(np.log, pair)) for start, pair in zip(starts, references, strict=True)]
     scalings = [[_Scaling(finite_log(references[k][side]), logs[k][side]) for k in range(len(logs))] for side in SIDES]
 
     def relative_change(side: int) -> float:
