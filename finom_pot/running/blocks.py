@@ -6,7 +6,7 @@ The cut depends on the executor and on `progress`, so no pair's result may depen
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,38 +45,39 @@ class Block:
         return np.column_stack([rows, rows])
 
 
-def cut_into_blocks(problems: Sequence[Problem], pairs: Pairs, settings: Settings) -> list[Block]:
+def count_solves(problems: Sequence[Problem], pairs: Pairs) -> int:
+    """Return how many pairs all blocks hold together. Mirror images in a symmetric table count once."""
+    if not pairs.is_table:
+        return pairs.count
+    return sum(whole_table(problem, 0).count for problem in problems)
+
+
+def cut_into_blocks(problems: Sequence[Problem], pairs: Pairs, settings: Settings) -> Iterator[Block]:
+    """Yield the blocks one by one, since a table of large histograms can have millions."""
     is_shared = settings.executor is not None
     if is_shared:
         settings = replace(settings, executor=None)  # an executor cannot be sent to its own workers
-    blocks: list[Block] = []
     first_index = 0
     for problem in problems:
+        count = len(problem.weights[SOURCE])
         if pairs.is_table:
-            blocks += _cut_table(problem, first_index, settings, is_shared)
-            first_index += len(problem.weights[SOURCE]) * len(problem.weights[TARGET])
-        else:
-            blocks += _cut_stack(problem, first_index, settings)
-            first_index += len(problem)
-    return blocks
+            count *= len(problem.weights[TARGET])
+            yield from _cut_table(problem, first_index, settings, is_shared)
+        elif settings.progress and not problem.reg:
+            yield from _cut_for_a_bar(problem, first_index, settings)
+        else:  # the solver shares the pairs of a stack out among its threads
+            yield Block(problem=problem, region=Span(first_index=first_index, count=count), settings=settings)
+        first_index += count
 
 
-def _cut_stack(problem: Problem, first_index: int, settings: Settings) -> list[Block]:
-    """A stack is one block, which its solver shares out among threads. Only an exact one is cut, to move a bar."""
-    count = len(problem)
-    if problem.reg or not settings.progress:
-        return [Block(problem=problem, region=Span(first_index=first_index, count=count), settings=settings)]
-    size = max(count // _SPANS_FOR_A_BAR, problem.threads)
-    blocks = []
-    for start in range(0, count, size):
-        part = problem[start : start + size]
-        blocks.append(
-            Block(problem=part, region=Span(first_index=first_index + start, count=len(part)), settings=settings)
-        )
-    return blocks
+def _cut_for_a_bar(stack: Problem, first_index: int, settings: Settings) -> Iterator[Block]:
+    size = max(len(stack) // _SPANS_FOR_A_BAR, stack.threads)
+    for start in range(0, len(stack), size):
+        part = stack[start : start + size]
+        yield Block(problem=part, region=Span(first_index=first_index + start, count=len(part)), settings=settings)
 
 
-def _cut_table(problem: Problem, first_index: int, settings: Settings, is_shared: bool) -> list[Block]:
+def _cut_table(problem: Problem, first_index: int, settings: Settings, is_shared: bool) -> Iterator[Block]:
     """Cut a table into tiles of bounded memory, which are smaller if it `is_shared` among an executor's workers."""
     table = whole_table(problem, first_index)
     if settings.wants_gradient:
@@ -85,18 +86,19 @@ def _cut_table(problem: Problem, first_index: int, settings: Settings, is_shared
         require_memory(size, f"The gradient of {shape[0]}×{shape[1]} costs", "Split the histograms into smaller sets.")
 
     # The quickest route depends on how many pairs are solved at once. All tiles take that of the first unshared one.
-    tiles = _tiles(table, _pairs_per_tile(problem, table, least_tiles=1))
-    settings = replace(settings, method=settings.method._replace(stack_size=tiles[0].count))
+    pairs_per_tile = _pairs_per_tile(problem, table, least_tiles=1)
+    first_tile = next(_tiles(table, pairs_per_tile))
+    settings = replace(settings, method=settings.method._replace(stack_size=first_tile.count))
     if is_shared:
         pairs_per_tile = _pairs_per_tile(problem, table, _LEAST_TILES_FOR_AN_EXECUTOR)
         if routes.choose(problem, settings.stopping, settings.method).uses_lanes:
             pairs_per_tile = max(pairs_per_tile, routes.FULL_LANES)
-        tiles = _tiles(table, pairs_per_tile)
 
     self_transport = None
     if problem.debiased:
         self_transport = solve_self_transport(problem, settings.stopping)
-    return [_block_of_tile(problem, tile, settings, self_transport) for tile in tiles]
+    for tile in _tiles(table, pairs_per_tile):
+        yield _block_of_tile(problem, tile, settings, self_transport)
 
 
 def _pairs_per_tile(problem: Problem, table: Tile, least_tiles: int) -> int:
@@ -108,17 +110,15 @@ def _pairs_per_tile(problem: Problem, table: Tile, least_tiles: int) -> int:
     return max(most, least)
 
 
-def _tiles(table: Tile, pairs_per_tile: int) -> list[Tile]:
+def _tiles(table: Tile, pairs_per_tile: int) -> Iterator[Tile]:
     """Cover a table with tiles that are about square, so that each needs few histograms."""
     height = min(math.isqrt(pairs_per_tile), len(table.rows))
     width = height if table.is_symmetric else pairs_per_tile // height
-    tiles = []
     for row in table.rows[::height]:
         first_column = row if table.is_symmetric else 0
         for column in table.columns[first_column::width]:
             rows = table.rows[row : row + height]
-            tiles.append(replace(table, rows=rows, columns=table.columns[column : column + width]))
-    return tiles
+            yield replace(table, rows=rows, columns=table.columns[column : column + width])
 
 
 def _block_of_tile(problem: Problem, tile: Tile, settings: Settings, self_transport: SelfTransport | None) -> Block:

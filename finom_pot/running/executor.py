@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,7 @@ _SECONDS_PER_WAIT = 0.2  # On Windows, Ctrl-C is noticed only when a wait ends.
 
 
 def solve_on_executor(
-    executor: Executor, blocks: Sequence[Block], on_pairs: Callable[[int], object] | None
+    executor: Executor, blocks: Iterable[Block], on_pairs: Callable[[int], object] | None
 ) -> list[SolvedBlock]:
     """Return the solved blocks in their order. After an error or Ctrl-C, those that have not begun are cancelled."""
     solved: dict[int, SolvedBlock] = {}
@@ -34,7 +34,7 @@ def solve_on_executor(
             number = pending.pop(future)
             solved[number] = future.result()
             if on_pairs is not None:
-                on_pairs(blocks[number].region.count)
+                on_pairs(solved[number].region.count)
 
     try:
         for number, block in enumerate(blocks):
@@ -46,4 +46,4 @@ def solve_on_executor(
     finally:
         for future in pending:
             future.cancel()
-    return [solved[number] for number in range(len(blocks))]
+    return [solved[number] for number in range(len(solved))]

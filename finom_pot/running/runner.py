@@ -1,9 +1,9 @@
 """The steps of every run, on NumPy arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from finom_pot.running import warnings
-from finom_pot.running.blocks import Block, cut_into_blocks
+from finom_pot.running.blocks import Block, count_solves, cut_into_blocks
 from finom_pot.running.executor import solve_on_executor
 from finom_pot.running.pairs import Pairs
 from finom_pot.running.progress import UNWATCHED, Watchers, bar_over_one_solve, bar_over_pairs, printed_tables
@@ -31,7 +31,7 @@ def solve_pairs(problems: Sequence[Problem], pairs: Pairs, settings: Settings) -
         with bar_over_one_solve(problems[0]) as watchers:
             solved_blocks = _solve_blocks(blocks, settings, watchers)
     else:
-        with bar_over_pairs(sum(block.region.count for block in blocks)) as watchers:
+        with bar_over_pairs(count_solves(problems, pairs)) as watchers:
             solved_blocks = _solve_blocks(blocks, settings, watchers)
     solved = gather(pairs, solved_blocks)
 
@@ -44,7 +44,7 @@ def solve_pairs(problems: Sequence[Problem], pairs: Pairs, settings: Settings) -
     return solved
 
 
-def _solve_blocks(blocks: Sequence[Block], settings: Settings, watchers: Watchers) -> list[SolvedBlock]:
+def _solve_blocks(blocks: Iterable[Block], settings: Settings, watchers: Watchers) -> list[SolvedBlock]:
     if settings.executor is not None:
         return solve_on_executor(settings.executor, blocks, watchers.on_pairs)
     solved_blocks = []
