@@ -27,7 +27,9 @@ def _read(a: Any, b: Any, M: Any, check_marginals: Any, rtol: Any, n_threads: An
     arrays = read_arrays(a, b, M, 0.0, batch)
     # POT's exact results take the dtype of the first weights alone.
     own = Style.of([a if arrays.weights[0].shape else b])
-    return make_request(arrays._replace(style=own) if own and own.library == arrays.style.library else arrays, terms)
+    if own is not None and own is not arrays.style and own.library == arrays.style.library:
+        arrays = arrays._replace(style=own)
+    return make_request(arrays, terms)
 
 
 @entry_point

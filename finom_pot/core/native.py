@@ -12,11 +12,12 @@ from finom_pot.core.wide import Wide
 __all__ = ["axis", "doubles", "ffi", "lib", "rate_for", "vector"]
 
 _DOUBLES = ffi.typeof("double[]")
+_FLOAT64 = np.dtype(np.float64)
 
 
 def doubles(array: FloatArray, size: int) -> Any:
     """Return a pointer to exactly `size` doubles. cffi itself checks only that the array is contiguous."""
-    if array.dtype != np.float64 or array.size != size:
+    if array.dtype != _FLOAT64 or array.size != size:
         raise BufferError(f"the C core expects {size} entries of float64, not {array.size} of {array.dtype}")
     return ffi.from_buffer(_DOUBLES, array)
 

@@ -103,8 +103,16 @@ class Coupling:
 
         For each axis's part, u is multiplied by the kernels of the axes before it, and v by those of the axes after.
         """
-        stack_shape = self.scalings[SOURCE].mantissa.shape[:-1]
-        u, v = (scaling.map(grid.fill) for scaling, grid in zip(self.scalings, self.geometry.grids, strict=True))
+        geometry = self.geometry
+        source, target = geometry.grids
+        u, v = self.scalings
+        stack_shape = u.mantissa.shape[:-1]
+        if geometry.ndim == 1 and source.in_order and target.in_order:  # nothing has to be laid out or summed
+            kernel = AxisKernel(
+                len(stack_shape), source.axes[0], target.axes[0], self.reg / geometry.scale, self.threads
+            )
+            return kernel.line_costs(u.map(np.ascontiguousarray), v.map(np.ascontiguousarray), geometry.scale)[()]
+        u, v = u.map(source.fill), v.map(target.fill)
         kernels, carried_v, parts = [*self._axis_kernels(TARGET, len(stack_shape)).values()], [v], []
         for kernel in kernels[:0:-1]:
             carried_v.append(kernel._replace(start=kernel.end, end=kernel.start).product(carried_v[-1]))

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +29,7 @@ _SPANS_FOR_A_BAR = 100  # a progress bar moves once for each
 _BYTES_PER_SLOPE = 16  # the least that a gradient takes for each weight of each pair
 
 
-@dataclass(frozen=True, kw_only=True)
-class Block:
+class Block(NamedTuple):
     """Some pairs, with all that a worker on another machine needs to solve them."""
 
     problem: Problem  # has only the histograms of these pairs
@@ -41,22 +41,22 @@ class Block:
         """Return each pair's rows in the source's and in the target's weights, as (pairs, 2)."""
         if isinstance(self.region, Tile):
             return self.region.pairs()
-        rows = np.arange(self.region.count)
+        rows = np.arange(self.region.size)
         return np.column_stack([rows, rows])
 
 
 def count_solves(problems: Sequence[Problem], pairs: Pairs) -> int:
     """Return how many pairs all blocks hold together. Mirror images in a symmetric table count once."""
     if not pairs.is_table:
-        return pairs.count
-    return sum(whole_table(problem, 0).count for problem in problems)
+        return pairs.size
+    return sum(whole_table(problem, 0).size for problem in problems)
 
 
 def cut_into_blocks(problems: Sequence[Problem], pairs: Pairs, settings: Settings) -> Iterator[Block]:
     """Yield the blocks one by one, since a table of large histograms can have millions."""
     is_shared = settings.executor is not None
     if is_shared:
-        settings = replace(settings, executor=None)  # an executor cannot be sent to its own workers
+        settings = settings._replace(executor=None)  # an executor cannot be sent to its own workers
     first_index = 0
     for problem in problems:
         count = len(problem.weights[SOURCE])
@@ -66,7 +66,7 @@ def cut_into_blocks(problems: Sequence[Problem], pairs: Pairs, settings: Setting
         elif settings.progress and not problem.reg:
             yield from _cut_for_a_bar(problem, first_index, settings)
         else:  # the solver shares the pairs of a stack out among its threads
-            yield Block(problem=problem, region=Span(first_index=first_index, count=count), settings=settings)
+            yield Block(problem=problem, region=Span(first_index=first_index, size=count), settings=settings)
         first_index += count
 
 
@@ -74,7 +74,7 @@ def _cut_for_a_bar(stack: Problem, first_index: int, settings: Settings) -> Iter
     size = max(len(stack) // _SPANS_FOR_A_BAR, stack.threads)
     for start in range(0, len(stack), size):
         part = stack[start : start + size]
-        yield Block(problem=part, region=Span(first_index=first_index + start, count=len(part)), settings=settings)
+        yield Block(problem=part, region=Span(first_index=first_index + start, size=len(part)), settings=settings)
 
 
 def _cut_table(problem: Problem, first_index: int, settings: Settings, is_shared: bool) -> Iterator[Block]:
@@ -88,7 +88,7 @@ def _cut_table(problem: Problem, first_index: int, settings: Settings, is_shared
     # The quickest route depends on how many pairs are solved at once. All tiles take that of the first unshared one.
     pairs_per_tile = _pairs_per_tile(problem, table, least_tiles=1)
     first_tile = next(_tiles(table, pairs_per_tile))
-    settings = replace(settings, method=settings.method._replace(stack_size=first_tile.count))
+    settings = settings._replace(method=settings.method._replace(stack_size=first_tile.size))
     if is_shared:
         pairs_per_tile = _pairs_per_tile(problem, table, _LEAST_TILES_FOR_AN_EXECUTOR)
         if routes.choose(problem, settings.stopping, settings.method).uses_lanes:
@@ -105,7 +105,7 @@ def _pairs_per_tile(problem: Problem, table: Tile, least_tiles: int) -> int:
     cells = _ENTROPIC_CELLS_PER_TILE if problem.reg else _EXACT_CELLS_PER_TILE
     most = min(cells // problem.geometry.cell_count, _MOST_PAIRS_PER_TILE)
     if least_tiles > 1:
-        most = min(most, table.count // least_tiles)
+        most = min(most, table.size // least_tiles)
     least = 1 if problem.reg else problem.threads**2  # an exact pair keeps only one thread busy
     return max(most, least)
 

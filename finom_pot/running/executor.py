@@ -34,7 +34,7 @@ def solve_on_executor(
             number = pending.pop(future)
             solved[number] = future.result()
             if on_pairs is not None:
-                on_pairs(solved[number].region.count)
+                on_pairs(solved[number].region.size)
 
     try:
         for number, block in enumerate(blocks):

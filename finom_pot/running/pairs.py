@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,7 @@ from finom_pot.core.types import SOURCE, TARGET, IntArray
 from finom_pot.solvers.problem import Problem
 
 
-@dataclass(frozen=True, kw_only=True)
-class Pairs:
+class Pairs(NamedTuple):
     """The pairs of one or more problems, which fill an array of values in C order, one problem after another.
 
     A problem is a *stack*, in which row k of the source's weights meets row k of the target's, or it is a *table*, in
@@ -26,7 +26,7 @@ class Pairs:
     is_table: bool = False
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return math.prod(self.shape)
 
     def name_of(self, index: int) -> int | tuple[int, ...]:
@@ -36,15 +36,14 @@ class Pairs:
         return tuple(int(each) for each in np.unravel_index(index, self.shape))
 
 
-@dataclass(frozen=True, kw_only=True)
-class Span:
+class Span(NamedTuple):
     """Consecutive pairs of a stack."""
 
     first_index: int
-    count: int
+    size: int
 
     def indices(self) -> IntArray:
-        return np.arange(self.first_index, self.first_index + self.count)
+        return np.arange(self.first_index, self.first_index + self.size)
 
     def mirrored_indices(self) -> IntArray | None:
         return None
@@ -65,7 +64,7 @@ class Tile:
         return self.is_symmetric and self.rows == self.columns
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         if self._is_triangle:
             return len(self.rows) * (len(self.rows) + 1) // 2
         return len(self.rows) * len(self.columns)

@@ -36,7 +36,7 @@ class Run:
 
     def __init__(self, request: Request, settings: Settings, *, is_table: bool = False) -> None:
         if request.inputs:
-            settings = replace(settings, wants_gradient=True)
+            settings = settings._replace(wants_gradient=True)
         self.request = request
         self._settings = settings
         self._pairs = Pairs(shape=request.shape, is_table=is_table)
@@ -47,7 +47,8 @@ class Run:
     @property
     def solved(self) -> Solved:
         """Raises for a traced request, which has nothing but values."""
-        self.request.require_numbers()
+        if self._solved is None:
+            self.request.require_numbers()
         assert self._solved is not None
         return self._solved
 

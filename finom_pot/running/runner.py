@@ -27,7 +27,7 @@ def solve_pairs(problems: Sequence[Problem], pairs: Pairs, settings: Settings) -
     blocks = cut_into_blocks(problems, pairs, settings)
     if not settings.progress:
         solved_blocks = _solve_blocks(blocks, settings, printed_tables() if settings.verbose else UNWATCHED)
-    elif is_exact and pairs.count == 1 and not pairs.is_table:
+    elif is_exact and pairs.size == 1 and not pairs.is_table:
         with bar_over_one_solve(problems[0]) as watchers:
             solved_blocks = _solve_blocks(blocks, settings, watchers)
     else:
@@ -51,5 +51,5 @@ def _solve_blocks(blocks: Iterable[Block], settings: Settings, watchers: Watcher
     for block in blocks:
         solved_blocks.append(solve_block(block, watchers))
         if watchers.on_pairs is not None:
-            watchers.on_pairs(block.region.count)
+            watchers.on_pairs(block.region.size)
     return solved_blocks

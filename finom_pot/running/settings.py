@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from finom_pot.autodiff.rules import AnyRule
 from finom_pot.request.options import Options
-from finom_pot.solvers.problem import Method, Start, Stopping
+from finom_pot.solvers.problem import ANY_METHOD, NO_ITERATIONS, Method, Start, Stopping
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_ANY_METHOD = Method()
-_NO_ITERATIONS = Stopping(most_steps=1, threshold=0.0)
 
-
-@dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(NamedTuple):
     """The defaults ask for the values of an exact problem, in silence and on this machine."""
 
     # These decide the numbers.
-    method: Method = _ANY_METHOD
-    stopping: Stopping = _NO_ITERATIONS
+    method: Method = ANY_METHOD
+    stopping: Stopping = NO_ITERATIONS
     starts: Sequence[Start | None] = ()  # empty, or a warm start or None for each pair
     normalizes: bool = False  # the values count for weights of mass 1, and a pair may have a side without mass
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from finom_pot.running.pairs import Pairs
 from finom_pot.running.solving import AnySolution, SolvedBlock
 
 
-@dataclass(frozen=True, kw_only=True)
-class Solved:
+class Solved(NamedTuple):
     """Each array here has one entry or row for each pair, in the order of their indices."""
 
     pairs: Pairs
@@ -40,7 +39,7 @@ class Solved:
         """If the run had an `only_value`, then that must be the `rule`."""
         if self._is_one_stack:
             return _values_of(self.blocks[0], rule)
-        values = np.empty(self.pairs.count)
+        values = np.empty(self.pairs.size)
         for block in self.blocks:
             own = _values_of(block, rule)
             values[block.region.indices()] = own
@@ -57,7 +56,7 @@ class Solved:
             solution = _solution_of(block)
             own = rule.gradient(solution, with_points)
             if whole is None:
-                whole = _empty_like(own, self.pairs.count)
+                whole = _empty_like(own, self.pairs.size)
             mirrored = block.region.mirrored_indices()
             if mirrored is not None:  # first, since a pair on the diagonal is its own mirror image
                 _write_rows(whole, mirrored, with_sides_swapped(own, solution.problem))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from finom_pot.core.machine.config import thread_count
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
@@ -21,8 +22,7 @@ from finom_pot.solvers.solve import BarycenterSolution, solve_barycenter, solve_
 AnySolution = ExactSolution | Solution | Divergence | BarycenterSolution
 
 
-@dataclass(frozen=True, kw_only=True)
-class SolvedBlock:
+class SolvedBlock(NamedTuple):
     region: Span | Tile
     route: str
     solution: AnySolution | None  # None if only the `values` were to be kept
@@ -57,7 +57,7 @@ def solve_block(block: Block, watchers: Watchers) -> SolvedBlock:
 def solve_on_worker(block: Block) -> SolvedBlock:
     """Solve a block for an executor, whose worker may have fewer cores than the machine that cut it."""
     problem = replace(block.problem, threads=thread_count(block.problem.threads))
-    return solve_block(replace(block, problem=problem), UNWATCHED)
+    return solve_block(block._replace(problem=problem), UNWATCHED)
 
 
 def _solve_exact(block: Block, watchers: Watchers) -> ExactSolution:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -28,19 +27,19 @@ def solve_traced(request: Request, inputs: Sequence[FloatArray], pairs: Pairs, s
     nodes = list(given)
 
     calls_share_nodes = all(each.size == each.shape[-1] for each in nodes)
-    stops_together = settings.method.together and pairs.count > 1
+    stops_together = settings.method.together and pairs.size > 1
     if calls_share_nodes and not pairs.is_table and not stops_together:
         # All calls make one stack, in which each pair stops by itself.
         problems = [request.pose(request.cost.moved([each.ravel() for each in nodes]), a, b, shape)]
         if math.prod(calls_shape) > 1:
-            settings = replace(settings, method=settings.method._replace(together=False))
+            settings = settings._replace(method=settings.method._replace(together=False))
     else:
         problems = []
         for call in np.ndindex(calls_shape):
             own_a, own_b, *own_nodes = (_of_call(each, call, calls_shape, pairs) for each in (a, b, *nodes))
             geometry = request.cost.moved([each.ravel() for each in own_nodes])
             problems.append(request.pose(geometry, own_a, own_b, None if pairs.is_table else pairs.shape))
-    return solve_pairs(problems, replace(pairs, shape=shape), settings)
+    return solve_pairs(problems, pairs._replace(shape=shape), settings)
 
 
 def _of_call(array: FloatArray, call: tuple[int, ...], calls_shape: tuple[int, ...], pairs: Pairs) -> FloatArray:

@@ -99,13 +99,13 @@ def _describe_shortfalls(shortfalls: Sequence[Shortfall], pairs: Pairs, settings
         steps_name, threshold_name = settings.limit_names
         other_cures = 'or `reg`, or use method="auto"' if suggest_auto else f"or `reg` or `{threshold_name}`"
         return (
-            f"Sinkhorn did not converge for {len(shortfalls)} of {pairs.count} pairs: {_listed(shortfalls, pairs)}. "
+            f"Sinkhorn did not converge for {len(shortfalls)} of {pairs.size} pairs: {_listed(shortfalls, pairs)}. "
             f"The largest marginal error is {worst.error:.2e}, against a threshold of {worst.threshold:g}. "
             f"`log` lists them all. Raise `{steps_name}` {other_cures}."
         )
     message = _describe_shortfall(worst, settings, suggest_auto)
-    if pairs.count > 1:
-        message += f" Of the batch of {pairs.count}, these rows are short: {_listed(shortfalls, pairs)}."
+    if pairs.size > 1:
+        message += f" Of the batch of {pairs.size}, these rows are short: {_listed(shortfalls, pairs)}."
         message += f" The figures are for row {worst.pair}, the worst."
     return message
 
@@ -140,7 +140,7 @@ def _describe_cancellations(cancellations: Sequence[Cancellation], pairs: Pairs)
             "Each is a small difference of far larger values. Lower `reg`."
         )
     first = cancellations[0]
-    where = f" in row {first.pair} (of the rows {_listed(cancellations, pairs)})" if pairs.count > 1 else ""
+    where = f" in row {first.pair} (of the rows {_listed(cancellations, pairs)})" if pairs.size > 1 else ""
     return (
         f"At mass 1, the divergence{where} is {first.value:.2g}, and uncertain by about {first.error:.0e}: "
         "it is a small difference of far larger values. Lower `reg`, or allow more steps."

@@ -146,3 +146,8 @@ class Stopping(NamedTuple):
     most_steps: int
     threshold: float  # for the L2 norm of the column error, over the total mass
     watch: Callable[[Check], None] | None = None
+
+
+# What an exact problem is solved with, since it has no iterates to follow or to stop.
+ANY_METHOD = Method()
+NO_ITERATIONS = Stopping(most_steps=1, threshold=0.0)

@@ -22,13 +22,13 @@ from finom_pot.core.point_flow import FlowPoints, Round
 from finom_pot.core.types import IntArray
 from finom_pot.solvers import route as routes
 from finom_pot.solvers.exact.solution import ExactSolution
-from finom_pot.solvers.problem import Method, Problem, Stopping
+from finom_pot.solvers.problem import ANY_METHOD, NO_ITERATIONS, Problem
 
 Watch = Callable[[Level | Round], None]
 
 
 def exact_route(problem: Problem) -> routes.Route:
-    return routes.choose(problem, Stopping(1, 0.0), Method())
+    return routes.choose(problem, NO_ITERATIONS, ANY_METHOD)
 
 
 def solve_exact(
