@@ -187,6 +187,8 @@ bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_v
 
 /* Compares a matrix with the points' L1 distances D. Returns the flat index of the first entry M with neither |M -
    D| <= tolerance nor, for M >= 0, |M^2 - D^2| <= squared_tolerance. If all entries fit, it returns -1 and raises
-   `largest_gap` to the largest |M - D|. */
+   `largest_gap` to the largest |M - D|. Then `excess`, which is (rows), has each row's largest |M - D| - share D, or 0
+   if that is negative. */
 int64_t finom_first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
-                           double squared_tolerance, double *largest_gap, int isa, int threads);
+                           double squared_tolerance, double share, double *largest_gap, double *excess, int isa,
+                           int threads);

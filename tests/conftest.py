@@ -7,6 +7,7 @@ from reference import forced_route
 
 import finom_pot as fp
 from finom_pot.core.machine.config import INSTRUCTION_SETS
+from finom_pot.patching import thresholds
 
 _common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=60, derandomize=True, **_common)
@@ -34,6 +35,13 @@ def by_every_means(request):
     sizes = NEWTON_SIZES[request.param]
     with forced_route("newton", **sizes) if sizes else nullcontext():
         yield
+
+
+@pytest.fixture
+def at_any_size(monkeypatch):
+    """Lets the patch serve problems that are too small to gain from it."""
+    for name in ("LEAST_POINTS_ON_A_GRID", "LEAST_SCATTERED_POINTS", "LEAST_ROWS_OF_A_EUCLIDEAN_MATRIX"):
+        monkeypatch.setattr(thresholds, name, 0)
 
 
 @pytest.fixture

@@ -83,14 +83,20 @@ typedef struct {
     int ndim;
     finom_points rows, columns;
     finom_matrix matrix;
-    double tolerance, squared_tolerance;
+    double tolerance, squared_tolerance, share;
+    double *excess;      /* for each row, the most by which a difference exceeds `share` of its distance */
     int64_t *first;      /* for each task, the index of its first entry outside the tolerances, or -1 */
     double *largest_gap; /* for each task, the largest difference between an entry and its distance */
 } misfit_job;
 
+/* The largest values so far of |M - D| and of |M - D| - share D, where M is an entry and D its distance. */
+typedef struct {
+    vec largest, excess;
+} gaps;
+
 /* Compares `count` entries of the matrix's row i, from column j on, with the points' L1 distances. Returns a mask of
    the lanes that are within the tolerances. */
-INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t count, vec *largest_gap) {
+INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t count, gaps *found) {
     const finom_matrix matrix = job->matrix;
     const vec entry = read_entries(matrix.data + i * matrix.row_stride + j * matrix.column_stride, matrix.column_stride,
                                    matrix.single, count);
@@ -99,17 +105,18 @@ INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t cou
         distance += vec_abs(read_doubles(job->columns.coordinates + axis * job->columns.count + j, count) -
                             job->rows.coordinates[axis * job->rows.count + i]);
     const vec gap = vec_abs(entry - distance);
-    *largest_gap = vec_max(gap, *largest_gap);
+    found->largest = vec_max(gap, found->largest);
+    found->excess = vec_max(gap - distance * job->share, found->excess);
     return (bits)(gap <= job->tolerance) |
            ((bits)(entry >= 0) & (bits)(gap * (entry + distance) < job->squared_tolerance));
 }
 
 /* Searches a range of the matrix's rows for the first entry that is not within the tolerances. It records that entry's
-   index, or else the largest difference from the distances. */
+   index, or else the largest difference from the distances and each row's excess. */
 static void find_misfit(void *context, int task, int64_t begin, int64_t end) {
     const misfit_job job = *(const misfit_job *)context;
     const int64_t columns = job.columns.count;
-    vec in_full = vec_all(0), in_tails = in_full; /* the largest differences so far; only lane 0 of `in_tails` counts */
+    gaps in_full = {vec_all(0), vec_all(0)}, in_tails = in_full; /* only lane 0 of `in_tails` counts */
     job.first[task] = -1;
     for (int64_t i = begin; i < end; i++) {
         bits all_fit = ~(bits){0};
@@ -123,20 +130,22 @@ static void find_misfit(void *context, int task, int64_t begin, int64_t end) {
             job.first[task] = i * columns + j;
             return;
         }
+        job.excess[i] = fmax(vec_peak(in_full.excess), in_tails.excess[0]);
+        in_full.excess = in_tails.excess = vec_all(0);
     }
-    job.largest_gap[task] = fmax(vec_peak(in_full), in_tails[0]);
+    job.largest_gap[task] = fmax(vec_peak(in_full.largest), in_tails.largest[0]);
 }
 
 static int64_t first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
-                            double squared_tolerance, double *largest_gap, int threads) {
+                            double squared_tolerance, double share, double *largest_gap, double *excess, int threads) {
     int64_t first[FINOM_MAX_THREADS];
-    double gaps[FINOM_MAX_THREADS];
-    misfit_job job = {ndim, rows, columns, matrix, tolerance, squared_tolerance, first, gaps};
+    double by_task[FINOM_MAX_THREADS];
+    misfit_job job = {ndim, rows, columns, matrix, tolerance, squared_tolerance, share, excess, first, by_task};
     const int tasks = count_tasks(threads, rows.count, rows.count * columns.count / 16);
     run_tasks(find_misfit, &job, rows.count, tasks);
     for (int task = 0; task < tasks; task++) {
         if (first[task] >= 0) return first[task];
-        *largest_gap = fmax(*largest_gap, gaps[task]);
+        *largest_gap = fmax(*largest_gap, by_task[task]);
     }
     return -1;
 }

@@ -66,7 +66,8 @@ bool finom_write_plan(int ndim, finom_points rows, finom_points columns, finom_v
 }
 
 int64_t finom_first_misfit(int ndim, finom_points rows, finom_points columns, finom_matrix matrix, double tolerance,
-                           double squared_tolerance, double *largest_gap, int isa, int threads) {
-    return tables[isa][true]->first_misfit(ndim, rows, columns, matrix, tolerance, squared_tolerance, largest_gap,
-                                           threads);
+                           double squared_tolerance, double share, double *largest_gap, double *excess, int isa,
+                           int threads) {
+    return tables[isa][true]->first_misfit(ndim, rows, columns, matrix, tolerance, squared_tolerance, share,
+                                           largest_gap, excess, threads);
 }

@@ -15,6 +15,7 @@ typedef struct {
     void (*absorb)(finom_kernel *, finom_kernel *, int, finom_vector);
     bool (*axis_product)(const finom_axis_job *, int);
     bool (*write_plan)(int, finom_points, finom_points, finom_vector, finom_vector, double, finom_matrix, int);
-    int64_t (*first_misfit)(int, finom_points, finom_points, finom_matrix, double, double, double *, int);
+    int64_t (*first_misfit)(int, finom_points, finom_points, finom_matrix, double, double, double, double *, double *,
+                            int);
     void (*log_array)(int64_t, const double *, double *);
 } routines;

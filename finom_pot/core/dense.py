@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from finom_pot.core.machine.config import instruction_set, thread_count
 from finom_pot.core.native import doubles, ffi, lib, rate_for, vector
-from finom_pot.core.types import FloatArray
+from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.core.wide import Wide
 
 _ENTRIES_PER_CALL = 1 << 24  # the most matrix entries in one call to C, so that Ctrl-C is noticed between calls
@@ -41,22 +41,33 @@ def write_plan(out: NDArray[Any], X: FloatArray, Y: FloatArray, u: Wide, v: Wide
 
 
 class Comparison(NamedTuple):
-    misfit: tuple[int, int] | None  # the first entry of M that is not within the tolerances of the distance D
-    largest_gap: float  # the largest |M - D| of all entries, if there is no misfit
+    """How a matrix M differs from distances D. All but the `misfit` have a meaning only if there is none."""
+
+    misfit: tuple[int, int] | None  # the first entry of M that is not within the tolerances
+    largest_gap: float  # the largest |M - D|
+    excess: FloatArray  # for each node of one side, the largest |M - D| - share D of its entries, and at least 0
+    side: int  # the side whose entries lie together in memory
 
 
-def compare(M: NDArray[Any], X: FloatArray, Y: FloatArray, tolerance: float, squared_tolerance: float) -> Comparison:
+def compare(
+    M: NDArray[Any], X: FloatArray, Y: FloatArray, tolerance: float, squared_tolerance: float, share: float
+) -> Comparison:
     """Find the first entry with neither |M - D| <= tolerance nor 0 <= M and |M² - D²| < squared_tolerance.
 
     D is the L1 distance of X[i] and Y[j]. First means in memory order, and NaN never fits.
     """
     if abs(M.strides[0]) < abs(M.strides[1]):
-        misfit, largest_gap = compare(M.T, Y, X, tolerance, squared_tolerance)
-        return Comparison(misfit and (misfit[1], misfit[0]), largest_gap)
-    columns, machine, gap = _points(Y, M.shape[1], X.shape[1]), (instruction_set(), thread_count()), ffi.new("double *")
+        misfit, largest_gap, excess, _ = compare(M.T, Y, X, tolerance, squared_tolerance, share)
+        return Comparison(misfit and (misfit[1], misfit[0]), largest_gap, excess, TARGET)
+    ndim = X.shape[1]
+    columns = _points(Y, M.shape[1], ndim)
+    limits = tolerance, squared_tolerance, share
+    machine = instruction_set(), thread_count()
+    gap, excess = ffi.new("double *"), np.empty(len(M))
     for rows in _row_blocks(M):
-        block = _points(X[rows], len(M[rows]), X.shape[1]), columns, _matrix(M[rows])
-        index = lib.finom_first_misfit(X.shape[1], *block, tolerance, squared_tolerance, gap, *machine)
+        block = M[rows]
+        inputs = _points(X[rows], len(block), ndim), columns, _matrix(block)
+        index = lib.finom_first_misfit(ndim, *inputs, *limits, gap, doubles(excess[rows], len(block)), *machine)
         if index >= 0:
-            return Comparison((rows.start + index // len(Y), index % len(Y)), gap[0])
-    return Comparison(None, gap[0])
+            return Comparison((rows.start + index // len(Y), index % len(Y)), gap[0], excess, SOURCE)
+    return Comparison(None, gap[0], excess, SOURCE)

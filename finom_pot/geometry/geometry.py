@@ -15,18 +15,29 @@ if TYPE_CHECKING:
     from finom_pot.geometry.point_geometry import PointGeometry
 
 
+@dataclass(frozen=True, eq=False)
+class NodeExcess:
+    """For each node of one side, the most by which its entries in a matrix are off beyond their relative rounding."""
+
+    side: int  # of the matrix as it was given
+    excess: FloatArray
+    epsilon: float  # of the matrix's dtype, or 0 for integers
+
+
 @dataclass(frozen=True)
 class Fit:
-    """How well the nodes that were recovered from a matrix explain it, in the matrix's own units."""
+    """How well the nodes that were recovered from a matrix explain it, in the matrix's own units.
+
+    `recognition/closeness.py` judges it.
+    """
 
     largest_gap: float  # between an entry and the distance of its nodes
     small_entry: float  # an eighth of the positive entries are smaller
-
-    def is_close(self, reg: float) -> bool:
-        """Whether the gap is small beside reg, and either negligible beside it or small beside the entries too."""
-        if not reg:
-            return self.largest_gap <= self.small_entry / 1000
-        return self.largest_gap <= min(max(self.small_entry / 10, reg / 10_000), reg / 4)
+    excess: float  # the most by which a gap exceeds the relative rounding of its entry
+    has_zero_diagonal: bool
+    bias: float | None = None  # if the gaps are a rounding of squares, the part of them that has one sign
+    by_node: NodeExcess | None = None  # not kept in a pickle
+    is_strict: bool = False  # whether to refuse a call unless its value is right to rounding
 
 
 class Geometry(ABC):

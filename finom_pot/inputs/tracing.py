@@ -51,6 +51,17 @@ def has_tangent(tensor: Any) -> bool:
     return sys.modules["torch"].autograd.forward_ad.unpack_dual(tensor).tangent is not None
 
 
+def is_plain(array: Any) -> bool:
+    """Whether a PyTorch or JAX array is of its library's ordinary type, and no transformation is under way."""
+    if is_traced(array):
+        return False
+    if not is_tensor(array):
+        return True
+    torch = sys.modules["torch"]
+    is_transformed = is_recording() or torch._C._are_functorch_transforms_active() or has_tangent(array)
+    return type(array) in (torch.Tensor, torch.nn.Parameter) and not is_transformed
+
+
 def is_compiling() -> bool:
     compiler = sys.modules.get("torch.compiler")
     return compiler is not None and hasattr(compiler, "is_compiling") and compiler.is_compiling()

@@ -1,78 +1,73 @@
 """Keeps all that a program could do with POT's own result. What we cannot match is refused, before any work."""
 
-import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
-
-import numpy as np
 
 from finom_pot.core.errors import UnsupportedError
 from finom_pot.inputs import tracing
-from finom_pot.inputs.errors import entry_point
+from finom_pot.patching.declining import Arguments, is_exact, shape_of
 
 _DIFFERENTIABLE = ("a", "b", "X_s", "X_t")
 _MORE_THAN_A_COST = ("log", "isLazy", "return_matrix")
 
 
-def _arrays(value: Any) -> Iterator[Any]:
-    """Yield the PyTorch and JAX arrays in `value`, however deep they lie in lists and tuples."""
-    if isinstance(value, list | tuple):
-        for item in value:
-            yield from () if type(item) is float else _arrays(item)
-    elif tracing.is_tensor(value) or tracing.is_jax(value):
-        yield value
+def require_as_capable(name: str, given: Arguments) -> None:
+    """Refuse a call whose result could do less than POT's. POT differentiates plans and logs, and in any input."""
+    exact = is_exact(name, given)
+    only_a_cost = _returns_only_a_cost(name, given)
+    if exact and not only_a_cost and (_holds_integers(given.get("a")) or _holds_integers(given.get("b"))):
+        raise UnsupportedError("The weights are integers, and so is POT's plan.")
+    is_detached = not exact and _asks_to_detach(given)
+    for key, value in given.items():
+        for array in _tensors_in(value):
+            if not tracing.is_plain(array):
+                raise UnsupportedError(f"`{key}` is being traced or transformed.")
+            has_our_gradient = only_a_cost and key in _DIFFERENTIABLE and array is value
+            if tracing.needs_gradient(array) and not (has_our_gradient or is_detached):
+                raise UnsupportedError(f"`{key}` wants a gradient that only POT gives.")
 
 
-def _is_plain(array: Any) -> bool:
-    if tracing.is_traced(array):
+def with_all_orders(result: Any, original: Callable[..., Any], given: Arguments) -> Any:
+    """Return our result. If its gradient is differentiated again, the backward pass repeats the call in POT."""
+    if not tracing.needs_gradient(result):
+        return result
+    from finom_pot.autodiff.pytorch import with_higher_orders
+
+    keys = [key for key, value in given.items() if tracing.is_tensor(value)]
+    others = {key: value for key, value in given.items() if key not in keys}
+
+    def repeat_in_pot(*tensors: Any) -> Any:
+        return original(**others, **dict(zip(keys, tensors, strict=True)))
+
+    return with_higher_orders(result, [given[key] for key in keys], repeat_in_pot)
+
+
+def _returns_only_a_cost(name: str, given: Arguments) -> bool:
+    if not name.endswith("2") or any(given.get(key) for key in _MORE_THAN_A_COST):
         return False
-    torch = sys.modules.get("torch")
-    if torch is None or not tracing.is_tensor(array):
-        return True
-    is_transformed = tracing.is_recording() or torch._C._are_functorch_transforms_active() or tracing.has_tangent(array)
-    return type(array) in (torch.Tensor, torch.nn.Parameter) and not is_transformed
+    returns_a_list = name == "emd2" and len(shape_of(given.get("b"))) > 1
+    return not returns_a_list
+
+
+def _asks_to_detach(given: Arguments) -> bool:
+    """In POT, only the dense, balanced Sinkhorn heeds grad="detach"."""
+    if given.get("grad") != "detach" or given.get("lazy"):
+        return False
+    return given.get("method") is None and given.get("unbalanced") is None
 
 
 def _holds_integers(weights: Any) -> bool:
     if isinstance(weights, list):
         return bool(weights) and all(type(each) is int for each in weights)
-    return any(kind in str(getattr(weights, "dtype", "")) for kind in ("int", "bool"))
+    dtype = str(getattr(weights, "dtype", ""))
+    return "int" in dtype or "bool" in dtype
 
 
-@entry_point
-def require_served(name: str, given: Mapping[str, Any]) -> None:
-    """Refuse a call whose result could do less than POT's. POT differentiates plans and logs, and in any input."""
-    is_batch_list = name == "emd2" and len(getattr(given.get("b"), "shape", ())) > 1
-    only_a_cost = name.endswith("2") and not is_batch_list and not any(given.get(key) for key in _MORE_THAN_A_COST)
-    reg = given.get("reg")
-    is_exact = name.startswith(("emd", "solve")) and (reg is None or (np.isscalar(reg) and reg == 0))
-    if is_exact and not only_a_cost and any(_holds_integers(given.get(key)) for key in "ab"):
-        raise UnsupportedError("The weights are integers, and so is POT's plan.")
-    # In POT, only the dense, balanced Sinkhorn heeds grad="detach".
-    is_detached = (
-        given.get("grad") == "detach"
-        and not is_exact
-        and not given.get("lazy")
-        and given.get("method") is given.get("unbalanced") is None
-    )
-    for key, value in given.items():
-        for array in _arrays(value):
-            if not _is_plain(array):
-                raise UnsupportedError(f"`{key}` is being traced or transformed.")
-            is_served = only_a_cost and key in _DIFFERENTIABLE and array is value
-            if tracing.needs_gradient(array) and not (is_served or is_detached):
-                raise UnsupportedError(f"`{key}` wants a gradient that only POT gives.")
-
-
-@entry_point
-def call_with_all_orders(stand_in: Callable[..., Any], original: Callable[..., Any], given: dict[str, Any]) -> Any:
-    """Call the stand-in. If its gradient is to be differentiated again, the backward pass repeats the call in POT."""
-    result, tensors = stand_in(**given), {key: value for key, value in given.items() if tracing.is_tensor(value)}
-    if not tracing.needs_gradient(result):
-        return result
-    from finom_pot.autodiff.pytorch import with_higher_orders
-
-    keys, others = list(tensors), {key: value for key, value in given.items() if key not in tensors}
-    return with_higher_orders(
-        result, list(tensors.values()), lambda *saved: original(**others, **dict(zip(keys, saved, strict=True)))
-    )
+def _tensors_in(value: Any) -> Iterator[Any]:
+    """Yield the PyTorch and JAX arrays in `value`, however deep they lie in lists and tuples."""
+    if isinstance(value, list | tuple):
+        for item in value:
+            if type(item) is not float:  # which spares a long list of numbers a call for each
+                yield from _tensors_in(item)
+    elif tracing.is_tensor(value) or tracing.is_jax(value):
+        yield value

@@ -28,6 +28,9 @@ class StoredFit(TypedDict):
 
     largest_gap: float  # between an entry and the distance of its nodes
     small_entry: float  # an eighth of the positive entries are smaller
+    excess: float  # the most by which a gap exceeds the relative rounding of its entry
+    has_zero_diagonal: bool
+    bias: float | None  # if the gaps are a rounding of squares, the part of them that has one sign
 
 
 class StoredStyle(TypedDict):

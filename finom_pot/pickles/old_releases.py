@@ -112,7 +112,14 @@ def converted(state: dict[str, Any]) -> StoredCost:
     source, target = geometry.grids
     fit = None
     if geometry.fit is not None:
-        fit = StoredFit(largest_gap=geometry.fit.largest_gap, small_entry=geometry.fit.small_entry)
+        # These releases kept only the largest gap. They took staying for free, and the gaps for unbiased.
+        fit = StoredFit(
+            largest_gap=geometry.fit.largest_gap,
+            small_entry=geometry.fit.small_entry,
+            excess=geometry.fit.largest_gap,
+            has_zero_diagonal=True,
+            bias=0.0,
+        )
     style = None
     if cost.style is not None:
         like, library, _ = cost.style

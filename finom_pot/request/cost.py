@@ -12,6 +12,7 @@ from finom_pot.core.types import TARGET, FloatArray, IntArray
 from finom_pot.geometry.cost_functions import GREAT_CIRCLE, Cityblock
 from finom_pot.geometry.lazy_matrix import LazyMatrix, is_array
 from finom_pot.geometry.node_set import NodeSet
+from finom_pot.geometry.recognition.closeness import warn_if_entries_are_uncertain
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.arrays import finite_array
 from finom_pot.inputs.containers import opened
@@ -250,7 +251,11 @@ class GridCost(LazyMatrix):
         >>> GridCost.from_matrix([[0, 1, 3], [1, 0, 2]])
         GridCost(from a grid of shape (2,) to one of shape (3,))
         """
-        return M if isinstance(M, GridCost) else cls._of(read_matrix(M, with_euclidean=True))
+        if isinstance(M, GridCost):
+            return M
+        cost = read_matrix(M, with_euclidean=True)
+        warn_if_entries_are_uncertain(cost.geometry)
+        return cls._of(cost)
 
     def _entries(self, rows: IntArray, columns: IntArray) -> FloatArray:
         if self._cost.is_traced:

@@ -11,6 +11,7 @@ from finom_pot.core.types import FloatArray
 from finom_pot.geometry.cost_functions import Cityblock
 from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.geometry.point_geometry import PointGeometry
+from finom_pot.geometry.recognition.closeness import require_close
 from finom_pot.inputs import scalars
 from finom_pot.inputs.arrays import float_array
 
@@ -40,13 +41,7 @@ def fit_to_reg(
 ) -> PointGeometry:
     """Return the geometry to solve on at this reg. Far nodes that have no mass in `weights` may be brought nearer."""
     cost_function = geometry.cost_function
-    if geometry.fit and not geometry.fit.is_close(reg / geometry.scale):
-        kind = "an L1 cost on a grid" if isinstance(cost_function, Cityblock) else "a Euclidean cost"
-        raise BadValueError(
-            f"`M` is {kind} only to within {geometry.fit.largest_gap * geometry.scale:.2g}, "
-            f"which is too coarse for its small entries and `reg` = {reg:g}. If it is meant to be one, pass the nodes "
-            "themselves, as GridCost(x, y). Otherwise use POT's own solver."
-        )
+    require_close(geometry, reg, weights, min(penalties))
     if not reg:
         return geometry
     if not isinstance(geometry, GridGeometry):

@@ -28,7 +28,13 @@ def stored_cost(cost: Cost, attributes: dict[str, Any]) -> StoredCost:
     source, target = geometry.node_sets
     fit = None
     if geometry.fit is not None:
-        fit = StoredFit(largest_gap=geometry.fit.largest_gap, small_entry=geometry.fit.small_entry)
+        fit = StoredFit(
+            largest_gap=geometry.fit.largest_gap,
+            small_entry=geometry.fit.small_entry,
+            excess=geometry.fit.excess,
+            has_zero_diagonal=geometry.fit.has_zero_diagonal,
+            bias=geometry.fit.bias,
+        )
     style = None
     if cost.style is not None:
         style = StoredStyle(library=cost.style.library, like=cost.style.like)

@@ -7,15 +7,14 @@ import numpy as np
 from finom_pot.autodiff import rules
 from finom_pot.core.point_flow import takes_minutes
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
-from finom_pot.geometry.cost_functions import CITYBLOCK
 from finom_pot.geometry.point_geometry import PointGeometry
+from finom_pot.geometry.recognition.closeness import warn_if_uncertain
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.style import Style
 from finom_pot.running.doubts import Cancellation, Shortfall
 from finom_pot.running.pairs import Pairs
 from finom_pot.running.settings import Settings
 from finom_pot.running.solved import Solved
-from finom_pot.solvers.accuracy import NOTABLE_SHARE
 from finom_pot.solvers.exact.solve import exact_route
 from finom_pot.solvers.problem import Problem
 
@@ -166,34 +165,12 @@ def warn_if_objective_is_noise(problem: Problem, settings: Settings) -> None:
 def warn_if_matrix_is_coarse(problems: Sequence[Problem], solved: Solved) -> None:
     """Nodes that are recovered from a matrix hold each distance only to the rounding of the largest one."""
     geometry = problems[0].geometry
-    if not isinstance(geometry, PointGeometry) or not geometry.fit:
-        return
-    if geometry.has_same_nodes() and geometry.cost_function == CITYBLOCK:
+    if not isinstance(geometry, PointGeometry) or not geometry.fit or not geometry.fit.excess:
         return
     shape = solved.pairs.shape[-2:] if solved.pairs.is_table else (-1,)
     by_problem = solved.values(rules.EXACT_VALUE).reshape(len(problems), *shape)
     for problem, values in zip(problems, by_problem, strict=True):
-        _warn_if_rounding_is_notable(problem, values, geometry.fit.largest_gap * geometry.scale)
-
-
-def _warn_if_rounding_is_notable(problem: Problem, values: FloatArray, rounding: float) -> None:
-    """`values` has an entry for each pair of a stack, or is the matrix of a table."""
-    geometry, masses = problem.geometry, problem.masses[SOURCE]
-    is_small = rounding * masses.max() > NOTABLE_SHARE * values
-    if not is_small.any():
-        return
-    a, b = problem.unit_weights()
-    for index in np.argwhere(is_small):
-        row, column, value = index[0], index[-1], values[tuple(index)]
-        moved = masses[row, 0]
-        if geometry.common_mass_stays():  # the mass that stays put costs exactly nothing
-            moved = np.abs(a[row] - b[column]).sum() / 2 * problem.mass_unit[row, 0]
-        if rounding * moved > NOTABLE_SHARE * value:
-            warn_caller(
-                f"The distance is {value:.2g}, and the rounding of `M` leaves it uncertain by up to "
-                f"{rounding * moved:.1g}. Pass the nodes themselves, as GridCost(x, y)."
-            )
-            return
+        warn_if_uncertain(geometry, problem.weights, values)
 
 
 def warn_if_beyond_range(values: FloatArray, style: Style) -> None:

@@ -225,6 +225,8 @@ def test_a_distance_below_the_rounding_of_a_matrix_warns():
     x = np.random.default_rng(0).random((300, 1))
     M = ot.dist(x, x + 1e-6, "cityblock")
     assert fp.emd2_w1_grid([], [], M) == pytest.approx(1e-6)
+    assert fp.emd2_w1_grid([], [], M.astype("f4")) == pytest.approx(1e-6)  # which holds small entries as well
+    M += 1e-7 * np.random.default_rng(1).random(M.shape)
     with pytest.warns(UserWarning, match="rounding of `M` leaves it uncertain"):
         fp.emd2_w1_grid([], [], M.astype("f4"))
     with pytest.warns(UserWarning, match="rounding of `M` leaves it uncertain"):

@@ -1,5 +1,6 @@
 """Recovering the points of a grid from its dense L1 cost matrix."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 import finom_pot as fp
 from finom_pot.core.dense import compare
 from finom_pot.geometry.recognition import evidence, recover_points
+from finom_pot.geometry.recognition.screening import may_be_grid, may_be_point_set
 
 examples = settings(max_examples=150)
 
@@ -241,6 +243,29 @@ def test_a_wrong_entry_that_shifts_several_nodes_is_not_taken_for_float32_roundi
     M[0, 1] -= 1e-4 * M.max()
     with pytest.raises(ValueError, match="not an L1 cost"):
         recover(M)
+
+
+@examples
+@given(grid_costs())
+def test_no_grid_is_screened_out(cost):
+    assert may_be_grid(cost[0])
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("offset", [-0.5, 0, 1])
+def test_no_euclidean_line_or_point_set_is_screened_out(offset, dtype):
+    rng = np.random.default_rng(0)
+    for n, m in rng.integers(4, 200, (100, 2)):
+        x, y = ((rng.random((size, 1)) + offset).astype(dtype) for size in (n, m))
+        assert may_be_grid(ot.dist(x, y, "euclidean"))
+        assert may_be_grid(ot.dist(np.sort(x, axis=0), metric="euclidean"))
+        assert may_be_point_set(ot.dist((rng.random((n, 2 + m % 2)) + offset).astype(dtype), metric="euclidean"))
+
+
+def test_a_refusal_keeps_its_words_in_another_process():
+    with pytest.raises(ValueError, match="squared Euclidean") as raised:
+        recover(ot.dist(random_mesh(50)))
+    assert str(pickle.loads(pickle.dumps(raised.value))) == str(raised.value)
 
 
 def test_a_smoothed_distance_is_not_taken_for_euclidean_rounding():

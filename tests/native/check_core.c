@@ -153,9 +153,10 @@ static void check_dense(const problem *p) {
         entries[k] = distance(p, k / m, k % m);
     }
     entries[n * m - 1] += 1;
-    expect_near(p, "misfit",
-                finom_first_misfit(p->ndim, rows, columns, matrix, 1e-12, 0, &(double){0}, p->isa, p->threads),
-                n * m - 1, 0);
+    expect_near(
+        p, "misfit",
+        finom_first_misfit(p->ndim, rows, columns, matrix, 1e-12, 0, 0, &(double){0}, powers, p->isa, p->threads),
+        n * m - 1, 0);
     finom_exp(n, p->points[0], (finom_vector){powers, NULL}, p->isa);
     for (int64_t k = 0; k < n; k++) expect_near(p, "exp", powers[k], exp(p->points[0][k]), 1);
 }

@@ -14,6 +14,7 @@ from finom_pot.api import sinkhorn
 from finom_pot.core.machine import memory
 
 torch = optional("torch")
+pytestmark = pytest.mark.usefixtures("at_any_size")
 
 T = three_nodes()
 a, b, M = map(torch.tensor, (T.a, T.b, T.dense))

@@ -1,8 +1,8 @@
 """Recover the points of a 1D mesh or a tensor grid from their dense L1 cost matrix.
 
 A few rows and columns suggest the points, in O(n + m). They are accepted only once every entry has been
-checked against them, to the rounding of the largest entry. A few huge entries make that coarse, so the gap that
-was left is reported too.
+checked against them, to the rounding of the largest entry. A few huge entries make that coarse, so the gaps that
+were left are reported too. `closeness.py` judges them against the weights of a call.
 """
 
 from __future__ import annotations
@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core.types import FloatArray
-from finom_pot.geometry.geometry import Fit
+from finom_pot.geometry.geometry import Fit, NodeExcess
 from finom_pot.geometry.recognition.euclidean import find_euclidean_mesh
-from finom_pot.geometry.recognition.evidence import FLOAT32_EPSILON, Evidence, Points
+from finom_pot.geometry.recognition.evidence import Evidence, Points, UnrecognisedError
 from finom_pot.geometry.recognition.mesh import find_mesh
+from finom_pot.geometry.recognition.rounding import FLOAT32_EPSILON
 from finom_pot.geometry.recognition.tensor import find_tensor_grid
 
 __all__ = ["recover_points"]
@@ -54,8 +55,18 @@ def recover_points(M: NDArray[Any], precision: float) -> tuple[FloatArray, Float
             evidence.precision = FLOAT32_EPSILON
             points = _find_points(evidence)
         if points is None:
-            raise evidence.refusal()
-    return *points, Fit(evidence.largest_gap, _small_entry(M) if evidence.largest_gap else 0.0)
+            raise UnrecognisedError(evidence)
+    check = evidence.last_check
+    assert check is not None
+    fit = Fit(
+        largest_gap=check.largest_gap,
+        small_entry=_small_entry(M) if check.largest_gap else 0.0,
+        excess=float(check.excess.max()),
+        has_zero_diagonal=evidence.has_zero_diagonal,
+        bias=evidence.bias,
+        by_node=NodeExcess(side=check.side, excess=check.excess, epsilon=precision),
+    )
+    return *points, fit
 
 
 def _small_entry(M: NDArray[Any]) -> float:

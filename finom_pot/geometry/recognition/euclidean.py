@@ -7,12 +7,14 @@ it grows with the meshes' distance from the origin, which the matrix does not te
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from finom_pot.core.types import FloatArray
-from finom_pot.geometry.recognition.evidence import FLOAT32_EPSILON, Evidence, Points
+from finom_pot.core.types import FloatArray, IntArray
+from finom_pot.geometry.recognition.evidence import Evidence, Points
 from finom_pot.geometry.recognition.mesh import MESH_EPSILONS, guess_meshes, place
+from finom_pot.geometry.recognition.rounding import FLOAT32_EPSILON, rounding_with_reg
 
 # An entry that alone is off by this share of the largest is a fault, whatever rounding could do.
 _LONE_ERROR = 2e-5
@@ -27,6 +29,16 @@ _SAMPLED_ROWS = 16
 # With so few nodes, the fit uses up the entries that would show the rounding, so a little is taken on trust.
 _FEW_NODES = 8
 _UNMEASURED_ERROR = 1e-12
+# The length of a mesh without its outliers, over that of the middle half of its nodes.
+_EXTENT_PER_MIDDLE_HALF = 2
+
+
+class _NearEntries(NamedTuple):
+    """For each row, the few entries whose columns lie nearest to it."""
+
+    columns: IntArray
+    entries: FloatArray
+    distances: FloatArray
 
 
 def find_euclidean_mesh(evidence: Evidence) -> Points | None:
@@ -88,16 +100,23 @@ def _fits_in_squares(evidence: Evidence, points: Points, largest: float, ceiling
     node_counts = len(np.unique(X)), len(np.unique(Y))
     if min(node_counts) <= _FEW_NODES:
         tolerance = max(tolerance, _UNMEASURED_ERROR * largest)
-    if not evidence.fits(points, tolerance, min(floor + _WORST_OVER_TYPICAL * typical, ceiling)):
+    squared_tolerance = min(floor + _WORST_OVER_TYPICAL * typical, ceiling)
+    if not evidence.fits(points, tolerance, squared_tolerance):
         return False
 
     # In float32 that allowance could hide one wrong small entry in a matrix that is otherwise exact.
     lone_error = _LONE_ERROR * largest
-    return (
-        evidence.precision < FLOAT32_EPSILON
-        or (max(node_counts) > _FEW_NODES and _small_entries_are_poor(evidence, points, tolerance, lone_error))
-        or evidence.fits(points, lone_error)
-    )
+    near = _near_entries(evidence, points)
+    shows_rounding = max(node_counts) > _FEW_NODES and _are_poor(near, tolerance, lone_error)
+    if not shows_rounding:
+        return evidence.precision < FLOAT32_EPSILON or evidence.fits(points, lone_error)
+
+    # Beside an outlier, that allowance is more than the rounding of the other nodes, and could hide anything.
+    lower_quartile, upper_quartile = np.quantile(np.concatenate(points), [0.25, 0.75])
+    extent = _EXTENT_PER_MIDDLE_HALF * (upper_quartile - lower_quartile)
+    if squared_tolerance <= rounding_with_reg(evidence.epsilon) * extent**2:
+        evidence.bias = _bias(near)
+    return True
 
 
 def _typical_rounding(entries: FloatArray, distances: FloatArray) -> float:
@@ -110,14 +129,27 @@ def _typical_rounding(entries: FloatArray, distances: FloatArray) -> float:
     return max(float(min(-errors[tail], errors[-1 - tail])), 0.0)
 
 
-def _small_entries_are_poor(evidence: Evidence, points: Points, tolerance: float, lone_error: float) -> bool:
-    """Whether entries between near nodes are off in more than the row and column of one misplaced node."""
+def _near_entries(evidence: Evidence, points: Points) -> _NearEntries:
     x, y = points[0][:, 0], points[1][:, 0]
     order = y.argsort()
     neighbours = np.searchsorted(y[order], x)[:, None] + np.arange(-2, 3)
     columns = order[neighbours.clip(0, len(y) - 1)]
     entries = evidence.matrix[np.arange(len(x))[:, None], columns]
-    errors = np.abs(entries - np.abs(x[:, None] - y[columns]))
+    return _NearEntries(columns, entries, np.abs(x[:, None] - y[columns]))
+
+
+def _bias(near: _NearEntries) -> float:
+    """The gap that nearly all rows have in one direction at their smallest entry, as a floor under the cost gives."""
+    nearest = near.distances.argmin(axis=1)
+    gaps = np.sort((near.entries - near.distances)[np.arange(len(nearest)), nearest])
+    tail = gaps.size // 8
+    return max(float(gaps[tail]), float(-gaps[-1 - tail]), 0.0)
+
+
+def _are_poor(near: _NearEntries, tolerance: float, lone_error: float) -> bool:
+    """Whether entries between near nodes are off in more than the row and column of one misplaced node."""
+    columns, entries, distances = near
+    errors = np.abs(entries - distances)
     # Larger errors prove nothing: a wrong entry that placed the nodes passes its own error on to many.
     is_off = (errors > tolerance) & (errors < lone_error) & (entries > 0)
     is_off[is_off.sum(axis=1).argmax()] = False

@@ -8,18 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from finom_pot.core.dense import compare
+from finom_pot.core.dense import Comparison, compare
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import FloatArray
 from finom_pot.geometry.recognition.other_costs import name_other_cost
+from finom_pot.geometry.recognition.rounding import FLOAT32_EPSILON, FLOAT64_EPSILON, relative_rounding, share_of
 
 Points = tuple[FloatArray, FloatArray]
 
-FLOAT32_EPSILON = 2.0**-23
-FLOAT64_EPSILON = 2.0**-52
-
-# However many roundings could add up, no more than this share of the largest entry is put down to them.
-_LOOSEST_TOLERANCE = 2e-5
 # Below this size, checking the whole matrix is as quick as checking one row first.
 _FEW_ENTRIES = 10_000
 
@@ -44,11 +40,15 @@ class Evidence:
 
     def __init__(self, matrix: NDArray[Any], precision: float) -> None:
         self.matrix = matrix
-        self.precision = max(precision, FLOAT64_EPSILON)
+        self.epsilon = precision  # of the matrix's dtype
+        self.precision = max(precision, FLOAT64_EPSILON)  # of its entries, which may have been rounded before
         self.rows: dict[int, FloatArray] = {}
         self.columns: dict[int, FloatArray] = {}
         self.misfits: list[Misfit] = []
-        self.largest_gap = 0.0  # between an entry and its guessed distance, in the last check
+        self.last_check: Comparison | None = None
+        self.bias: float | None = None  # as in `Fit`
+        self.is_coarse = precision > FLOAT64_EPSILON  # whether nodes can be more accurate than the large entries
+        self._share = relative_rounding(precision, matrix.shape)
         n, m = matrix.shape
         self.has_zero_diagonal = n == m and not np.count_nonzero(matrix.diagonal())
         # Rows where a wrong guess is likely to fail. They are checked first, to save it a long pass.
@@ -68,8 +68,7 @@ class Evidence:
         """The error that so many epsilons make in a matrix with this largest entry."""
         if not 0 <= largest < math.inf:
             return 0.0
-        # Half precision gets only the two epsilons that storing an exact matrix needs.
-        return largest * min(epsilons * self.precision, max(_LOOSEST_TOLERANCE, 2 * self.precision))
+        return largest * share_of(epsilons, self.precision)
 
     def fits(self, points: Points, tolerance: float, squared_tolerance: float = 0.0, rows: slice = slice(None)) -> bool:
         """Whether the points explain every entry of `rows`. If not, the one at fault joins `misfits`."""
@@ -77,7 +76,8 @@ class Evidence:
         n, m = self.matrix.shape
         first_checks = [slice(i, i + 1) for i in self._telling_rows] if n * m > _FEW_ENTRIES else []
         for rows_passed, span in enumerate([*first_checks, rows]):
-            position, self.largest_gap = compare(self.matrix[span], X[span], Y, tolerance, squared_tolerance)
+            self.last_check = compare(self.matrix[span], X[span], Y, tolerance, squared_tolerance, self._share)
+            position = self.last_check.misfit
             if position is not None:
                 i, j = range(n)[span][position[0]], position[1]
                 entry, distance = float(self.matrix[i, j]), float(np.abs(X[i] - Y[j]).sum())
@@ -99,16 +99,16 @@ class Evidence:
         fills_mantissa = np.count_nonzero(narrowed.view(np.uint32) & 0b11) > 0
         return bool(fills_mantissa and np.array_equal(narrowed, entries))
 
-    def refusal(self) -> ValueError:
-        """The error that tells the caller what is wrong with the matrix."""
+    def fault(self) -> str:
+        """Word what is wrong with the matrix, once no guess has fitted."""
         invalid = self._invalid_entry()
         if invalid is not None:
             i, j = invalid
             entry = float(self.matrix[i, j])
             fault = "NaN" if math.isnan(entry) else "infinite" if math.isinf(entry) else f"negative ({entry:g})"
-            return BadValueError(f"M[{i}, {j}] is {fault}, so M is not a cost on a grid. {_WHAT_WE_NEED}")
+            return f"M[{i}, {j}] is {fault}, so M is not a cost on a grid. {_WHAT_WE_NEED}"
         i, j, entry, distance, _ = max(self.misfits, key=lambda misfit: misfit.entries_passed)
-        return BadValueError(
+        return (
             f"M is not an L1 cost on a grid. {name_other_cost(self.matrix)}M[{i}, {j}] is {entry:.9g}, but the grid "
             f"that other entries suggest puts {distance:.9g} there (off by {abs(entry - distance):.2g}). "
             f"{_WHAT_WE_NEED}"
@@ -125,3 +125,18 @@ class Evidence:
                     if not 0 <= line[position] < math.inf:
                         return (index, position) if lines is self.rows else (position, index)
         return None
+
+
+class UnrecognisedError(BadValueError):
+    """A matrix that no nodes explain. Naming its fault takes time, so that is done only when the error is shown."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        super().__init__("M is not an L1 cost on a grid.")
+        self._evidence = evidence
+
+    def __str__(self) -> str:
+        with np.errstate(all="ignore"):
+            return self._evidence.fault()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BadValueError, (str(self),)

@@ -14,6 +14,7 @@ import numpy as np
 
 from finom_pot.core.types import FloatArray
 from finom_pot.geometry.recognition.evidence import Evidence, Points
+from finom_pot.geometry.recognition.refining import refined
 
 # An entry is compared with up to four others, each rounded when made and again when scaled.
 MESH_EPSILONS = 6
@@ -32,11 +33,23 @@ class _Summit(NamedTuple):
 def find_mesh(evidence: Evidence) -> Points | None:
     """The 1D meshes whose distances are the matrix, to a few roundings of its largest entry."""
     for x, y, largest in guess_meshes(evidence):
-        X = x[:, None]
-        points = X, X if y is x else y[:, None]
-        if evidence.fits(points, evidence.tolerance(MESH_EPSILONS, largest)):
-            return points
+        tolerance = evidence.tolerance(MESH_EPSILONS, largest)
+        for sources, targets in _versions(evidence, x, y, tolerance):
+            X = sources[:, None]
+            points = X, X if y is x else targets[:, None]
+            if evidence.fits(points, tolerance):
+                return points
     return None
+
+
+def _versions(evidence: Evidence, x: FloatArray, y: FloatArray, tolerance: float) -> Iterator[Points]:
+    """Yield a guess with its nodes refined, if it is promising and refining only rounds it. Then yield it as it is."""
+    n, m = evidence.matrix.shape
+    if evidence.is_coarse and np.abs(np.abs(x[-1] - y) - evidence.row(n - 1)).max() <= tolerance:
+        fine_x, fine_y = refined(evidence.matrix, np.arange(n), np.arange(m), x, y)
+        if np.abs(fine_x - x).max() <= tolerance:
+            yield fine_x, fine_y
+    yield x, y
 
 
 def guess_meshes(evidence: Evidence) -> Iterator[Guess]:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from finom_pot.core.types import FloatArray
-from finom_pot.geometry.geometry import Fit
-from finom_pot.geometry.recognition.evidence import FLOAT32_EPSILON, FLOAT64_EPSILON
+from finom_pot.core.types import SOURCE, FloatArray
+from finom_pot.geometry.geometry import Fit, NodeExcess
+from finom_pot.geometry.recognition.rounding import FLOAT32_EPSILON, FLOAT64_EPSILON, relative_rounding
 
 # The most that the square of an entry may be off, as a share of the largest square. In float64, that leaves room for
 # points that lie hundreds of extents from the origin.
@@ -40,6 +40,7 @@ def find_point_set(M: NDArray[Any], precision: float) -> tuple[FloatArray, Fit] 
     if X.shape[1] < 2 or not np.abs(heights).max() <= tolerance:
         return None
     largest_gap, height = 0.0, max(1, _ENTRIES_PER_BLOCK // len(M))
+    share, excess = relative_rounding(precision, M.shape), np.empty(len(M))
     for start in range(0, len(M), height):
         distances = cdist(X[start : start + height], X)
         gaps = np.abs(M[start : start + height] - distances)
@@ -47,6 +48,17 @@ def find_point_set(M: NDArray[Any], precision: float) -> tuple[FloatArray, Fit] 
         if not (gap * (gap + 4 * origin.max()) <= tolerance or (gaps * (gaps + 2 * distances)).max() <= tolerance):
             return None
         largest_gap = max(largest_gap, gap)
+        distances *= share
+        gaps -= distances
+        gaps.max(axis=1, initial=0.0, out=excess[start : start + height])
     # Mass often moves only to the nearest point, so the gap must be small beside that distance.
     sample = M[:: len(M) // _SAMPLED_ROWS + 1]
-    return X, Fit(largest_gap, float(np.median(np.where(sample > 2 * largest_gap, sample, np.inf).min(axis=1))))
+    to_nearest = np.where(sample > 2 * largest_gap, sample, np.inf).min(axis=1)
+    fit = Fit(
+        largest_gap=largest_gap,
+        small_entry=float(np.median(to_nearest)),
+        excess=float(excess.max()),
+        has_zero_diagonal=not M.diagonal().any(),
+        by_node=NodeExcess(side=SOURCE, excess=excess, epsilon=precision),
+    )
+    return X, fit

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from finom_pot.core.types import FloatArray
 from finom_pot.geometry.recognition.evidence import Evidence, Points
+from finom_pot.geometry.recognition.refining import refined
 
 Indices = NDArray[np.intp]
 
@@ -66,10 +67,12 @@ def find_tensor_grid(evidence: Evidence) -> Points | None:
         if layout in tried:
             return None
         tried.add(layout)
-        X, Y, largest = _fit_points(evidence, layout, seeds, noise)
         epsilons = _BASE_EPSILONS + _EPSILONS_PER_AXIS * len(layout.axes)
-        if evidence.fits((X, Y), evidence.tolerance(epsilons, largest)):
-            return X, Y
+        # Only within one grid are there entries that hold the distance along a single axis.
+        for refines in (True, False) if evidence.is_coarse and evidence.has_zero_diagonal else (False,):
+            X, Y, largest = _fit_points(evidence, layout, seeds, noise, refines)
+            if evidence.fits((X, Y), evidence.tolerance(epsilons, largest)):
+                return X, Y
         evidence.row(evidence.misfits[-1].row)
         evidence.column(evidence.misfits[-1].column)
 
@@ -159,7 +162,7 @@ def _leftover_runs(n_digits: int, taken: list[tuple[int, ...]]) -> list[tuple[in
 
 
 def _fit_points(
-    evidence: Evidence, layout: _Layout, seeds: dict[_Axis, int], noise: float
+    evidence: Evidence, layout: _Layout, seeds: dict[_Axis, int], noise: float, refines: bool
 ) -> tuple[FloatArray, FloatArray, float]:
     """The points that the layout implies, and the largest distance between them."""
     n, m = evidence.matrix.shape
@@ -172,6 +175,9 @@ def _fit_points(
         columns = _indices_along(layout.column_radices, axis.column_digits)
         if axis.overlaps:
             x, y = _fit_overlapping_axis(evidence, rows, columns, seeds[axis], noise)
+            if refines:
+                fine_x, fine_y = refined(evidence.matrix, rows.ravel(), columns.ravel(), x.ravel(), y.ravel())
+                x, y = fine_x.reshape(x.shape), fine_y.reshape(y.shape)
         else:
             x, y = first_column[rows], first_row[columns]
             x, y = x.min() - x, y - y.min()

@@ -1,0 +1,66 @@
+"""The calls that are POT's are declined before any recognition. How long that takes is a benchmark."""
+
+import logging
+
+import numpy as np
+import ot
+import pytest
+from reference import points_of
+
+import finom_pot as fp
+from finom_pot.patching import routing
+
+RNG = np.random.default_rng(0)
+X, Y = RNG.random((2, 400, 2))
+GRID = points_of([np.linspace(0, 1, 20)] * 2)
+LINE = np.linspace(0, 1, 400)[:, None]
+
+MATRICES = {
+    "noise": RNG.random((400, 400)),
+    "squared on a line": ot.dist(LINE),
+    "squared on a grid": ot.dist(GRID),
+    "squared between points": ot.dist(X),
+    "cityblock between points": ot.dist(X, Y, "cityblock"),
+    "euclidean between two sets": ot.dist(X, Y, "euclidean"),
+    "euclidean in 5D": ot.dist(RNG.random((400, 5)), metric="euclidean"),
+    "cosine": ot.dist(X, Y, "cosine"),
+}
+OTHER_CALLS = {
+    "a small line": lambda: ot.emd2([], [], ot.dist(LINE[:40], metric="cityblock")),
+    "a small list": lambda: ot.emd([], [], [[0.0, 1.0], [1.0, 0.0]]),
+    "a small Euclidean matrix": lambda: ot.emd2([], [], ot.dist(GRID[:200], metric="euclidean")),
+    "a Euclidean matrix with reg": lambda: ot.sinkhorn2([], [], ot.dist(GRID, metric="euclidean"), 1.0),
+    "few samples": lambda: ot.solve_sample(X[:150], Y[:150], metric="euclidean"),
+    "scattered samples with reg": lambda: ot.bregman.empirical_sinkhorn2(X, Y, 1.0, metric="cityblock"),
+    "the default metric": lambda: ot.solve_sample(LINE, LINE),
+    "a KL penalty without reg": lambda: ot.solve(ot.dist(LINE[:9], metric="cityblock"), unbalanced=1.0),
+}
+
+
+@pytest.fixture
+def nothing_is_read(monkeypatch):
+    monkeypatch.setattr(routing, "require_as_capable", lambda name, _: pytest.fail(f"ot.{name} was looked into"))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("name", MATRICES)
+def test_a_few_entries_rule_out_other_costs(name, dtype, nothing_is_read):
+    M = MATRICES[name].astype(dtype)
+    calls = (lambda: ot.emd2([], [], M), lambda: ot.sinkhorn2([], [], M, 1.0, numItermax=2))
+    expected = [call() for call in calls]
+    with fp.patch_pot():
+        assert [call() for call in calls] == expected
+
+
+@pytest.mark.parametrize("name", OTHER_CALLS)
+def test_sizes_and_options_decline_with_a_reason(name, nothing_is_read, patched, caplog):
+    caplog.set_level(logging.INFO, "finom_pot")
+    OTHER_CALLS[name]()
+    assert "runs in POT" in caplog.messages[0]
+
+
+@pytest.mark.parametrize("M", [ot.dist(LINE, metric="cityblock"), ot.dist(GRID, metric="euclidean")])
+def test_the_same_size_is_served_under_our_costs(M, patched, caplog):
+    caplog.set_level(logging.INFO, "finom_pot")
+    assert ot.emd2([], [], M) == 0
+    assert "ran in finom_pot" in caplog.text
