@@ -23,6 +23,9 @@ MATRICES = {
     "cityblock between points": ot.dist(X, Y, "cityblock"),
     "euclidean between two sets": ot.dist(X, Y, "euclidean"),
     "euclidean in 5D": ot.dist(RNG.random((400, 5)), metric="euclidean"),
+    "capped on a line": ot.dist(LINE, metric="cityblock").clip(max=0.2),
+    "capped on a grid": ot.dist(GRID, metric="cityblock").clip(max=0.5),
+    "zero or one": 1 - np.eye(400),
     "cosine": ot.dist(X, Y, "cosine"),
 }
 OTHER_CALLS = {

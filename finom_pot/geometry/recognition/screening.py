@@ -16,6 +16,7 @@ _SAMPLED_ENTRIES = 7  # of each row
 # Generous, since `ot.dist` rounds the squares of coordinates that may lie far from the origin.
 _SLACK_BY_ITEM_SIZE = {2: 2.0**-7, 4: 64 * FLOAT32_EPSILON, 8: 1e6 * FLOAT64_EPSILON}
 _SLACK_OF_A_RECTANGLE = 0.25  # of that, since no rounding of squares gives one
+_ORDERS_ON_A_LINE = ((0, 1, 2), (1, 0, 2), (0, 2, 1))
 _MOST_DIMENSIONS = 3
 _SAMPLED_POINTS = 8
 
@@ -34,29 +35,40 @@ def _starts_like_a_grid(M: NDArray[Any], share: float) -> bool:
     stride = m // (_SAMPLED_ENTRIES + 1) + 1
     while math.gcd(stride, m) > 1:  # or the sample could follow one line of a grid
         stride += 1
-    a, b, c, d = M[:4, stride - 1 :: stride].tolist()
+    rows = a, b, c, d = M[:4, stride - 1 :: stride].tolist()
     entries = a + b + c
     largest = max(entries)
     if not 0 < largest < math.inf:
         return True
-    # Where squares were rounded, as may be the case on a line, small entries are the poorest.
-    slack = share * largest / max(min(entries) / largest, math.sqrt(share))
-    if _lies_between(b, a, c, slack) or _lies_between(a, b, c, slack) or _lies_between(c, a, b, slack):
-        return True
-    slack = share * largest * _SLACK_OF_A_RECTANGLE
-    return all(abs(p - q - r + s) <= slack for p, q, r, s in zip(a, b, c, d, strict=True))
+    slack = _error_of(min(entries), largest, share)
+    for first, middle, second in _ORDERS_ON_A_LINE:
+        # Any target lies beyond the middle as seen from one of the ends. The middle's lead over that end is then the
+        # largest that it can be, which is the distance between the two.
+        leads = list(map(sub, rows[first], rows[middle])), list(map(sub, rows[second], rows[middle]))
+        if not _reach_either(leads, max(leads[0]) - slack, max(leads[1]) - slack):
+            continue
+        if n != m or M.item(0, 0) or M.item(1, 1) or M.item(2, 2):
+            return True
+        # Within one set of points, the matrix holds those distances. This rules out costs that level off.
+        distances = M.item(first, middle), M.item(second, middle)
+        error = slack + _error_of(min(distances), largest, share)
+        if _reach_either(leads, distances[0] - error, distances[1] - error):
+            return True
+    for i, row in enumerate(rows):  # evenly spaced points on a line pass for a rectangle from afar, but not from within
+        row.append(M.item(i, min(1, m - 1)))
+    slack = share * max(largest, a[-1], d[-1]) * _SLACK_OF_A_RECTANGLE
+    return all(abs(p - q - r + s) <= slack for p, q, r, s in zip(*rows, strict=True))
 
 
-def _lies_between(middle: list[float], first: list[float], second: list[float], slack: float) -> bool:
-    """Whether three rows may belong to points on a line, in the order `first`, `middle`, `second`.
+def _error_of(entry: float, largest: float, share: float) -> float:
+    """Return how far an entry may be off. Where squares were rounded, as on a line, small ones are the poorest."""
+    return share * largest / max(entry / largest, math.sqrt(share))
 
-    Any target lies beyond the middle as seen from one of the ends, and the middle's lead over that end is then largest.
-    """
-    first_leads = list(map(sub, first, middle))
-    second_leads = list(map(sub, second, middle))
-    first_most, second_most = max(first_leads) - slack, max(second_leads) - slack
-    for first_lead, second_lead in zip(first_leads, second_leads):  # noqa: B905 (`strict` is slow, and this is hot)
-        if first_lead < first_most and second_lead < second_most:
+
+def _reach_either(leads: tuple[list[float], list[float]], first_goal: float, second_goal: float) -> bool:
+    """Whether at each target, one of the two leads reaches its goal."""
+    for first_lead, second_lead in zip(*leads):  # noqa: B905, SIM110 (`strict` and `all` are slow, and this is hot)
+        if first_lead < first_goal and second_lead < second_goal:
             return False
     return True
 
