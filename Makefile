@@ -30,9 +30,9 @@ $(BIN)/python:
 	$(INSTALL) -r $@.txt
 	@touch $@
 
-all-extras: .venv/with-dask .venv/built ## install the optional packages that the tests can use: PyTorch, JAX, Dask, astropy, pint and Cartopy
+all-extras: .venv/with-dask .venv/built ## install the optional packages that the tests can use: PyTorch, JAX, Cartopy and the other libraries of containers
 	$(INSTALL) torch==2.13.0
-	$(INSTALL) jax "dask[dataframe]" astropy pint cartopy
+	$(INSTALL) jax "dask[dataframe]" astropy pint pint-xarray cartopy geopandas rioxarray polars pyarrow hist nibabel
 
 # Debian's packages for each kind of check. A check that needs them depends on build/debian/KIND.
 DEBIAN_gcc := gcc clang

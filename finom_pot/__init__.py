@@ -14,7 +14,7 @@ from finom_pot.api.unbalanced import sinkhorn_unbalanced2_w1_grid, sinkhorn_unba
 from finom_pot.core.machine.config import show_config
 from finom_pot.patching.patch import patch_pot, unpatch_pot
 from finom_pot.pickles import old_releases as _old_releases
-from finom_pot.request.cost import GridCost
+from finom_pot.request.costs.grid_cost import GridCost
 from finom_pot.results.grid_plan import GridPlan
 
 __version__ = _core.VERSION

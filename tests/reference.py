@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 import subprocess
 import sys
 import textwrap
@@ -17,6 +18,9 @@ from scipy.special import logsumexp
 import finom_pot as fp
 from finom_pot.solvers import route
 
+# For tests that leave the default metric on latitudes and longitudes, which is warned of.
+on_a_flat_map = pytest.mark.filterwarnings("ignore:The nodes are latitudes and longitudes")
+
 
 def optional(name):
     """A package that `make test` does without. CI sets the variable, so that nothing is skipped there."""
@@ -30,6 +34,14 @@ def forced_route(name, **sizes):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(route, "choose", lambda *call, **_: choose(*call, forced=name)._replace(**sizes))
         yield
+
+
+def follow(message, **arrays):
+    """Makes the first call that a message shows."""
+    start = re.search(r"call (?=[\w.]+\()", message).end()
+    depths = np.cumsum([(each == "(") - (each == ")") for each in message[start:]])
+    end = next(k for k, each in enumerate(message[start:]) if each == ")" and depths[k] == 0)
+    return eval(message[start : start + end + 1], vars(fp) | {"np": np} | arrays)
 
 
 def run_script(source, *arguments, **environment):

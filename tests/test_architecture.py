@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+from reference import output_of
 
 import finom_pot as fp
 
@@ -48,6 +49,42 @@ def test_the_mathematics_imports_nothing_of_pot(layer):
     imported = {name.partition(".")[0] for path in (PACKAGE / layer).rglob("*.py") for name in imports_of(path)}
     assert "numpy" in imported
     assert "ot" not in imported
+
+
+CONTAINER_LIBRARIES = {"astropy", "cupy", "dask", "geopandas", "hist", "jax", "netCDF4", "pandas", "PIL", "pint"}
+CONTAINER_LIBRARIES |= {"polars", "pyarrow", "tensorflow", "torch", "xarray"}
+
+
+def libraries_named_in(path):
+    """The libraries that a file imports, or names in a string of their own, as it must to look one up."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    strings = [node.value for node in ast.walk(tree) if isinstance(node, ast.Constant) and isinstance(node.value, str)]
+    return {name.partition(".")[0] for name in (*imports_of(path), *strings)} & CONTAINER_LIBRARIES
+
+
+def test_only_inputs_knows_the_libraries_of_containers():
+    named = {path.relative_to(PACKAGE).as_posix(): libraries_named_in(path) for path in PACKAGE.rglob("*.py")}
+    assert named["inputs/adapters/xarray_objects.py"] == {"xarray"}
+    elsewhere = {path: names for path, names in named.items() if names and not path.startswith("inputs/")}
+    assert elsewhere == {"autodiff/pytorch.py": {"torch"}, "autodiff/jax.py": {"jax"}}  # which hold no reading
+
+
+def test_a_first_distance_between_arrays_imports_nothing_slow():
+    source = """
+        import sys, numpy as np, finom_pot as fp
+        image, points = np.ones((4, 5)), np.arange(12.0).reshape(6, 2)
+        fp.w1_distance(image, image), fp.w1_distance([1, 2], [2, 1]), fp.w1_distance(image, image, axis=1)
+        fp.w1_distance(image, image, metric="euclidean"), fp.wasserstein_distance_nd(points, points**2)
+        fp.emd2_w1_grid([], [], fp.GridCost([0, 1])), fp.sinkhorn_w1_grid([], [], fp.GridCost([0, 1]), 1.0).cost()
+        print(sorted({"ot", "torch", "jax", "pandas", "xarray", "matplotlib", "scipy"} & set(sys.modules)))
+    """
+    assert output_of(source) == "[]"
+
+
+def test_lazy_matrices_are_pots_lazy_tensors_whichever_is_imported_first():
+    check = "M = fp.GridCost([0, 1]); print(isinstance(M, ot.utils.LazyTensor))"
+    for imports in ("import ot, finom_pot as fp", "import finom_pot as fp, ot"):
+        assert output_of(f"{imports}; {check}") == "True"
 
 
 def test_the_public_names():

@@ -5,8 +5,8 @@ from typing import Any
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.methods import BARYCENTER_METHODS
+from finom_pot.request.mirrors import read_barycenter
 from finom_pot.request.options import Options, read_options
-from finom_pot.request.stacks import read_barycenter
 from finom_pot.request.terms import Terms
 from finom_pot.results.barycenter import barycenter_log, barycenter_of
 from finom_pot.running.run import Run
@@ -14,7 +14,7 @@ from finom_pot.running.settings import settings_of
 
 
 def _average(A: Any, M: Any, reg: Any, weights: Any, options: Options, *, debiased: bool) -> Any:
-    terms = Terms(scalars.positive_number(reg, "reg"), options.threads, debiased=debiased)
+    terms = Terms(reg=scalars.positive_number(reg, "reg"), threads=options.threads, debiased=debiased)
     run = Run(read_barycenter(A, M, weights, terms), settings_of(options))
     options.warn_of_keywords()
     if options.log:

@@ -8,9 +8,8 @@ from finom_pot.core.errors import BadValueError
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.methods import BATCH_METHODS, UNBALANCED_BATCH_METHODS
+from finom_pot.request.mirrors import read_arrays, read_one_cost
 from finom_pot.request.options import read_is_detached, read_options
-from finom_pot.request.request import make_request, read_arrays
-from finom_pot.request.stacks import read_one_cost
 from finom_pot.request.terms import read_terms
 from finom_pot.request.weights import FIRST
 from finom_pot.running.run import Run
@@ -121,7 +120,7 @@ def solve_batch_w1_grid(
     with tracing.detached(detach):
         terms = read_terms(reg, options.threads, reg_type, unbalanced, unbalanced_type, debias, rtol)
         cost, count = read_one_cost(M)
-        request = make_request(read_arrays(a, b, cost, terms.reg, FIRST), terms, least_pairs=count, is_kept=True)
+        request = read_arrays(a, b, cost, terms.reg, FIRST).request(terms, least_pairs=count, is_kept=True)
     if not terms.reg and options.named.method.iterates != "any":
         raise BadValueError(f"`method` = {method!r} needs a positive `reg`. Give one, or leave `method` out.")
     run = Run(request, settings_of(options, keeps_plans=True))

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from finom_pot.api.shortcut import plain_distance
+from finom_pot.api.shortcut import is_cityblock, plain_distance
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.fields import read_fields
 from finom_pot.request.parameters import read_rtol
-from finom_pot.request.reading import read_metric
 from finom_pot.request.samples import read_samples
 from finom_pot.results.distances import distances
 
@@ -21,7 +20,7 @@ def w1_distance(
     x: Any = None,
     y: Any = None,
     *,
-    metric: str = "cityblock",
+    metric: str | None = None,
     period: Any = None,
     axis: Any = None,
     dim: Any = None,
@@ -50,16 +49,17 @@ def w1_distance(
         each have the weights' shape are the coordinates of points too. `y` defaults to `x`. Without `x`, a labelled
         object's index or coordinates are the nodes, a MultiIndex of numbers gives points, and a plain array has a
         spacing of 1.
-    metric : {"cityblock", "euclidean", "great_circle"}
-        "cityblock" adds the distances along the axes, and is by far the quickest on a grid. "euclidean" takes the
-        straight line. On a line, the two are the same.
+    metric : {"cityblock", "euclidean", "great_circle"}, optional
+        "cityblock" adds the distances along the axes, and is by far the quickest on a grid. It is the default, with a
+        warning if the nodes are labelled as latitudes and longitudes. "euclidean" takes the straight line. On a line,
+        the two are the same.
 
         "great_circle" follows a great circle of a sphere, between nodes that are a latitude and a longitude in degrees.
         A labelled object brings them by the CF conventions or by their usual names, on a regular, curvilinear or
         unstructured mesh. The result is in degrees of arc, and on Earth one degree is 111.195 km.
     period : float, sequence or dict, optional
-        Under "cityblock", the length after which an axis wraps, such as 24 for hours: one for all axes, one or None for
-        each, or by the name of a dimension.
+        On a line or under "cityblock", the length after which an axis wraps, such as 24 for hours: one for all axes,
+        one or None for each, or by the name of a dimension.
     axis : int or tuple of ints, optional
         The axes along which mass moves, which `x` and `y` describe in this order. The default is all of them. The other
         axes broadcast, and the result has a distance for each of their slices. A side that has only the moving axes is
@@ -113,15 +113,16 @@ def w1_distance(
     2.0
     """
     progress = scalars.flag(progress, "progress")
-    if period is axis is dim is None and not progress and type(metric) is str and metric == "cityblock":
+    is_one_pair = axis is None and dim is None
+    if is_one_pair and period is None and not progress and is_cityblock(metric):
         read_rtol(rtol)  # one pair on a grid is solved exactly and on one thread, but bad values are still refused
         if n_threads is not None:
             scalars.threads(n_threads)
-        if (distance := plain_distance(a, b, x, y)) is not None:
+        distance = plain_distance(a, b, x, y)
+        if distance is not None:
             return distance
-    return distances(
-        read_fields(a, b, x, y, metric=metric, period=period, axis=axis, dim=dim), rtol, progress, n_threads
-    )
+    fields = read_fields(a, b, x, y, metric=metric, period=period, axis=axis, dim=dim)
+    return distances(fields, rtol, progress, n_threads)
 
 
 @entry_point
@@ -131,7 +132,7 @@ def wasserstein_distance_nd(
     u_weights: Any = None,
     v_weights: Any = None,
     *,
-    metric: str = "euclidean",
+    metric: str | None = None,
     rtol: float = 0,
     n_threads: int | None = None,
 ) -> Any:
@@ -146,8 +147,9 @@ def wasserstein_distance_nd(
         sides have one.
     u_weights, v_weights : array_like of shapes (n,) and (m,), optional
         The weights of the samples, which are scaled to sum to 1. The default is equal ones.
-    metric : {"euclidean", "cityblock", "great_circle"}
-        As in `w1_distance`. For "great_circle", a row is a latitude and a longitude in degrees.
+    metric : {"euclidean", "cityblock", "great_circle"}, optional
+        As in `w1_distance`, but the default is "euclidean". For "great_circle", a row is a latitude and a longitude in
+        degrees.
     rtol : float
         With 0, the result is the optimum. Otherwise the solver may stop once it has proved that the result is at most
         1 + `rtol` times the optimum.
@@ -178,5 +180,5 @@ def wasserstein_distance_nd(
     >>> round(float(fp.wasserstein_distance_nd([1, 2, 3], [11, 12, 13])), 6)
     10.0
     """
-    samples = read_samples(u_values, v_values, u_weights, v_weights, read_metric(metric).name)
+    samples = read_samples(u_values, v_values, u_weights, v_weights, metric)
     return np.float64(samples) if isinstance(samples, float) else distances(samples, rtol, False, n_threads)

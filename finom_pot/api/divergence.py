@@ -5,8 +5,8 @@ from typing import Any
 from finom_pot.autodiff.rules import DIVERGENCE
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
+from finom_pot.request.mirrors import read_arrays
 from finom_pot.request.options import read_options
-from finom_pot.request.request import make_request, read_arrays
 from finom_pot.request.terms import Terms
 from finom_pot.request.weights import LAST
 from finom_pot.results.logs import entropic_log
@@ -83,8 +83,8 @@ def sinkhorn_divergence_w1_grid(
     0.844058
     """
     options = read_options(method, numItermax, stopThr, verbose, log, warn, kwargs)
-    terms = Terms(scalars.positive_number(reg, "reg"), options.threads, debiased=True)
-    request = make_request(read_arrays(a, b, M, terms.reg, LAST), terms)
+    terms = Terms(reg=scalars.positive_number(reg, "reg"), threads=options.threads, debiased=True)
+    request = read_arrays(a, b, M, terms.reg, LAST).request(terms)
     run = Run(request, settings_of(options))
     options.warn_of_keywords()
     if options.log:

@@ -5,9 +5,9 @@ from typing import Any
 from finom_pot.autodiff.rules import EXACT_VALUE
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
-from finom_pot.inputs.style import Style
+from finom_pot.request.mirrors import read_arrays
 from finom_pot.request.parameters import read_rtol
-from finom_pot.request.request import Request, make_request, read_arrays
+from finom_pot.request.request import Request
 from finom_pot.request.terms import Terms
 from finom_pot.request.weights import LAST
 from finom_pot.results.logs import exact_logs
@@ -22,14 +22,13 @@ _IF_MASSES_DIFFER = ', or use solve_w1_grid with `unbalanced` and unbalanced_typ
 def _read(a: Any, b: Any, M: Any, check_marginals: Any, rtol: Any, n_threads: Any, batch: int | None) -> Request:
     checks = scalars.flag(check_marginals, "check_marginals")
     terms = Terms(
-        0.0, scalars.threads(n_threads), rtol=read_rtol(rtol), checks_masses=checks, if_masses_differ=_IF_MASSES_DIFFER
+        reg=0.0,
+        threads=scalars.threads(n_threads),
+        rtol=read_rtol(rtol),
+        checks_masses=checks,
+        if_masses_differ=_IF_MASSES_DIFFER,
     )
-    arrays = read_arrays(a, b, M, 0.0, batch)
-    # POT's exact results take the dtype of the first weights alone.
-    own = Style.of([a if arrays.weights[0].shape else b])
-    if own is not None and own is not arrays.style and own.library == arrays.style.library:
-        arrays = arrays._replace(style=own)
-    return make_request(arrays, terms)
+    return read_arrays(a, b, M, 0.0, batch).in_dtype_of_first_weights().request(terms)
 
 
 @entry_point

@@ -7,8 +7,8 @@ from finom_pot.core.errors import BadTypeError
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.methods import METHODS, UNBALANCED_METHODS
+from finom_pot.request.mirrors import read_all_pairs
 from finom_pot.request.options import read_options
-from finom_pot.request.stacks import read_all_pairs
 from finom_pot.request.terms import read_terms
 from finom_pot.results.logs import pairwise_log
 from finom_pot.results.values import pairwise_rule

@@ -1,39 +1,48 @@
 """`plot_transport`: a picture of what moves where."""
 
-from types import SimpleNamespace
+from dataclasses import replace
 from typing import Any
 
 from finom_pot.core.errors import BadTypeError
+from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import entry_point
-from finom_pot.inputs.geography import is_latitude, is_longitude
+from finom_pot.inputs.variable import Role, Variable
 from finom_pot.plotting.description import AxisDescription, Description
 from finom_pot.plotting.drawing import draw_transport, require_axes, require_drawable
-from finom_pot.request.fields import Fields, read_fields
-from finom_pot.results.distances import transport
+from finom_pot.request.alignment.sides import Side
+from finom_pot.request.fields import Fields, read_distance_terms, read_fields
+from finom_pot.running.run import solve_unit_transport
 
 _READING = ("metric", "period", "axis", "dim")
 _SOLVING = ("rtol", "progress", "n_threads")
+_ON_THE_SPHERE = (
+    AxisDescription(name="latitude", unit="degree", is_longitude=False, is_latitude=True),
+    AxisDescription(name="longitude", unit="degree", is_longitude=True, is_latitude=False),
+)
 
 
-def _name_of(weights: Any) -> str:
-    name = getattr(weights, "name", None)
+def _name_of(side: Side) -> str:
+    name = None if side.weights is None else side.weights.name
     return name if isinstance(name, str) else ""
 
 
-def _describe(fields: Fields, a: Any, b: Any) -> Description:
-    axes = []
-    for name, unit in zip(fields.names, fields.units, strict=True):
-        coordinate = SimpleNamespace(name=name, attrs={"units": unit})
-        axes.append(
-            AxisDescription(
-                name=name, unit=unit, is_longitude=is_longitude(coordinate), is_latitude=is_latitude(coordinate)
-            )
-        )
+def _describe_axis(nodes: Variable) -> AxisDescription:
+    name = nodes.description.long_name or nodes.name
+    return AxisDescription(
+        name=name if isinstance(name, str) else "",
+        unit=nodes.unit.symbol,
+        is_longitude=nodes.role is Role.LONGITUDE,
+        is_latitude=nodes.role is Role.LATITUDE,
+    )
+
+
+def _describe(fields: Fields) -> Description:
+    source, target = fields.sides
     return Description(
-        side_names=(_name_of(a), _name_of(b)),
-        axes=tuple(axes),
+        side_names=(_name_of(source), _name_of(target)),
+        axes=_ON_THE_SPHERE if fields.on_sphere else tuple(map(_describe_axis, fields.source_nodes.by_axis)),
         has_nodes=fields.has_nodes,
-        are_points=fields.are_points,
+        are_points=fields.source_nodes.are_points,
     )
 
 
@@ -98,5 +107,7 @@ def plot_transport(a: Any, b: Any, x: Any = None, y: Any = None, *, ax: Any = No
     require_axes(ax)
     fields = read_fields(a, b, x, y, **{name: options[name] for name in _READING if name in options})
     require_drawable(fields.cost.geometry, fields.batch_shape)
-    solution = transport(fields, options.get("rtol", 0), options.get("progress", False), options.get("n_threads"))
-    return draw_transport(ax, solution, _describe(fields, a, b))
+    with tracing.detached(True):
+        request = fields.request(read_distance_terms(options.get("rtol", 0), options.get("n_threads")))
+    request = replace(request, terms=replace(request.terms, takes_empty=False))
+    return draw_transport(ax, solve_unit_transport(request, options.get("progress", False)), _describe(fields))

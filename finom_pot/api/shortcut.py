@@ -10,10 +10,17 @@ import numpy as np
 
 from finom_pot.core.flow import FlowGrid, merge_axes
 from finom_pot.core.types import FloatArray
-from finom_pot.request.misreading import are_in_scipys_order, of_bare_arrays
+from finom_pot.geometry.cost_functions import CITYBLOCK
+from finom_pot.inputs.variable import plain_variable
+from finom_pot.request.misreading import is_flat_histogram, other_reading_of_arrays
 from finom_pot.solvers.problem import ORDINARY
 
 _MOST_AXES = 3
+
+
+def is_cityblock(metric: Any) -> bool:
+    """Whether the argument `metric` is the default, or is its name."""
+    return metric is None or (type(metric) is str and metric == CITYBLOCK.name)
 
 
 def _is_plain(value: Any) -> bool:
@@ -41,6 +48,15 @@ def _in_order(nodes: FloatArray, weights: Any) -> tuple[FloatArray, Any]:
     return nodes[order], weights[order]
 
 
+def _may_be_misread(a: FloatArray | None, b: FloatArray | None, x: FloatArray | None, y: FloatArray | None) -> bool:
+    """Whether the general way may warn that the arrays are tables, or that they are in SciPy's order."""
+    if a is None or b is None:
+        return False
+    if x is None:
+        return a.ndim > 1 and other_reading_of_arrays(plain_variable(a), plain_variable(b)) != ""
+    return y is not None and is_flat_histogram(x) and is_flat_histogram(y)
+
+
 def plain_distance(a: Any, b: Any, x: Any, y: Any) -> Any:
     """Return the distance if all is float64 and valid, on a line or on a grid of spacing 1, and otherwise None."""
     if x is None and y is None and _is_plain(a):
@@ -53,7 +69,7 @@ def plain_distance(a: Any, b: Any, x: Any, y: Any) -> Any:
     if not (mass and _mass(b, shapes[1])):
         return None
 
-    if of_bare_arrays(a, b) if x is None else y is not None and are_in_scipys_order(a, b, x, y):
+    if _may_be_misread(a, b, x, y):
         return None
 
     if x is None:

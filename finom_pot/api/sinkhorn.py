@@ -6,8 +6,8 @@ from finom_pot.autodiff.rules import COST
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.methods import METHODS
+from finom_pot.request.mirrors import read_arrays
 from finom_pot.request.options import Options, read_options
-from finom_pot.request.request import make_request, read_arrays
 from finom_pot.request.terms import Terms
 from finom_pot.request.warmstart import read_warmstart
 from finom_pot.request.weights import LAST
@@ -22,8 +22,8 @@ _IF_MASSES_DIFFER = ", or use the unbalanced solver, sinkhorn_unbalanced_w1_grid
 def _transport(a: Any, b: Any, M: Any, reg: Any, warmstart: Any, options: Options, *, wants_plan: bool) -> Any:
     """Return the plan or the cost. As in POT, a batch always gives its costs."""
     reg = scalars.positive_number(reg, "reg")
-    terms = Terms(reg, options.threads, entropy=True, if_masses_differ=_IF_MASSES_DIFFER)
-    request = make_request(read_arrays(a, b, M, reg, LAST), terms)
+    terms = Terms(reg=reg, threads=options.threads, entropy=True, if_masses_differ=_IF_MASSES_DIFFER)
+    request = read_arrays(a, b, M, reg, LAST).request(terms)
     gives_plan = wants_plan and not request.is_batch
     if gives_plan:
         request.require_untracked("a plan")

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.methods import METHODS, UNBALANCED_METHODS
+from finom_pot.request.mirrors import read_arrays
 from finom_pot.request.options import read_is_detached, read_options
 from finom_pot.request.parameters import (
     not_served,
     read_reg,
     refuse_reference,
 )
-from finom_pot.request.request import make_request, read_arrays
 from finom_pot.request.terms import read_terms
 from finom_pot.request.warmstart import read_relative_warmstart, read_warmstart
 from finom_pot.running.run import Run
@@ -144,7 +144,7 @@ def solve_w1_grid(
             method, max_iter, tol, verbose, True, True, {"n_threads": n_threads}, methods, ("max_iter", "tol")
         )
         terms = read_terms(reg, options.threads, reg_type, unbalanced, unbalanced_type, False, rtol)
-        request = make_request(read_arrays(a, b, M, terms.reg), terms, is_kept=True)
+        request = read_arrays(a, b, M, terms.reg).request(terms, is_kept=True)
     read_starts = read_warmstart if unbalanced is None else read_relative_warmstart
     starts = read_starts(potentials_init, request, name="potentials_init") if terms.reg else ()
     run = Run(request, settings_of(options, starts=starts, keeps_plans=True))

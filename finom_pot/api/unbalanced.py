@@ -6,9 +6,10 @@ from finom_pot.autodiff.rules import COST, OBJECTIVE, AnyRule
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point, warn_caller
 from finom_pot.request.methods import UNBALANCED_METHODS
+from finom_pot.request.mirrors import read_arrays
 from finom_pot.request.options import Options, read_options
 from finom_pot.request.parameters import read_is_entropy, read_penalties, refuse_reference
-from finom_pot.request.request import Request, make_request, read_arrays
+from finom_pot.request.request import Request
 from finom_pot.request.terms import Terms
 from finom_pot.request.warmstart import read_relative_warmstart
 from finom_pot.request.weights import LAST
@@ -27,7 +28,10 @@ def _read(a: Any, b: Any, M: Any, reg: Any, reg_m: Any, reg_type: Any, c: Any, t
     penalties = read_penalties(reg_m, "reg_m", reg)
     arrays = read_arrays(a, b, M, reg, LAST)
     cure = ", or make a marginal penalty finite"
-    return make_request(arrays, Terms(reg, threads, penalties, entropy or arrays.is_batch, if_masses_differ=cure))
+    terms = Terms(
+        reg=reg, threads=threads, penalties=penalties, entropy=entropy or arrays.is_batch, if_masses_differ=cure
+    )
+    return arrays.request(terms)
 
 
 def _transport(request: Request, reg_type: str, warmstart: Any, options: Options, rule: AnyRule | None) -> Any:

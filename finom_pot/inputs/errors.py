@@ -44,3 +44,11 @@ def entry_point(function: Callable[_Parameters, _Result]) -> Callable[_Parameter
         return uncompiled(*args, **kwargs)
 
     return wrapper
+
+
+def advice_to_unpack(argument: str, *, weights: str, nodes: str) -> str:
+    """Word how to pass an object that holds both weights and nodes. The two expressions call that object {0}."""
+    if argument not in ("a", "b"):
+        return f"pass {weights.format(argument)} as the weights, and {nodes.format(argument)} as the nodes."
+    arguments = [weights.format("a"), weights.format("b"), nodes.format("a"), nodes.format("b")]
+    return f"call w1_distance({', '.join(arguments)})."

@@ -4,29 +4,41 @@ import math
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.core.machine.config import thread_count
-from finom_pot.inputs.arrays import float_array
+from finom_pot.inputs.arrays import real_values, require_untracked
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.inputs.units import is_quantity, unit_of
+from finom_pot.inputs.reading import read
+from finom_pot.inputs.variable import Variable
 
 
-def warn_of_unit(value: Any, name: str) -> None:
-    if is_quantity(value) and (unit := unit_of(value)):
+def warn_of_unit(variable: Variable) -> None:
+    """Warn that a length, such as `reg`, has a unit of its own, which is not converted."""
+    if variable.unit:
         warn_caller(
-            f"`{name}` is in {unit}, but is read as a plain number, in the unit of the nodes. "
-            "Convert it to that unit, and pass the number alone."
+            f"`{variable.argument}` is in {variable.unit.symbol}, but is read as a plain number, in the unit of the "
+            "nodes. Convert it to that unit, and pass the number alone."
         )
 
 
+def only_number(variable: Variable) -> float:
+    """Return the one number that a variable holds."""
+    values = real_values(variable)
+    if values.size != 1:
+        raise BadValueError(f"`{variable.argument}` must be one number, but has shape {values.shape}.")
+    return float(values.astype(np.float64).item())
+
+
 def real_number(value: Any, name: str, *, differentiable: bool = False) -> float:
-    if type(value) is float or (type(value) is int and abs(value) < 2**63):
+    if isinstance(value, float) or (type(value) is int and abs(value) < 2**63):
         return float(value)
-    warn_of_unit(value, name)
-    array = float_array(value, name, differentiable=differentiable)
-    if array.size != 1:
-        raise BadValueError(f"`{name}` must be one number, but has shape {array.shape}.")
-    return array.item()
+    variable = read(value, name)
+    if not differentiable:
+        require_untracked(variable)
+    warn_of_unit(variable)
+    return only_number(variable)
 
 
 def positive_number(value: Any, name: str, *, differentiable: bool = False) -> float:

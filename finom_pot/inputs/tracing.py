@@ -7,6 +7,8 @@ from functools import cache
 from typing import Any, NoReturn
 
 from finom_pot.core.errors import UnsupportedError
+from finom_pot.core.types import AnyArray
+from finom_pot.inputs.data import Array, Data
 
 
 def is_tensor(value: object) -> bool:
@@ -95,9 +97,11 @@ def following(library: str) -> Iterator[None]:
 
 
 def detach(value: Any) -> Any:
-    return (
-        value.detach() if is_tensor(value) else sys.modules["jax"].lax.stop_gradient(value) if is_jax(value) else value
-    )
+    if is_tensor(value):
+        return value.detach()
+    if is_jax(value):
+        return sys.modules["jax"].lax.stop_gradient(value)
+    return value
 
 
 def snapshot(value: Any) -> Any:
@@ -112,10 +116,25 @@ def refuse_gradient(subject: str, cure: str = "Detach the input, or use POT's ow
     )
 
 
+def _refuse_tracing(name: str) -> NoReturn:
+    cure = "If it is a constant, make it outside the transformed function, or mark it static."
+    refuse_gradient(f"or tracing with respect to `{name}` here, as under jax.grad, jax.jit or torch.func", cure)
+
+
+class HiddenData(Data):
+    """The entries of a traced array, of which only the shape is known."""
+
+    def __init__(self, array: Array, argument: str) -> None:
+        self.shape = tuple(array.shape)
+        self._argument = argument
+
+    def load(self) -> AnyArray:
+        _refuse_tracing(self._argument)
+
+
 def require_untracked(value: Any, name: str) -> None:
     if is_traced(value):
-        cure = "If it is a constant, make it outside the transformed function, or mark it static."
-        refuse_gradient(f"or tracing with respect to `{name}` here, as under jax.grad, jax.jit or torch.func", cure)
+        _refuse_tracing(name)
     if needs_gradient(value):
         refuse_gradient(f"with respect to `{name}` here")
 

@@ -1,71 +1,54 @@
-"""The units that arrays state: those of astropy and pint, and the `units` attribute of xarray and netCDF."""
+"""Units of measurement, in one spelling."""
 
+from __future__ import annotations
+
+import math
 import re
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
-import numpy as np
+from finom_pot.core.types import FloatArray
 
 _SPELLINGS = {
-    "degree": r"deg(ree)?s?([_ ]?(north|east|n|e))?|°[ne]?",
+    "degree": r"deg(ree)?s?([_ ]?(north|east|n|e))?|°[ne]?|arc_?deg(ree)?s?",
     "radian": r"rad(ian)?s?",
+    "arcminute": r"arc[_ ]?min(ute)?s?|angular_minutes?",
+    "arcsecond": r"arc[_ ]?sec(ond)?s?|angular_seconds?",
     "m": r"met(er|re)s?",
     "km": r"kilomet(er|re)s?",
     "s": r"sec(ond)?s?",
-    "h": r"hr|hours?",
+    "min": r"min(ute)?s?",
+    "h": r"hrs?|hours?",
     "d": r"days?",
     "hPa": r"hectopascals?|mb|mbar|millibars?",
     "": r"1|dimensionless|none",
 }
+DEGREES_IN = {"degree": 1.0, "radian": 180 / math.pi, "arcminute": 1 / 60, "arcsecond": 1 / 3600}
 
 
-def is_quantity(value: Any) -> bool:
-    """Whether `value` carries a unit that it can convert, as astropy's and pint's quantities do."""
-    return hasattr(type(value), "to") and (hasattr(type(value), "unit") or hasattr(type(value), "units"))
+@dataclass(frozen=True)
+class Unit:
+    """A unit that is only named, as by a `units` attribute. Subclasses can convert between units."""
+
+    symbol: str  # "" if no unit is stated
+
+    def __bool__(self) -> bool:
+        return bool(self.symbol)
+
+    def converted(self, values: FloatArray, target: Unit) -> FloatArray | None:
+        """Return values that are in this unit in the `target` one, or None if that cannot be done."""
+        return None
 
 
-def _unit_object(value: Any) -> Any:
-    return getattr(value, "unit", None) or getattr(value, "units", None)
+NO_UNIT = Unit("")
+DEGREE = Unit("degree")
 
 
-def unit_of(value: Any) -> str:
-    """Return the unit that `value` states, in one spelling, or "" if it states none."""
-    if type(value) is np.ndarray:
+def symbol_for(stated: object) -> str:
+    """Return our spelling of a unit, such as "m" for "metres". An unknown unit keeps its own."""
+    if stated is None:
         return ""
-    if isinstance(value, list | tuple):
-        return unit_of(value[0]) if value else ""
-    if is_quantity(value):
-        stated = _unit_object(value)
-    elif hasattr(value, "attrs"):
-        held = getattr(getattr(value, "variable", None), "_data", None)  # pint-xarray keeps the unit in the data
-        stated = _unit_object(held) if is_quantity(held) else value.attrs.get("units")
-    else:
-        stated = getattr(value, "units", None) if hasattr(value, "ncattrs") else None
-    text = "" if stated is None else str(stated).strip()
-    return next((unit for unit, others in _SPELLINGS.items() if re.fullmatch(others, text, re.IGNORECASE)), text)
-
-
-def is_date_unit(unit: str) -> bool:
-    """The CF conventions count dates in units such as "hours since 1900-01-01"."""
-    return " since " in unit
-
-
-def in_one_unit(values: Sequence[Any]) -> list[Any]:
-    """Convert quantities to the unit of the first one, where they are of its kind."""
-    first = next(filter(is_quantity, values), None)
-
-    def converted(value: Any) -> Any:
-        try:
-            return value.to(_unit_object(first)) if is_quantity(value) else value
-        except (TypeError, ValueError):  # their errors for units of another kind
-            return value
-
-    return [*map(converted, values)]
-
-
-def as_number_in_unit_of(nodes: Any, length: Any) -> Any:
-    """Strip `length` of its unit, if that is the unit of `nodes` or can be converted to it."""
-    length = in_one_unit([nodes, length])[-1]
-    if not (is_quantity(length) and unit_of(length) == unit_of(nodes)):
-        return length
-    return length.magnitude if hasattr(length, "magnitude") else length.value
+    text = str(stated).strip()
+    for symbol, spellings in _SPELLINGS.items():
+        if re.fullmatch(spellings, text, re.IGNORECASE):
+            return symbol
+    return text

@@ -1,6 +1,7 @@
 """Turns the dense `M` of a patched call into a cost that gives POT's value, or refuses it."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from finom_pot.inputs.arrays import real_array
 from finom_pot.inputs.tracing import detached
 from finom_pot.patching import thresholds
 from finom_pot.patching.declining import Arguments, by_entries, shape_of
-from finom_pot.request.cost import GridCost, read_cost
+from finom_pot.request.costs.grid_cost import GridCost, read_cost
 
 
 def recognised(given: Arguments, exact: bool) -> GridCost:
@@ -26,7 +27,7 @@ def recognised(given: Arguments, exact: bool) -> GridCost:
             if reason:
                 raise UnsupportedError(reason)
         cost = read_cost(M, with_euclidean=with_euclidean)
-    return GridCost._of(cost._replace(geometry=made_strict(cost.geometry)))
+    return GridCost._of(replace(cost, geometry=made_strict(cost.geometry)))
 
 
 def _points_would_pay(rows: int, a: Any, b: Any) -> bool:

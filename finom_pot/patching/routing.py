@@ -19,7 +19,7 @@ from finom_pot.patching.fidelity import require_as_capable, with_all_orders
 from finom_pot.patching.matrices import recognised
 from finom_pot.patching.samples import require_served_samples
 from finom_pot.patching.stand_ins import STAND_INS
-from finom_pot.request.cost import GridCost
+from finom_pot.request.costs.grid_cost import GridCost
 
 _logger = logging.getLogger("finom_pot")
 

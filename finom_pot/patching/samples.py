@@ -1,6 +1,7 @@
 """Stand-ins for POT's functions that take two samples. They have POT's signatures, and never make its matrix."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from finom_pot.core.errors import UnsupportedError
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.inputs.arrays import real_array
 from finom_pot.patching.declining import Arguments, reason_to_decline, shape_of
-from finom_pot.request.cost import GridCost, read_cost
+from finom_pot.request.costs.grid_cost import GridCost, read_cost
 from finom_pot.request.parameters import read_reg
 
 _SAMPLES = ("X_a", "X_b", "X_s", "X_t")
@@ -68,7 +69,7 @@ def solve_sample(
     reg = read_reg(reg)
     M = _cost_between(X_a, X_b, metric)
     if not reg and not lazy:  # POT would make the matrix, so its forms of result hold
-        M = GridCost._of(read_cost(M)._replace(was_dense=True))
+        M = GridCost._of(replace(read_cost(M), was_dense=True))
     result = solve_w1_grid(
         M,
         a,

@@ -7,7 +7,6 @@ must not ignore, raise `FORMAT` and convert the older dictionaries.
 from collections.abc import Hashable
 from typing import Any, Final, NotRequired, TypedDict
 
-import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core.errors import BadValueError
@@ -45,16 +44,21 @@ class StoredTrackedNodes(TypedDict):
 
     side: int
     axis: int | None  # None if the array holds all of the side's points
+    is_grid_axis: bool  # it is an axis of a grid, and does not have an entry for each point
     array: Any  # the tensor itself, so that it stays the same object as elsewhere in one checkpoint
     as_read: FloatArray | None  # its numbers when the cost was made, or None if a transformation hid them
+
+
+class StoredLevel(TypedDict):
+    name: Hashable
+    labels: NDArray[Any]  # one for each row
 
 
 class StoredLabels(TypedDict):
     """The name and the row labels of one array that nodes came in."""
 
     name: Hashable
-    rows: NDArray[Any] | None  # (n,) for a plain index; (n, k) for k levels, or for coordinates that had no index
-    level_names: list[Hashable] | None  # only for an index with several levels
+    levels: list[StoredLevel]  # none if the rows have no labels, and several for a stacked index
 
 
 class StoredCost(TypedDict):
@@ -70,18 +74,6 @@ class StoredCost(TypedDict):
     tracked: list[StoredTrackedNodes]
     labels: list[list[StoredLabels]]  # by side: one for each axis, one for all points, or none
     attributes: dict[str, Any]  # whatever a subclass or the caller has set on the object
-
-
-def stored_labels(name: Hashable, index: Any) -> StoredLabels:
-    """Return the plain form of row labels, which are a pandas index, an array or None."""
-    if index is None:
-        return StoredLabels(name=name, rows=None, level_names=None)
-    if not hasattr(index, "levels"):
-        return StoredLabels(name=name, rows=np.asarray(index), level_names=None)
-    rows = np.empty((len(index), index.nlevels), object)
-    for level in range(index.nlevels):
-        rows[:, level] = index.get_level_values(level).astype(object)
-    return StoredLabels(name=name, rows=rows, level_names=list(index.names))
 
 
 def require_known_format(stored: StoredCost) -> None:

@@ -17,7 +17,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from finom_pot.core.types import FloatArray, IntArray
-from finom_pot.pickles.format import StoredCost, StoredFit, StoredSide, StoredStyle, StoredTrackedNodes, stored_labels
+from finom_pot.pickles.format import (
+    StoredCost,
+    StoredFit,
+    StoredLabels,
+    StoredLevel,
+    StoredSide,
+    StoredStyle,
+    StoredTrackedNodes,
+)
 
 
 class _Grid:
@@ -133,10 +141,10 @@ def converted(state: dict[str, Any]) -> StoredCost:
         fit=fit,
         style=style,
         tracked=[
-            StoredTrackedNodes(side=side, axis=axis, array=array, as_read=as_read)
+            StoredTrackedNodes(side=side, axis=axis, is_grid_axis=axis is not None, array=array, as_read=as_read)
             for side, axis, array, as_read in cost.tracked
         ],
-        labels=[[stored_labels(name, index) for name, index in side] for side in cost.labels],
+        labels=[[_labels(name, index) for name, index in side] for side in cost.labels],
         attributes={name: value for name, value in state.items() if name not in _OLD_FIELDS_OF_GRID_COST},
     )
 
@@ -146,3 +154,16 @@ def _side(grid: _Grid) -> StoredSide:
     if grid.scattered:
         return StoredSide(points=np.stack(nodes, axis=1))
     return StoredSide(axes=nodes)
+
+
+def _labels(name: Any, index: Any) -> StoredLabels:
+    """`index` is None, or a pandas index, or the coordinates of a netCDF dimension as a column."""
+    if index is None:
+        return StoredLabels(name=name, levels=[])
+    if isinstance(index, np.ndarray):
+        return StoredLabels(name=name, levels=[StoredLevel(name=name, labels=index.ravel())])
+    levels = []
+    for level in map(index.get_level_values, range(index.nlevels)):
+        dtype = level.dtype.base if level.dtype.kind == "M" else None  # dates with a time zone become universal time
+        levels.append(StoredLevel(name=level.name, labels=np.asarray(level, dtype)))
+    return StoredLabels(name=name, levels=levels)

@@ -1,183 +1,221 @@
-"""Reads the data of `w1_distance` as it comes: raw counts, labelled fields, stacks of them, points and samples."""
+"""Reads the data of `w1_distance` as it comes: raw counts, labelled fields, stacks of them, and points."""
 
 from __future__ import annotations
 
-import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
-
-from finom_pot.core.errors import BadValueError
-from finom_pot.core.types import SOURCE, TARGET
-from finom_pot.geometry.cost_functions import GREAT_CIRCLE
+from finom_pot.core.types import SIDES, SOURCE, TARGET, AnyArray
+from finom_pot.geometry.cost_functions import CITYBLOCK, GREAT_CIRCLE
 from finom_pot.inputs import scalars, tracing
-from finom_pot.inputs.containers import opened
-from finom_pot.inputs.errors import warn_caller
-from finom_pot.inputs.geography import stated
-from finom_pot.inputs.labels import Dimension, dimensions_of, is_labelled, is_xarray, with_dimensions_of
-from finom_pot.inputs.style import Style
-from finom_pot.inputs.units import unit_of
+from finom_pot.inputs.data import Array, Chunked, Data
+from finom_pot.inputs.reading import read
+from finom_pot.inputs.result_style import FLOAT64, Style
+from finom_pot.inputs.units import DEGREE, NO_UNIT, Unit
+from finom_pot.inputs.variable import Variable
 from finom_pot.request import misreading
-from finom_pot.request.alignment import require_aligned
-from finom_pot.request.cost import cost_of_nodes, read_nodes
-from finom_pot.request.nodes import find_nodes
+from finom_pot.request.alignment.order import WeightLabels, require_aligned
+from finom_pot.request.alignment.sides import Side, find_sides, in_order_of, without_unshared_lone_axes
+from finom_pot.request.alignment.slices import Slices, pair_slices
+from finom_pot.request.costs.cost import Cost
+from finom_pot.request.costs.from_nodes import cost_between, matched, read_metric, warn_of_cost
+from finom_pot.request.layout import ArrayOfAnyLibrary, Layout, arranged
+from finom_pot.request.nodes.finding import find_nodes
+from finom_pot.request.nodes.nodes import Nodes, Placement
 from finom_pot.request.parameters import read_rtol
-from finom_pot.request.point_lists import Points
-from finom_pot.request.reading import Cost, by_axis, read_metric
-from finom_pot.request.request import Arrays, Request, make_request, require_fit
-from finom_pot.request.sides import Side, read_sides
+from finom_pot.request.request import Request, make_request
 from finom_pot.request.terms import Terms
-from finom_pot.request.weights import FIRST, Weights, find_batch, read_weights
-
-_LARGEST_WEIGHT = 1e290  # a sum of larger weights could overflow
-_ON_THE_SPHERE = ("latitude", "longitude"), ("degree", "degree")  # the names and the units of the axes
+from finom_pot.request.weights import Weights, uniform_weights
 
 
-class Fields(NamedTuple):
-    """Two sides and the cost between their nodes. The weights themselves are checked by `request`."""
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """All of a request but the weights' numbers and the terms. Each chunk of a lazy array makes its request from it."""
 
     cost: Cost
-    sides: tuple[Side, Side]
+    layouts: tuple[Layout | None, Layout | None]  # None for uniform weights
     style: Style
-    is_mapped: bool  # `axis` or `dim` was given, so there is a distance for each slice
-    if_negative: str  # the cure for a negative weight
-    names: tuple[str, ...]  # of the geometry's axes; "" where unknown
-    units: tuple[str, ...]  # of the geometry's axes; "" where unknown
+    is_mapped: bool  # there is a distance for each slice
+
+    def request(self, weights: Sequence[Weights | None], terms: Terms) -> Request:
+        a, b = (each or uniform_weights(self.cost, side, "ab"[side]) for side, each in enumerate(weights))
+        if self.is_mapped:
+            terms = replace(terms, takes_empty=True)
+            ndim = max(a.rows.ndim, b.rows.ndim)
+            a, b = (replace(each, rows=each.rows[(None,) * (ndim - each.rows.ndim)]) for each in (a, b))
+        return make_request(self.cost, a, b, terms, self.style, least_pairs=int(self.is_mapped))
+
+    def request_for_chunks(self, chunks: Sequence[AnyArray], terms: Terms) -> Request:
+        """`chunks` has a part of the arranged weights of each side that is not uniform."""
+        given = iter(chunks)
+        weights = [None if layout is None else layout.weights(next(given)) for layout in self.layouts]
+        return self.request(weights, terms)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fields:
+    """Two sides whose shapes and labels fit their nodes. Their numbers may not have been loaded yet."""
+
+    comparison: Comparison
+    sides: tuple[Side, Side]  # with their moving axes in the order of the nodes
+    source_nodes: Nodes
+    slices: Slices | None  # None if mass moves along all axes, so that there is one distance
+    unit: Unit  # of a distance
     has_nodes: bool  # the nodes were given or came from labels, and do not merely count from 0
-    are_points: bool  # the source's nodes came as rows of coordinates, even if these fill a grid
+
+    @property
+    def cost(self) -> Cost:
+        return self.comparison.cost
+
+    @property
+    def on_sphere(self) -> bool:
+        return self.cost.geometry.cost_function == GREAT_CIRCLE
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
-        """The shape of the axes that are mapped over, as NumPy would broadcast them."""
-        shapes = [tuple(side.array.shape[k] for k in side.others) for side in self.sides]
-        try:
-            return np.broadcast_shapes(*shapes)
-        except ValueError:
-            raise BadValueError(
-                f"Besides the axes along which mass moves, `a` has shape {shapes[0]} and `b` {shapes[1]}, which do not "
-                "broadcast. Give both as many slices, or one of them one."
-            ) from None
+        return () if self.slices is None else self.slices.shape
 
     def request(self, terms: Terms) -> Request:
-        """Return the request for a distance for each slice. No side may still be a DataArray."""
-        source, target = (self._weights(side, k) for k, side in enumerate(self.sides))
-        terms = terms._replace(takes_empty=self.is_mapped)
-        return make_request(Arrays(self.cost, (source, target), self.style), terms, least_pairs=int(self.is_mapped))
+        """Load both sides, and return the request for all their slices."""
+        return self.comparison.request([self._weights(side) for side in SIDES], terms)
 
-    def _weights(self, side: Side, k: int) -> Weights:
-        """Check one side's shape against its nodes, and lay it out as a row for each slice."""
-        array, batch = side.array, tuple(side.array.shape[at] for at in side.others)
-        if array is not None:
-            array = _moving_axes_last(side)
-            find_batch(tuple(array.shape[bool(batch) :]), self.cost, k, side.name, None)
-            array = _within_range(array, bool(batch))
-        weights = read_weights(array, self.cost, k, side.name, FIRST if batch else None)
-        weights = weights._replace(if_negative=self.if_negative)
-        if not self.is_mapped:
-            return weights
-        shape = *[1] * (max(len(self.batch_shape), 1) - len(batch)), *batch, -1
-        tracked = None if weights.tracked is None else weights.tracked.reshape(shape)
-        return weights._replace(rows=weights.rows.reshape(shape), tracked=tracked)
+    def lazy_weights(self) -> tuple[Chunked, list[Array]] | None:
+        """If a side is lazy, return it, and the arranged weights of each side that is not uniform."""
+        selected = {side: self._selected(side) for side in SIDES if self.sides[side].weights is not None}
+        chunked = {side: found for side, data in selected.items() if (found := data.chunked()) is not None}
+        if not chunked:
+            return None
+        arrays = [chunked[side].array if side in chunked else data.load() for side, data in selected.items()]
+        return next(iter(chunked.values())), list(map(self._arranged, selected, arrays))
 
+    def _weights(self, side: int) -> Weights | None:
+        variable, layout = self.sides[side].weights, self.comparison.layouts[side]
+        if variable is None or layout is None:
+            return None
+        values = None if variable.is_traced else self._arranged(side, self._selected(side).load())
+        tracked = None if variable.tracked is None else self._arranged(side, variable.tracked)
+        return layout.weights(values, tracked)
 
-def _within_range(array: Any, is_batch: bool) -> Any:
-    """Scale down each histogram whose sum could overflow. Only the ratios of its weights count."""
-    if not (isinstance(array, np.ndarray) and array.itemsize >= 8 and _LARGEST_WEIGHT < array.max() < math.inf):
-        return array
-    return np.ldexp(array, -np.frexp(array.max(axis=tuple(range(is_batch, array.ndim)), keepdims=True))[1])
+    def _selected(self, side: int) -> Data:
+        """Return a side's slices that are paired, in the order of the result. A tensor has no labels to select by."""
+        variable = self.sides[side].weights
+        assert variable is not None
+        data = variable.data
+        if self.slices is not None:
+            selection = self.slices.selections[side]
+            for axis, positions in zip(selection.axes, selection.positions, strict=True):
+                if axis is not None and positions is not None:
+                    data = data.take(positions, axis)
+        return data
 
-
-def _moving_axes_last(side: Side) -> Any:
-    """Return a side's weights with all slices on one first axis, if it has any, and then in the nodes' order."""
-    array, order = side.array, (*side.others, *side.moving)
-    if order != tuple(sorted(order)):
-        array = array.permute(order) if tracing.is_tensor(array) else array.transpose(order)
-    shape = (math.prod(side.shape),) if side.is_flat else side.shape
-    if side.others or side.is_flat:
-        array = array.reshape((-1, *shape) if side.others else shape)
-    if side.kept is None:
-        return array
-    if not tracing.is_traced(array) and (array[..., ~side.kept] != 0).any():
-        raise BadValueError(f"`{side.name}` has mass where a latitude or longitude is missing. Mask those cells too.")
-    return array[..., side.kept]
+    def _arranged(self, side: int, array: ArrayOfAnyLibrary) -> ArrayOfAnyLibrary:
+        result_axes = () if self.slices is None else self.slices.selections[side].axes
+        return arranged(array, result_axes, self.sides[side].moving)
 
 
 def read_distance_terms(rtol: Any, n_threads: Any) -> Terms:
-    return Terms(0.0, scalars.threads(n_threads), rtol=read_rtol(rtol), checks_masses=False)
-
-
-def _describe(nodes: Any, ndim: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Return for each axis a name to show, and its unit."""
-    axes = (nodes.columns() or nodes.arrays * ndim) if isinstance(nodes, Points) else nodes
-    names = [getattr(each, "name", None) for each in axes]
-    shown = (
-        stated(each).get("long_name", name) if name is not None else "" for each, name in zip(axes, names, strict=True)
-    )
-    return tuple(each if isinstance(each, str) else "" for each in shown), tuple(map(unit_of, axes))
+    return Terms(reg=0.0, threads=scalars.threads(n_threads), rtol=read_rtol(rtol), checks_masses=False)
 
 
 def read_fields(
-    a: Any, b: Any, x: Any, y: Any, *, metric: Any = "cityblock", period: Any = None, axis: Any = None, dim: Any = None
+    a: Any, b: Any, x: Any, y: Any, *, metric: Any = None, period: Any = None, axis: Any = None, dim: Any = None
 ) -> Fields:
     """Read the arguments of `w1_distance`, and warn if they are probably meant in another way."""
-    # 1. Find each side's numbers, and the axes along which its mass moves.
-    on_sphere, is_mapped = read_metric(metric) == GREAT_CIRCLE, axis is not None or dim is not None
-    a, b = (opened(each, name, may_stay_lazy=is_mapped and is_xarray(each)) for each, name in ((a, "a"), (b, "b")))
-    if y is None and not is_mapped and not (on_sphere and x is None and _are_other_meshes(a, b)):
-        b = with_dimensions_of(a, b)
-    sides = read_sides(a, b, axis, dim)
-    weights = [side.array for side in sides]
-    has_places = any(each.is_place for value in (a, b) for each in dimensions_of(value)[1:])
-    is_bare = x is None and y is None and not (is_mapped or has_places)
-    other_reading = misreading.of_bare_arrays(*weights) if is_bare else ""
+    metric = read_metric(metric, default=CITYBLOCK)
+    is_mapped = axis is not None or dim is not None
 
-    # 2. Find the nodes, read the cost between them, and check the weights' labels against them.
-    sides, nodes = find_nodes(sides, x, y, on_sphere, other_reading)
-    nodes = read_nodes(nodes[SOURCE], nodes[TARGET], metric)
-    dimensions = sides[SOURCE].dimensions() or sides[TARGET].dimensions()
-    if are_points := isinstance(nodes[SOURCE], Points):
-        dimensions = tuple(Dimension(getattr(each, "name", None), None) for each in nodes[SOURCE].columns())
-    names = ("x", "x" if y is None else "y") if x is not None else ("a.axes", "b.axes" if y is None else "y")
-    cost = cost_of_nodes(nodes, by_axis(period, dimensions) if dimensions else period, metric, names)
-    cost = require_fit(cost._replace(names=(f"`{names[SOURCE]}`", f"`{names[TARGET]}`")))
-    _require_aligned(cost, sides, were_given=(x is not None, x is not None or y is not None))
+    # 1. Align the two sides: find the axes along which mass moves, and pair the slices along the others.
+    source, target = find_sides(_read_weights(a, "a", is_mapped), _read_weights(b, "b", is_mapped), axis=axis, dim=dim)
+    if not is_mapped and y is None:
+        source, target = without_unshared_lone_axes(source, target)
+        may_be_two_meshes = metric.on_sphere and x is None and set(source.names) != set(target.names)
+        if source.dimensions and target.dimensions and not may_be_two_meshes:
+            target = in_order_of(source, target)
+    is_bare = x is None and y is None and not is_mapped and not misreading.has_labelled_columns(source, target)
+    other_reading = misreading.other_reading_of_arrays(source.weights, target.weights) if is_bare else ""
 
-    # 3. Warn of other readings. A negative weight is refused later, with the other reading as its cure.
-    if other_reading and not any(np.any(each < 0) for each in weights if isinstance(each, np.ndarray)):
-        warn_caller(f"`a` and `b` are read as images of shape {sides[0].shape}. {other_reading} If not, give `x`.")
+    # 2. Find their nodes, and the cost between those.
+    placements = find_nodes(source, target, x, y, on_sphere=metric.on_sphere, other_reading=other_reading)
+    nodes = matched(placements[SOURCE].nodes, placements[TARGET].nodes, metric)
+    axis_names = () if nodes[SOURCE].are_points else source.names or target.names
+    cost = cost_between(*nodes, metric, period=period, axis_names=axis_names)
+    cost.require_room()
+
+    # 3. Check the weights' labels and shapes against the nodes.
+    source_labels = _labels_to_check(source, placements[SOURCE], are_nodes_given=x is not None)
+    target_labels = _labels_to_check(target, placements[TARGET], are_nodes_given=x is not None or y is not None)
+    require_aligned(cost, source_labels, target_labels)
+    sides = replace(source, moving=placements[SOURCE].moving), replace(target, moving=placements[TARGET].moving)
+    advice = other_reading
+    if is_bare and not advice and cost.geometry.ndim < 3:
+        advice = misreading.AS_SAMPLES
+    layouts = [lay_out(sides[side], side, placements[side], cost, advice) for side in SIDES]
+    slices = pair_slices(source, target) if is_mapped else None
+
+    # 4. Warn where the input may be meant in another way.
+    warn_of_cost(*nodes, cost, metric)
     if x is None:
-        misreading.warn_of_listed_labels(a, b)
-        misreading.warn_of_slices(() if is_mapped else dimensions, sides[SOURCE].shape)
+        misreading.warn_of_weights_without_nodes(source, target, other_reading, is_mapped=is_mapped)
     elif not (is_mapped or cost.tracked):
-        misreading.warn_of_given_nodes(weights, x, y, cost.geometry.cost_function)
-    cure = other_reading or misreading.reading_as_samples(cost.geometry.ndim) * is_bare
+        misreading.warn_of_given_nodes(source, target, x, y, nodes, metric)
 
-    shown, units = _ON_THE_SPHERE if on_sphere else _describe(nodes[SOURCE], cost.geometry.ndim)
+    style = _result_style(sides, cost, is_mapped)
     return Fields(
-        cost,
-        (sides[SOURCE], sides[TARGET]),
-        Style.common(Style.of((a, b)), cost.style),
-        is_mapped,
-        if_negative=f"Clip it at 0. {cure}".strip(),
-        names=shown,
-        units=units,
-        has_nodes=x is not None or on_sphere or any(each.is_labelled for side in sides for each in side.dimensions()),
-        are_points=are_points,
+        comparison=Comparison(cost=cost, layouts=(layouts[SOURCE], layouts[TARGET]), style=style, is_mapped=is_mapped),
+        sides=sides,
+        source_nodes=nodes[SOURCE],
+        slices=slices,
+        unit=DEGREE if metric.on_sphere else _common_unit(nodes[SOURCE]),
+        has_nodes=x is not None
+        or metric.on_sphere
+        or any(each.is_labelled for side in sides for each in side.dimensions),
     )
 
 
-def _are_other_meshes(a: Any, b: Any) -> bool:
-    """Whether two labelled arrays call their dimensions differently, as the meshes of two models do."""
-    return is_labelled(a) and {each.name for each in dimensions_of(a)} != {each.name for each in dimensions_of(b)}
+def _read_weights(value: Any, argument: str, is_mapped: bool) -> Variable | None:
+    """A single field is loaded at once. A stack may be lazy, or only some of its slices may be needed."""
+    if value is None:
+        return None
+    variable = read(value, argument)
+    return variable if is_mapped else variable.in_memory()
 
 
-def _require_aligned(cost: Cost, sides: list[Side], were_given: tuple[bool, bool]) -> None:
-    """Check the labels of the moving axes against the nodes, except where they have been read as points."""
-    labels = [
-        () if side.is_flat and (not given or len(side.moving) > 1) else side.dimensions()
-        for side, given in zip(sides, were_given, strict=True)
-    ]
-    if any(labels):
-        require_aligned(
-            cost, *(Weights(side.name, np.empty(0), dimensions=own) for side, own in zip(sides, labels, strict=True))
-        )
+def _labels_to_check(side: Side, placement: Placement, *, are_nodes_given: bool) -> WeightLabels:
+    """Labels that were read as points are the nodes. Those of a mesh that is read as one list were checked already."""
+    if placement.is_flat and (not are_nodes_given or len(side.moving) > 1):
+        return WeightLabels(argument=side.argument)
+    return WeightLabels(argument=side.argument, dimensions=side.dimensions)
+
+
+def lay_out(side: Side, number: int, placement: Placement, cost: Cost, other_reading: str = "") -> Layout | None:
+    """Return how a side's weights lie on the nodes of the cost, or None if they are uniform."""
+    if side.weights is None:
+        return None
+    layout = Layout(
+        argument=side.argument,
+        side=number,
+        moving_shape=side.shape,
+        is_flat=placement.is_flat,
+        kept=placement.kept,
+        is_nan_missing=side.weights.is_nan_missing,
+        stored_epsilon=side.weights.stored_epsilon,
+        other_reading=other_reading,
+    )
+    layout.require_fit(cost)
+    return layout
+
+
+def _result_style(sides: Sequence[Side], cost: Cost, is_mapped: bool) -> Style:
+    variables = [side.weights for side in sides if side.weights is not None]
+    if not (is_mapped and any(side.matches_names for side in sides)):
+        return Style.joined([*(each.style for each in variables), cost.style]) or FLOAT64
+    # The result is a DataArray, which holds NumPy's floats.
+    if cost.tracked or any(each.tracked is not None for each in variables):
+        tracing.refuse_gradient("through a DataArray", "Pass its numbers as a tensor, with `axis`.")
+    return FLOAT64
+
+
+def _common_unit(nodes: Nodes) -> Unit:
+    symbols = {variable.unit.symbol for variable in nodes.variables}
+    return Unit(symbols.pop()) if len(symbols) == 1 else NO_UNIT

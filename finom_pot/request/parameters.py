@@ -13,7 +13,8 @@ from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.geometry.point_geometry import PointGeometry
 from finom_pot.geometry.recognition.closeness import require_close
 from finom_pot.inputs import scalars
-from finom_pot.inputs.arrays import float_array
+from finom_pot.inputs.arrays import real_values, require_untracked
+from finom_pot.inputs.reading import read
 
 FIXED = math.inf, math.inf  # the marginal penalties of a balanced problem
 
@@ -72,9 +73,10 @@ def fit_to_reg(
 
 def read_penalties(value: Any, name: str, reg: float) -> tuple[float, float]:
     """Read the marginal penalties: one number for both sides, or one for each."""
-    for each in value if isinstance(value, list | tuple) else [value]:
-        scalars.warn_of_unit(each, name)
-    array = float_array(value, name)
+    variable = read(value, name)
+    require_untracked(variable)
+    scalars.warn_of_unit(variable)
+    array = real_values(variable).astype(np.float64)
     if array.shape not in ((), (1,), (2,)) or not (array > 0).all():
         found = array.tolist() if array.size <= 2 else f"of shape {array.shape}"
         raise BadValueError(f"`{name}` must be a positive number, or a pair of them, but is {found}. inf is allowed.")

@@ -1,81 +1,119 @@
-"""Reads two sets of samples and their weights, as `scipy.stats.wasserstein_distance_nd` takes them."""
+"""Reads two sets of samples and their weights, as `scipy.stats.wasserstein_distance_nd` takes them.
+
+Each refusal opens with SciPy's own words, for programs that match them.
+"""
 
 import math
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from finom_pot.core.errors import BadValueError
-from finom_pot.inputs import tracing
-from finom_pot.inputs.arrays import real_array
-from finom_pot.inputs.containers import opened
+from finom_pot.core.types import SIDES, SOURCE, TARGET, AnyArray
+from finom_pot.geometry.cost_functions import EUCLIDEAN
+from finom_pot.inputs.arrays import real_values, require_real
+from finom_pot.inputs.data import InMemory
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.inputs.labels import dimensions_of
-from finom_pot.inputs.style import Style
-from finom_pot.request.alignment import require_same_order
-from finom_pot.request.cost import cost_of_nodes, read_nodes
-from finom_pot.request.fields import Fields
-from finom_pot.request.point_lists import Points
-from finom_pot.request.request import require_fit
-from finom_pot.request.sides import Side, numbers
+from finom_pot.inputs.reading import read
+from finom_pot.inputs.result_style import FLOAT64, Style
+from finom_pot.inputs.units import NO_UNIT
+from finom_pot.inputs.variable import Variable
+from finom_pot.request.alignment.order import require_same_order
+from finom_pot.request.alignment.sides import Side
+from finom_pot.request.costs.from_nodes import cost_between, matched, read_metric, warn_of_cost
+from finom_pot.request.fields import Comparison, Fields, lay_out
+from finom_pot.request.layout import without_missing
+from finom_pot.request.nodes.given import points_in
+from finom_pot.request.nodes.nodes import Placement
 
-_NAMES = "u_values", "v_values"
-_IF_MASKED = "Drop those samples, and their weights with them."
-
-
-def _as_scipy_reads(values: Any, name: str) -> Any:
-    """SciPy casts all samples to floats, also Python objects and integers that this rounds."""
-    if type(values) is np.ndarray and values.dtype.kind in "iuO":
-        with suppress(TypeError, ValueError):
-            return values.astype(float)
-    return opened(values, name)
+_NOTABLY_NEGATIVE = 1e-3  # as a share of the largest weight; what is smaller may be rounding, and is checked later
 
 
-def _read_weights(weights: Any, name: str, count: int) -> Side:
-    """SciPy's own words open each refusal, for programs that match them."""
-    array = numbers(opened(weights, name), name, False)
-    if array is not None and tuple(array.shape) != (count,):
-        raise BadValueError(
-            "Value and weight array-likes for the same empirical distribution must be of the same size. "
-            f"`{name}` has shape {tuple(array.shape)}, for {count} samples."
-        )
-    if isinstance(array, np.ndarray) and array.min() < -1e-3 * abs(array.max()):
-        raise BadValueError(f"All weights must be non-negative. `{name}` has {array.min():g}: clip it at 0.")
-    if isinstance(array, np.ndarray) and not 0 < array.sum(dtype=float) < math.inf:
-        raise BadValueError(f"Weight array-like sum must be positive and finite. `{name}` sums to {array.sum():g}.")
-    return Side(name, weights, array, () if array is None else (0,))
-
-
-def read_samples(u_values: Any, v_values: Any, u_weights: Any, v_weights: Any, metric: str) -> Fields | float:
+def read_samples(u_values: Any, v_values: Any, u_weights: Any, v_weights: Any, metric: Any) -> Fields | float:
     """Return the two sets, or if a sample is not finite, the distance that SciPy gives then."""
-    values = [*map(_as_scipy_reads, (u_values, v_values), _NAMES)]
-    u, v = (
-        np.zeros(tuple(each.shape))
-        if tracing.is_traced(each)
-        else real_array(each, name, differentiable=True, if_masked=_IF_MASKED)
-        for each, name in zip(values, _NAMES, strict=True)
-    )
+    metric = read_metric(metric, default=EUCLIDEAN)
+    u, v = _read_values(u_values, "u_values"), _read_values(v_values, "v_values")
     if not 0 < u.ndim == v.ndim < 3 or u.shape[1:] != v.shape[1:]:
         raise BadValueError(
             f"Invalid input values. `u_values` has shape {u.shape} and `v_values` {v.shape}. Give a number for each "
             "sample in both, or a row with the same number of columns in both."
         )
-    if not (u.size and v.size):
+    if u.size == 0 or v.size == 0:
         raise BadValueError("Distribution can't be empty. Give `u_values` and `v_values` at least one sample each.")
-    sides = _read_weights(u_weights, "u_weights", len(u)), _read_weights(v_weights, "v_weights", len(v))
-    if u.ndim == 1 and (np.isnan(u).any() or np.isnan(v).any()):
+    sides = _read_weights(u_weights, "u_weights", u), _read_weights(v_weights, "v_weights", v)
+    distance = _distance_if_not_finite(u, v)
+    if distance is not None:
+        return distance
+
+    nodes = matched(points_in(u), points_in(v), metric)
+    cost = cost_between(*nodes, metric)
+    cost.require_room()
+    warn_of_cost(*nodes, cost, metric)
+    layouts = [lay_out(sides[k], k, Placement(nodes=nodes[k], moving=sides[k].moving), cost) for k in SIDES]
+    style = Style.joined([*(side.weights.style for side in sides if side.weights is not None), cost.style])
+    if style is None or style.is_numpy:  # SciPy's result is a float64, whatever the samples are
+        style = FLOAT64
+    return Fields(
+        comparison=Comparison(cost=cost, layouts=(layouts[SOURCE], layouts[TARGET]), style=style, is_mapped=False),
+        sides=sides,
+        source_nodes=nodes[SOURCE],
+        slices=None,
+        unit=NO_UNIT,
+        has_nodes=True,
+    )
+
+
+def _read_values(values: Any, argument: str) -> Variable:
+    """SciPy casts all samples to floats, also integers that this rounds."""
+    variable = read(values, argument).in_memory()
+    if variable.is_traced:
+        return variable
+    array = real_values(variable, if_masked="Drop those samples, and their weights with them.")
+    if array.dtype.kind == "f":
+        return variable
+    return replace(variable, data=InMemory(array.astype(np.float64)), style=None)
+
+
+def _read_weights(weights: Any, argument: str, samples: Variable) -> Side:
+    """The weights of n samples have the shape (n,), or are a column of shape (n, 1)."""
+    if weights is None:
+        return Side(argument=argument, weights=None, moving=())
+    variable = replace(read(weights, argument).in_memory(), is_nan_missing=False)
+    count = samples.shape[0]
+    if variable.shape not in ((count,), (count, 1)):
+        raise BadValueError(
+            "Value and weight array-likes for the same empirical distribution must be of the same size. "
+            f"`{argument}` has shape {variable.shape}, for {count} samples."
+        )
+    if not variable.is_traced:
+        require_real(variable.load(), argument)
+        _require_mass(without_missing(variable.load(), is_nan_missing=False), argument)
+    if variable.dimensions and samples.dimensions:
+        require_same_order(variable.dimensions[0], argument, samples.dimensions[0], samples.argument)
+    return Side(argument=argument, weights=variable, moving=(0,))
+
+
+def _require_mass(weights: AnyArray, argument: str) -> None:
+    if weights.min() < -_NOTABLY_NEGATIVE * abs(weights.max()):
+        raise BadValueError(f"All weights must be non-negative. `{argument}` has {weights.min():g}: clip it at 0.")
+    total = weights.sum(dtype=np.float64)
+    if not 0 < total < math.inf:
+        raise BadValueError(f"Weight array-like sum must be positive and finite. `{argument}` sums to {total:g}.")
+
+
+def _distance_if_not_finite(u: Variable, v: Variable) -> float | None:
+    arrays = [each.load() for each in (u, v) if not each.is_traced]
+    if all(np.isfinite(array).all() for array in arrays):
+        return None
+    if u.ndim == 1 and any(np.isnan(array).any() for array in arrays):
         warn_caller("A sample is NaN, so the distance is too. Drop such samples first.")
         return math.nan
-    if infinite := [each for each in (u, v) if np.isinf(each).any()]:
-        is_one_end = u.ndim == 2 or any(end in u and end in v for end in (math.inf, -math.inf))
-        return math.nan if len(infinite) == 2 and is_one_end else math.inf
-    cost = cost_of_nodes(read_nodes(Points(values[:1]), Points(values[1:]), metric), None, metric, _NAMES)
-    cost = require_fit(cost._replace(names=("`u_values`", "`v_values`")))
-    for k, side in enumerate(sides):
-        if dimensions_of(side.value) and dimensions_of(values[k]):
-            require_same_order(side.value, side.name, values[k].T, _NAMES[k])
-    style = Style.common(Style.of((u_weights, v_weights)), cost.style)
-    return Fields(
-        cost, sides, Style() if style.is_numpy else style, False, "Clip it at 0.", (), (), True, are_points=True
-    )
+    infinite = [array for array in arrays if np.isinf(array).any()]
+    if not infinite:  # a row with NaN is refused, as any such node is
+        return None
+    # The distance between two infinite samples is undefined, unless they lie at opposite ends of a line.
+    share_an_end = any(all(end in array for array in infinite) for end in (math.inf, -math.inf))
+    if len(infinite) == 2 and (u.ndim == 2 or share_an_end):
+        return math.nan
+    return math.inf

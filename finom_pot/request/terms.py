@@ -1,13 +1,16 @@
 """The terms of a problem: all that defines it but its cost and its weights."""
 
-from typing import Any, NamedTuple
+import math
+from dataclasses import dataclass
+from typing import Any
 
 from finom_pot.core.types import FloatArray
 from finom_pot.inputs import scalars
 from finom_pot.request.parameters import FIXED, read_is_entropy, read_reg, read_rtol, read_unbalanced
 
 
-class Terms(NamedTuple):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Terms:
     """All of a `Problem` but its geometry and its weights, and what to do if a balanced one's masses differ."""
 
     reg: float  # 0 for exact transport
@@ -22,6 +25,10 @@ class Terms(NamedTuple):
     checks_masses: bool = True  # or else b is scaled to the mass of a
     if_masses_differ: str = ""  # how the refusal goes on, after it has advised to normalise
 
+    def may_be_empty(self, side: int) -> bool:
+        """An empty side leaves the other's mass nowhere to go, which only a finite penalty on the other allows."""
+        return self.takes_empty and (not self.checks_masses or self.penalties[1 - side] < math.inf)
+
 
 def read_terms(
     reg: Any, threads: int, reg_type: Any, unbalanced: Any, unbalanced_type: Any, debias: Any, rtol: Any
@@ -29,14 +36,19 @@ def read_terms(
     """Read the terms in the words of `ot.solve`, which batches and all pairs share."""
     reg = read_reg(reg)
     debiased = scalars.flag(debias, "debias") and reg > 0
+    if_masses_differ = ", or give `unbalanced`"
+    if debiased:
+        if_masses_differ = ""
+    elif not reg:
+        if_masses_differ += ' and unbalanced_type="TV"'
     return Terms(
-        reg,
-        threads,
-        read_unbalanced(unbalanced, unbalanced_type, reg, debiased),
+        reg=reg,
+        threads=threads,
+        penalties=read_unbalanced(unbalanced, unbalanced_type, reg, debiased),
         entropy=reg > 0 and read_is_entropy(reg_type) and not debiased,
         debiased=debiased,
         rtol=read_rtol(rtol, reg),
         has_mass_terms=unbalanced is not None,
         takes_empty=True,
-        if_masses_differ="" if debiased else ", or give `unbalanced`" + ("" if reg else ' and unbalanced_type="TV"'),
+        if_masses_differ=if_masses_differ,
     )

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.geometry.grid_geometry import GridGeometry
-from finom_pot.geometry.lazy_matrix import LazyMatrix, is_array
 from finom_pot.inputs import scalars
-from finom_pot.inputs.arrays import finite_array
+from finom_pot.inputs.arrays import finite_array, is_array
 from finom_pot.inputs.errors import entry_point, warn_caller
-from finom_pot.inputs.style import Style
+from finom_pot.inputs.reading import read
+from finom_pot.inputs.result_style import Style
 from finom_pot.kernel.coupling import Coupling
-from finom_pot.request.cost import GridCost, read_cost
+from finom_pot.request.costs.grid_cost import GridCost, read_cost
+from finom_pot.request.costs.lazy_matrix import LazyMatrix
 
 _FLOAT_TYPES = (float, np.float32, np.float64)
 
@@ -116,12 +117,12 @@ class GridPlan(LazyMatrix):
 
     def _style_with(self, operand: Any) -> Style:
         """Choose the array library of a product. It is the operand's if that differs, so SciPy can drive any plan."""
-        own, theirs = self._style, Style.of([operand])
+        own, theirs = self._style, read(operand, "the operand").style
         if theirs is None or own.tracked:
             return own
         if own.is_numpy != theirs.is_numpy:
             return theirs
-        return own.joined(theirs)
+        return Style.joined((own, theirs)) or own
 
     def __matmul__(self, operand: Any) -> Any:
         return self._times(SOURCE, operand)

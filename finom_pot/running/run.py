@@ -11,7 +11,7 @@ import numpy as np
 
 from finom_pot.autodiff.operation import Operation
 from finom_pot.autodiff.rules import DISTANCE, AnyRule
-from finom_pot.core.types import SIDES, FloatArray
+from finom_pot.core.types import FloatArray
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.request import Request
 from finom_pot.running.pairs import Pairs
@@ -24,8 +24,6 @@ from finom_pot.solvers.divergence import Divergence
 from finom_pot.solvers.exact.solution import ExactSolution
 from finom_pot.solvers.solution import Solution
 from finom_pot.solvers.solve import BarycenterSolution
-
-_ADAPTERS = {"torch": "finom_pot.autodiff.pytorch", "jax": "finom_pot.autodiff.jax"}
 
 
 class Run:
@@ -93,7 +91,7 @@ class Run:
             solved = known if known is not None else solve_traced(request, inputs, pairs, settings)
             return _Evaluation(request=request, settings=settings, rule=rule, solved=solved)
 
-        adapter = import_module(_ADAPTERS[request.style.library])
+        adapter = import_module(f"finom_pot.autodiff.{request.style.autodiff_module}")
         return adapter.apply(Operation(evaluate=evaluate, shape=request.shape), self.request.inputs, request.style.like)
 
 
@@ -117,7 +115,7 @@ class _Evaluation:
         """The request's inputs, which `wanted` indexes, are its tracked weights and then its tracked nodes."""
         warn_if_gradient_is_rough(self.solved, self.settings)
         cost = self.request.cost
-        sides = [side for side in SIDES if self.request.weights[side].tracked is not None]
+        sides = self.request.tracked_sides
         gradient = self.solved.gradient(self.rule, with_points=max(wanted) >= len(sides))
         slopes = []
         for index in wanted:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from finom_pot.core.types import FloatArray
+from finom_pot.core.types import SIDES, FloatArray
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.request import Request
 from finom_pot.running.pairs import Pairs
@@ -23,7 +23,7 @@ def solve_traced(request: Request, inputs: Sequence[FloatArray], pairs: Pairs, s
     shape = np.broadcast_shapes(pairs.shape, *(each.shape[:-1] for each in inputs))
     calls_shape = shape[: len(shape) - len(pairs.shape)]
     given = map(np.ascontiguousarray, inputs)  # the rounding of a sum depends on the order in memory
-    a, b = (weights.rows if weights.tracked is None else next(given) for weights in request.weights)
+    a, b = (next(given) if side in request.tracked_sides else request.weights[side].rows for side in SIDES)
     nodes = list(given)
 
     calls_share_nodes = all(each.size == each.shape[-1] for each in nodes)

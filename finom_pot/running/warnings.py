@@ -10,7 +10,7 @@ from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.geometry.point_geometry import PointGeometry
 from finom_pot.geometry.recognition.closeness import warn_if_uncertain
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.inputs.style import Style
+from finom_pot.inputs.result_style import Style
 from finom_pot.running.doubts import Cancellation, Shortfall
 from finom_pot.running.pairs import Pairs
 from finom_pot.running.settings import Settings

@@ -7,7 +7,7 @@ import ot
 import pytest
 import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import normalised, optional, points_of
+from reference import normalised, on_a_flat_map, optional, points_of
 from scipy.spatial.distance import cdist
 
 import finom_pot as fp
@@ -106,6 +106,7 @@ def test_bad_axes(options, message):
         W(**{"a": U, "b": U} | options)
 
 
+@on_a_flat_map
 def test_a_time_series_of_maps():
     a, b = map(series, RAIN)
     found = W(a.transpose("lon", "time", "lat"), b[:0:-1], dim=("lat", "lon"), metric="great_circle")

@@ -6,7 +6,7 @@ from reference import points_of, random_case
 
 import finom_pot as fp
 from finom_pot.autodiff import rules
-from finom_pot.request.cost import read_cost
+from finom_pot.request.costs.grid_cost import read_cost
 from finom_pot.solvers.divergence import divergence
 from finom_pot.solvers.exact.solve import solve_exact
 from finom_pot.solvers.problem import Method, Problem, Stopping

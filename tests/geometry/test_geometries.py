@@ -14,7 +14,7 @@ from finom_pot.geometry.cost_functions import CITYBLOCK, COST_FUNCTIONS, EUCLIDE
 from finom_pot.geometry.finding_grids import node_set_of
 from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.geometry.point_geometry import PointGeometry
-from finom_pot.request.geometries import make_geometry, scaled_geometry
+from finom_pot.request.costs.geometries import make_geometry, scaled_geometry
 
 AXES = [3.0, -20.0, 41.0, 8.5], [170.0, 2.0, -95.0]
 POINTS = {

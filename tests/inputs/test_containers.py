@@ -62,7 +62,7 @@ def test_a_lone_time_adds_no_distance(tmp_path):
             file.createVariable(name, "f8", name)[:], file[name].units = nodes, unit
         fields.append(file.createVariable("rain", "f8", tuple(axes)))
         fields[-1][0, row, 0] = 1
-    assert fp.w1_distance(*fields) == 10
+    assert fp.w1_distance(*fields, metric="cityblock") == 10
     for field in fields:
         field.group().close()
 

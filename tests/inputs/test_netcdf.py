@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reference import optional
+from reference import on_a_flat_map, optional
 
 import finom_pot as fp
 
@@ -24,6 +24,7 @@ def point_mass(group, name, dimensions, at):
     return variable
 
 
+@on_a_flat_map
 def test_coordinates_are_the_nodes(file):
     a, b = point_mass(file, "a", ("lat", "lon"), (0, 0)), point_mass(file.createGroup("g"), "b", ("lat", "lon"), (2, 2))
     assert fp.w1_distance(a, b) == 390

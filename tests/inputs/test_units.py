@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reference import optional
+from reference import on_a_flat_map, optional
 
 import finom_pot as fp
 
@@ -51,6 +51,7 @@ def test_coordinates_in_other_units_warn():
         assert fp.w1_distance(a, b, tuple(a[name].to_numpy() for name in a.dims)) == 0
 
 
+@on_a_flat_map
 def test_spellings_of_one_unit_are_silent():
     assert fp.w1_distance(field(x="metres"), field(x="m")) == 0
     assert fp.w1_distance(field(lat="degrees_north", lon="degrees_east"), field(lat="degree_N", lon="degrees")) == 0

@@ -11,7 +11,7 @@ from finom_pot.core.types import SIDES, SOURCE
 from finom_pot.kernel import iteration
 from finom_pot.kernel.iteration import SinkhornIteration
 from finom_pot.kernel.kernel import Kernel
-from finom_pot.request.cost import read_cost
+from finom_pot.request.costs.grid_cost import read_cost
 
 pytestmark = pytest.mark.filterwarnings("ignore:divide by zero")
 

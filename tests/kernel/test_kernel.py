@@ -19,7 +19,7 @@ from finom_pot.core.types import SIDES, SOURCE, TARGET
 from finom_pot.core.wide import Wide
 from finom_pot.kernel.coupling import Coupling
 from finom_pot.kernel.kernel import Kernel
-from finom_pot.request.cost import read_cost
+from finom_pot.request.costs.grid_cost import read_cost
 
 
 def log_product(M, reg, side, logs, threads=1):

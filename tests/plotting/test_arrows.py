@@ -67,7 +67,7 @@ def test_an_arrow_follows_the_great_circle_across_the_date_line():
     assert ax.get_xlim() == (-180, 180)
 
 
-@pytest.mark.parametrize("options", [{"metric": "great_circle"}, {"period": {"lon": 360}}])
+@pytest.mark.parametrize("options", [{"metric": "great_circle"}, {"metric": "cityblock", "period": {"lon": 360}}])
 def test_the_flow_across_the_date_line_takes_the_short_way(options):
     a = blob(LAT, LON, 0, 0, 20)
     ax = plot(on_globe(np.roll(a, 14, axis=1)), on_globe(np.roll(a, -14, axis=1)), **options)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reference import normalised, optional, output_of, points_of, three_nodes
+from reference import normalised, on_a_flat_map, optional, output_of, points_of, three_nodes
 
 import finom_pot as fp
 
@@ -197,6 +197,7 @@ def test_peak_lists():
     )
 
 
+@on_a_flat_map
 def test_masked_fields_with_a_longitude_that_wraps():
     a = xr.DataArray(np.full((2, 36), np.nan), coords={"lat": [10, -10], "lon": np.arange(0, 360, 10)})
     b = a.assign_coords(lon=a.lon - 180).T.copy()

@@ -1,10 +1,8 @@
 """An input that is probably misread warns, and the call that the warning shows gives the right answer."""
 
-import re
-
 import numpy as np
 import pytest
-from reference import optional, points_of
+from reference import follow, optional, points_of
 from scipy.stats import wasserstein_distance
 
 import finom_pot as fp
@@ -17,14 +15,6 @@ CELLS = points_of((range(2), range(3)))
 VALUES = RNG.dirichlet(np.ones(6), 2)
 SCATTERED = RNG.random((2, 30, 3))
 SCATTERED[..., 2] /= SCATTERED[..., 2].sum(axis=1, keepdims=True)
-
-
-def follow(message, **arrays):
-    """Makes the first call that a message shows."""
-    start = re.search(r"call (?=[\w.]+\()", message).end()
-    depths = np.cumsum([(each == "(") - (each == ")") for each in message[start:]])
-    end = next(k for k, each in enumerate(message[start:]) if each == ")" and depths[k] == 0)
-    return eval(message[start : start + end + 1], vars(fp) | {"np": np} | arrays)
 
 
 def on_a_line(a, b):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reference import optional
+from reference import on_a_flat_map, optional
 
 import finom_pot as fp
 
@@ -37,6 +37,7 @@ def test_a_longitude_in_the_first_column(names):
     assert found == pytest.approx([ND(P, Q, **GLOBE)] * 5)
 
 
+@on_a_flat_map
 def test_columns_are_matched_by_name():
     for own, theirs in (("pq", "qp"), (("lat", "lon"), ("longitude", "latitude"))):
         X, Y = table(P, *own), table(Q[:, ::-1], *theirs)
@@ -46,6 +47,7 @@ def test_columns_are_matched_by_name():
         ND(table(P, *"pq"), table(Q, *"qr"))
 
 
+@on_a_flat_map
 def test_named_points_against_named_axes():
     expected = W(A, B, (LAT, LON))
     assert [W(field(A).T.to_series(), field(B)), W(field(A), field(B).T.to_series())] == pytest.approx([expected] * 2)
@@ -104,6 +106,7 @@ def test_a_list_of_labelled_arrays():
         W([field(A), field(B)], A, axis=(1, 2))
 
 
+@on_a_flat_map
 def test_two_origins_of_longitude_in_points():
     a, b = (
         optional("pandas").Series([1, 1], [[0, 0], lon]).rename_axis(["lat", "lon"]) for lon in ([10, 350], [10, -10])
@@ -113,6 +116,7 @@ def test_two_origins_of_longitude_in_points():
     assert W(a, b, **GLOBE) == 0
 
 
+@on_a_flat_map
 def test_slices_whose_labels_were_rounded_or_cannot_be_paired():
     xr, levels = optional("xarray"), np.array([0.1, 0.5, 0.7])
     a, b = (xr.DataArray(np.ones((3, 2)), {"level": levels.astype(dtype)}, ("level", "x")) for dtype in ("f8", "f4"))

@@ -4,23 +4,28 @@ from typing import Any
 
 import numpy as np
 
+from finom_pot.geometry.cost_functions import COST_FUNCTIONS
 from finom_pot.geometry.finding_grids import node_set_of
 from finom_pot.geometry.geometry import Fit
 from finom_pot.geometry.grid import FullGrid
 from finom_pot.geometry.node_set import NodeSet
-from finom_pot.inputs.labels import Dimension, index_of_rows
-from finom_pot.inputs.style import Style
+from finom_pot.inputs.cf.attributes import describe
+from finom_pot.inputs.data import InMemory
+from finom_pot.inputs.reading import style_of_library
+from finom_pot.inputs.unknown import numpy_array
+from finom_pot.inputs.variable import Dimension, Variable
 from finom_pot.pickles.format import (
     FORMAT,
     StoredCost,
     StoredFit,
+    StoredLabels,
+    StoredLevel,
     StoredSide,
     StoredStyle,
     StoredTrackedNodes,
-    stored_labels,
 )
-from finom_pot.request.geometries import make_geometry
-from finom_pot.request.reading import Cost, Nodes, read_metric
+from finom_pot.request.costs.cost import Cost, TrackedNodes
+from finom_pot.request.costs.geometries import make_geometry
 
 
 def stored_cost(cost: Cost, attributes: dict[str, Any]) -> StoredCost:
@@ -47,10 +52,16 @@ def stored_cost(cost: Cost, attributes: dict[str, Any]) -> StoredCost:
         fit=fit,
         style=style,
         tracked=[
-            StoredTrackedNodes(side=nodes.side, axis=nodes.axis, array=nodes.array, as_read=nodes.as_read)
+            StoredTrackedNodes(
+                side=nodes.side,
+                axis=nodes.axis,
+                is_grid_axis=nodes.is_grid_axis,
+                array=nodes.array,
+                as_read=nodes.as_read,
+            )
             for nodes in cost.tracked
         ],
-        labels=[[stored_labels(each.name, each.labels) for each in side] for side in cost.labels],
+        labels=[[_stored_labels(each) for each in side] for side in cost.row_labels],
         attributes=attributes,
     )
 
@@ -60,20 +71,31 @@ def restored_cost(stored: StoredCost) -> Cost:
     geometry = make_geometry(
         sides[0],
         sides[-1],
-        read_metric(stored["metric"]),
+        COST_FUNCTIONS[stored["metric"]],
         scale=stored["scale"],
         fit=None if stored["fit"] is None else Fit(**stored["fit"]),
         periods=tuple(stored["periods"]),
     )
+    source_labels, target_labels = stored["labels"]
     return Cost(
         geometry=geometry,
-        style=None if stored["style"] is None else Style(**stored["style"]),
-        tracked=tuple(Nodes(**nodes) for nodes in stored["tracked"]),
-        labels=tuple(
-            tuple(Dimension(each["name"], index_of_rows(each["rows"], each["level_names"])) for each in side)
-            for side in stored["labels"]
-        ),
+        style=None if stored["style"] is None else style_of_library(**stored["style"]),
+        tracked=tuple(TrackedNodes(**nodes) for nodes in stored["tracked"]),
+        row_labels=(tuple(map(_restored_labels, source_labels)), tuple(map(_restored_labels, target_labels))),
     )
+
+
+def _stored_labels(dimension: Dimension) -> StoredLabels:
+    levels = [StoredLevel(name=level.name, labels=np.asarray(level.load())) for level in dimension.levels]
+    return StoredLabels(name=dimension.name, levels=levels)
+
+
+def _restored_labels(stored: StoredLabels) -> Dimension:
+    levels = [
+        Variable(argument="M", data=InMemory(numpy_array(level["labels"])), description=describe(level["name"]))
+        for level in stored["levels"]
+    ]
+    return Dimension(name=stored["name"], levels=tuple(levels))
 
 
 def _stored_side(nodes: NodeSet) -> StoredSide:

@@ -5,7 +5,7 @@ import math
 from finom_pot.core.errors import BadValueError, UnsupportedError
 from finom_pot.core.machine.config import MAX_AXES
 from finom_pot.core.machine.memory import require_memory
-from finom_pot.geometry.cost_functions import CostFunction
+from finom_pot.geometry.cost_functions import CITYBLOCK, CostFunction
 from finom_pot.geometry.finding_grids import enclosing_grid
 from finom_pot.geometry.geometry import Fit
 from finom_pot.geometry.grid import Grid
@@ -35,6 +35,8 @@ def make_geometry(
     cost_function.require_in_domain(source)
     cost_function.require_in_domain(target)
     if periods and min(periods) < math.inf:
+        if cost_function.is_l1(source, target):  # as the Euclidean distance is on a line
+            cost_function = CITYBLOCK
         cost_function = cost_function.with_periods(periods)
 
     geometry = _of_the_right_type(source, target, cost_function, scale, fit)

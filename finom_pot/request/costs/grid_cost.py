@@ -2,75 +2,77 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.memory import require_memory
-from finom_pot.core.types import TARGET, FloatArray, IntArray
-from finom_pot.geometry.cost_functions import GREAT_CIRCLE, Cityblock
-from finom_pot.geometry.lazy_matrix import LazyMatrix, is_array
-from finom_pot.geometry.node_set import NodeSet
+from finom_pot.core.types import FloatArray, IntArray
+from finom_pot.geometry.cost_functions import CITYBLOCK, Cityblock
 from finom_pot.geometry.recognition.closeness import warn_if_entries_are_uncertain
 from finom_pot.inputs import scalars, tracing
-from finom_pot.inputs.arrays import finite_array
-from finom_pot.inputs.containers import opened
-from finom_pot.inputs.errors import entry_point, warn_caller
-from finom_pot.inputs.style import Style
-from finom_pot.inputs.units import in_one_unit, unit_of
+from finom_pot.inputs.arrays import finite_array, is_array, require_untracked
+from finom_pot.inputs.data import InMemory
+from finom_pot.inputs.errors import entry_point
+from finom_pot.inputs.reading import read
+from finom_pot.inputs.result_style import FLOAT64
+from finom_pot.inputs.variable import Description, Variable
 from finom_pot.pickles import old_releases
 from finom_pot.pickles.format import StoredCost, require_known_format
-from finom_pot.request.geometries import scaled_geometry
-from finom_pot.request.point_lists import Points, in_one_order, joined
-from finom_pot.request.reading import (
-    Cost,
-    Nodes,
-    cost_between,
-    read_axes,
-    read_matrix,
-    read_metric,
-    read_points,
-    split_axes,
-)
-from finom_pot.request.stated_units import warn_of_stated_units
-from finom_pot.request.stored import restored_cost, stored_cost
-
-
-def read_nodes(x: Any, y: Any, metric: Any) -> list[Any]:
-    """Return `Points` or a list of axes for each side, with the axes in one order. A shared side comes once."""
-    sides = [
-        each if isinstance(each, Points) else split_axes(each) for each in ([x] if y is None or y is x else [x, y])
-    ]
-    return in_one_order(sides, read_metric(metric) == GREAT_CIRCLE)
-
-
-def cost_of_nodes(sides: list[Any], period: Any, metric: Any, names: tuple[str, str] = ("x", "y")) -> Cost:
-    """Read the cost between the sides that `read_nodes` gave, which errors call by these `names`."""
-    lists = [each.arrays if isinstance(each, Points) else each for each in sides]
-    arrays = iter(in_one_unit([opened(nodes, name) for own, name in zip(lists, names, strict=False) for nodes in own]))
-    node_sets: list[NodeSet] = []
-    given = []
-    stated: list[tuple[int | None, Any]] = []
-    for side, own in enumerate([next(arrays) for _ in each] for each in lists):
-        if isinstance(sides[side], Points):
-            given.append(Nodes(side, None, joined(own, names[side])))
-            node_sets.append(read_points(given[-1].array, names[side]))
-            stated += list(enumerate(Points(own).columns())) or [(None, own[0])]
-        else:
-            given += [Nodes(side, k, nodes) for k, nodes in enumerate(own)]
-            node_sets.append(read_axes(own, names[side]))
-            stated += enumerate(own)
-    given += [Nodes(TARGET, axis, nodes) for _, axis, nodes, _ in given if len(sides) == 1]
-    cost = cost_between(node_sets[0], node_sets[-1], given, period, read_metric(metric))
-    if stated := [(axis, array) for axis, array in stated if type(array) is not np.ndarray]:
-        warn_of_stated_units(cost.geometry, stated)
-    return cost
+from finom_pot.request.costs.cost import Cost
+from finom_pot.request.costs.from_matrix import read_matrix
+from finom_pot.request.costs.from_nodes import cost_between, matched, read_metric, refuse_as_axis, warn_of_cost
+from finom_pot.request.costs.geometries import scaled_geometry
+from finom_pot.request.costs.lazy_matrix import LazyMatrix
+from finom_pot.request.costs.stored import restored_cost, stored_cost
+from finom_pot.request.nodes.given import points_in, read_nodes
+from finom_pot.request.nodes.nodes import Form, Nodes
 
 
 def read_cost(M: Any, with_euclidean: bool = False) -> Cost:
     """Read a solver's argument `M`, which is a GridCost or a dense matrix. Only exact solvers take a Euclidean one."""
-    return M._cost if isinstance(M, GridCost) else read_matrix(M, with_euclidean)._replace(was_dense=True)
+    if isinstance(M, GridCost):
+        return M._cost
+    return read_matrix(M, with_euclidean=with_euclidean, was_dense=True)
+
+
+def _cost_of_nodes(source: Nodes, target: Nodes, metric: Any, period: Any) -> Cost:
+    metric = read_metric(metric, default=CITYBLOCK)
+    source, target = matched(source, target, metric)
+    cost = cost_between(source, target, metric, period=period, arguments=("M", "M"))
+    warn_of_cost(source, target, cost, metric)
+    return cost
+
+
+def _read_axes(value: Any, argument: str) -> Nodes:
+    nodes = read_nodes(value, argument, weights_shape=None)
+    if nodes.form is Form.NAMED_COLUMNS:
+        refuse_as_axis(argument, (nodes.variables[0].size, len(nodes.variables)))
+    if nodes.are_points:
+        refuse_as_axis(nodes.variables[0].argument, nodes.variables[0].shape)
+    return nodes
+
+
+def _regular_axes(shape: Any, spacing: Any) -> Nodes:
+    """Return the axes of a grid with even spacings, each in the unit of its own spacing."""
+    lengths = finite_array(shape, "shape")
+    if lengths.ndim > 1 or lengths.size == 0:
+        raise BadValueError(f"`shape` must be a length or a tuple of lengths, such as a.shape, not {shape!r}.")
+    sizes = [scalars.positive_count(length, "shape") for length in lengths.ravel()]
+    require_memory(24 * sum(sizes), f"The axes of a grid of shape {tuple(sizes)}")
+
+    steps = [read(step, "spacing") for step in (spacing if is_array(spacing) else [spacing])]
+    if len(steps) not in (1, len(sizes)) or any(step.ndim > 0 for step in steps):
+        found = (len(steps), *steps[0].shape) if steps else (0,)
+        raise BadValueError(f"`spacing` has shape {found}. Give one number, or {len(sizes)}: one per axis.")
+    axes = []
+    for size, step in zip(sizes, steps * len(sizes), strict=False):
+        require_untracked(step)
+        nodes = np.arange(size) * scalars.positive_number(scalars.only_number(step), "spacing")
+        axes.append(Variable(argument="spacing", data=InMemory(nodes), description=Description(unit=step.unit)))
+    return Nodes(argument="spacing", form=Form.AXES, variables=tuple(axes))
 
 
 class GridCost(LazyMatrix):
@@ -86,13 +88,14 @@ class GridCost(LazyMatrix):
         The source nodes, in any order. They may repeat. Flat indices are in C order, as `a.ravel()` gives.
     y : array_like of shape (m,) or (m, 1), or a tuple or list of such axes, optional
         The target nodes, with as many axes. The default is `x`.
-    metric : {"cityblock", "euclidean", "great_circle"}
+    metric : {"cityblock", "euclidean", "great_circle"}, optional
         "cityblock" adds the distances along the axes, and "euclidean" takes the straight line. "great_circle" gives
         degrees of arc on a sphere, between nodes that are a latitude and a longitude in degrees. The entropic solvers
-        need "cityblock", or nodes on a line.
+        need "cityblock", or nodes on a line. The default is "cityblock", with a warning if the nodes are labelled as
+        latitudes and longitudes.
     period : float, sequence or dict, optional
         The length after which an axis wraps, as hours and longitudes do: one for all axes, one or None for each, or
-        by the name of a coordinate. It needs "cityblock", and only the exact solvers take such a cost.
+        by the name of a coordinate. It needs "cityblock" or a line, and only the exact solvers take such a cost.
 
     Raises
     ------
@@ -116,12 +119,14 @@ class GridCost(LazyMatrix):
     __module__ = "finom_pot"  # pickles name the class by its public name, which never changes
 
     @entry_point
-    def __init__(self, x: Any, y: Any = None, *, metric: str = "cityblock", period: Any = None) -> None:
-        self._hold(cost_of_nodes(read_nodes(x, y, metric), period, metric))
+    def __init__(self, x: Any, y: Any = None, *, metric: str | None = None, period: Any = None) -> None:
+        source = _read_axes(x, "x")
+        target = source if y is None or y is x else _read_axes(y, "y")
+        self._hold(_cost_of_nodes(source, target, metric, period))
 
     def _hold(self, cost: Cost) -> None:
-        tracked = tuple(nodes.array for nodes in cost.tracked)
-        super().__init__(cost.geometry.shape, (cost.style or Style()).tracking(tracked))
+        tracked = tuple(nodes.array for nodes in cost.tracked if nodes.array is not None)
+        super().__init__(cost.geometry.shape, (cost.style or FLOAT64).tracking(tracked))
         self._cost = cost
 
     @classmethod
@@ -132,7 +137,7 @@ class GridCost(LazyMatrix):
 
     @classmethod
     @entry_point
-    def from_shape(cls, shape: Any, spacing: Any = 1.0, *, metric: str = "cityblock", period: Any = None) -> GridCost:
+    def from_shape(cls, shape: Any, spacing: Any = 1.0, *, metric: str | None = None, period: Any = None) -> GridCost:
         """The cost on a regular grid, such as an image's pixels.
 
         Parameters
@@ -141,7 +146,7 @@ class GridCost(LazyMatrix):
             The number of nodes on each axis.
         spacing : float or tuple of floats
             The distance between neighbours. Give one for all axes, or one for each.
-        metric : {"cityblock", "euclidean", "great_circle"}
+        metric : {"cityblock", "euclidean", "great_circle"}, optional
             How distances are measured, as in `GridCost`.
         period : float, or a sequence with a float or None for each axis, optional
             The length after which an axis wraps, as hours and longitudes do. Only the exact solvers take such a cost.
@@ -165,27 +170,12 @@ class GridCost(LazyMatrix):
         >>> float(GridCost.from_shape((3, 5), spacing=(2, 0.5)).max())
         6.0
         """
-        extents, steps = finite_array(shape, "shape"), finite_array(spacing, "spacing")
-        if extents.ndim > 1 or extents.size == 0:
-            raise BadValueError(f"`shape` must be a length or a tuple of lengths, such as a.shape, not {shape!r}.")
-        if steps.shape not in ((), (1,), (extents.size,)):
-            raise BadValueError(f"`spacing` has shape {steps.shape}. Give one number, or {extents.size}: one per axis.")
-        sizes = [scalars.positive_count(extent, "shape") for extent in extents.ravel()]
-        require_memory(24 * sum(sizes), f"The axes of a grid of shape {tuple(sizes)}")
-        axes = [
-            np.arange(size) * scalars.positive_number(step, "spacing")
-            for size, step in zip(sizes, np.broadcast_to(steps, len(sizes)), strict=True)
-        ]
-        lengths = spacing if isinstance(spacing, list | tuple) else [spacing]
-        if len({*map(unit_of, in_one_unit(lengths))} - {""}) > 1:
-            warn_caller(
-                "The units of `spacing` differ in kind, but all axes add into one distance. Give plain numbers."
-            )
-        return cls._of(Cost(cost_of_nodes([axes], period, metric).geometry))
+        axes = _regular_axes(shape, spacing)
+        return cls._of(_cost_of_nodes(axes, axes, metric, period))
 
     @classmethod
     @entry_point
-    def from_points(cls, X: Any, Y: Any = None, *, metric: str = "cityblock") -> GridCost:
+    def from_points(cls, X: Any, Y: Any = None, *, metric: str | None = None) -> GridCost:
         """The cost between any points: samples, the cells of a map or of a curvilinear mesh, or part of a grid.
 
         Parameters
@@ -195,7 +185,7 @@ class GridCost(LazyMatrix):
             shape of its arrays.
         Y : array_like of shape (m, d), optional
             The target points. The default is `X`. Columns that have names, as in a DataFrame, are matched by them.
-        metric : {"cityblock", "euclidean", "great_circle"}
+        metric : {"cityblock", "euclidean", "great_circle"}, optional
             How distances are measured, as in `GridCost`.
 
         Returns
@@ -218,8 +208,9 @@ class GridCost(LazyMatrix):
         >>> GridCost.from_points([[0, 0], [1, 10]])[0].tolist()
         [0.0, 11.0]
         """
-        sides = read_nodes(Points([opened(X, "X")]), None if Y is None or Y is X else Points([opened(Y, "Y")]), metric)
-        return cls._of(cost_of_nodes(sides, None, metric, ("X", "Y")))
+        source = points_in(read(X, "X").in_memory())
+        target = source if Y is None or Y is X else points_in(read(Y, "Y").in_memory())
+        return cls._of(_cost_of_nodes(source, target, metric, period=None))
 
     @classmethod
     @entry_point
@@ -253,7 +244,7 @@ class GridCost(LazyMatrix):
         """
         if isinstance(M, GridCost):
             return M
-        cost = read_matrix(M, with_euclidean=True)
+        cost = read_matrix(M, with_euclidean=True, was_dense=False)
         warn_if_entries_are_uncertain(cost.geometry)
         return cls._of(cost)
 
@@ -266,9 +257,7 @@ class GridCost(LazyMatrix):
     @entry_point
     def T(self) -> GridCost:
         """The cost from the target to the source."""
-        swapped = tuple(nodes._replace(side=1 - nodes.side) for nodes in self._cost.tracked)
-        geometry = self._cost.geometry.transposed()
-        return self._of(self._cost._replace(geometry=geometry, tracked=swapped, labels=self._cost.labels[::-1]))
+        return self._of(self._cost.transposed())
 
     @entry_point
     def max(self, axis: None = None, out: None = None) -> Any:
@@ -279,7 +268,7 @@ class GridCost(LazyMatrix):
 
     def _scaled(self, factor: float) -> GridCost:
         geometry = scaled_geometry(self._cost.geometry, factor)
-        return self._of(self._cost._replace(geometry=geometry))
+        return self._of(replace(self._cost, geometry=geometry))
 
     @entry_point
     def __mul__(self, factor: Any) -> Any:

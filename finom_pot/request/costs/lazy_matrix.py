@@ -1,18 +1,19 @@
 """What GridCost and GridPlan share: looking like a matrix without being stored as one."""
 
+import sys
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from ot.utils import LazyTensor
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import FloatArray, IntArray
-from finom_pot.inputs.arrays import library_of, real_array
+from finom_pot.inputs.arrays import real_array, real_values
 from finom_pot.inputs.errors import entry_point
-from finom_pot.inputs.style import Style
+from finom_pot.inputs.reading import read
+from finom_pot.inputs.result_style import Style
 
 _ENTRIES_PER_BATCH = 1 << 18  # bounds the temporaries of the entry-by-entry formula
 
@@ -43,18 +44,28 @@ def _row_and_column_keys(key: Any) -> tuple[Any, Any]:
     return parts[0], parts[1]
 
 
-def is_array(value: Any) -> bool:
-    """Whether `value` is a sequence or an array, and not one number."""
-    return isinstance(value, list | tuple | range) or len(getattr(value, "shape", ())) > 0
+class _UntilPotIsImported:
+    """Holds the place of POT's LazyTensor among the base classes of LazyMatrix."""
 
 
-class LazyMatrix(LazyTensor, ABC):
+def _join_pots_lazy_tensors() -> None:
+    """Make LazyMatrix a subclass of POT's LazyTensor, once POT is imported. It needs none of that class's methods.
+
+    Importing POT takes seconds where PyTorch or JAX is installed, and only a program that has done so can ask.
+    """
+    lazy_tensor = getattr(sys.modules.get("ot.utils"), "LazyTensor", None)
+    if lazy_tensor is not None and lazy_tensor not in LazyMatrix.__bases__:
+        LazyMatrix.__bases__ = (lazy_tensor, ABC)
+
+
+class LazyMatrix(_UntilPotIsImported, ABC):
     """A matrix whose entries are worked out when they are asked for."""
 
     ndim = 2
     __array_priority__ = 1000  # so that `array @ matrix` and `array * matrix` come here
 
     def __init__(self, shape: tuple[int, int], style: Style) -> None:
+        _join_pots_lazy_tensors()
         self.shape = shape
         self._style = style
 
@@ -84,7 +95,8 @@ class LazyMatrix(LazyTensor, ABC):
         """Check `other` for entrywise arithmetic with the dense matrix, and return it as an array."""
         if isinstance(other, LazyMatrix):
             other = other[:]
-        operand = other if library_of(other) else real_array(other, "the operand")
+        variable = read(other, "the operand")
+        operand = real_values(variable) if variable.style is None or variable.style.is_numpy else other
         sizes = zip(reversed(operand.shape), reversed(self.shape), strict=False)
         if any(theirs != own and 1 not in (theirs, own) for theirs, own in sizes):
             raise BadValueError(f"An operand of shape {tuple(operand.shape)} does not broadcast against {self.shape}.")
@@ -128,3 +140,6 @@ class LazyMatrix(LazyTensor, ABC):
         dtype = self.dtype if dtype is None else np.dtype(dtype)
         self._require_memory(self.size, dtype)
         return self._block(np.arange(self.shape[0]), np.arange(self.shape[1]), dtype).astype(dtype, copy=False)
+
+
+_join_pots_lazy_tensors()
