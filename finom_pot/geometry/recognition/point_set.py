@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
 from finom_pot.core.types import SOURCE, FloatArray
 from finom_pot.geometry.geometry import Fit, NodeExcess
@@ -25,6 +24,8 @@ _SAMPLED_ROWS = 16
 
 def find_point_set(M: NDArray[Any], precision: float) -> tuple[FloatArray, Fit] | None:
     """Return the points whose distances are the matrix, or None. `precision` is the epsilon of its dtype."""
+    from scipy.spatial.distance import cdist  # slow to import
+
     origin = M[M[0].argmax() % len(M)].astype(np.float64)
     if M.shape[0] != M.shape[1] or precision > FLOAT32_EPSILON or not 1e-140 < origin.max() < 1e140:
         return None
