@@ -7,9 +7,6 @@
 
 enum { FINOM_CITYBLOCK, FINOM_EUCLIDEAN, FINOM_GREAT_CIRCLE, FINOM_SQUARED };
 
-/* From so many dimensions on, a solve keeps up to so many distances from each side, which take 8 bytes each. */
-enum { FINOM_TABLED_NDIM = 24, FINOM_MOST_TABLED = 16777216 };
-
 /* The nodes of a problem. Each has a site, which is its coordinates. On the sphere, a site is a unit vector followed by
    its latitude and its longitude in degrees, and distances are in radians. */
 typedef struct {
@@ -21,6 +18,11 @@ typedef struct {
     double largest;      /* positive, and at least the largest cost; at most 2^350 */
     double unit;         /* what a cost of 1 is in the caller's units */
 
+    /* In many dimensions, searching a k-d tree rules out little. With `uses_matrix`, a solve computes the matrix of
+       costs between its sources and its sinks, at 8 bytes for each, and scans that. If coarse levels would not help
+       either, the sites may be left `unordered`. */
+    bool uses_matrix, is_unordered;
+
     /* NULL, or (size) for balanced jobs under the squared cost: the caller's cost is that between the sites, plus the
        offsets of both nodes. So a side may be moved as a whole, to save digits. */
     const double *offsets;
@@ -31,6 +33,9 @@ typedef struct {
 /* Numbers the distinct sites in a (count, width) array as they first appear. Writes each site's number, and the index
    of the first site that has each number. Returns how many numbers there are, or -1 if memory runs out. */
 int64_t finom_number_sites(const double *sites, int64_t count, int width, int64_t *numbers, int64_t *firsts);
+
+/* Returns whether points, in any order, spread in so few directions that coarse levels will help. */
+bool finom_has_few_directions(const finom_point_set *points);
 
 /* Builds one depth of a k-d tree. `order` lists `points->size` of the sites, which may lie in any order here. Each run
    of 2^height of its entries is rearranged, so that a plane parts the first half from the rest. Returns false if

@@ -22,6 +22,13 @@ static const double PRICING_ERROR = 0x1p-21;
 INLINE double least(double x, double y) { return x < y ? x : y; }
 INLINE double greatest(double x, double y) { return x > y ? x : y; }
 
+/* Returns bits that look random, and 0 for 0. It is the finaliser of SplitMix64 (Steele, Lea and Flood, 2014). */
+static inline uint64_t scrambled(uint64_t x) {
+    x = (x ^ x >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
+    x = (x ^ x >> 27) * UINT64_C(0x94d049bb133111eb);
+    return x ^ x >> 31;
+}
+
 /* A site is what a cost function needs to know of a node, such as its coordinates. It consists of `width` doubles. */
 INLINE const double *site_at(const double *sites, int64_t index, int width) { return sites + index * width; }
 
@@ -36,7 +43,7 @@ typedef struct {
 /* A request for new candidates. The sources are numbered from 0, and the sinks follow them. */
 typedef struct {
     node_set sides[2];
-    int side;          /* the side whose candidates must be renewed */
+    int side;          /* the side whose candidates must be renewed; those of the other side may be too */
     double noise;      /* bounds the error of a slack that is computed from the duals */
     double cost_limit; /* a larger cost is stored as this; such an edge has slack under any potentials that fit */
 
@@ -60,7 +67,7 @@ typedef struct {
     const double *sites; /* (count, width) */
     double ceiling;      /* no result exceeds this */
     double *duals;       /* out, (count) */
-    int32_t *tightest;   /* out, (count), or NULL: which of the others sets the dual, or NO_NODE if the ceiling does */
+    int32_t *tightest;   /* out, (count), or NULL: the other node that sets the dual, or NO_NODE; for metrics only */
 } c_transform;
 
 typedef struct cost_function cost_function;
@@ -72,7 +79,9 @@ typedef struct {
     /* Writes the site of a coarse node that unites x and y, where y has this share of the mass. */
     void (*merge)(const cost_function *f, const double *x, const double *y, double share, double *merged);
 
-    /* Prepares for the pricings between these sources and sinks, whose duals are not known yet. */
+    /* May be NULL. Switches to the costs of the pair with this index, as a request that must be resumed. */
+    void (*start_pair)(cost_function *f, int64_t pair);
+    /* May be NULL. Prepares for the pricings between these sources and sinks, whose duals are not known yet. */
     void (*start_level)(cost_function *f, const node_set *sides, arena *memory);
     void (*start_pricing)(cost_function *f, const pricing *request);
     void (*start_transform)(cost_function *f, const c_transform *request, arena *memory);
@@ -84,13 +93,15 @@ typedef struct {
 /* Each kind of cost function begins with this record, and adds its own state. Each worker has its own. */
 struct cost_function {
     const cost_methods *methods;
-    int32_t size;        /* the nodes of the job's graph */
-    int width;           /* the doubles in a site */
-    const double *sites; /* (size, width), in the order of a k-d tree */
-    double largest;      /* positive, and at least the largest cost */
-    double lowest;       /* at most 0, and at most the least cost */
-    double unit;         /* what a cost of 1 is in the caller's units */
-    double roundings;    /* how many times the error of one short sum a computed cost may have */
+    int32_t size;             /* the nodes of the job's graph */
+    int width;                /* the doubles in a site */
+    const double *sites;      /* (size, width), in the order of a k-d tree */
+    const int32_t *job_nodes; /* (size): the job's number for each node in that order, or NULL if it is the same */
+    bool has_order;           /* whether neighbours in that order have like costs, so that coarse levels help */
+    double largest;           /* positive, and at least the largest cost */
+    double lowest;            /* at most 0, and at most the least cost */
+    double unit;              /* what a cost of 1 is in the caller's units */
+    double roundings;         /* how many times the error of one short sum a computed cost may have */
 
     /* Under a metric, both sides share the graph's nodes, and mass may cross an edge either way. Under any other cost,
        the sinks have nodes of their own, from `first_sink` on, and each side has a k-d tree of its own. */

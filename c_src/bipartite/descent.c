@@ -7,6 +7,9 @@
    5. Propose a result, as bipartite/proposal.h describes. From the finest level that is the end, unless rounding may
       have mattered. Then go back to step 4, at the precision that bipartite/precision.h chooses.
 
+   If the cost function has no order, there is only one level. Its first duals are the least costs of the rows and the
+   columns, and its first plan is greedy.
+
    The steps are cut into stages, between which a solve can pause. Work is counted in nanoseconds, roughly. */
 #include "bipartite/descent.h"
 
@@ -27,6 +30,7 @@ enum {
 static const double COARSE_GAP = 0.01;
 
 typedef enum {
+    PREPARING,  /* the cost function, for the next pair */
     REFINING,   /* the plan, down to the level that is to be solved */
     ESTIMATING, /* that level's duals */
     PRICING,
@@ -50,6 +54,7 @@ typedef struct {
     candidate_simplex simplex; /* stays until the duals of the next level have been estimated from it */
     arena memory;              /* the simplex's */
     bool has_estimates;        /* whether the pricing goes by estimated duals, and not by the tree's */
+    bool needs_greedy_plan;    /* whether the tree is a placeholder, until the first candidates are known */
     bool is_solved;            /* whether the level needs no more rounds */
     double gap;                /* the least proved bound on the value's relative error */
     proposal proposal;
@@ -78,6 +83,22 @@ static bool resume_request(descent *d, int64_t *work) {
 }
 
 /* ---- Levels and their rounds ---- */
+
+static void load_problem(descent *d) {
+    const cost_function *f = d->problem.costs;
+    if (f->job_nodes) {
+        memcpy(d->pair.scratch, d->pair.supply, (size_t)f->size * sizeof(double));
+        for (int32_t node = 0; node < f->size; node++) d->pair.supply[node] = d->pair.scratch[f->job_nodes[node]];
+    }
+    load_hierarchy(&d->problem, d->pair.supply, d->pair.root);
+    ship_greedily(&d->plan, &d->problem, NULL);
+    d->level = level_below(&d->problem, d->problem.count);
+    d->stage = REFINING;
+    d->needs_greedy_plan = d->has_estimates = !f->has_order;
+    if (f->has_order) return;
+    memset(d->pair.scratch, 0, (size_t)f->size * sizeof(double));
+    d->stage = ESTIMATING;
+}
 
 /* Starts the c-transform from the solved level's sources to the next level's sinks. */
 static void start_estimate(descent *d) {
@@ -108,7 +129,7 @@ static void start_level(descent *d) {
     start_pivots(s, new_basis(h, &d->plan, wanted.words, &d->memory), wanted, &d->memory);
     if (d->memory.failed) return;
     const node_set sides[] = {side_of(h, l, FINOM_SOURCE, s->duals), side_of(h, l, FINOM_TARGET, s->duals)};
-    h->costs->methods->start_level(h->costs, sides, &d->memory);
+    if (h->costs->methods->start_level) h->costs->methods->start_level(h->costs, sides, &d->memory);
     if (d->memory.failed) return;
     read_duals(s);
     if (d->has_estimates) memcpy(s->duals + l->sources, d->pair.scratch, (size_t)sides[1].count * sizeof(double));
@@ -123,6 +144,15 @@ static void move_to_level(descent *d, int next) {
     if (next < d->level) d->rescalings = 0;
     d->level = next;
     d->stage = REFINING;
+}
+
+/* Without coarser levels, the sinks' duals were estimated as 0. They now rise as far as the sources' allow. */
+static void start_from_greedy_plan(descent *d) {
+    const candidate_simplex *s = &d->simplex;
+    for (int32_t v = s->tree.sources; v < s->tree.size; v++) d->pair.scratch[v - s->tree.sources] = s->least_slacks[v];
+    ship_greedily(&d->plan, &d->problem, s->partners);
+    d->needs_greedy_plan = false;
+    d->stage = ESTIMATING;
 }
 
 static void propose(descent *d) {
@@ -158,6 +188,8 @@ static void finish_pricing(descent *d) {
         if (d->has_estimates)
             for (int32_t v = 0; v < s->tree.sources; v++) s->duals[v] += s->least_slacks[v];
         start_pricing(d);
+    } else if (d->needs_greedy_plan) {
+        start_from_greedy_plan(d);
     } else if (d->level > 0 && relative_gap(s->mean_magnitude, excess) < COARSE_GAP / s->tree.size) {
         finish_level(d);
     } else if (d->level == 0 && gap < d->job->rtol) {
@@ -222,6 +254,9 @@ static bool refine_towards(descent *d, int target, int64_t *work) {
 /* Does the current stage, or a part of it. Returns a job's status. */
 static int run_stage(descent *d, int64_t *work) {
     switch (d->stage) {
+    case PREPARING:
+        if (resume_request(d, work)) load_problem(d);
+        break;
     case REFINING:
         if (refine_towards(d, d->level, work)) (d->has_estimates ? start_estimate : start_level)(d);
         break;
@@ -257,15 +292,13 @@ static bool start_descent(void *solver, int64_t pair, int64_t *work) {
     descent *d = solver;
     const finom_flow_nodes *nodes = d->job->flow.nodes;
     load_pair(&d->pair, &d->job->flow, pair);
-    load_hierarchy(&d->problem, d->pair.supply, d->pair.root);
-    ship_coarsest(&d->plan, &d->problem);
+    cost_function *f = d->problem.costs;
+    if (f->methods->start_pair) f->methods->start_pair(f, pair);
     *work -= PASS_WORK / 8 * (nodes->sides[FINOM_SOURCE].count + nodes->sides[FINOM_TARGET].count);
-    d->level = level_below(&d->problem, d->problem.count);
     d->rescalings = 0;
     d->precision = FIRST_PRECISION;
-    d->has_estimates = false;
     d->gap = INFINITY;
-    d->stage = REFINING;
+    d->stage = PREPARING;
     return true;
 }
 

@@ -1,11 +1,10 @@
 #include "bipartite/hierarchy.h"
 
+#include "bipartite/kd_order.h"
 #include "simplex/sum.h"
 
 hierarchy new_hierarchy(cost_function *costs, double price, arena *memory) {
-    hierarchy h = {.costs = costs, .has_penalty = isfinite(price)};
-    /* A price above the largest cost changes the value, but not the plan. */
-    h.ground_cost = h.has_penalty ? fmin(price / costs->unit, costs->largest) : 0;
+    hierarchy h = {.costs = costs, .price = price, .has_penalty = isfinite(price)};
     h.graph_nodes = arena_take(memory, costs->size, sizeof *h.graph_nodes);
 
     /* A cell of the k-d tree gives at most two nodes, and the cells halve in number from one level to the next. */
@@ -126,23 +125,18 @@ static int32_t heaviest_sink(const cost_function *f, const double *supply) {
     return heaviest;
 }
 
-/* Returns how often so many nodes must be merged in pairs to become one. */
-static int depth_for(int32_t nodes) {
-    int depth = 0;
-    while ((int64_t)1 << depth < nodes) depth++;
-    return depth;
-}
-
 void load_hierarchy(hierarchy *h, double *supply, int32_t root) {
     const cost_function *f = h->costs;
+    /* A price above the largest cost changes the value, but not the plan. */
+    h->ground_cost = h->has_penalty ? fmin(h->price / f->unit, f->largest) : 0;
     if (!f->is_metric) root = heaviest_sink(f, supply);
     const int32_t heaviest = weigh_supplies(h, supply, root);
     list_finest(h, heaviest, supply[root] != 0 ? root : heaviest);
 
     /* A side with fewer nodes stays whole until the other has come down to about as many. */
-    const int source_depth = depth_for(f->is_metric ? f->size : f->first_sink);
-    const int sink_depth = depth_for(f->size - f->first_sink);
+    const int source_depth = height_for(f->is_metric ? f->size : f->first_sink);
+    const int sink_depth = height_for(f->size - f->first_sink);
     h->count = 1;
-    for (int64_t depth = larger(source_depth, sink_depth); depth > 0; depth--)
+    for (int64_t depth = larger(source_depth, sink_depth); f->has_order && depth > 0; depth--)
         add_coarser_level(h, (int[]){depth <= source_depth, depth <= sink_depth});
 }

@@ -22,6 +22,7 @@ typedef struct {
 
 typedef struct {
     cost_function *costs;
+    double price;       /* the job's */
     bool has_penalty;   /* whether the ground may create and destroy mass */
     double ground_cost; /* of the edge between any node and the ground, or 0 without a penalty */
 
@@ -41,7 +42,8 @@ typedef struct {
 /* Makes room for the pairs of a job with this price. Check `memory` for failure. */
 hierarchy new_hierarchy(cost_function *costs, double price, arena *memory);
 
-/* Builds all levels from a pair's supplies. The coarsest has at most one source and one sink. Without a penalty, the
+/* Builds all levels from a pair's supplies. The coarsest has at most one source and one sink, unless the cost
+   function has no order, and then level 0 is the only one. Without a penalty, the
    supply of one node is first set so that all supplies balance: under a metric that of the graph's node `root`, and
    else that of the heaviest sink. */
 void load_hierarchy(hierarchy *h, double *supply, int32_t root);

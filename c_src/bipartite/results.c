@@ -66,7 +66,8 @@ static void write_node(const proposal *p, int32_t node, bool is_sink, int32_t pa
     const cost_function *f = h->costs;
     const double whole_dual = f->unit * (f->offsets ? dual + f->offsets[node] : dual);
     const double shift = h->excess == 0 ? 0 : copysign(surcharge(p), h->excess);
-    p->pair->parents[node] = parent;
+    if (f->job_nodes) node = f->job_nodes[node];
+    p->pair->parents[node] = f->job_nodes && parent < f->size ? f->job_nodes[parent] : parent;
     p->pair->flows[node] = flow;
     p->pair->potentials[node] = (is_sink ? -whole_dual : whole_dual) + shift;
 }

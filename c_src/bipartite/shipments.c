@@ -7,24 +7,8 @@ shipments new_shipments(int32_t size, arena *memory) {
     plan.list = arena_take(memory, size, sizeof *plan.list);
     plan.ranked = arena_take(memory, size, sizeof *plan.ranked);
     plan.bounds = arena_take(memory, (int64_t)size + 2, sizeof *plan.bounds);
+    plan.left = arena_take(memory, size, sizeof *plan.left);
     return plan;
-}
-
-static void ship(shipments *plan, int32_t source, int32_t sink, int64_t mass) {
-    if (mass > 0) plan->list[plan->count++] = (shipment){{source, sink}, mass};
-}
-
-void ship_coarsest(shipments *plan, const hierarchy *h) {
-    plan->level = h->count - 1;
-    plan->count = 0;
-    const level *top = &h->levels[plan->level];
-    const int32_t source = 0, sink = top->sources;
-    const int64_t supply = top->sources > 0 ? top->supplies[source] : 0;
-    const int64_t demand = top->size > top->sources ? -top->supplies[sink] : 0;
-    const int64_t matched = smaller(supply, demand);
-    ship(plan, source, sink, matched);
-    ship(plan, source, GROUND, supply - matched);
-    ship(plan, GROUND, sink, demand - matched);
 }
 
 /* ---- Greedy plans ---- */
@@ -56,6 +40,19 @@ void ship_rest(shipments *plan, const hierarchy *h, word *left, int words) {
         else
             sink++;
     }
+}
+
+void ship_greedily(shipments *plan, const hierarchy *h, const int32_t *partners) {
+    plan->level = h->count - 1;
+    plan->count = 0;
+    const level *l = &h->levels[plan->level];
+    for (int32_t v = 0; v < l->size; v++) plan->left[v] = (word)llabs(l->supplies[v]);
+    for (int k = 0; partners && k < CANDIDATES; k++)
+        for (int32_t v = 0; v < l->size; v++) {
+            const int32_t partner = partners[(int64_t)v * CANDIDATES + k];
+            if (partner != v) ship_most(plan, (int32_t)smaller(v, partner), (int32_t)larger(v, partner), plan->left, 1);
+        }
+    ship_rest(plan, h, plan->left, 1);
 }
 
 /* ---- Refinement ---- */

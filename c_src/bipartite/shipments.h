@@ -24,14 +24,12 @@ typedef struct {
     shipment *list;
 
     ranked_shipment *ranked; /* scratch, by shipment */
+    word *left;              /* scratch, by node */
     int32_t *bounds;         /* scratch, by node, and two more */
 } shipments;
 
 /* Makes room for plans on up to `size` nodes. Check `memory` for failure. */
 shipments new_shipments(int32_t size, arena *memory);
-
-/* Makes the plan of the coarsest level. */
-void ship_coarsest(shipments *plan, const hierarchy *h);
 
 /* Turns the plan into one on the next finer level, by sharing out each node's shipments between its children. */
 void refine_shipments(shipments *plan, const hierarchy *h);
@@ -47,3 +45,7 @@ void ship_most(shipments *plan, int32_t source, int32_t sink, word *left, int wo
 /* Completes a plan. With a penalty, all that is left goes to the ground or comes from it. Otherwise the sources and
    the sinks are matched in their order. */
 void ship_rest(shipments *plan, const hierarchy *h, word *left, int words);
+
+/* Makes a plan on the coarsest level. Unless `partners` is NULL, it has each node's candidates in the order of their
+   slacks, and all nodes ship to their first candidates, then to their second ones, and so on. */
+void ship_greedily(shipments *plan, const hierarchy *h, const int32_t *partners);

@@ -1,5 +1,6 @@
 #include "points/point_costs.h"
 
+#include "matrix/scan.h"
 #include "points/search.h"
 
 typedef struct {
@@ -9,10 +10,12 @@ typedef struct {
     search search; /* the one that is under way */
 
     pricing pricing;
-    kd_tree sides[2];  /* of the level that is being solved */
-    int pricings;      /* on that level */
-    int32_t tabled[2]; /* how many of each side's packets have a table, from the first one on */
-    double *tables[2]; /* (tabled, nodes of the other side, PACKET_SIZE) */
+    kd_tree sides[2]; /* of the level that is being solved */
+
+    /* If the points use a matrix, pricing scans that, and `sides` has no cells. */
+    double *table; /* (sources, whole packets of sinks) */
+    scaled_matrix matrix;
+    scanner scanner;
 
     c_transform transform;
     kd_tree others; /* of the c-transform */
@@ -28,16 +31,29 @@ static void merge(const cost_function *f, const double *x, const double *y, doub
 
 /* ---- Pricing ---- */
 
+static void serve_table(packet *p) {
+    const point_costs *c = p->context;
+    p->table = c->table + p->first;
+    p->table_stride = c->matrix.stored.strides[FINOM_SOURCE];
+    search_packet(p);
+}
+
+/* Starts to compute the matrix of costs. The first pricing waits for that. */
+static void start_table(point_costs *c, node_set sources, node_set sinks, arena *memory) {
+    const int64_t stride = round_up(sinks.count, PACKET_SIZE);
+    c->table = arena_take(memory, sources.count * stride, sizeof *c->table);
+    c->matrix = (scaled_matrix){{c->table, false, {sources.count, sinks.count}, {stride, 1}}, 1};
+    c->scanner = new_scanner(c->matrix.stored.shape, c->team.isa, c->team.threads, memory);
+    c->sides[FINOM_SOURCE] = (kd_tree){.points = c->points, .count = sources.count, .sites = sources.sites};
+    c->search = (search){&c->sides[FINOM_SOURCE], sinks.sites, sinks.count, 0, serve_table, c, 1};
+}
+
 static void start_level(cost_function *f, const node_set *sides, arena *memory) {
     point_costs *c = (point_costs *)f;
-    c->pricings = 0;
-    for (int side = 0; side < 2; side++) {
-        c->sides[side] = new_kd_tree(c->points, sides[side], memory);
-        if (c->points->ndim < FINOM_TABLED_NDIM) continue;
-        const int64_t entries = PACKET_SIZE * larger(1, sides[!side].count);
-        c->tabled[side] = (int32_t)smaller(divide_up(sides[side].count, PACKET_SIZE), FINOM_MOST_TABLED / entries);
-        c->tables[side] = arena_take(memory, c->tabled[side] * entries, sizeof(double));
-    }
+    if (c->points->uses_matrix)
+        start_table(c, sides[FINOM_SOURCE], sides[FINOM_TARGET], memory);
+    else
+        for (int side = 0; side < 2; side++) c->sides[side] = new_kd_tree(c->points, sides[side], memory);
 }
 
 /* Returns the number that a side's first node has in a pricing. */
@@ -87,8 +103,6 @@ static void serve_pricing(packet *p) {
     const int side = request->side;
     const int32_t first = first_node(request, side) + p->first;
     p->wants_candidates = true;
-    p->table = p->first / PACKET_SIZE < c->tabled[side] ? c->tables[side] + (int64_t)p->first * p->tree->count : NULL;
-    p->is_tabled = c->pricings > 2;
     p->exact_slack = request->exact_slack ? exact_slack : NULL;
     /* A negative margin rules out ties, which may be very many. */
     p->margin = request->exact_slack ? request->noise : -request->noise / 2;
@@ -103,10 +117,14 @@ static void serve_pricing(packet *p) {
 
 static void start_pricing(cost_function *f, const pricing *request) {
     point_costs *c = (point_costs *)f;
+    c->pricing = *request;
+    if (c->points->uses_matrix) {
+        for (int side = 0; side < 2; side++) c->pricing.sides[side].sites = NULL;
+        start_pricing_scan(&c->scanner, c->matrix, &c->pricing);
+        return;
+    }
     const node_set queries = request->sides[request->side];
     kd_tree *others = &c->sides[!request->side];
-    c->pricing = *request;
-    c->pricings++;
     set_duals(others, request->sides[!request->side].duals);
     c->search = (search){others, queries.sites, queries.count, 0, serve_pricing, c, request->words};
 }
@@ -135,11 +153,11 @@ static void start_transform(cost_function *f, const c_transform *request, arena 
 
 static bool resume(cost_function *f, int64_t *work) {
     point_costs *c = (point_costs *)f;
-    return run_search(&c->search, &c->team, work);
+    return run_search(&c->search, &c->team, work) && resume_scan(&c->scanner, work);
 }
 
 cost_function *new_point_costs(const finom_point_set *points, int isa, int threads, arena *memory) {
-    static const cost_methods methods = {between, merge, start_level, start_pricing, start_transform, resume};
+    static const cost_methods methods = {between, merge, NULL, start_level, start_pricing, start_transform, resume};
     point_costs *c = arena_take(memory, 1, sizeof *c);
     if (!c) return NULL;
     const cost_function base = {.methods = &methods,
@@ -150,6 +168,7 @@ cost_function *new_point_costs(const finom_point_set *points, int isa, int threa
                                 .unit = points->unit,
                                 .roundings = 1 + points->ndim / 16.0,
                                 .is_metric = points->cost != FINOM_SQUARED,
+                                .has_order = !points->is_unordered,
                                 .first_sink = points->first_sink,
                                 .offsets = points->offsets};
     *c = (point_costs){.base = base, .points = points, .team = new_searchers(points, isa, threads, memory)};

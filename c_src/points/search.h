@@ -23,9 +23,10 @@ struct packet {
     /* Gives a slack to more digits than the duals have. May be NULL. */
     double (*exact_slack)(const packet *p, int lane, int32_t point, double cost);
 
-    /* In many dimensions few cells are ruled out, so a caller that will ask again may keep the sums over the axes. */
-    double *table;  /* (points of the tree, PACKET_SIZE), aligned to a cache line, or NULL */
-    bool is_tabled; /* whether an earlier search has filled it */
+    /* Unless this is NULL, nothing is searched. The costs to all points of the tree are written here, with those of the
+       packet's queries side by side, and those for successive points `table_stride` apart. */
+    double *table;
+    int64_t table_stride;
 
     /* A search finds either each query's tightest edge, whose slack becomes the ceiling, or its candidates. */
     bool wants_candidates;

@@ -57,17 +57,16 @@ INLINE void find_sums(const packet *p, const double *y, vec *out, int kind, int 
     for (int part = 0; part < PARTS; part++) out[part] = sums[part];
 }
 
-/* Tests each point of a cell against all queries, and offers those that pass. A `table` has their sums ready. */
-INLINE void search_cell(packet *p, const kd_cell *cell, const vec *table, vec *limits, int kind, int ndim, int width) {
+/* Tests each point of a cell against all queries, and offers those that pass. */
+INLINE void search_cell(packet *p, const kd_cell *cell, vec *limits, int kind, int ndim, int width) {
     enum { POINTS_AT_ONCE = 64 / PACKET_SIZE };
     const uint64_t lanes_in_use = UINT64_C(0x0101010101010101) * ((1u << p->count) - 1);
-    p->work += (int64_t)(cell->end - cell->begin) * (table ? 8 : ndim);
+    p->work += (int64_t)(cell->end - cell->begin) * ndim;
     for (int32_t first = cell->begin; first < cell->end; first += POINTS_AT_ONCE) {
-        vec found[POINTS_AT_ONCE * PARTS];
-        const vec *sums = table ? table + (int64_t)first * PARTS : found;
+        vec sums[POINTS_AT_ONCE * PARTS];
         bits passed = {0}; /* a bit for each point and query */
         for (int i = (int)smaller(cell->end - first, POINTS_AT_ONCE) - 1; i >= 0; i--) {
-            if (!table) find_sums(p, site_at(p->tree->sites, first + i, width), found + i * PARTS, kind, ndim);
+            find_sums(p, site_at(p->tree->sites, first + i, width), sums + i * PARTS, kind, ndim);
             passed <<= PACKET_SIZE;
             for (int part = 0; part < PARTS; part++)
                 passed |= is_within(sums[i * PARTS + part], limits[part] + p->tree->duals[first + i], kind) &
@@ -84,12 +83,31 @@ INLINE void search_cell(packet *p, const kd_cell *cell, const vec *table, vec *l
     }
 }
 
-/* Tests all points of the tree by the packet's table, which it fills on the first call. */
-INLINE void walk_table(packet *p, vec *limits, int kind, int ndim, int width) {
-    vec *table = (vec *)p->table;
-    for (int32_t point = 0; !p->is_tabled && point < p->tree->count; point++, p->work += ndim)
-        find_sums(p, site_at(p->tree->sites, point, width), table + (int64_t)point * PARTS, kind, ndim);
-    search_cell(p, &p->tree->cells[0], table, limits, kind, ndim, width);
+INLINE void store_costs(packet *p, int32_t point, const vec *sums, int kind) {
+    double *costs = p->table + point * p->table_stride;
+    for (int part = 0; part < PARTS; part++)
+        vec_store(costs + part * WIDTH, kind == FINOM_EUCLIDEAN ? vec_sqrt(sums[part]) : sums[part]);
+}
+
+/* Writes the packet's costs to all points. Several points go at once, so that no sum waits for its last addition. */
+INLINE void fill_table(packet *p, int kind, int ndim) {
+    enum { AT_ONCE = 8 / PARTS };
+    const vec *x = (const vec *)p->columns;
+    const int32_t count = p->tree->count;
+    for (int32_t first = 0; first < count; first += AT_ONCE) {
+        const double *sites[AT_ONCE];
+        vec sums[AT_ONCE][PARTS];
+        for (int i = 0; i < AT_ONCE; i++) {
+            sites[i] = site_at(p->tree->sites, smaller(first + i, count - 1), ndim);
+            for (int part = 0; part < PARTS; part++) sums[i][part] = vec_all(0);
+        }
+        for (int k = 0; k < ndim; k++)
+            for (int i = 0; i < AT_ONCE; i++)
+                for (int part = 0; part < PARTS; part++)
+                    sums[i][part] += axis_term(x[k * PARTS + part] - sites[i][k], kind);
+        for (int i = 0; i < AT_ONCE; i++) store_costs(p, (int32_t)smaller(first + i, count - 1), sums[i], kind);
+    }
+    p->work += (int64_t)count * (ndim + PACKET_SIZE);
 }
 
 /* Estimates the cost less the dual, from a packet's first query to the points of a cell. */
@@ -120,7 +138,7 @@ INLINE void walk_in_order(packet *p, vec *limits, int kind, int ndim, int width)
         const int32_t index = waiting[--count], second = tree->cells[index].second;
         if (!may_reach(p, index, limits, kind, ndim)) continue;
         if (!second) {
-            search_cell(p, &tree->cells[index], NULL, limits, kind, ndim, width);
+            search_cell(p, &tree->cells[index], limits, kind, ndim, width);
             continue;
         }
         const bool second_is_lower = rough_slack(p, second, kind, ndim) < rough_slack(p, index + 1, kind, ndim);
@@ -152,7 +170,7 @@ INLINE void walk_in_batches(packet *p, vec *limits, int kind, int ndim, int widt
             found += passes[i] & (second == 0);
         }
         p->work += CELL_WORK * ndim * batch;
-        for (int i = 0; i < found; i++) search_cell(p, &cells[leaves[i]], NULL, limits, kind, ndim, width);
+        for (int i = 0; i < found; i++) search_cell(p, &cells[leaves[i]], limits, kind, ndim, width);
     }
 }
 
@@ -167,8 +185,8 @@ INLINE void walk(packet *p, int kind, int ndim, int width) {
     }
     vec limits[PARTS];
     find_limits(p, limits);
-    if (ndim >= FINOM_TABLED_NDIM && p->table)
-        walk_table(p, limits, kind, ndim, width);
+    if (kind != FINOM_GREAT_CIRCLE && p->table)
+        fill_table(p, kind, ndim);
     else if (p->has_loose_ceilings)
         walk_in_order(p, limits, kind, ndim, width);
     else

@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from finom_pot.core.errors import TooLargeError
-from finom_pot.core.flow import FlowGraph, Trees
+from finom_pot.core.flow import Trees
 from finom_pot.core.machine.config import instruction_set
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.native import doubles, ffi, lib
-from finom_pot.core.point_nodes import SPHERE_WIDTH, centred, metric_nodes, squared_nodes
+from finom_pot.core.point_nodes import SPHERE_WIDTH, centred, largest_matrix_bytes, metric_nodes, squared_nodes
+from finom_pot.core.priced_flow import PricedGraph, Round
 from finom_pot.core.types import FloatArray, IntArray
+
+__all__ = ["METRICS", "FlowPoints", "Round", "takes_minutes"]
 
 METRICS = {
     "cityblock": lib.FINOM_CITYBLOCK,
@@ -30,16 +33,7 @@ _CURE = "Bin or subsample the points."  # advice that ends the message of a Memo
 _PAIRS_PER_CALL = 1 << 30  # pairs times coordinates that `lower_envelope` can test in a fraction of a second
 _SECONDS_PER_CALL = 0.15  # `lower_envelope` calls C for about this long, so that Ctrl-C is noticed in between
 
-_JOB, _ROUND = ffi.typeof("finom_points_job *"), ffi.typeof("finom_round *")
-
-
-class Round(NamedTuple):
-    """The state of a solve after one round: a run of pivots, and a search of all edges for better ones."""
-
-    nodes: int  # the sources and sinks of the level, which is the problem or a coarser version of it
-    pivots: int  # on this level so far
-    cost: float  # of the level's plan
-    gap: float  # the value is proved to be at most (1 + gap) times the optimum; infinite until there is a proof
+_JOB = ffi.typeof("finom_points_job *")
 
 
 def takes_minutes(nodes: int, ndim: int) -> bool:
@@ -50,7 +44,7 @@ def takes_minutes(nodes: int, ndim: int) -> bool:
     return nodes > (200_000 if ndim <= 3 else 200_000 * math.sqrt(3 / ndim))
 
 
-class FlowPoints(FlowGraph):
+class FlowPoints(PricedGraph):
     """The distinct points of both sides, as the nodes of a complete graph. Threads may share it.
 
     `X` and `Y` are finite float64 arrays of shape (n, d) and (m, d), and may be one array. Points may repeat. Under
@@ -82,8 +76,7 @@ class FlowPoints(FlowGraph):
     @staticmethod
     def require_room(size: int, ndim: int, threads: int = 1, trees: int = 0) -> None:
         """Refuse `size` nodes with `ndim` coordinates if they cannot be solved on so many threads at once."""
-        tables = 16 * min(size * size // 4, lib.FINOM_MOST_TABLED) if ndim >= lib.FINOM_TABLED_NDIM else 0
-        to_solve = size * (_BYTES_TO_SOLVE + ndim * _BYTES_PER_COORDINATE) + tables
+        to_solve = size * (_BYTES_TO_SOLVE + ndim * _BYTES_PER_COORDINATE) + largest_matrix_bytes(size, ndim)
         needed = threads * to_solve + trees * size * _BYTES_TO_KEEP
         if needed > 1 << 20:
             purpose = f"Exact transport between {size:,} points"
@@ -115,10 +108,8 @@ class FlowPoints(FlowGraph):
         if pairs > 1 or with_trees:
             self.require_room(self.size, self._width, min(threads, pairs), pairs * with_trees)
         points = (self._balanced_sites if math.isinf(price) else self._sites).struct()
-        job = ffi.new(_JOB, (({"price": price, "threads": threads}, rtol, instruction_set()), points))
-        results, _stacks = self._fill_job(job.priced.flow, weights, rows, with_trees)
-        self._finish(lib.finom_points_advance, job, _reporter(job, watch) if watch else None)
-        return results
+        job = ffi.new(_JOB, {"points": points})
+        return self._solve(lib.finom_points_advance, job, weights, price, threads, rows, with_trees, watch, rtol)
 
     def lower_envelope(self, fields: FloatArray, threads: int = 1) -> FloatArray:
         """Lower each row, in place, to the minimum over the nodes j of its entry j plus the cost to j.
@@ -138,9 +129,3 @@ class FlowPoints(FlowGraph):
                 quickest = min(quickest, seconds)  # estimates the time in which each call rebuilds its search tree
                 begin, step = end, step * 2 if seconds < quickest + _SECONDS_PER_CALL else step
         return fields
-
-
-def _reporter(job: Any, watch: Callable[[Round], None]) -> Callable[[], None]:
-    """Ask a job for a report on each round, and return the function that passes the latest one to `watch`."""
-    job.priced.round = latest = ffi.new(_ROUND)
-    return lambda: watch(Round(latest.nodes, latest.pivots, latest.cost, latest.gap))

@@ -18,6 +18,11 @@ SPHERE_WIDTH = 5  # a unit vector, a latitude and a longitude
 _COST_EXPONENT = 300
 _LEAST_UNIT_EXPONENT = -1000
 
+# From so many dimensions on, a k-d tree rules out little. So the matrix of costs is computed, if it is this small.
+_LEAST_MATRIX_NDIM = 24
+_MOST_MATRIX_BYTES = 1 << 28
+_LEAST_ORDERED = 400  # points; with a matrix and fewer, coarse levels cost more than they save
+
 _DISTANT = 4  # two sets are distant if their centres are this many times the sum of their radii apart
 
 _INDICES, _POINT_SET = ffi.typeof("int64_t[]"), ffi.typeof("finom_point_set *")
@@ -32,6 +37,8 @@ class Sites:
     largest: float
     unit: float
     first_sink: int = 0
+    uses_matrix: bool = False
+    is_unordered: bool = False
     offsets: FloatArray | None = None
 
     def struct(self) -> Any:
@@ -40,8 +47,15 @@ class Sites:
         ndim = 3 if self.cost == lib.FINOM_GREAT_CIRCLE else width
         offsets = ffi.NULL if self.offsets is None else doubles(self.offsets, size)
         sites = doubles(self.sites, size * width)
-        fields = self.cost, ndim, width, size, self.first_sink, sites, self.largest, self.unit, offsets
-        return ffi.new(_POINT_SET, fields)
+        head = self.cost, ndim, width, size, self.first_sink
+        return ffi.new(
+            _POINT_SET, (*head, sites, self.largest, self.unit, self.uses_matrix, self.is_unordered, offsets)
+        )
+
+
+def largest_matrix_bytes(size: int, ndim: int) -> int:
+    """Return a bound on the memory for the matrix of costs, in one solve on `size` nodes."""
+    return min(2 * size * size, _MOST_MATRIX_BYTES) if ndim >= _LEAST_MATRIX_NDIM else 0
 
 
 def metric_nodes(X: FloatArray, Y: FloatArray, cost: int, threads: int) -> tuple[Sites, tuple[IntArray, IntArray]]:
@@ -50,14 +64,14 @@ def metric_nodes(X: FloatArray, Y: FloatArray, cost: int, threads: int) -> tuple
     if cost == lib.FINOM_GREAT_CIRCLE:
         scaled = Sites(cost=cost, sites=_sphere_sites(points), largest=math.pi, unit=180 / math.pi)
     else:
-        scaled = _scaled(points, cost)
+        scaled = _scaled(points, cost, min(len(X) * len(Y), (len(points) ** 2 + 3) // 4))
     sites, nodes = _distinct_in_tree_order(scaled, threads)
     return replace(scaled, sites=sites), (nodes[: len(X)], nodes[len(points) - len(Y) :])
 
 
 def squared_nodes(X: FloatArray, Y: FloatArray, threads: int) -> tuple[Sites, tuple[IntArray, IntArray]]:
     """Return the distinct points of X followed by those of Y, and the node of each point of each side."""
-    scaled = _scaled(X if Y is X else np.concatenate((X, Y)), lib.FINOM_SQUARED)
+    scaled = _scaled(X if Y is X else np.concatenate((X, Y)), lib.FINOM_SQUARED, len(X) * len(Y))
 
     def side(sites: FloatArray) -> tuple[FloatArray, IntArray]:
         if sites.shape[1] > 1:
@@ -97,7 +111,8 @@ def _distinct_in_tree_order(points: Sites, threads: int) -> tuple[FloatArray, In
     order = ffi.from_buffer(_INDICES, firsts)
     size = lib.finom_number_sites(struct.sites, struct.size, struct.width, ffi.from_buffer(_INDICES, numbers), order)
     struct.size = size
-    heights = range((size - 1).bit_length(), 1, -1)  # Python notices Ctrl-C between these.
+    top = 0 if points.is_unordered else (size - 1).bit_length()
+    heights = range(top, 1, -1)  # Python notices Ctrl-C between these.
     if size < 0 or not all(lib.finom_halve_cells(struct, height, order, threads) for height in heights):
         raise MemoryError(f"no memory is left for exact transport between {len(numbers):,} points")
     places = np.empty(size, np.int64)
@@ -105,8 +120,8 @@ def _distinct_in_tree_order(points: Sites, threads: int) -> tuple[FloatArray, In
     return points.sites.take(firsts[:size], axis=0), places[numbers]
 
 
-def _scaled(points: FloatArray, cost: int) -> Sites:
-    """Return the coordinates that vary, scaled by a power of two."""
+def _scaled(points: FloatArray, cost: int, most_edges: int) -> Sites:
+    """Return the coordinates that vary, scaled by a power of two. `most_edges` bounds the sources times the sinks."""
     columns = np.array(points.T, np.float64, order="C")
     low, high = columns.min(axis=1), columns.max(axis=1)
     varies = high > low
@@ -123,7 +138,11 @@ def _scaled(points: FloatArray, cost: int) -> Sites:
             f"The points span {diameter * 2.0**exponent:.3g}, so their squared distances overflow. Use a larger unit."
         )
     sites = np.multiply(columns[varies].T, scale, order="C")
-    return Sites(cost=cost, sites=sites, largest=diameter**power or 1.0, unit=2.0 ** (power * exponent))
+    scaled = Sites(cost=cost, sites=sites, largest=diameter**power or 1.0, unit=2.0 ** (power * exponent))
+    if len(spans) < _LEAST_MATRIX_NDIM or 8 * most_edges > _MOST_MATRIX_BYTES:
+        return scaled
+    is_ordered = len(sites) >= _LEAST_ORDERED and lib.finom_has_few_directions(scaled.struct())
+    return replace(scaled, uses_matrix=True, is_unordered=not is_ordered)
 
 
 def _sphere_sites(points: FloatArray) -> FloatArray:

@@ -50,7 +50,7 @@ def pot_value(a, b, M):
     """POT's tolerances are absolute, and it may refuse negative costs, so it gets costs from 0 to 1."""
     lowest = min(M.min(), 0)
     scale = (M.max() - lowest) or 1.0
-    return ot.emd2(a, b, (M - lowest) / scale, numItermax=10**8) * scale + lowest * a.sum()
+    return ot.emd2(a.copy(), b.copy(), (M - lowest) / scale, numItermax=10**8) * scale + lowest * a.sum()
 
 
 def linprog_value(a, b, M, price):

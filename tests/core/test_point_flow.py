@@ -5,7 +5,6 @@ import pickle
 from fractions import Fraction
 
 import numpy as np
-import ot
 import pytest
 from flow_certificates import WEIGHTS, certified_value, linprog_value, pot_value
 from scipy.spatial.distance import cdist
@@ -188,11 +187,21 @@ def test_trivial_problems(metric):
 
 
 @pytest.mark.parametrize("metric", [*FLAT_METRICS, "sqeuclidean"])
-@pytest.mark.parametrize("ndim", [20, 100])
-def test_many_dimensions(metric, ndim):
-    X, Y = np.split(np.random.default_rng(3).normal(size=(350, ndim)), [203])
-    a, b = ot.unif(len(X)), ot.unif(len(Y))
-    assert certified(a, b, X, Y, metric) == pytest.approx(pot_value(a, b, matrix(X, Y, metric)), rel=1e-10)
+@pytest.mark.parametrize(("ndim", "directions"), [(20, 20), (100, 100), (100, 2)])
+def test_many_dimensions(metric, ndim, directions, monkeypatch):
+    rng = np.random.default_rng(3)
+    X, Y = np.split(rng.normal(size=(450, directions)) @ rng.normal(size=(directions, ndim)), [253])
+    Y[:20] = X[:20]
+    a, b = (own / own.sum() for own in (WEIGHTS["counts"](rng, len(X)), WEIGHTS["counts"](rng, len(Y))))
+    M = matrix(X, Y, metric)
+    value, price = certified(a, b, X, Y, metric), np.median(M) / 4
+    assert value == pytest.approx(pot_value(a, b, M), rel=1e-10)
+    assert 1 - 1e-11 <= certified(a, b, X, Y, metric, rtol=0.05) / value <= 1.05
+    assert certified(a, 0 * b, X, Y, metric, price) == pytest.approx(price)
+    assert certified(a, 1.5 * b, X, Y, metric, price) < 2.5 * price * (1 + 1e-11)
+    for name in INSTRUCTION_SETS:
+        monkeypatch.setenv(SIMD_VARIABLE, name)
+        assert value_of(a, b, X, Y, metric) == value
 
 
 @pytest.mark.parametrize("metric", ALL_COSTS)

@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { PAIRS = 2, THREADS = 3 };
+enum { PAIRS = 2, THREADS = 3, MATRIX_NDIM = 9 };
 enum { SCATTERED, LATTICE, CLUSTERS, LAYOUTS };
 
 static const double PI = 3.14159265358979323846;
@@ -92,7 +92,12 @@ static void make_problem(problem *p, int cost, int ndim, int layout, int64_t cou
     const bool on_sphere = cost == FINOM_GREAT_CIRCLE;
     const int width = on_sphere ? 5 : ndim;
     double *drawn = take(count * width, sizeof(double));
-    p->points = (finom_point_set){cost, on_sphere ? 3 : ndim, width, 0, 0, drawn, on_sphere ? PI : ndim, 1, NULL};
+    p->points = (finom_point_set){.cost = cost,
+                                  .ndim = on_sphere ? 3 : ndim,
+                                  .width = width,
+                                  .sites = drawn,
+                                  .largest = on_sphere ? PI : ndim,
+                                  .unit = 1};
     for (int64_t i = 0; i < count; i++) draw_site(&p->points, layout, i, drawn + i * width);
 
     int64_t *nodes = take(count, sizeof *nodes), *order = take(count, sizeof *order);
@@ -110,6 +115,8 @@ static void make_problem(problem *p, int cost, int ndim, int layout, int64_t cou
         expect("a point's node", !memcmp(sites + nodes[i] * width, drawn + i * width, (size_t)width * sizeof *sites));
     }
     p->points.sites = sites;
+    p->points.uses_matrix = !on_sphere && ndim >= MATRIX_NDIM;
+    p->points.is_unordered = p->points.uses_matrix && !finom_has_few_directions(&p->points);
     p->nodes = (finom_flow_nodes){size, {{count, nodes}, {count, nodes}}};
     if (cost == FINOM_SQUARED) part_the_sides(p);
 
@@ -212,7 +219,7 @@ static void check_problem(int cost, int ndim, int layout, int64_t count) {
 }
 
 int main(int count, char **arguments) {
-    static const int sizes[] = {2, 6, 34, 260}, dimensions[] = {2, 3, 1, 2, 9, 2, FINOM_TABLED_NDIM};
+    static const int sizes[] = {2, 6, 34, 260}, dimensions[] = {2, 3, 1, 2, 8, 2, MATRIX_NDIM};
     const bool only_threads = count > 1 && !strcmp(arguments[1], "threads");
     for (int cost = FINOM_CITYBLOCK; cost <= FINOM_SQUARED; cost++) {
         for (int layout = 0; layout < LAYOUTS && !only_threads; layout++)

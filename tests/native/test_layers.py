@@ -7,7 +7,20 @@ from pathlib import Path
 SOURCE = Path(__file__).parents[2] / "c_src"
 
 # From the bottom up; "" is the interface that Python sees.
-LAYERS = ["", "support", "multigrid", "laplacian", "kernel", "simd", "simplex", "flow", "bipartite", "points", "batch"]
+LAYERS = [
+    "",
+    "support",
+    "multigrid",
+    "laplacian",
+    "kernel",
+    "simd",
+    "simplex",
+    "flow",
+    "bipartite",
+    "matrix",
+    "points",
+    "batch",
+]
 
 
 def includes():

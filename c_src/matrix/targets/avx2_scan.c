@@ -1,0 +1,2 @@
+#define WIDTH 4
+#include "matrix/kernels.h"
