@@ -61,7 +61,7 @@ static double coordinate(int layout, int64_t point) {
 static void draw_site(const finom_point_set *points, int layout, int64_t point, double *site) {
     for (int k = 0; k < points->ndim; k++) site[k] = coordinate(layout, point);
     if (points->cost != FINOM_GREAT_CIRCLE) return;
-    const double latitude = PI * (site[0] - 0.49), longitude = 2 * PI * (site[1] - 0.5);
+    const double latitude = PI * (0.98 * site[0] - 0.49), longitude = 2 * PI * (site[1] - 0.5);
     const double on_sphere[] = {cos(latitude) * cos(longitude), cos(latitude) * sin(longitude), sin(latitude),
                                 latitude * 180 / PI, longitude * 180 / PI};
     memcpy(site, on_sphere, sizeof on_sphere);
