@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from finom_pot.core.records import record
 from finom_pot.core.types import AnyArray, IntArray
 from finom_pot.inputs.data import Array, Data, InMemory, epsilon_of
 from finom_pot.inputs.result_style import Style
@@ -122,7 +123,7 @@ NO_CONTAINER = Container()
 NO_DESCRIPTION = Description()
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record
 class Variable:
     """An array of any library. Weights, nodes, labels and coordinates are all read into this one form."""
 
@@ -180,7 +181,7 @@ class Variable:
 
     def in_memory(self) -> Variable:
         """Return the variable with its entries loaded, so that reading them again costs nothing."""
-        if self.is_traced or isinstance(self.data, InMemory):
+        if type(self.data) is InMemory or self.is_traced:
             return self
         return replace(self, data=InMemory(self.load()))
 

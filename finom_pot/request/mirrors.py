@@ -1,12 +1,13 @@
 """Reads the arrays of the functions that mirror POT, which take weights as they are, and their nodes from `M`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from finom_pot.core.errors import BadValueError, UnsupportedError
 from finom_pot.core.machine.memory import require_memory
+from finom_pot.core.records import record
 from finom_pot.core.types import SOURCE, TARGET, FloatArray
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import real_array, real_values, require_finite, require_untracked
@@ -32,7 +33,7 @@ from finom_pot.request.weights import (
 )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record
 class Arrays:
     """A call's cost and weights, whose shapes and labels fit each other."""
 
@@ -54,13 +55,13 @@ class Arrays:
 
     def request(self, terms: Terms, *, least_pairs: int = 0, is_kept: bool = False) -> Request:
         a, b = self.variables
-        if terms.checks_masses and a is not None and b is not None and a.unit.symbol != b.unit.symbol:
+        if terms.checks_masses and a is not None and b is not None and a.description is not b.description:
             _warn_of_two_units(a, b)
         return make_request(self.cost, *self.weights, terms, self.style, least_pairs=least_pairs, is_kept=is_kept)
 
 
 def _warn_of_two_units(a: Variable, b: Variable) -> None:
-    if a.unit and b.unit:
+    if a.unit and b.unit and a.unit.symbol != b.unit.symbol:
         warn_caller(
             f"`{a.argument}` is in {a.unit.symbol!r} and `{b.argument}` in {b.unit.symbol!r}, but their plain numbers "
             "are compared. Convert them to one unit."

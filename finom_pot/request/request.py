@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.memory import require_memory
+from finom_pot.core.records import record
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.geometry.point_geometry import PointGeometry
 from finom_pot.inputs import tracing
@@ -21,7 +22,7 @@ from finom_pot.request.weights import LAST, Weights, checked_rows, require_equal
 from finom_pot.solvers.problem import Problem
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record
 class Request:
     """A call whose shapes and labels are checked. Traced numbers arrive later, so `problem` checks the numbers."""
 

@@ -1,15 +1,15 @@
 """The terms of a problem: all that defines it but its cost and its weights."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
+from finom_pot.core.records import record
 from finom_pot.core.types import FloatArray
 from finom_pot.inputs import scalars
 from finom_pot.request.parameters import FIXED, read_is_entropy, read_reg, read_rtol, read_unbalanced
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record
 class Terms:
     """All of a `Problem` but its geometry and its weights, and what to do if a balanced one's masses differ."""
 

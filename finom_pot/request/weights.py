@@ -1,15 +1,15 @@
 """Lays weights out as one flat row for each histogram, and checks them."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from finom_pot.core.errors import BadValueError
+from finom_pot.core.records import record
 from finom_pot.core.types import AnyArray, FloatArray
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import describe_first, real_values
-from finom_pot.inputs.data import Array
+from finom_pot.inputs.data import Array, epsilon_of
 from finom_pot.inputs.variable import Variable
 from finom_pot.request.alignment.order import WeightLabels
 from finom_pot.request.costs.cost import Cost
@@ -26,7 +26,7 @@ _IF_SIGNED = (
 )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record
 class Weights:
     """One side's weights, whose shape fits its nodes. Their numbers are checked by `checked_rows`."""
 
@@ -75,7 +75,7 @@ def weights_as_given(variable: Variable | None, cost: Cost, side: int, argument:
         batch_axis=batch_axis,
         tracked=tracked,
         is_own=variable.is_traced or values.dtype != np.float64,
-        epsilon=variable.epsilon,
+        epsilon=variable.stored_epsilon or epsilon_of(values),
     )
 
 
@@ -208,10 +208,10 @@ def require_equal_mass(sides: tuple[Weights, Weights], masses: tuple[FloatArray,
 
     `other_way` goes on the error's advice to normalise them, as in ", or give `unbalanced`".
     """
-    least_ratio = 1 - max([mass_tolerance(side.epsilon, side.rows.shape[-1]) for side in sides])
-    totals = [*masses[0].ravel().tolist(), *masses[1].ravel().tolist()]
-    if min(totals) >= least_ratio * max(totals):
+    totals = masses[0].ravel().tolist() + masses[1].ravel().tolist()
+    if min(totals) >= (1 - _LEAST_MASS_TOLERANCE) * max(totals):
         return
+    least_ratio = 1 - max(mass_tolerance(side.epsilon, side.rows.shape[-1]) for side in sides)
     ratios = np.minimum(*masses) / np.maximum(*masses)
     if ratios.min() >= least_ratio:
         return

@@ -9,6 +9,7 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.memory import require_memory
+from finom_pot.core.records import record
 from finom_pot.core.types import FloatArray
 from finom_pot.geometry.finding_grids import node_set_of
 from finom_pot.geometry.grid import FullGrid
@@ -54,7 +55,7 @@ class TrackedNodes:
             )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record
 class Cost:
     """What the other layers need of `M`. Where nodes are traced, `geometry` has zeros in their place."""
 
