@@ -96,22 +96,25 @@ class _Norm(CostFunction):
         if isinstance(source, FullGrid) and isinstance(target, FullGrid):
             by_axis = map(_largest_gap, source.axes, target.axes, self.periods(source.ndim))
             return self._combined(list(by_axis))
-        return self._largest_between(source.all_points(), target.all_points())
+        return float(self.costs(*self.farthest_pair(source.all_points(), target.all_points())))
 
-    def _largest_between(self, X: FloatArray, Y: FloatArray) -> float:
+    def farthest_pair(self, X: FloatArray, Y: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Make a first guess. By the triangle inequality, only points far from the centre can beat it."""
         centre = np.minimum(X.min(axis=0), Y.min(axis=0)) / 2 + np.maximum(X.max(axis=0), Y.max(axis=0)) / 2
         radii = self.costs(X, centre)
         their_radii = self.costs(Y, centre)
-        largest = float(self.costs(X[radii.argmax()], Y).max())
+        outermost = X[radii.argmax()]
+        pair = outermost, Y[self.costs(outermost, Y).argmax()]
+        largest = self.costs(*pair)
         unit = float(max(radii.max(), their_radii.max())) or 1.0
         X = X[radii + their_radii.max() > largest]
         Y = Y[their_radii + radii.max() > largest]
         for block in np.array_split(X, 1 + len(X) * len(Y) // _PAIRS_PER_BLOCK):
             if block.size and Y.size:
                 i, j = divmod(self._ranking(block, Y, centre, unit).argmax(), len(Y))
-                largest = max(largest, float(self.costs(block[i], Y[j])))
-        return largest
+                if self.costs(block[i], Y[j]) > self.costs(*pair):
+                    pair = block[i], Y[j]
+        return pair
 
     def _ranking(self, X: FloatArray, Y: FloatArray, centre: FloatArray, unit: float) -> FloatArray:
         """Return a matrix whose entries are in the order of the costs. The `unit` keeps squares within range."""
@@ -188,6 +191,32 @@ class Euclidean(_Norm):
 
 
 @dataclass(frozen=True)
+class SquaredEuclidean(CostFunction):
+    """The square of the straight line's length. Two short moves cost less than one long one, so common mass moves."""
+
+    name = "sqeuclidean"
+    title = "squared Euclidean"
+    is_metric = False
+
+    def costs(self, X: FloatArray, Y: FloatArray) -> FloatArray:
+        total = np.zeros(())
+        for k in range(X.shape[-1]):
+            total = total + np.square(X[..., k] - Y[..., k])
+        return np.asarray(total)
+
+    def slopes(self, X: FloatArray, Y: FloatArray) -> FloatArray:
+        return 2 * (X - Y)
+
+    def largest(self, source: NodeSet, target: NodeSet) -> float:
+        if isinstance(source, FullGrid) and isinstance(target, FullGrid):
+            return self.bound(list(map(_largest_gap, source.axes, target.axes, self.periods(source.ndim))))
+        return float(self.costs(*EUCLIDEAN.farthest_pair(source.all_points(), target.all_points())))
+
+    def bound(self, spans: Sequence[float]) -> float:
+        return sum(span * span for span in spans)
+
+
+@dataclass(frozen=True)
 class GreatCircle(CostFunction):
     """The arc on a sphere between points that are a latitude and a longitude. All angles are in degrees."""
 
@@ -244,8 +273,11 @@ class GreatCircle(CostFunction):
 
 CITYBLOCK = Cityblock()
 EUCLIDEAN = Euclidean()
+SQUARED_EUCLIDEAN = SquaredEuclidean()
 GREAT_CIRCLE = GreatCircle()
-COST_FUNCTIONS: dict[str, CostFunction] = {each.name: each for each in (CITYBLOCK, EUCLIDEAN, GREAT_CIRCLE)}
+COST_FUNCTIONS: dict[str, CostFunction] = {
+    each.name: each for each in (CITYBLOCK, EUCLIDEAN, SQUARED_EUCLIDEAN, GREAT_CIRCLE)
+}
 
 
 def _gaps(x: FloatArray, y: FloatArray, period: float) -> FloatArray:

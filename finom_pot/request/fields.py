@@ -123,6 +123,7 @@ def read_fields(
 ) -> Fields:
     """Read the arguments of `w1_distance`, and warn if they are probably meant in another way."""
     metric = read_metric(metric, default=CITYBLOCK)
+    metric.require_distance()
     is_mapped = axis is not None or dim is not None
 
     # 1. Align the two sides: find the axes along which mass moves, and pair the slices along the others.

@@ -33,6 +33,7 @@ _NOTABLY_NEGATIVE = 1e-3  # as a share of the largest weight; what is smaller ma
 def read_samples(u_values: Any, v_values: Any, u_weights: Any, v_weights: Any, metric: Any) -> Fields | float:
     """Return the two sets, or if a sample is not finite, the distance that SciPy gives then."""
     metric = read_metric(metric, default=EUCLIDEAN)
+    metric.require_distance()
     u, v = _read_values(u_values, "u_values"), _read_values(v_values, "v_values")
     if not 0 < u.ndim == v.ndim < 3 or u.shape[1:] != v.shape[1:]:
         raise BadValueError(

@@ -38,6 +38,8 @@ def warn_if_slow(problem: Problem, pairs: Pairs) -> None:
         return
     if exact_route(problem).name != "point_simplex":
         return
+    if problem.balanced and np.count_nonzero(geometry.as_points().spans) <= 1:  # the monotone plan needs no search
+        return
     column = -1 if pairs.is_table else 0  # the first pair of a table may be one histogram against itself
     a = problem.weights[SOURCE][0] / problem.masses[SOURCE][0]
     b = problem.weights[TARGET][column] / problem.masses[TARGET][column]

@@ -35,14 +35,18 @@ class Metric:
     def on_sphere(self) -> bool:
         return self.cost_function == GREAT_CIRCLE
 
+    def require_distance(self) -> None:
+        """Refuse the squared cost in a function that returns a distance."""
+        if not self.cost_function.is_metric:
+            raise UnsupportedError(
+                'A squared cost is not W1. Give metric="euclidean". For the root of the least squared cost, use '
+                "w2_distance, or p=2 where a function has it."
+            )
+
 
 def read_metric(metric: Any, default: CostFunction) -> Metric:
     if metric is None:
         return Metric(cost_function=default, is_given=False)
-    if isinstance(metric, str) and metric.lower() == "sqeuclidean":
-        raise UnsupportedError(
-            'A squared cost is not W1. Give metric="euclidean", or for that cost use ot.solve_sample.'
-        )
     return Metric(cost_function=COST_FUNCTIONS[scalars.choice(metric, "metric", COST_FUNCTIONS)], is_given=True)
 
 

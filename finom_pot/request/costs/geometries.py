@@ -81,5 +81,6 @@ def _grid_unless_scattered(nodes: NodeSet) -> Grid | None:
 
 
 def _require_costs_in_range(geometry: PointGeometry) -> None:
-    if not (geometry.scale > 1e-300 and math.isfinite(geometry.scale * sum(geometry.spans))):
+    largest = max(geometry.diameter, geometry.scale * sum(geometry.spans))
+    if not (geometry.scale > 1e-300 and math.isfinite(largest)):
         raise BadValueError("The costs between these nodes leave the range of float64. Use other units.")

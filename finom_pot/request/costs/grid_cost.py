@@ -88,14 +88,15 @@ class GridCost(LazyMatrix):
         The source nodes, in any order. They may repeat. Flat indices are in C order, as `a.ravel()` gives.
     y : array_like of shape (m,) or (m, 1), or a tuple or list of such axes, optional
         The target nodes, with as many axes. The default is `x`.
-    metric : {"cityblock", "euclidean", "great_circle"}, optional
-        "cityblock" adds the distances along the axes, and "euclidean" takes the straight line. "great_circle" gives
-        degrees of arc on a sphere, between nodes that are a latitude and a longitude in degrees. The entropic solvers
-        need "cityblock", or nodes on a line. The default is "cityblock", with a warning if the nodes are labelled as
+    metric : {"cityblock", "euclidean", "sqeuclidean", "great_circle"}, optional
+        "cityblock" adds the distances along the axes, and "euclidean" takes the straight line. "sqeuclidean" is its
+        square, as in `ot.dist`, under which the exact value is the square of W2. "great_circle" gives degrees of arc
+        on a sphere, between nodes that are a latitude and a longitude in degrees. The entropic solvers need
+        "cityblock", or "euclidean" on a line. The default is "cityblock", with a warning if the nodes are labelled as
         latitudes and longitudes.
     period : float, sequence or dict, optional
         The length after which an axis wraps, as hours and longitudes do: one for all axes, one or None for each, or
-        by the name of a coordinate. It needs "cityblock" or a line, and only the exact solvers take such a cost.
+        by the name of a coordinate. It needs "cityblock", or "euclidean" on a line. Only the exact solvers take it.
 
     Raises
     ------
@@ -146,7 +147,7 @@ class GridCost(LazyMatrix):
             The number of nodes on each axis.
         spacing : float or tuple of floats
             The distance between neighbours. Give one for all axes, or one for each.
-        metric : {"cityblock", "euclidean", "great_circle"}, optional
+        metric : {"cityblock", "euclidean", "sqeuclidean", "great_circle"}, optional
             How distances are measured, as in `GridCost`.
         period : float, or a sequence with a float or None for each axis, optional
             The length after which an axis wraps, as hours and longitudes do. Only the exact solvers take such a cost.
@@ -185,7 +186,7 @@ class GridCost(LazyMatrix):
             shape of its arrays.
         Y : array_like of shape (m, d), optional
             The target points. The default is `X`. Columns that have names, as in a DataFrame, are matched by them.
-        metric : {"cityblock", "euclidean", "great_circle"}, optional
+        metric : {"cityblock", "euclidean", "sqeuclidean", "great_circle"}, optional
             How distances are measured, as in `GridCost`.
 
         Returns

@@ -12,6 +12,9 @@ an edge's length along it. The network simplex swaps edges into the tree until
     |p[i] - p[j]| <= the length of (i, j)   for every edge
 
 That proves the tree optimal. `solution.py` reads the plan, the potentials and all derivatives off it.
+
+Under a cost that is no metric, mass must not pass through a node. So each side has nodes of its own, edges lead only
+from a source i to a target j, and the proof is p[i] - p[j] <= M[i, j].
 """
 
 from collections.abc import Callable
