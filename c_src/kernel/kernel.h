@@ -67,7 +67,7 @@ typedef struct {
 } grid_array;
 
 typedef struct {
-    int order[FINOM_MAX_AXES]; /* axis order[s] is swept between arrays s and s + 1 */
+    int order[FINOM_MAX_AXES]; /* the product along axis order[s] leads from arrays[s] to arrays[s + 1] */
     int minor_axis;            /* the contiguous axis; sweeping along it takes transposes */
     int row_axis;              /* when the minor axis is swept, the axis along which the SIMD lanes lie */
     staircase (*toward)[2];    /* the coefficients, by axis and by the side that the product goes to */

@@ -81,7 +81,7 @@ INLINE vec sweep_forward(const line_layout *line, int side, int phases, const do
                 at_last[part] = num_fma(RATIO(away, j), at_last[part], value);
                 at_first[part] = num_fma(to_first[part], value, at_first[part]);
                 to_first[part] =
-                    num_times(to_first[part], RATIO(toward, j + 1)); /* also the backward factors away from `side` */
+                    num_times(to_first[part], RATIO(toward, j + 1)); /* the kernel back to the chunk's first position */
             }
         }
     }

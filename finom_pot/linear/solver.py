@@ -22,10 +22,10 @@ from finom_pot.linear.elimination import solve_by_elimination
 from finom_pot.linear.hessian import Hessian
 from finom_pot.linear.multigrid_system import ConstrainedMultigridSystem, MultigridCache, MultigridSystem
 
-# The systems on edges work on the union grid. It may have this many nodes for each cell of the two sides' own grids,
-# which is enough for two interleaved grids of three axes.
+# `edge_system.py` works on the union grid, which has the coordinates of both sides. That may have this many nodes for
+# each cell of the two sides' own grids, which is enough for two interleaved grids of three axes.
 _MOST_UNION_NODES_PER_CELL = 4
-# The memory that one plan's system on edges takes, with its factorisation.
+# The memory that `edge_system.py` takes for one plan, for each node and each edge of the union grid.
 _BYTES_PER_NODE = 150
 _BYTES_PER_EDGE = 80
 

@@ -1,6 +1,6 @@
 """Entropic transport, balanced or not, by Newton's method (Brauer, Clason, Lorenz and Wirth, 2017).
 
-Solves a `Problem` through its semi-dual F(g), the objective of `semidual.py`, by the damped steps of `ascent.py`:
+Solves a `Problem` through its semi-dual F(g), the objective of `semidual.py`, by the damped steps of `step.py`:
 
     g ← g + t d,   where   -F''(g) d ≈ F'(g)
 
