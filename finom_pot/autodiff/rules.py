@@ -77,9 +77,12 @@ def _set_to_zero(gradient: Gradient, pairs: IntArray) -> None:
 # ---- Entropic transport ----
 
 
-def _log_excess(marginal: Marginal, f: FloatArray) -> FloatArray:
-    """Return the log of the plan's marginal over the weights, from that side's potential."""
-    excess = marginal.log_excess(f)
+def _log_excess(solution: Solution, side: int, marginal: Marginal) -> FloatArray:
+    """Return the log of the plan's marginal over the weights, on one side."""
+    if marginal.relaxation > 1:  # reg / penalty would magnify the rounding of this side's own potential
+        excess = marginal.best_log_excess(solution.coupling.log_kernel_sums(side))
+    else:
+        excess = marginal.log_excess(potential(solution, side))
     return np.where(marginal.weights > 0, excess, np.minimum(excess, _LARGEST_LOG_SLOPE))
 
 
@@ -133,9 +136,12 @@ def _objective_slope(solution: Solution, side: int) -> FloatArray:
     """Return the derivative of the objective in one side's weights, over reg, less the reference measure's mass."""
     problem = solution.problem
     marginal = Marginal.of(problem, side, problem.weights[side])
-    f = potential(solution, side)
-    excess = _log_excess(marginal, f)
-    slope = -np.expm1(excess) / marginal.relaxation if marginal.relaxation else f + marginal.log_density
+    if marginal.relaxation:
+        excess = _log_excess(solution, side, marginal)
+        slope = -np.expm1(excess) / marginal.relaxation
+    else:
+        excess = np.zeros(())
+        slope = potential(solution, side) + marginal.log_density
     if problem.entropy or problem.balanced:
         return slope
     return slope - np.exp(excess)
@@ -171,7 +177,7 @@ def _cost_gradient(solution: Solution, with_points: bool) -> Gradient:
 
     def by_weights(side: int) -> FloatArray:
         marginal = Marginal.of(problem, side, problem.weights[side])
-        slope = multipliers[side] * np.exp(_log_excess(marginal, potential(solution, side)))
+        slope = multipliers[side] * np.exp(_log_excess(solution, side, marginal))
         return slope if problem.entropy else slope * (1 + marginal.relaxation)
 
     def by_coordinate(side: int, axis: int) -> FloatArray:

@@ -44,6 +44,10 @@ class Marginal:
         """Return the log of the optimal marginal for `potential`, over the weights."""
         return -self.relaxation * (potential + self.log_density)
 
+    def best_log_excess(self, log_kernel_sums: FloatArray) -> FloatArray:
+        """Return `log_excess` at the `best_potential`, in a form that keeps its digits however large r is."""
+        return (log_kernel_sums - self.log_density) * (self.relaxation / (1 + self.relaxation))
+
     def log_optimal(self, potential: FloatArray) -> FloatArray:
         """Return the log of the optimal marginal for `potential`. A fixed marginal is always the weights."""
         return self.log_weights + self.log_excess(potential) if self.relaxation else self.log_weights

@@ -166,3 +166,35 @@ def test_no_gradient_is_dropped_in_silence(call):
     case = three_nodes()
     with pytest.raises(ValueError, match="no gradient"):
         call(*leaves(case.a), torch.tensor(case.b), case.M)
+
+
+@pytest.mark.parametrize(("reg", "penalty"), [(3.0, 1.0), (1e8, 1.0), (1e9, 1.0), (1.0, 1e-14)])
+@pytest.mark.parametrize("reg_type", ["kl", "entropy"])
+@pytest.mark.parametrize("cost", ["linear", "total"])
+def test_a_penalty_far_below_reg_keeps_the_digits_of_the_gradient(reg, penalty, reg_type, cost):
+    rng = np.random.default_rng(0)
+    x, (a, b) = rng.random(7), rng.uniform(0.1, 0.3, (2, 7))
+
+    def dense(a, b):
+        """Sinkhorn's iterations for the plan R exp(f + g - M / reg), each of which shrinks the error fourfold."""
+        M = torch.tensor(np.abs(x[:, None] - x))
+        R = torch.outer(a, b) if reg_type == "kl" else torch.ones_like(M)
+        K, power, v = R * torch.exp(-M / reg), penalty / (penalty + reg), torch.ones_like(b)
+        for _ in range(30):
+            u = (a / (K @ v)) ** power
+            v = (b / (u @ K)) ** power
+        P = u[:, None] * K * v
+        if cost == "linear":
+            return (P * M).sum()
+        return (P * M).sum() + reg * kl(P, R) + penalty * (kl(P.sum(1), a) + kl(P.sum(0), b))
+
+    def kl(p, q):
+        return (p * torch.log(p / q) - p + q).sum()
+
+    def ours(a, b):
+        options = {"reg_type": reg_type, "returnCost": cost, "stopThr": 1e-13, "numItermax": 30, "warn": False}
+        return fp.sinkhorn_unbalanced2_w1_grid(a, b, fp.GridCost(x), reg, penalty, **options)
+
+    weights = leaves(a, b)
+    found, expected = (torch.cat(torch.autograd.grad(each(*weights), weights)) for each in (ours, dense))
+    assert (found - expected).abs().max() < 1e-4 * expected.abs().max() + 1e-14
