@@ -240,3 +240,16 @@ def test_a_result_passes_through_a_pickle(terms):
     copy = pickle.loads(pickle.dumps(result))
     for name in ("value", "value_linear", "plan", "potential_a"):
         assert_array_equal(getattr(copy, name), getattr(result, name))
+
+
+@pytest.mark.parametrize("name", ["exact", "auto"])
+def test_a_symmetric_matrix_has_the_gradient_of_its_own_values_where_the_totals_stay_equal(name):
+    torch = optional("torch")
+
+    def costs(A, total):
+        return fp.pairwise_w1_grid(total * A / A.sum(0), LINE.M, stopThr=1e-13, **TERMS[name])
+
+    def off_the_diagonal(A, total):  # an exact distance has a kink where two histograms are equal
+        return costs(A, total)[~torch.eye(3, dtype=bool)]
+
+    assert torch.autograd.gradcheck(off_the_diagonal, (leaf(histograms(11, 3)), leaf(2.0 * np.ones(1))))
