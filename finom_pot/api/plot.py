@@ -7,7 +7,7 @@ from finom_pot.core.errors import BadTypeError
 from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.variable import Role, Variable
-from finom_pot.plotting.description import AxisDescription, Description
+from finom_pot.plotting.description import AxisDescription, PlotDescription
 from finom_pot.plotting.drawing import draw_transport, require_axes, require_drawable
 from finom_pot.request.alignment.sides import Side
 from finom_pot.request.fields import Fields, read_distance_terms, read_fields
@@ -36,9 +36,9 @@ def _describe_axis(nodes: Variable) -> AxisDescription:
     )
 
 
-def _describe(fields: Fields) -> Description:
+def _describe(fields: Fields) -> PlotDescription:
     source, target = fields.sides
-    return Description(
+    return PlotDescription(
         side_names=(_name_of(source), _name_of(target)),
         axes=_ON_THE_SPHERE if fields.on_sphere else tuple(map(_describe_axis, fields.source_nodes.by_axis)),
         has_nodes=fields.has_nodes,

@@ -14,7 +14,7 @@ from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.tracing import refuse_gradient
 
 
-class _Run:
+class _Use:
     """One use of an operation. It holds the solution from the forward pass to the backward one."""
 
     def __init__(self, operation: Operation, like: Any) -> None:
@@ -33,19 +33,19 @@ def _is_graph_kept() -> bool:
 
 class _Values(torch.autograd.Function):
     @staticmethod
-    def forward(run: _Run, *inputs: Any) -> Any:
-        run.evaluation = run.operation.evaluate([float_array(each, "an input") for each in inputs])
-        return torch.tensor(run.evaluation.values(), dtype=run.like.dtype, device=run.like.device)
+    def forward(use: _Use, *inputs: Any) -> Any:
+        use.evaluation = use.operation.evaluate([float_array(each, "an input") for each in inputs])
+        return torch.tensor(use.evaluation.values(), dtype=use.like.dtype, device=use.like.device)
 
     @staticmethod
     def setup_context(context: Any, inputs: tuple[Any, ...], _: Any) -> None:
-        context.run = inputs[0]
+        context.use = inputs[0]
         context.set_materialize_grads(False)
         context.save_for_backward(*inputs[1:])
 
     @staticmethod
-    def vmap(_: Any, dimensions: Sequence[int | None], run: _Run, *inputs: Any) -> tuple[Any, int]:
-        return _Values.apply(run, *_in_front(dimensions[1:], inputs)), 0
+    def vmap(_: Any, dimensions: Sequence[int | None], use: _Use, *inputs: Any) -> tuple[Any, int]:
+        return _Values.apply(use, *_in_front(dimensions[1:], inputs)), 0
 
     @staticmethod
     @entry_point
@@ -54,9 +54,9 @@ class _Values(torch.autograd.Function):
             return (None,) * len(context.needs_input_grad)
         inputs = context.saved_tensors
         wanted = frozenset(k for k in range(len(inputs)) if context.needs_input_grad[1 + k])
-        slopes = dict(zip(sorted(wanted), _Slopes.apply(context.run, wanted, *inputs), strict=True))
+        slopes = dict(zip(sorted(wanted), _Slopes.apply(context.use, wanted, *inputs), strict=True))
         if not _is_graph_kept():  # the context lives as long as the loss does
-            del context.run
+            del context.use
         return None, *(
             (upstream[..., None] * slopes[k]).sum_to_size(each.shape) if k in wanted else None
             for k, each in enumerate(inputs)
@@ -71,18 +71,18 @@ class _Slopes(torch.autograd.Function):
     """Computes an operation's derivatives. It takes the inputs so that vmap maps it, and a second derivative raises."""
 
     @staticmethod
-    def forward(run: _Run, wanted: frozenset[int], *_: Any) -> tuple[Any, ...]:
-        dtype = torch.promote_types(run.like.dtype, torch.float32)
-        slopes = run.evaluation.slopes(sorted(wanted))
-        return tuple(torch.tensor(each, dtype=dtype, device=run.like.device) for each in slopes)
+    def forward(use: _Use, wanted: frozenset[int], *_: Any) -> tuple[Any, ...]:
+        dtype = torch.promote_types(use.like.dtype, torch.float32)
+        slopes = use.evaluation.slopes(sorted(wanted))
+        return tuple(torch.tensor(each, dtype=dtype, device=use.like.device) for each in slopes)
 
     @staticmethod
     def setup_context(*_: Any) -> None:
         """Nothing is needed for a backward pass that refuses."""
 
     @staticmethod
-    def vmap(_: Any, dimensions: Sequence[int | None], run: _Run, wanted: frozenset[int], *inputs: Any) -> Any:
-        return _Slopes.apply(run, wanted, *_in_front(dimensions[2:], inputs)), (0,) * len(wanted)
+    def vmap(_: Any, dimensions: Sequence[int | None], use: _Use, wanted: frozenset[int], *inputs: Any) -> Any:
+        return _Slopes.apply(use, wanted, *_in_front(dimensions[2:], inputs)), (0,) * len(wanted)
 
     @staticmethod
     @entry_point
@@ -92,7 +92,7 @@ class _Slopes(torch.autograd.Function):
 
 def apply(operation: Operation, inputs: Sequence[Any], like: Any) -> Any:
     """Return the operation's values, in the dtype and on the device of `like`."""
-    return _Values.apply(_Run(operation, like), *inputs)
+    return _Values.apply(_Use(operation, like), *inputs)
 
 
 class _Repeatable(torch.autograd.Function):

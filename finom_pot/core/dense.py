@@ -40,7 +40,7 @@ def write_plan(out: NDArray[Any], X: FloatArray, Y: FloatArray, u: Wide, v: Wide
             raise MemoryError(f"no memory is left to write a plan of shape {out.shape}")
 
 
-class Comparison(NamedTuple):
+class MatrixGaps(NamedTuple):
     """How a matrix M differs from distances D. All but the `misfit` have a meaning only if there is none."""
 
     misfit: tuple[int, int] | None  # the first entry of M that is not within the tolerances
@@ -51,14 +51,14 @@ class Comparison(NamedTuple):
 
 def compare(
     M: NDArray[Any], X: FloatArray, Y: FloatArray, tolerance: float, squared_tolerance: float, share: float
-) -> Comparison:
+) -> MatrixGaps:
     """Find the first entry with neither |M - D| <= tolerance nor 0 <= M and |M² - D²| < squared_tolerance.
 
     D is the L1 distance of X[i] and Y[j]. First means in memory order, and NaN never fits.
     """
     if abs(M.strides[0]) < abs(M.strides[1]):
         misfit, largest_gap, excess, _ = compare(M.T, Y, X, tolerance, squared_tolerance, share)
-        return Comparison(misfit and (misfit[1], misfit[0]), largest_gap, excess, TARGET)
+        return MatrixGaps(misfit and (misfit[1], misfit[0]), largest_gap, excess, TARGET)
     ndim = X.shape[1]
     columns = _points(Y, M.shape[1], ndim)
     limits = tolerance, squared_tolerance, share
@@ -69,5 +69,5 @@ def compare(
         inputs = _points(X[rows], len(block), ndim), columns, _matrix(block)
         index = lib.finom_first_misfit(ndim, *inputs, *limits, gap, doubles(excess[rows], len(block)), *machine)
         if index >= 0:
-            return Comparison((rows.start + index // len(Y), index % len(Y)), gap[0], excess, SOURCE)
-    return Comparison(None, gap[0], excess, SOURCE)
+            return MatrixGaps((rows.start + index // len(Y), index % len(Y)), gap[0], excess, SOURCE)
+    return MatrixGaps(None, gap[0], excess, SOURCE)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from finom_pot.core.arithmetic import inner
-from finom_pot.core.layout import Layout
+from finom_pot.core.layout import PackedLayout
 from finom_pot.core.machine.memory import aligned_zeros
 from finom_pot.core.machine.pacing import InterruptPacer
 from finom_pot.core.native import axis, doubles, ffi, lib, rate_for, vector
@@ -77,7 +77,7 @@ class NativeKernel:
         return offsets
 
     def log_product(
-        self, side: int, layouts: Sequence[Layout], exponents: Sequence[FloatArray | None], logs: FloatArray
+        self, side: int, layouts: Sequence[PackedLayout], exponents: Sequence[FloatArray | None], logs: FloatArray
     ) -> FloatArray | None:
         """Return log(2^exponents K 2^exponents exp(logs)) on `side`, from and to the order of the points.
 

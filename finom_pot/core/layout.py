@@ -11,7 +11,7 @@ from finom_pot.core.types import FloatArray, IntArray
 _INDICES = ffi.typeof("int64_t[]")
 
 
-class Layout:
+class PackedLayout:
     """Where one side's points lie in a packed vector of `size` entries: point i is at the index `slots[i]`."""
 
     def __init__(self, size: int, slots: IntArray, threads: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from finom_pot.core.arithmetic import exp, wide_exp
 from finom_pot.core.kernel import NativeKernel
-from finom_pot.core.layout import Layout
+from finom_pot.core.layout import PackedLayout
 from finom_pot.core.machine.config import instruction_set
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.core.wide import LN2, Wide
@@ -37,7 +37,7 @@ class Kernel:
         self.geometry = geometry.as_grid()
         self.reg, self.threads = reg, threads
         self._natives: dict[bool, NativeKernel] = {}
-        self._layout: list[Layout] = []
+        self._layout: list[PackedLayout] = []
         self._exponents: list[FloatArray] = []
         self._absorption = Absorption(_FIRST_WIDE_PRODUCTS)
 
@@ -97,7 +97,7 @@ class Kernel:
             native = NativeKernel(axes, self.reg / geometry.scale, wide=wide, isa=isa, threads=self.threads)
             self._natives[wide] = native
             self._layout[:] = self._layout or [
-                Layout(native.sizes[side], self._slots(native, side), self.threads) for side in SIDES
+                PackedLayout(native.sizes[side], self._slots(native, side), self.threads) for side in SIDES
             ]
         return self._natives[wide]
 

@@ -12,7 +12,7 @@ class AxisDescription:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Description:
+class PlotDescription:
     side_names: tuple[str, str]  # the caller's names for `a` and `b`; "" if unknown
     axes: tuple[AxisDescription, ...]  # in the order of the geometry's axes
     has_nodes: bool  # False if the coordinates only count bins or pixels from 0

@@ -7,7 +7,7 @@ import numpy as np
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.geometry.geometry import Geometry
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.plotting.description import Description
+from finom_pot.plotting.description import PlotDescription
 from finom_pot.solvers.exact.solution import ExactSolution
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def require_drawable(geometry: Geometry, batch_shape: tuple[int, ...]) -> None:
         )
 
 
-def draw_transport(ax: "Axes | None", solution: ExactSolution, description: Description) -> "Axes":
+def draw_transport(ax: "Axes | None", solution: ExactSolution, description: PlotDescription) -> "Axes":
     """Draw a solution for one pair of weights of mass 1, and return the axes."""
     from finom_pot.plotting import labels, line, maps, surface
     from finom_pot.plotting.lettering import lettering_for

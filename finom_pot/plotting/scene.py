@@ -10,7 +10,7 @@ from finom_pot.core.types import SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.geometry.cost_functions import GREAT_CIRCLE
 from finom_pot.geometry.grid import FullGrid
 from finom_pot.geometry.point_geometry import PointGeometry
-from finom_pot.plotting.description import Description
+from finom_pot.plotting.description import PlotDescription
 from finom_pot.solvers.exact.solution import ExactSolution
 
 _ROUNDING = 1e-13  # A move of a smaller share of the mass is a rounding error, and is not drawn.
@@ -65,7 +65,7 @@ def wrapped(values: FloatArray, start: float, period: float) -> FloatArray:
     return values - period * np.floor((values - start) / period)
 
 
-def _axes_to_draw(geometry: PointGeometry, description: Description) -> list[int]:
+def _axes_to_draw(geometry: PointGeometry, description: PlotDescription) -> list[int]:
     """Return the index of the geometry's axis that runs across, and on a surface, of the one that runs up."""
     drawn = [k for k, span in enumerate(geometry.spans) if span]
     if not drawn:
@@ -108,7 +108,7 @@ def _moves(solution: ExactSolution, axes: list[Axis], source: FloatArray, target
     return Moves(starts=starts, ends=ends, masses=masses).select(masses > _ROUNDING)
 
 
-def make_scene(solution: ExactSolution, description: Description) -> Scene:
+def make_scene(solution: ExactSolution, description: PlotDescription) -> Scene:
     geometry = solution.problem.geometry.as_points()
     on_sphere = geometry.cost_function == GREAT_CIRCLE
     if on_sphere:  # The geometry's axes are latitude and longitude.

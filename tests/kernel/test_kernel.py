@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 import finom_pot as fp
 from finom_pot.core.arithmetic import exp, wide_exp
 from finom_pot.core.axis_product import AxisKernel, Weighting
-from finom_pot.core.layout import Layout
+from finom_pot.core.layout import PackedLayout
 from finom_pot.core.types import SIDES, SOURCE, TARGET
 from finom_pot.core.wide import Wide
 from finom_pot.kernel.coupling import Coupling
@@ -155,10 +155,10 @@ WRONG_BUFFERS = {
     "a short vector": lambda native, full: native.absorbing(SOURCE, Wide(full, full[:-1])),
     "another dtype": lambda native, full: native.absorbing(SOURCE, Wide(full, full.astype("f4"))),
     "another layout": lambda native, full: native.log_product(
-        SOURCE, [Layout(3, np.arange(3), 1)] * 2, [None] * 2, full
+        SOURCE, [PackedLayout(3, np.arange(3), 1)] * 2, [None] * 2, full
     ),
-    "a slot past the end": lambda *_: Layout(3, np.arange(4), 1),
-    "too few values": lambda *_: Layout(4, np.arange(4), 1).pack(np.ones(3), 0),
+    "a slot past the end": lambda *_: PackedLayout(3, np.arange(4), 1),
+    "too few values": lambda *_: PackedLayout(4, np.arange(4), 1).pack(np.ones(3), 0),
     "no exponents": lambda native, full: native.solve_line([Wide(full)] * 2, [full] * 2, [full] * 2),
     "too few nodes": lambda *_: AxisKernel(0, np.arange(4.0), np.arange(4.0), 1, 1).product(Wide(np.ones(3))),
 }

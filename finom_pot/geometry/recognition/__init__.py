@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from finom_pot.core.types import FloatArray
 from finom_pot.geometry.geometry import Fit, NodeExcess
 from finom_pot.geometry.recognition.euclidean import find_euclidean_mesh
-from finom_pot.geometry.recognition.evidence import Evidence, Points, UnrecognisedError
+from finom_pot.geometry.recognition.evidence import MatrixEvidence, Points, UnrecognisedError
 from finom_pot.geometry.recognition.mesh import find_mesh
 from finom_pot.geometry.recognition.rounding import FLOAT32_EPSILON
 from finom_pot.geometry.recognition.tensor import find_tensor_grid
@@ -49,7 +49,7 @@ def recover_points(M: NDArray[Any], precision: float) -> tuple[FloatArray, Float
     """
     # NaN and inf may pass through the arithmetic of a guess; the check then reports them.
     with np.errstate(all="ignore"):
-        evidence = Evidence(M, precision)
+        evidence = MatrixEvidence(M, precision)
         points = _find_points(evidence)
         if points is None and precision > 0 and evidence.was_widened_from_float32():
             evidence.precision = FLOAT32_EPSILON
@@ -79,6 +79,6 @@ def _small_entry(M: NDArray[Any]) -> float:
     return float(positive[positive.size // 8])
 
 
-def _find_points(evidence: Evidence) -> Points | None:
+def _find_points(evidence: MatrixEvidence) -> Points | None:
     """Try each explanation of the matrix, those with tight tolerances first."""
     return find_mesh(evidence) or find_tensor_grid(evidence) or find_euclidean_mesh(evidence)

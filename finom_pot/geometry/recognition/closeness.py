@@ -1,4 +1,4 @@
-"""Decides whether the nodes that were recovered from a matrix M may stand in for it.
+"""Decides whether the nodes that were recovered from a matrix M may replace it.
 
 The rule is that recognition may change a value by no more than the rounding of M's dtype. Let D be the distances of
 the nodes, and t the `relative_rounding`. Recognition records each row's excess e, the least number with
@@ -43,7 +43,7 @@ def made_strict(geometry: PointGeometry) -> PointGeometry:
 
 
 def require_close(geometry: PointGeometry, reg: float, weights: Sequence[FloatArray], penalty: float) -> None:
-    """Refuse, before any solve, recovered nodes that cannot stand in for their matrix at these weights.
+    """Refuse, before any solve, recovered nodes that cannot replace their matrix at these weights.
 
     The rows of both sides' `weights` broadcast to the pairs. `penalty` is the least of the marginal penalties.
     """

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from finom_pot.core.types import FloatArray, IntArray
-from finom_pot.geometry.recognition.evidence import Evidence, Points
+from finom_pot.geometry.recognition.evidence import MatrixEvidence, Points
 from finom_pot.geometry.recognition.mesh import MESH_EPSILONS, guess_meshes, place
 from finom_pot.geometry.recognition.rounding import FLOAT32_EPSILON, rounding_with_reg
 
@@ -41,7 +41,7 @@ class _NearEntries(NamedTuple):
     distances: FloatArray
 
 
-def find_euclidean_mesh(evidence: Evidence) -> Points | None:
+def find_euclidean_mesh(evidence: MatrixEvidence) -> Points | None:
     """The 1D meshes whose squared distances are the squared matrix, to the rounding that it shows."""
     if evidence.precision > FLOAT32_EPSILON:
         return None
@@ -60,7 +60,7 @@ def find_euclidean_mesh(evidence: Evidence) -> Points | None:
     return None
 
 
-def _take_from_large_entries(evidence: Evidence, rough_x: FloatArray, rough_y: FloatArray) -> Points:
+def _take_from_large_entries(evidence: MatrixEvidence, rough_x: FloatArray, rough_y: FloatArray) -> Points:
     """Place each node again, by its distance to the farther end of the other mesh."""
     end_rows = [int(rough_x.argmin()), int(rough_x.argmax())]
     end_columns = [int(rough_y.argmin()), int(rough_y.argmax())]
@@ -87,7 +87,7 @@ def _take_from_large_entries(evidence: Evidence, rough_x: FloatArray, rough_y: F
     return x + offset * x_moves, y + offset * y_moves
 
 
-def _fits_in_squares(evidence: Evidence, points: Points, largest: float, ceiling: float) -> bool:
+def _fits_in_squares(evidence: MatrixEvidence, points: Points, largest: float, ceiling: float) -> bool:
     """Check every entry, allowing in its square only the error that a sample of rows shows to be common."""
     X, Y = points
     tolerance = evidence.tolerance(MESH_EPSILONS, largest)
@@ -129,7 +129,7 @@ def _typical_rounding(entries: FloatArray, distances: FloatArray) -> float:
     return max(float(min(-errors[tail], errors[-1 - tail])), 0.0)
 
 
-def _near_entries(evidence: Evidence, points: Points) -> _NearEntries:
+def _near_entries(evidence: MatrixEvidence, points: Points) -> _NearEntries:
     x, y = points[0][:, 0], points[1][:, 0]
     order = y.argsort()
     neighbours = np.searchsorted(y[order], x)[:, None] + np.arange(-2, 3)

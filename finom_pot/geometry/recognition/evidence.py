@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from finom_pot.core.dense import Comparison, compare
+from finom_pot.core.dense import MatrixGaps, compare
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import FloatArray
 from finom_pot.geometry.recognition.other_costs import name_other_cost
@@ -35,7 +35,7 @@ class Misfit(NamedTuple):
     entries_passed: int  # how far the check got, which ranks the guesses
 
 
-class Evidence:
+class MatrixEvidence:
     """A matrix, read a line at a time, and the misfits found in it so far."""
 
     def __init__(self, matrix: NDArray[Any], precision: float) -> None:
@@ -45,7 +45,7 @@ class Evidence:
         self.rows: dict[int, FloatArray] = {}
         self.columns: dict[int, FloatArray] = {}
         self.misfits: list[Misfit] = []
-        self.last_check: Comparison | None = None
+        self.last_check: MatrixGaps | None = None
         self.bias: float | None = None  # as in `Fit`
         self.is_coarse = precision > FLOAT64_EPSILON  # whether nodes can be more accurate than the large entries
         self._share = relative_rounding(precision, matrix.shape)
@@ -130,7 +130,7 @@ class Evidence:
 class UnrecognisedError(BadValueError):
     """A matrix that no nodes explain. Naming its fault takes time, so that is done only when the error is shown."""
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: MatrixEvidence) -> None:
         super().__init__("M is not an L1 cost on a grid.")
         self._evidence = evidence
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from finom_pot.core.types import FloatArray
-from finom_pot.geometry.recognition.evidence import Evidence, Points
+from finom_pot.geometry.recognition.evidence import MatrixEvidence, Points
 from finom_pot.geometry.recognition.refining import refined
 
 # An entry is compared with up to four others, each rounded when made and again when scaled.
@@ -30,7 +30,7 @@ class _Summit(NamedTuple):
     column: int
 
 
-def find_mesh(evidence: Evidence) -> Points | None:
+def find_mesh(evidence: MatrixEvidence) -> Points | None:
     """The 1D meshes whose distances are the matrix, to a few roundings of its largest entry."""
     for x, y, largest in guess_meshes(evidence):
         tolerance = evidence.tolerance(MESH_EPSILONS, largest)
@@ -42,7 +42,7 @@ def find_mesh(evidence: Evidence) -> Points | None:
     return None
 
 
-def _versions(evidence: Evidence, x: FloatArray, y: FloatArray, tolerance: float) -> Iterator[Points]:
+def _versions(evidence: MatrixEvidence, x: FloatArray, y: FloatArray, tolerance: float) -> Iterator[Points]:
     """Yield a guess with its nodes refined, if it is promising and refining only rounds it. Then yield it as it is."""
     n, m = evidence.matrix.shape
     if evidence.is_coarse and np.abs(np.abs(x[-1] - y) - evidence.row(n - 1)).max() <= tolerance:
@@ -52,7 +52,7 @@ def _versions(evidence: Evidence, x: FloatArray, y: FloatArray, tolerance: float
     yield x, y
 
 
-def guess_meshes(evidence: Evidence) -> Iterator[Guess]:
+def guess_meshes(evidence: MatrixEvidence) -> Iterator[Guess]:
     """Yield meshes that the matrix could come from. The caller records a misfit before taking the next."""
     if evidence.has_zero_diagonal:
         # The end farthest from the first node counts as the high one, so that a sorted mesh comes back ascending.
@@ -81,20 +81,20 @@ def place(low: float, from_low: FloatArray, high: float, from_high: FloatArray) 
     return np.where(from_low >= from_high, low + from_low, high - from_high)
 
 
-def _climb(evidence: Evidence, start_row: int) -> _Summit:
+def _climb(evidence: MatrixEvidence, start_row: int) -> _Summit:
     i = int(evidence.column(int(evidence.row(start_row).argmax())).argmax())
     row = evidence.row(i)
     j = int(row.argmax())
     return _Summit(float(row[j]), i, j)
 
 
-def _hang_from_column(evidence: Evidence, summit: _Summit) -> Guess:
+def _hang_from_column(evidence: MatrixEvidence, summit: _Summit) -> Guess:
     x = evidence.column(summit.column)
     low, high = int(x.argmin()), int(x.argmax())
     return x, place(x[low], evidence.row(low), x[high], evidence.row(high)), summit.entry
 
 
-def _hang_from_row(evidence: Evidence, summit: _Summit) -> Guess:
+def _hang_from_row(evidence: MatrixEvidence, summit: _Summit) -> Guess:
     y = evidence.row(summit.row)
     low, high = int(y.argmin()), int(y.argmax())
     return place(y[low], evidence.column(low), y[high], evidence.column(high)), y, summit.entry

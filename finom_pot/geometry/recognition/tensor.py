@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core.types import FloatArray
-from finom_pot.geometry.recognition.evidence import Evidence, Points
+from finom_pot.geometry.recognition.evidence import MatrixEvidence, Points
 from finom_pot.geometry.recognition.refining import refined
 
 Indices = NDArray[np.intp]
@@ -48,7 +48,7 @@ class _Layout(NamedTuple):
     axes: tuple[_Axis, ...]
 
 
-def find_tensor_grid(evidence: Evidence) -> Points | None:
+def find_tensor_grid(evidence: MatrixEvidence) -> Points | None:
     """The grids whose L1 distances are the matrix, to a few roundings of its largest entry per axis."""
     n, m = evidence.matrix.shape
     if n > 3 and not _starts_like_a_grid(evidence):
@@ -77,7 +77,7 @@ def find_tensor_grid(evidence: Evidence) -> Points | None:
         evidence.column(evidence.misfits[-1].column)
 
 
-def _starts_like_a_grid(evidence: Evidence) -> bool:
+def _starts_like_a_grid(evidence: MatrixEvidence) -> bool:
     """A quick test that most other matrices fail: a grid begins with three points in line, or a rectangle."""
     a, b, c, d = (evidence.row(i) for i in range(4))
     slack = _SCREEN_EPSILONS * evidence.precision * max(row.max() for row in (a, b, c, d))
@@ -106,7 +106,7 @@ def _radices(lines: FloatArray, noise: float) -> tuple[int, ...]:
 
 
 def _find_layout(
-    evidence: Evidence, row_radices: tuple[int, ...], column_radices: tuple[int, ...], noise: float
+    evidence: MatrixEvidence, row_radices: tuple[int, ...], column_radices: tuple[int, ...], noise: float
 ) -> tuple[_Layout, dict[_Axis, int]]:
     """Group the digits into axes. For each axis that overlaps, also give a column that shows it."""
     rows, row_starts = _sample_digits(row_radices, [*evidence.rows])
@@ -162,7 +162,7 @@ def _leftover_runs(n_digits: int, taken: list[tuple[int, ...]]) -> list[tuple[in
 
 
 def _fit_points(
-    evidence: Evidence, layout: _Layout, seeds: dict[_Axis, int], noise: float, refines: bool
+    evidence: MatrixEvidence, layout: _Layout, seeds: dict[_Axis, int], noise: float, refines: bool
 ) -> tuple[FloatArray, FloatArray, float]:
     """The points that the layout implies, and the largest distance between them."""
     n, m = evidence.matrix.shape
@@ -208,7 +208,7 @@ def _indices_along(radices: tuple[int, ...], digits: tuple[int, ...]) -> Indices
     return np.arange(math.prod(radices)).reshape(radices)[window]
 
 
-def _fit_overlapping_axis(evidence: Evidence, rows: Indices, columns: Indices, seed: int, noise: float) -> Points:
+def _fit_overlapping_axis(evidence: MatrixEvidence, rows: Indices, columns: Indices, seed: int, noise: float) -> Points:
     """The nodes of one axis, where `seed` is a column whose node differs from that of column 0."""
     low, high = _ends(rows, evidence.column(0), evidence.column(seed))
     from_x_ends = evidence.row(low), evidence.row(high)
