@@ -42,6 +42,8 @@ def at_any_size(monkeypatch):
     """Lets the patch serve problems that are too small to gain from it."""
     for name in ("LEAST_POINTS_ON_A_GRID", "LEAST_SCATTERED_POINTS", "LEAST_ROWS_OF_A_EUCLIDEAN_MATRIX"):
         monkeypatch.setattr(thresholds, name, 0)
+    monkeypatch.setattr(thresholds, "LEAST_SINKHORN_WORK", 0)
+    monkeypatch.setattr(thresholds, "LEAST_ENTROPIC_POINTS", dict.fromkeys(thresholds.LEAST_ENTROPIC_POINTS, 0))
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from finom_pot.geometry.recognition.screening import may_be_grid, may_be_point_set
 from finom_pot.patching import thresholds
+from finom_pot.patching.entropic import is_quicker_in_pot
 
 Arguments = Mapping[str, Any]  # of a call, by POT's names for them; those left at their defaults are absent
 
@@ -31,7 +32,7 @@ def reason_to_decline(name: str, given: Arguments) -> str | None:
     """Return why POT should have the call to its function of this name, if that is plain at a glance."""
     exact = is_exact(name, given)
     if "M" in given:
-        reason = _by_matrix(given, exact)
+        reason = _by_matrix(name, given, exact)
     elif name == "solve_sample":
         reason = _by_samples(given, given.get("X_a"), given.get("X_b"), exact)
     else:
@@ -66,7 +67,7 @@ def _is_too_small(given: Arguments, n: int, m: int, least_points: int) -> bool:
 # ---- Calls with a matrix ----
 
 
-def _by_matrix(given: Arguments, exact: bool) -> str | None:
+def _by_matrix(name: str, given: Arguments, exact: bool) -> str | None:
     M = given["M"]
     shape = shape_of(M)
     if len(shape) != 2:
@@ -75,6 +76,8 @@ def _by_matrix(given: Arguments, exact: bool) -> str | None:
         return _TOO_SMALL
     if type(M) is not np.ndarray:
         return None
+    if not exact and M.dtype.kind in _REAL_KINDS and is_quicker_in_pot(name, given, M):
+        return _TOO_SMALL
     return by_entries(M, with_euclidean=exact and shape[0] >= thresholds.LEAST_ROWS_OF_A_EUCLIDEAN_MATRIX)
 
 

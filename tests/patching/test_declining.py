@@ -14,6 +14,8 @@ RNG = np.random.default_rng(0)
 X, Y = RNG.random((2, 400, 2))
 GRID = points_of([np.linspace(0, 1, 20)] * 2)
 LINE = np.linspace(0, 1, 400)[:, None]
+SMALL = ot.dist(LINE[::10], metric="cityblock")
+HISTOGRAMS = RNG.dirichlet(np.full(len(SMALL), 5), 2).T
 
 MATRICES = {
     "noise": RNG.random((400, 400)),
@@ -33,6 +35,12 @@ OTHER_CALLS = {
     "a small list": lambda: ot.emd([], [], [[0.0, 1.0], [1.0, 0.0]]),
     "a small Euclidean matrix": lambda: ot.emd2([], [], ot.dist(GRID[:200], metric="euclidean")),
     "a Euclidean matrix with reg": lambda: ot.sinkhorn2([], [], ot.dist(GRID, metric="euclidean"), 1.0),
+    "few iterations": lambda: ot.sinkhorn2([], [], SMALL, 0.01, numItermax=20),
+    "a large reg": lambda: ot.sinkhorn([], [], SMALL, 1.0),
+    "a small unbalanced problem": lambda: ot.sinkhorn_unbalanced(*HISTOGRAMS.T, SMALL, 0.1, 1.0),
+    "a small unbalanced cost": lambda: ot.sinkhorn_unbalanced2(*HISTOGRAMS.T, SMALL, 0.1, 1.0),
+    "a small barycenter": lambda: ot.barycenter(HISTOGRAMS, SMALL, 0.1),
+    "a small debiased barycenter": lambda: ot.bregman.barycenter_debiased(HISTOGRAMS, SMALL, 0.1),
     "few samples": lambda: ot.solve_sample(X[:150], Y[:150], metric="euclidean"),
     "scattered samples with reg": lambda: ot.bregman.empirical_sinkhorn2(X, Y, 1.0, metric="cityblock"),
     "the default metric": lambda: ot.solve_sample(LINE, LINE),
@@ -66,4 +74,21 @@ def test_sizes_and_options_decline_with_a_reason(name, nothing_is_read, patched,
 def test_the_same_size_is_served_under_our_costs(M, patched, caplog):
     caplog.set_level(logging.INFO, "finom_pot")
     assert ot.emd2([], [], M) == 0
+    assert "ran in finom_pot" in caplog.text
+
+
+GAINFUL_CALLS = {
+    "many iterations": lambda: ot.sinkhorn2([], [], SMALL, 0.02),
+    "many entries": lambda: ot.sinkhorn2([], [], ot.dist(LINE, metric="cityblock"), 1.0),
+    "the log domain": lambda: ot.sinkhorn2([], [], SMALL, 1.0, "sinkhorn_log"),
+    "a kernel that underflows": lambda: ot.sinkhorn_unbalanced2(*HISTOGRAMS.T, SMALL, 1e-3, 1e-2),
+    "one that does in float32": lambda: ot.sinkhorn_unbalanced2(*HISTOGRAMS.T, SMALL.astype("f4"), 1e-2, 1e-2),
+    "a large barycenter": lambda: ot.barycenter(np.eye(500, 2), abs(np.arange(500) - np.c_[:500]), 50.0),
+}
+
+
+@pytest.mark.parametrize("name", GAINFUL_CALLS)
+def test_entropic_calls_are_served_where_pot_is_slow_or_fails(name, patched, caplog):
+    caplog.set_level(logging.INFO, "finom_pot")
+    GAINFUL_CALLS[name]()
     assert "ran in finom_pot" in caplog.text
