@@ -43,8 +43,8 @@ finom_kernel *finom_kernel_new(int ndim, const finom_axis *source, const finom_a
 void finom_kernel_free(finom_kernel *kernel);
 
 /* The kernel's vectors are "packed": their entries lie in the order in which the SIMD product reads them, which is the
-   same in plain and wide arithmetic. An index into a packed vector is a "slot". A node's slot is the sum of its offsets
-   over the axes. Slots that hold no node are padding, and must hold no mass. */
+   same with or without extra exponents. An index into a packed vector is a "slot". A node's slot is the sum of its
+   offsets over the axes. Slots that hold no node are padding, and must hold no mass. */
 int64_t finom_packed_size(const finom_kernel *kernel, int side);
 void finom_slot_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets /* out: one for each node */);
 
@@ -52,10 +52,10 @@ void finom_slot_offsets(const finom_kernel *kernel, int side, int axis, int64_t 
 void finom_pack(int64_t count, const int64_t *slots, const double *values, int64_t step, double *packed, int threads);
 void finom_unpack(int64_t count, const int64_t *slots, const double *packed, double *values, int threads);
 
-/* Builds an absorbed kernel, which is diag(2^absorbed[source]) K diag(2^absorbed[target]) in plain doubles. The
-   integers in `absorbed` take over the magnitude of the scalings, and keep all entries below about 1. So this kernel
-   does the work of the wide `original` at nearly the cost of a plain one. It borrows `original`, with its scratch
-   space, and the two packed arrays. Returns NULL when memory runs out. */
+/* Builds a kernel that has absorbed the scalings' exponents, which is diag(2^absorbed[source]) K
+   diag(2^absorbed[target]) in plain doubles. The integers in `absorbed` take over the magnitude of the scalings, and
+   keep all entries below about 1. So this kernel does the work of the wide `original` at nearly the cost of a plain
+   one. It borrows `original`, with its scratch space, and the two packed arrays. Returns NULL when memory runs out. */
 finom_kernel *finom_absorbed_new(const finom_kernel *original, double *const *absorbed);
 
 /* Chooses the exponents of the absorbed `kernel`. Call it before that kernel's first use, and whenever the scalings
@@ -80,7 +80,7 @@ bool finom_log_product(finom_kernel *kernel, int side, finom_logs in, finom_logs
 
 typedef struct {
     const double *mass[2];   /* by side: the packed weights, which sum to 1 */
-    finom_vector scaling[2]; /* u and v; the one that was updated last is valid on entry and on return */
+    finom_vector scaling[2]; /* u and v; only the one that was updated last is valid on entry and on return */
     int64_t half_steps;      /* updates of u or v made so far; the even ones update v */
     double limit;            /* the largest sum of a scaling at which plain doubles are still accurate */
     int64_t period;          /* the error is checked after iterations 0, period, 2 period and so on */
@@ -147,7 +147,7 @@ double finom_step_shrinkage(double promised, double gain, double rounding);
    one. */
 double finom_next_radius(double radius, double length);
 
-/* ---- One axis at a time, on wide arrays in C order ---- */
+/* ---- Kernel products along one axis, on arrays in C order with extra exponents ---- */
 
 enum { FINOM_BY_DISTANCE = 1, FINOM_BY_SIGN = 2 };
 
@@ -161,7 +161,8 @@ typedef struct {
     double rate;
     int weighting;
     finom_vector in, out; /* `out` receives the product, unless there are totals */
-    double *totals; /* NULL, or (outer, inner): receives `scale` times the sum over i of `out` times the product */
+    /* NULL, or (outer, inner): receives `scale` times the inner product of `out` and K in, along the axis. */
+    double *totals;
     double scale;
 } finom_axis_job;
 

@@ -15,7 +15,7 @@ typedef struct {
     int64_t points;
     const int64_t *cells;  /* each point's flat index in the grid; NULL if point k is cell k */
     const double *weights; /* a row of `points` for each pair */
-    int64_t stride;        /* from one row of weights to the next; 0 if all pairs share a row */
+    int64_t stride;        /* the step from one row of weights to the next; 0 if all pairs share a row */
     const double *masses;  /* the sum of each row of weights, which is positive */
     /* Out, (3, pairs, points): the scaling's mantissas and exponents, for a plan of the source's mass; and the
        potential log(scaling / weight), which at a weight of 0 is its limit. */

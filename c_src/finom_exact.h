@@ -34,9 +34,10 @@ typedef struct {
 
     double *values, *costs; /* out, (pairs): the optimum, and the part of it that is transport */
 
-    /* An optimal spanning tree for each pair, rooted in the ground. Each array is (pairs, nodes), or all are NULL. */
+    /* An optimal spanning tree for each pair, rooted in an artificial node. Each array is (pairs, nodes), or all are
+       NULL. */
     int32_t *parents;
-    double *flows;      /* from each node to its parent */
+    double *flows;      /* the flow from each node to its parent in the tree */
     double *potentials; /* the value's derivative in each node's supply */
 
     void *progress; /* the solver's own state, which must be NULL before the first call */
@@ -56,8 +57,8 @@ enum { FINOM_MAX_PRICED_NODES = 700000000 };
 
 /* A report on one round: a run of pivots, and the pricing after it. */
 typedef struct {
-    int64_t nodes, pivots; /* of the level that is being solved, so far */
-    double cost;           /* of that level's plan */
+    int64_t nodes, pivots; /* the size of the multiscale level that is being solved, and its pivots so far */
+    double cost;           /* the cost of the current plan on that multiscale level */
     double gap;            /* the proved bound on the relative error of the pair's value, or infinity */
 } finom_round;
 

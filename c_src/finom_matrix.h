@@ -6,7 +6,7 @@
 
 /* A matrix of finite floats or doubles, which is read in place. */
 typedef struct {
-    const void *entries; /* the first one */
+    const void *entries; /* the address of entry (0, 0) */
     bool has_floats;
     int32_t shape[2];
     int64_t strides[2]; /* in entries, and of any sign */
@@ -15,10 +15,10 @@ typedef struct {
 /* A stack of pairs, with one matrix for all or one for each. With a finite price, no entry may be negative. */
 typedef struct {
     finom_priced_job priced;
-    finom_cost_matrix matrix;       /* the first one */
+    finom_cost_matrix matrix;       /* the first matrix of the stack */
     int64_t matrix_count;           /* 1, or the number of pairs */
     int64_t step;                   /* from each matrix to the next, in entries */
-    const double *lowest, *highest; /* (matrix_count): the least and the greatest entry of each */
+    const double *lowest, *highest; /* (matrix_count): the least and the greatest entry of each matrix */
 } finom_matrix_job;
 
 /* Works on a job for a fraction of a second, and returns its status. */

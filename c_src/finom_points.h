@@ -11,12 +11,13 @@ enum { FINOM_CITYBLOCK, FINOM_EUCLIDEAN, FINOM_GREAT_CIRCLE, FINOM_SQUARED };
    its latitude and its longitude in degrees, and distances are in radians. */
 typedef struct {
     int cost;
-    int ndim, width; /* the coordinates in a site, and all of its entries */
+    int ndim, width; /* the number of coordinates of a point, and the doubles stored for it */
     int32_t size;
-    int32_t first_sink;  /* under the squared cost, the first node of the target, and else 0 */
-    const double *sites; /* (size, width), in the order of a k-d tree, or of one for each side; on a line, ascending */
-    double largest;      /* positive, and at least the largest cost; at most 2^350 */
-    double unit;         /* what a cost of 1 is in the caller's units */
+    int32_t first_sink; /* under the squared cost, the first node of the target, and else 0 */
+    /* (size, width): the points, in the order of a k-d tree, or of one tree for each side; on a line, ascending. */
+    const double *sites;
+    double largest; /* positive, and at least the largest cost; at most 2^350 */
+    double unit;    /* what a cost of 1 is in the caller's units */
 
     /* In many dimensions, searching a k-d tree rules out little. With `uses_matrix`, a solve computes the matrix of
        costs between its sources and its sinks, at 8 bytes for each, and scans that. If coarse levels would not help

@@ -1,5 +1,5 @@
-/* Solves a batch in plain doubles, and then solves the pairs whose scalings grew too large again, in wide
-   arithmetic. */
+/* Solves a batch in plain doubles. The pairs whose scalings grew too large for those are then solved again with an
+   extra exponent beside each double, which this code calls wide arithmetic. */
 #include "batch/batch.h"
 #include "support/float_mode.h"
 #include "support/isa.h"
@@ -48,17 +48,19 @@ static void plan_products(run *shared) {
         has_same_nodes &= have_same_nodes(batch->sides[FINOM_SOURCE].axes[axis], batch->sides[FINOM_TARGET].axes[axis]);
     sweep *sweeps = arena_take(&shared->memory, 2 * batch->ndim, sizeof *sweeps);
     if (!sweeps) return;
-    shared->toward[FINOM_SOURCE] = sweeps, shared->toward[FINOM_TARGET] = has_same_nodes ? sweeps : sweeps + batch->ndim;
+    shared->toward[FINOM_SOURCE] = sweeps,
+    shared->toward[FINOM_TARGET] = has_same_nodes ? sweeps : sweeps + batch->ndim;
     plan_product(shared, FINOM_SOURCE);
     if (!has_same_nodes) plan_product(shared, FINOM_TARGET);
 }
 
-/* Whether the method starts from the potential that start.c estimates from the net flow. */
+/* Whether the batch's method starts from a potential that start.c estimates from the cumulative sums of a - b. */
 static bool starts_from_flow(const finom_batch *batch) {
     return batch->method == FINOM_BATCH_RELAXED || batch->method == FINOM_BATCH_NEWTON;
 }
 
-/* Lists the nodes of both sides along one axis in ascending order, each with the kernel's value from the one before. */
+/* Lists the nodes of both sides along one axis in ascending order, each with the kernel's value between it and the
+   previous node. */
 static void merge_axis(run *shared, int axis) {
     const finom_batch_side *sides = shared->batch->sides;
     const finom_axis x = sides[FINOM_SOURCE].axes[axis], y = sides[FINOM_TARGET].axes[axis];
@@ -128,8 +130,8 @@ static int64_t count_unsolved(const finom_batch *batch) {
     return count;
 }
 
-/* Prepares to solve the unsolved pairs in plain or in wide arithmetic, and stores that state in `batch->progress`.
-   Returns false when memory runs out. */
+/* Prepares to solve the unsolved pairs in doubles, with or without an extra exponent, and stores that state in
+   `batch->progress`. Returns false when memory runs out. */
 static bool start_run(finom_batch *batch, bool is_wide) {
     USE_CORE_FLOAT_MODE;
     arena memory = {0};

@@ -12,9 +12,9 @@
 
 enum { MOST_LANES = 8, LINES_AT_ONCE = 2 /* a grid line has two running sums, so four advance at once */ };
 
-/* The largest `factor` of a lane_group at which plain doubles are as accurate as wide numbers. No scaling exceeds its
-   factor, so underflow takes less than 1e-308 * cells * limit from an entry of K v or K'u. Each such entry is about 1 /
-   factor, so it is at least 1 / limit. */
+/* The largest ratio of a scaling to its weight, `factor`, at which doubles need no extra exponent. No scaling exceeds
+   its factor, so underflow takes less than 1e-308 * cells * limit from an entry of K v or K'u. Each such entry is about
+   1 / factor, so it is at least 1 / limit. */
 #define PLAIN_LIMIT 1e130
 
 /* The kernel's product along the middle axis of an array of shape (outer, stairs.inputs, inner). */
@@ -36,7 +36,7 @@ enum { VECS_PER_EQUATION = 5 }; /* SIMD vectors that batch/direction.h keeps for
 /* Scratch space along one axis, in which start.c estimates a pair's starting potential. */
 typedef struct {
     double *marginal[2]; /* by side: the weights, summed over all other axes */
-    double *onward;      /* by merged node: the kernel-weighted sum of both sides' masses from that node on */
+    double *onward;      /* by node of either side: the kernel-weighted sum of both sides' masses from that node on */
     wide *factor;        /* by node of the target: the exponential of the starting potential */
 } axis_start;
 
@@ -45,7 +45,7 @@ typedef struct {
     bool needs_check; /* the plan's row sums equal the weights, and its error is to be measured */
     int64_t pair, iterations;
     relaxation relaxation;
-    bool columns_were_fitted; /* the last update of the target was not over-relaxed */
+    bool columns_were_fitted; /* whether the last update of v was Sinkhorn's own, without over-relaxation */
     double radius;            /* the trust radius of Newton's step */
 } lane_state;
 
@@ -55,7 +55,7 @@ typedef struct {
     void *mass[2];      /* by side, an array of `vec`: the weights, scaled to a total of 1 */
     void *factor[2];    /* by side, an array of `num`: the scaling over the weight, which is finite at a weight of 0 */
     void *values;       /* an array of `num`: the scaling to be multiplied by the kernel, and then that product */
-    void *spare;        /* as large as `values`, for axes along which the two grids differ in length */
+    void *spare;        /* a second buffer like `values`, for axes on which the two grids differ in length */
     void *sums;         /* an array of `num`: the running sums of the product along one axis */
     void *columns;      /* for Newton's method, an array of `vec`: the plan's column sums, then the direction */
     void *equations;    /* for Newton's method, VECS_PER_EQUATION of `vec` for each node of either side */
@@ -67,14 +67,15 @@ typedef struct run run;
 /* Makes one iteration on the pair in each busy SIMD lane, and writes out the pairs that are done. */
 typedef void iteration(const run *, lane_group *);
 
-/* The state that the threads share while they solve a batch's unsolved pairs, in plain or in wide arithmetic. */
+/* The state that the threads share while they solve a batch's unsolved pairs, in doubles with or without an extra
+   exponent. */
 struct run {
     const finom_batch *batch;
     iteration *iterate;
     bool is_wide;
     int width, tasks;
     int64_t cells[2];
-    sweep *toward[2];                    /* by side: the product toward it, with one entry for each axis */
+    sweep *toward[2];                    /* by side: the steps of the product K v or K'u, one for each axis */
     merged_node *merged[FINOM_MAX_AXES]; /* by axis, for the methods whose starting potential start.c estimates */
     lane_group *groups;                  /* the arrays of each thread */
     arena memory;
@@ -86,5 +87,5 @@ static inline int64_t cell_of(const finom_batch_side *side, int64_t point) {
 }
 
 /* Puts a pair into SIMD lane k, with its starting scalings. The lane stays idle if those are too large for plain
-   doubles, and the pair then waits for the run in wide arithmetic. */
+   doubles, and the pair then waits for a second run, with an extra exponent beside each double. */
 void start_lane(const run *shared, lane_group *own, int k, int64_t pair);

@@ -43,7 +43,7 @@ static void list_nodes(const run *shared, const lane_group *own, equation *nodes
 
 typedef struct {
     vec derivative; /* the objective's derivative along the direction */
-    vec size;       /* the direction's mean magnitude, weighted by mass */
+    vec size;       /* the mean magnitude of Newton's direction, weighted by mass */
 } direction_summary;
 
 /* Solves Newton's damped system, and leaves the direction in `columns`. `own->values` must be K'u.

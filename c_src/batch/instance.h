@@ -1,4 +1,5 @@
-/* Compiles the iterations once, for the including file's WIDTH (doubles in a vector) and WIDE (0 or 1). */
+/* Compiles the batch's iterations once, for the including file's WIDTH (doubles in a vector) and WIDE (1 if each double
+   has an extra exponent). */
 #include "batch/batch.h"
 #include "simd/target.h"
 

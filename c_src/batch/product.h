@@ -29,7 +29,7 @@ static void sweep_array(const sweep *pass, num *in, num *out, num *sums) {
     }
 }
 
-/* Replaces `own->values`, which lie on the other side, by their product with the kernel, which lies on `side`. */
+/* Multiplies `own->values` by the kernel in place: K v if `side` is the source, and K'u if it is the target. */
 static void product(const run *shared, lane_group *own, int side) {
     for (const sweep *pass = shared->toward[side]; pass < shared->toward[side] + shared->batch->ndim; pass++) {
         num *in = own->values;

@@ -53,7 +53,7 @@ static void store_pair(const run *shared, const lane_group *own, int k) {
     }
 }
 
-/* Returns the index, in a pair's row of `errors`, that belongs to its current period of iterations. */
+/* Returns the index in a pair's row of `errors` for its current iteration. Each `period` iterations share one. */
 static int64_t slot_of(const finom_batch *batch, const lane_state *it) {
     return smaller((it->iterations - 1) / batch->period, batch->slots - 1);
 }

@@ -13,8 +13,8 @@
 
 #define MOST_SURPLUS 7.0 /* caps the relative surplus g of a node's marginal in the over-relaxed update */
 
-/* Abandons each pair whose scalings have grown too large for plain doubles. It will be solved again in wide
-   arithmetic. */
+/* Abandons each pair whose scalings have grown too large for plain doubles. It will be solved again with an extra
+   exponent beside each double. */
 static void drop_if_out_of_range(lane_group *own, vec peak) {
     for (int k = 0; k < WIDTH; k++) own->lanes[k].is_busy &= peak[k] <= PLAIN_LIMIT;
 }

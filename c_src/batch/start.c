@@ -9,7 +9,7 @@
 
 #define FLOW_ROUNDING 1e-15 /* a smaller net flow may be rounding error, and says nothing of the potential's slope */
 
-/* One SIMD lane of an array of plain or wide vectors. */
+/* One SIMD lane of an array of vectors, whose doubles may each have an extra exponent. */
 typedef struct {
     double *first;
     int width;
@@ -20,7 +20,7 @@ static inline lane_view view_lane(const run *shared, void *nums, int k) {
     return (lane_view){(double *)nums + k, shared->width, shared->is_wide};
 }
 
-/* Stores a value at one cell of a lane. In plain arithmetic, the value's exponent must be 0. */
+/* Stores a value at one cell of a SIMD lane. If the array has no extra exponents, the value's must be 0. */
 static inline void lane_put(lane_view to, int64_t cell, wide value) {
     if (to.is_wide) {
         const wide tidy = wide_from(value.mantissa);
@@ -53,8 +53,8 @@ static void sum_marginals(const run *shared, lane_group *own, int k, int side) {
     }
 }
 
-/* Integrates the potential's slope along `count` merged nodes, and returns the potential's range. The potential, in
-   units of reg ln 2, replaces the marginals. */
+/* Integrates the potential's slope along the `count` nodes of both sides on one axis, and returns the potential's
+   range. The potential, in units of reg ln 2, replaces the marginals. */
 static range follow_flow(const merged_node *merged, int64_t count, axis_start line) {
     double beyond = 0, behind = 0, flow = 0, potential = 0, lowest = 0, highest = 0;
     for (int64_t k = count - 1; k >= 0; k--) {

@@ -1,6 +1,6 @@
 #include "bipartite/basis.h"
 
-enum { REMOVED = -1 }; /* in place of a node's degree */
+enum { REMOVED = -1 }; /* marks a leaf that has been removed, in place of its degree */
 
 /* The shipments form a forest. This gives each node its parent there, by removing leaves, and fills `order` from the
    end. Until a node is removed, its link holds its degree and the exclusive or of its neighbours, which at a leaf is

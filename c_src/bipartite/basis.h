@@ -11,8 +11,8 @@
 typedef struct {
     const hierarchy *problem;
     const level *level;
-    int words;             /* in each flow and each potential */
-    int32_t sources, size; /* as in the level */
+    int words;             /* the 64-bit words in each flow and each potential */
+    int32_t sources, size; /* the number of sources, and of all nodes */
     tree_link *links;      /* (size + 1) */
     int32_t *order;        /* (size): each node after its parent, until the first pivot */
     word *flows;           /* (size + 1, words): from each node to its parent */

@@ -22,8 +22,8 @@ typedef struct {
 
 typedef struct {
     cost_function *costs;
-    double price;       /* the job's */
-    bool has_penalty;   /* whether the ground may create and destroy mass */
+    double price;       /* the cost of creating or destroying a unit of mass; infinite if balanced */
+    bool has_penalty;   /* whether mass may be created and destroyed, under a TV penalty */
     double ground_cost; /* of the edge between any node and the ground, or 0 without a penalty */
 
     const double *supply; /* unrounded, by node of the job's graph */

@@ -2,11 +2,11 @@
 
 #include "simplex/sum.h"
 
-static const double NEGLIGIBLE_FLOW = 0x1p-49; /* as a fraction of the mass of both sides below it */
+static const double NEGLIGIBLE_FLOW = 0x1p-49; /* a flow is rounding error below this share of its subtree's mass */
 
 typedef struct {
     exact_sum cost, grounded;
-    double misdirected_cost, misdirected_mass; /* between nodes */
+    double misdirected_cost, misdirected_mass; /* the totals of the flows that rounding has reversed */
     double misdirected_grounded;
     basis_totals totals;
 } tally;

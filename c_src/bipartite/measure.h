@@ -6,14 +6,14 @@
 /* A flow is misdirected if it runs the other way than it does for the rounded supplies, and so against the potentials.
    It is negligible if changing the weights below it in their last digits would remove it. */
 typedef struct {
-    /* These are in the caller's units. */
+    /* The next three totals are in the caller's units. */
     double cost, magnitude; /* the sums of flow times cost, and times |cost|, over the edges between nodes */
     double grounded;        /* the mass that is created or destroyed */
     double misdirection;    /* bounds what misdirected flows add to the value's error */
 
-    /* These are in the cost function's units, and are not found under a metric. */
+    /* The next two costs are in the cost function's units, and are not found under a metric. */
     double largest_used; /* the largest |cost| of an edge whose flow is not negligible */
-    double largest_idle; /* the largest cost of an edge whose flow is */
+    double largest_idle; /* the largest cost of an edge whose flow is negligible */
 } basis_totals;
 
 /* Also writes the `flows`, which are (size). `price` is 0 without a penalty. Under a finite `cost_cap`, a negligible

@@ -3,18 +3,19 @@
 #include "simplex/cycle.h"
 
 enum {
-    RUN_LENGTH = 8,  /* consecutive nodes that the scan for violated candidates takes at once */
-    RUNS_AHEAD = 2,  /* how many runs early that scan prefetches candidates */
-    LONG_CYCLE = 100 /* edges; after a longer cycle, the scan also looks near the edge that left */
+    RUN_LENGTH = 8,  /* consecutive nodes that the search for an entering edge takes at once */
+    RUNS_AHEAD = 2,  /* how many such runs of nodes ahead that search prefetches */
+    LONG_CYCLE = 100 /* after a pivot on a cycle of more edges, the next search starts near the leaving edge */
 };
 
-/* A pivot takes the most violated candidate of a block of nodes. Its size is this times the square root of all. */
+/* The search for an entering edge takes the best of a block of nodes, of this size times the square root of their
+   number. */
 static const double BLOCK_PER_ROOT = 0.1;
 
 /* A smaller limit on the potentials would make the units in a cost of 1 overflow. */
 static const double LEAST_LIMIT = 0x1p-960;
 
-/* ---- The start ---- */
+/* ---- Starting the simplex ---- */
 
 /* Chooses the unit of cost, and computes the potentials along the tree. */
 static void start_potentials(candidate_simplex *s) {

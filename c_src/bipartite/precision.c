@@ -5,8 +5,9 @@ enum { MOST_CAPS = 4 };
 /* The largest accepted bound on an exact value's relative error. The true error is usually far smaller. */
 static const double LARGEST_GAP = 0x1p-37;
 
-static const double FIRST_CAP = 0x1p4;   /* times the largest cost that the plan uses */
-static const double CAP_GROWTH = 0x1p8;  /* from one cap to the next; also the least ratio that makes a cost huge */
+static const double FIRST_CAP = 0x1p4; /* the first cap on huge costs, over the largest cost that the plan uses */
+/* The growth of that cap at each try; also the least ratio that makes a cost huge. */
+static const double CAP_GROWTH = 0x1p8;
 static const double RESOLUTION = 0x1p22; /* competing costs must be this many times the largest violation */
 
 /* Returns the least cost that competes with another at some node, or infinity. That is the second least magnitude of

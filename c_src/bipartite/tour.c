@@ -3,7 +3,7 @@
 enum {
     CUTS_PER_MOVE = 6,
     SEGMENTS_PER_ROOT = 16, /* a tour has at most about this many times sqrt(nodes) segments */
-    CUTS_PER_FRESH = 8      /* a renewed tour starts with its most segments divided by this */
+    CUTS_PER_FRESH = 8      /* a freshly written Euler tour has this many times fewer segments than it may have */
 };
 
 tour new_tour(int32_t nodes, int words, arena *memory) {

@@ -32,7 +32,7 @@ typedef struct {
     word *offsets;
 } tour;
 
-/* Check `memory` for failure. */
+/* Allocates the Euler tour of a tree. Check `memory` for failure. */
 tour new_tour(int32_t nodes, int words, arena *memory);
 
 /* Lays the tour round a tree whose links hold sizes, and whose root is the last node. `order` lists the others, each

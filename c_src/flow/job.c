@@ -5,12 +5,13 @@
 #include "support/pool.h"
 
 enum {
-    WORK_PER_CALL = 4 << 20, /* node visits between two pauses; each takes some tens of nanoseconds at worst */
+    WORK_PER_CALL = 4 << 20, /* node visits between checks for Ctrl-C; each takes some tens of nanoseconds at worst */
     NODES_PER_CLAIM = 4096,  /* on a line, a thread takes enough pairs at once to hold this many nodes */
     SIMPLEX_WORK = 30 /* the simplex takes about as long for one node as a simple loop for this many array entries */
 };
 
-/* Loads a pair, and subtracts one unit for each node and point from the `work` that is left before the next pause. */
+/* Loads a pair, and subtracts one unit for each node and point from the `work` that is left before the next pause for
+   Ctrl-C. */
 static void load_and_count_work(flow_pair *pair, const finom_flow_job *job, int64_t index, int64_t *work) {
     const finom_flow_nodes *nodes = job->nodes;
     load_pair(pair, job, index);

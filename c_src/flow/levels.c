@@ -10,8 +10,10 @@
    2. From the root down, fix each cell's exit and link its two nodes. */
 #include "flow/levels.h"
 
-enum { LONE_PENALTY = 1 }; /* leaving a node unmerged costs as much as merging two across an ordinary gap */
-/* This many children of a coarse node are attached by exhaustive search, and any others greedily. */
+/* In coarsening an axis, a node left unmerged costs as much as merging two across an ordinary gap. */
+enum { LONE_PENALTY = 1 };
+/* When a tree is refined, this many children of a coarse node are attached by exhaustive search, and any others
+   greedily. */
 enum { MOST_TRIED = 4 };
 
 /* ---- Coarsening ---- */
@@ -117,7 +119,8 @@ void coarsen_supply(const level *fine, const double *supply, double *cell_supply
    the two fields hold the supplies of its two fine nodes instead. */
 typedef struct {
     double flow; /* the flow from this coarse node to its parent */
-    /* The extra flow on edges inside cells if the edge to the parent leaves from the low node, not the high one. */
+    /* A coarse node merges a low and a high fine node. This is the extra flow between such partners, in the whole
+       subtree, if the edge to the parent leaves from the low node and not the high one. */
     double regret;
 } subtree;
 

@@ -1,6 +1,6 @@
 #include "flow/marks.h"
 
-/* Returns how many bytes the compact tree needs for each node, if the grid's edges have this many directions. */
+/* Returns the bytes for each node that a spanning tree takes as bit sets, if a node can have this many neighbours. */
 static int width_for(int directions) { return 1 + (int)divide_up(directions, SET_BITS); }
 
 void allocate_marks(tree_marks *marks, const graph *finest, arena *memory) {
@@ -10,7 +10,7 @@ void allocate_marks(tree_marks *marks, const graph *finest, arena *memory) {
     marks->lists = arena_take(memory, (width_for(directions) - 1) * SETS, sizeof *marks->lists);
 }
 
-/* Adds the two directions along an axis. The second adds `step` to a node's index, and the first subtracts it. */
+/* Registers the steps to a node's two neighbours along an axis, which subtract and add `step` to its index. */
 static void add_directions(tree_marks *marks, int axis, int32_t step) {
     for (int way = 0; way < 2; way++) {
         marks->steps[marks->to_ground] = way ? step : -step;
@@ -27,8 +27,8 @@ void clear_marks(tree_marks *marks, const graph *g) {
     marks->width = width_for(marks->to_ground);
     memset(marks->bytes, 0, (size_t)g->size * (size_t)marks->width);
 
-    /* Tabulate the steps of every bit set. The sets whose highest bit is this direction are the earlier sets, each with
-       this direction added. */
+    /* For each bit set of neighbours, tabulate the offsets of their indices. The sets whose highest bit is this
+       neighbour's are the earlier sets, each with this neighbour added. */
     marks->counts[0] = 0;
     for (int direction = 0; direction < marks->to_ground; direction++) {
         step_list *lists = marks->lists + direction / SET_BITS * SETS;

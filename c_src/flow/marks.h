@@ -10,7 +10,7 @@
 
 enum { SET_BITS = 8, SETS = 1 << SET_BITS, DOWNWARDS = 128 };
 
-/* For a set of directions, what each of them adds to a node's index. The entries after those are unused. */
+/* The offsets from a node's index to those of a set of its neighbours. The remaining entries are unused. */
 typedef struct {
     int32_t steps[SET_BITS];
 } step_list;
@@ -20,16 +20,16 @@ typedef struct {
        The other bytes are bit sets of the directions that lead to its children. */
     uint8_t *bytes;
     int width, to_ground;
-    int32_t steps[DOWNWARDS];   /* what each direction adds to a node's index */
+    int32_t steps[DOWNWARDS];   /* by direction: the offset from a node's index to that neighbour's */
     uint8_t entries[DOWNWARDS]; /* each direction's index in a node's `neighbourhood` */
     step_list *lists;           /* (width - 1, SETS): the steps to a node's children, for each value of each bit set */
     uint8_t counts[SETS];       /* the number of bits in each bit set */
 } tree_marks;
 
-/* Allocates the compact tree for this graph and any coarser one. Check `memory` for failure. */
+/* Allocates a spanning tree of bit sets, for this graph and any coarser one. Check `memory` for failure. */
 void allocate_marks(tree_marks *marks, const graph *finest, arena *memory);
 
-/* Numbers the directions of a graph's edges, and leaves each of its nodes without children. */
+/* Numbers the ways from a node to its neighbours in this graph, and leaves each node without children in the tree. */
 void clear_marks(tree_marks *marks, const graph *g);
 
 INLINE uint8_t *marks_of(const tree_marks *marks, int32_t node) { return marks->bytes + (int64_t)node * marks->width; }
@@ -51,7 +51,8 @@ INLINE void toggle_child(const tree_marks *marks, int32_t node) {
     marks_of(marks, node + marks->steps[up])[1 + down / SET_BITS] ^= (uint8_t)(1 << down % SET_BITS);
 }
 
-/* Stores the edge from a node to its parent in the compact tree, at both of its ends. */
+/* Stores the tree edge from a node to its parent at both ends: as a direction, and as a bit among the parent's
+   children. */
 INLINE void mark_edge(const tree_marks *marks, int32_t node, int direction, bool downwards) {
     *marks_of(marks, node) = (uint8_t)(direction + DOWNWARDS * downwards);
     toggle_child(marks, node);

@@ -22,8 +22,8 @@ typedef struct {
 /* Prepares to solve the pair that `load_pair` has just loaded. Returns false if memory runs out. */
 bool start_multiscale(multiscale *m);
 
-/* Continues until the pair is solved or has used up `*work`, the node visits that are left before the next pause.
-   Returns a job's status. */
+/* Continues until the pair is solved or has used up `*work`, the node visits that are left before the next pause for
+   Ctrl-C. Returns a job's status. */
 int run_multiscale(multiscale *m, int64_t *work);
 
 /* Fills in the job's report on a solved level, and returns FINOM_FLOW_REPORTED. */

@@ -6,14 +6,14 @@
 
 typedef struct {
     const graph *graph;
-    /* Whether every node has an edge to the ground node, as under a TV penalty, or only one has. */
+    /* Whether every node has an edge to the artificial root, as under a TV penalty, or only one has. */
     bool has_ground_edges;
     int words;     /* 64-bit words in each fixed-point number */
-    word *lengths; /* the graph's `lengths`, followed by the length of an edge to the ground node */
+    word *lengths; /* the graph's `lengths`, followed by the length of an edge to the artificial root */
     spanning_tree tree;
     word *flows;            /* (nodes + 1, words): the flow from each node to its parent */
     word *potentials;       /* (nodes + 1, words) */
-    tree_link *spare_links; /* room for the planar simplex's second tree, or NULL */
+    tree_link *spare_links; /* room for the dual tree of the simplex on a planar grid, or NULL */
     int64_t pivots;
 } network;
 

@@ -14,7 +14,8 @@ typedef struct {
     sized_tree nodes; /* the primal spanning tree; `numbers` holds the flow on each edge */
     /* The dual tree; `numbers` holds each edge's potential difference, clockwise round its square. */
     sized_tree squares;
-    uint32_t *borders; /* the grid edge that each square shares with its parent in the dual tree; see `border_of` */
+    /* The grid edge that each square shares with its parent in the dual tree, encoded by `border_of`. */
+    uint32_t *borders;
     int32_t *paths[2];
 
     /* The candidates for a pivot are squares whose edge to their parent may be violated. They wait in linked stacks,
@@ -37,7 +38,7 @@ INLINE const word *length_of(const planar_simplex *s, uint32_t border, int words
 void start_planar(planar_simplex *s, network *net);
 
 /* Pivots until the tree is optimal, or until it has used up `*work`, the node visits that are left before the next
-   pause. Returns whether the tree is optimal. */
+   pause for Ctrl-C. Returns whether the tree is optimal. */
 bool run_planar(planar_simplex *s, int64_t *work);
 
 /* Writes the primal tree and its flows back to the network, in C order. */

@@ -20,12 +20,12 @@
 #include "flow/sized_tree.h"
 
 enum {
-    SMALL_SUBTREE = 16,  /* recomputing this many potentials is cheaper than a search for a detour (step 4) */
-    SEARCHED_SHARE = 12, /* the search for a detour covers one in this many of a subtree's settled nodes */
-    PATIENCE = 2         /* a pivot tries no more detours after this much work for each node below the blocking edge */
+    SMALL_SUBTREE = 16,  /* recomputing this many potentials is cheaper than seeking a pivot that keeps them */
+    SEARCHED_SHARE = 12, /* the search for such a degenerate pivot covers one in this many of a subtree's nodes */
+    PATIENCE = 2         /* bounds the work on pivots that keep the potentials, for each node below the blocking edge */
 };
 
-/* ---- Settled and unsettled nodes ---- */
+/* ---- Marking potentials as valid or out of date ---- */
 
 /* A valid potential is positive. Inverting its bits marks it as out of date, which "unsettles" the node, and inverting
    them again undoes that. */
@@ -60,7 +60,7 @@ INLINE void unsettle(const settling_simplex *s, walk *w, int64_t most, int width
     *w = (walk){unsettled, seen, listed};
 }
 
-/* ---- Detours ---- */
+/* ---- Detours: pivots on edges of reduced cost 0, which change no potential ---- */
 
 /* An edge outside the tree, along which mass is to go from end 0 to end 1. */
 typedef struct {
@@ -157,7 +157,7 @@ INLINE cycle cycle_of(const network *net, arc entering) {
     return find_cycle(net->tree.links, net->tree.spare + 1, entering.ends[0], entering.ends[1]);
 }
 
-/* Stores the edge from a node to its parent in the compact tree of marks.h. */
+/* Stores the tree edge from a node to its parent in the bit sets from which children are listed. */
 INLINE void mark_new_edge(const settling_simplex *s, int32_t node, int words) {
     const int32_t parent = s->net->tree.links[node].parent;
     const int direction =
@@ -191,7 +191,7 @@ INLINE int64_t pivot(const settling_simplex *s, int32_t node, int ndim, int widt
     static const word one[MAX_WORDS] = {1};
     network *net = s->net;
     const arc violated = most_violated(net, node, ndim, words);
-    word sent[MAX_WORDS], amount[MAX_WORDS]; /* `sent` is the flow along the violated edge */
+    word sent[MAX_WORDS], amount[MAX_WORDS]; /* `sent` is the flow along the entering edge */
     fixed_clear(sent, words);
     for (int64_t work = 0;;) {
         cycle c = cycle_of(net, violated);
@@ -232,9 +232,9 @@ INLINE bool is_violated(const word *potential, const word *other, const word *le
     return __builtin_expect(is_below(other, lowest, words), 0) || __builtin_expect(is_less(highest, other, words), 0);
 }
 
-/* Steps 1 and 2 above, for the queued nodes before `end`: computes each potential that is out of date while its
-   parent's is valid, and queues the node's children. It stops early if the next queue is full, or at a node with a
-   violated edge. Returns whether it found such a node. */
+/* For the queued nodes before `end`, this computes each potential that is out of date while its parent's is valid, and
+   queues the node's children. It stops early if the next queue is full, or at a node with a violated edge. Returns
+   whether it found such a node. */
 INLINE bool settle(settling_simplex *s, int32_t end, int ndim, int width, int words) {
     const network *net = s->net;
     const graph_axis *restrict axes = net->graph->axes;
@@ -284,7 +284,8 @@ INLINE bool settle(settling_simplex *s, int32_t end, int ndim, int width, int wo
      : s->marks.width == 2      ? function(__VA_ARGS__, 3, 2, 1)                                                       \
                                 : function(__VA_ARGS__, 3, 3, 1))
 
-/* `settle` and `pivot` are compiled as separate functions, so that each has all the registers. */
+/* The loop that computes potentials and the pivot are compiled as separate functions, so that each has all the
+   registers. */
 static __attribute__((noinline)) bool settle_until(settling_simplex *s, int32_t end) {
     return WITH_SIZES(s, settle, s, end);
 }

@@ -25,5 +25,5 @@ void allocate_settling(settling_simplex *s, const graph *finest, arena *memory);
 void start_settling(settling_simplex *s, network *net);
 
 /* Pivots until the tree is optimal, or until it has used up `*work`, the node visits that are left before the next
-   pause. Returns whether the tree is optimal. */
+   pause for Ctrl-C. Returns whether the tree is optimal. */
 bool run_settling(settling_simplex *s, int64_t *work);

@@ -107,7 +107,7 @@ void start_simplex(simplex *s, const graph *g, const double *supply, double move
    over the order in the cache. */
 static void order_parents_first(spanning_tree *tree, int32_t size) {
     const tree_link *links = tree->links;
-    /* How many children each node has left; the count of the ground node is unused. */
+    /* How many children each node has left; the count of the artificial root is unused. */
     uint8_t *children = (uint8_t *)tree->spare[0];
     memset(children, 0, (size_t)size + 1);
     for (int32_t v = 0; v < size; v++) children[links[v].parent]++;

@@ -23,7 +23,7 @@ simplex new_simplex(const graph *finest, int words, arena *memory);
 void start_simplex(simplex *s, const graph *g, const double *supply, double moved, double ground_length);
 
 /* Pivots until the tree is optimal, or until it has used up `*work`, the node visits that are left before the next
-   pause. Returns whether the tree is optimal, in which case its `order` is valid again. */
+   pause for Ctrl-C. Returns whether the tree is optimal, in which case its `order` is valid again. */
 bool run_simplex(simplex *s, int64_t *work);
 
 typedef struct {

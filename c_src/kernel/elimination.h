@@ -11,8 +11,8 @@
 #pragma once
 
 typedef struct {
-    /* The node's own scaling and the sum of its side's later scalings, each as a share of their total. Later scalings
-       are multiplied by the kernel between the two nodes. */
+    /* A node's own scaling, and the sum of the scalings to its right on the same side, each as a share of their total.
+       The latter scalings are multiplied by the kernel between the two nodes. */
     real take, keep;
     real edge[2]; /* by side: the total weight of the edges to later nodes; elimination divides it by the pivot */
 } node;

@@ -45,8 +45,8 @@ static void allocate_array(finom_kernel *kernel, grid_array *array) {
     if (array->numbers) memset(array->numbers, 0, (size_t)size * number_size(kernel)); /* the padding must be 0 */
 }
 
-/* Lists where each panel of lines along `axis` starts in `array`. Panels are numbered with `lane_axis` fastest, and
-   then the other axes from last to first. */
+/* Lists where each panel, a group of GRID_LANES grid lines along `axis`, starts in `array`. Panels are numbered with
+   `lane_axis` fastest, and then the other axes from last to first. */
 static void list_panels(finom_kernel *kernel, grid_array *array, int axis) {
     const int across = lane_axis(&kernel->grid, axis);
     int64_t listed = divide_up(array->extent[across], GRID_LANES), panels = listed;
@@ -109,8 +109,9 @@ void lay_out_grid(finom_kernel *kernel, const finom_axis *source, const finom_ax
                                number_size(kernel));
 }
 
-/* Allocates an absorbed kernel's exponent shifts. That kernel gets its own intermediate arrays too, since plain and
-   wide arrays have their zero padding in different places. */
+/* Allocates the powers of two by which log-domain absorption rescales a kernel's coefficients. That kernel gets its own
+   intermediate arrays too, since arrays with and without extra exponents have their zero padding in different
+   places. */
 void lay_out_absorbed_grid(finom_kernel *kernel) {
     grid_layout *grid = &kernel->grid;
     const grid_array *originals = grid->arrays;
@@ -124,8 +125,8 @@ void lay_out_absorbed_grid(finom_kernel *kernel) {
                 arena_take(&kernel->memory, grid->panels[axis] * shift_rows(grid, axis) * GRID_LANES, sizeof(uint64_t));
 }
 
-/* Writes what each node of `axis` adds to an index into the packed vectors of `side`. A packed vector has the shape
-   (panels, nodes, lanes). */
+/* Writes what each node of `axis` adds to an index into the vectors of `side`, which are laid out for SIMD as (groups
+   of lines, nodes, lanes). */
 void grid_offsets(const finom_kernel *kernel, int side, int axis, int64_t *offsets) {
     const int64_t lanes = GRID_LANES, *extent = end_array(kernel, side)->extent;
     const int along = end_axis(kernel, side), across = lane_axis(&kernel->grid, along);

@@ -21,9 +21,9 @@ typedef struct {
     int64_t blocks, steps, lanes, nodes[2];
     uint8_t *members;      /* for each position on the line: bit `side` is set if that side has a node there */
     finom_vector ratio[2]; /* (blocks, steps + 1, lanes): the kernel's value across the gap before each position */
-    /* By side, direction and chunk: the factor on a running sum that crosses the chunk. */
+    /* By side, direction and chunk of the line: the kernel's value across the chunk, which multiplies a running sum. */
     finom_vector chunk_decay[2][2];
-    finom_vector carry[2]; /* by direction and chunk: the chunk's own sum, later replaced by the sum that enters it */
+    finom_vector carry[2]; /* by direction and chunk of the line: its own running sum, then the one entering it */
     void *operand;         /* (blocks, steps, lanes) numbers: the vector that is being multiplied by K */
 } line_layout;
 
@@ -44,13 +44,13 @@ static inline finom_vector line_ratio(const line_layout *line, int side, int dir
     return line->ratio[side ^ direction];
 }
 
-/* Returns the index in a packed vector of position `step` in one chunk of the line. */
+/* Returns the index, in a vector that is laid out for SIMD, of position `step` in one chunk of the line. */
 static inline int64_t line_slot(const line_layout *line, int64_t chunk, int64_t step) {
     return (chunk / line->lanes * line->steps + step) * line->lanes + chunk % line->lanes;
 }
 
-/* Returns the index in `ratio` of the gap before position `step` of a chunk. Its blocks have one more row than those of
-   a packed vector. */
+/* Returns the index in `ratio` of the gap before position `step` in one chunk of the line. `ratio` has one more row in
+   each block than the vectors have. */
 static inline int64_t line_ratio_slot(const line_layout *line, int64_t chunk, int64_t step) {
     return line_slot(line, chunk, step) + chunk / line->lanes * line->lanes;
 }
@@ -61,19 +61,21 @@ static inline int64_t line_ratio_slot(const line_layout *line, int64_t chunk, in
    first s sweeps from the source, so array 0 is on the source grid and array ndim on the target. */
 typedef struct {
     int64_t extent[FINOM_MAX_AXES], stride[FINOM_MAX_AXES]; /* strides are in numbers, not in bytes or SIMD vectors */
-    /* By axis and panel: the panel's offset; set only for the two axes whose sweeps read or write this array. */
+    /* By axis: the offset of each group of GRID_LANES lines. It is set only for the two axes along which the product
+       reads or writes this array. */
     int64_t *panel_starts[FINOM_MAX_AXES];
-    void *numbers; /* NULL for the first and last array, which are packed vectors */
+    void *numbers; /* the entries; NULL for the product's input and output, which the caller holds */
 } grid_array;
 
 typedef struct {
     int order[FINOM_MAX_AXES]; /* the product along axis order[s] leads from arrays[s] to arrays[s + 1] */
-    int minor_axis;            /* the contiguous axis; sweeping along it takes transposes */
-    int row_axis;              /* when the minor axis is swept, the axis along which the SIMD lanes lie */
+    int minor_axis;            /* the axis that is contiguous in memory; the product along it takes transposes */
+    int row_axis;              /* the axis of the SIMD lanes, during the product along the contiguous axis */
     staircase (*toward)[2];    /* the coefficients, by axis and by the side that the product goes to */
-    /* By axis and side, in an absorbed kernel only: (panels, shift_rows, lanes) exponent shifts; see shift_rows. */
+    /* By axis and side, if the kernel has absorbed the scalings' exponents: the powers of two that rescale its
+       coefficients, as (panels, shift_rows, lanes). */
     uint64_t *shifts[FINOM_MAX_AXES][2];
-    int64_t panels[FINOM_MAX_AXES]; /* by axis: how many panels of GRID_LANES lines run along it */
+    int64_t panels[FINOM_MAX_AXES]; /* by axis: how many groups of GRID_LANES lines run along it */
     grid_array *arrays;
     int64_t longest; /* the number of nodes on the longest axis, rounded up to GRID_LANES */
     void *scratch;   /* (workers, SCRATCH_PANELS, scratch_rows, lanes) numbers */
@@ -83,7 +85,7 @@ typedef struct {
    fill a cache line. With twice as many lines, a panel of wide numbers would not fit the first-level cache. */
 enum { GRID_LANES = 8, SCRATCH_PANELS = 2 };
 
-/* A scratch panel has room for the longest axis, and for one more node at each end. */
+/* Returns the rows of a thread's scratch buffer: the longest axis, and one more node at each end. */
 static inline int64_t scratch_rows(const grid_layout *grid) { return grid->longest + 2; }
 
 struct finom_kernel {
@@ -92,7 +94,7 @@ struct finom_kernel {
     bool is_alone; /* set while Sinkhorn's iteration is quicker without worker threads; see sharing.h */
     sharing_trial trial;
     int64_t packed_size[2];
-    /* By side: the packed exponents of an absorbed kernel (see finom_absorbed_new), or else NULL. */
+    /* By side: the exponents that the kernel has absorbed from the scalings (see finom_absorbed_new), or else NULL. */
     double *absorbed[2];
     double *sums; /* one partial sum for each unit of parallel work; added in order, so threads change no bit */
     arena memory;
@@ -104,7 +106,7 @@ struct finom_kernel {
 
 static inline size_t number_size(const finom_kernel *kernel) { return kernel->is_wide ? sizeof(wide) : sizeof(double); }
 
-/* Returns the axis along which the SIMD lanes of a panel lie, if its lines run along `axis`. */
+/* Returns the axis across which neighbouring grid lines along `axis` are grouped, one in each SIMD lane. */
 static inline int lane_axis(const grid_layout *grid, int axis) {
     return axis == grid->minor_axis ? grid->row_axis : grid->minor_axis;
 }
@@ -136,7 +138,7 @@ static inline int64_t most_slots(const finom_kernel *kernel) {
     return larger(kernel->packed_size[0], kernel->packed_size[1]);
 }
 
-/* Runs `function` over `items` blocks or panels, shared among the kernel's workers. */
+/* Runs `function` over `items` parts of a vector, shared among the kernel's threads. */
 static inline void share_pass(const finom_kernel *kernel, range_function *function, void *context, int64_t items) {
     run_pass(function, context, items, most_slots(kernel), kernel->is_alone ? 1 : kernel->workers);
 }

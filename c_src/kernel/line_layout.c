@@ -1,7 +1,7 @@
 /* Sets up the kernel in 1D: merges both meshes into one line, and cuts that into a chunk for each SIMD lane. */
 #include "kernel/kernel.h"
 
-/* Allocates the factors of the running sums, for products toward `side`. */
+/* Allocates the factors of the running sums that make up K v, if `side` is the source, or else K'u. */
 static void allocate_side(finom_kernel *kernel, int side) {
     line_layout *line = &kernel->line;
     const int64_t chunks = line->blocks * line->lanes;
@@ -10,8 +10,8 @@ static void allocate_side(finom_kernel *kernel, int side) {
         line->chunk_decay[side][direction] = arena_vector(&kernel->memory, chunks, kernel->is_wide);
 }
 
-/* Chooses the number and length of the chunks for a line of `positions`, and allocates its arrays. K is symmetric on
-   the merged line, so both sides share one set of factors. */
+/* Cuts a line of `positions` into chunks, one for each SIMD lane of each block, and allocates its arrays. K is
+   symmetric on the merged nodes of both sides, so they share one set of factors. */
 static void cut_into_chunks(finom_kernel *kernel, int64_t positions, int threads) {
     line_layout *line = &kernel->line;
     line->lanes = LINE_PARTS * isa_width(kernel->isa);
@@ -56,7 +56,7 @@ void lay_out_line(finom_kernel *kernel, finom_axis source, finom_axis target, do
     arena_release(&temporary);
 }
 
-/* Writes the index of each node of `side` in that side's packed vectors. */
+/* Writes the index of each node of `side` in that side's vectors, which are laid out for SIMD. */
 void line_offsets(const finom_kernel *kernel, int side, int64_t *offsets) {
     const line_layout *line = &kernel->line;
     const int64_t steps = line->steps, lanes = line->lanes, *end = offsets + line->nodes[side];

@@ -7,7 +7,7 @@ static inline real reciprocal_above(real x, double least) { return x > least ? 1
 #include "kernel/elimination.h"
 
 typedef struct {
-    int64_t place; /* twice the node's index in its packed vector, plus its side */
+    int64_t place; /* twice the node's index in its side's vectors, plus its side */
     node links;
 } placed_node;
 

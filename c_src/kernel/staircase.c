@@ -25,8 +25,8 @@ staircase build_staircase(arena *memory, finom_axis from, finom_axis to, double 
         const bool inside = 0 < j && j < from.size;
         const wide ratio = inside ? decay(along, from.nodes[j - 1], from.nodes[j]) : WIDE_ZERO;
         wide_put(stairs.ratio, j, ratio);
-        /* Each gap sets the diagonal entry of its end that is farther from the middle of the axis. If the middle is a
-           gap, both of its ends get 1. */
+        /* In the twisted factorisation of the kernel, each gap sets the diagonal entry of its end that is farther from
+           the middle of the axis. If the middle is a gap, both of its ends get 1. */
         if (inside) stairs.diagonal[2 * j < from.size ? j - 1 : j] = one_minus_square(ratio);
         if (2 * j == from.size) stairs.diagonal[j - 1] = stairs.diagonal[j] = 1;
     }

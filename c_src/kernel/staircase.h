@@ -22,13 +22,13 @@
 typedef struct {
     int64_t inputs, outputs;
     finom_vector ratio; /* (inputs + 1): the kernel's value across the gap before each input, and 0 at both ends */
-    double *diagonal;   /* by input: the factor on T in step 2 above */
+    double *diagonal;   /* by input: 1 less the squared kernel value across the gap toward the middle */
     int64_t *split;     /* by output: how many inputs lie at or below it, which is the FINOM paper's dividing index */
-    /* By output: the weights of the inputs below and above it; if wide, each has the exponent of the kernel's value
-       from that input. */
+    /* By output: the weights of the inputs below and above it; if they have extra exponents, each has the exponent of
+       the kernel's value from that input. */
     finom_vector lower, upper;
 } staircase;
 
-/* Builds the coefficients of the product from the nodes `from` to the nodes `to`. If those are the same nodes, step 3
-   above is not needed, and `split` is NULL. */
+/* Builds the coefficients of the product from the nodes `from` to the nodes `to`. If those are the same nodes, nothing
+   is interpolated, and `split` is NULL. */
 staircase build_staircase(arena *memory, finom_axis from, finom_axis to, double rate, bool is_wide);

@@ -21,12 +21,12 @@ typedef struct {
 /* The graph that is left to eliminate. Its arrays are indexed by the nodes' places in the order of elimination. */
 typedef struct {
     edge *edges;
-    int32_t unused;    /* the first of a list of edges that are free for reuse */
+    int32_t unused;    /* the head of a linked list of edge records that are free for reuse */
     int32_t *first;    /* the first edge in each node's linked list */
     int32_t *place;    /* each node's index in `neighbours`, or NONE */
     double *damping;   /* what each node has on the diagonal, beyond its edges */
     edge *neighbours;  /* the edges of the node that is being eliminated */
-    double *remaining; /* by neighbour: the conductance to it and to all later ones */
+    double *remaining; /* by entry of `neighbours`: the sum of its conductance and those after it */
     uint64_t random;
 } graph;
 
@@ -74,7 +74,8 @@ static void rank_nodes(int ndim, const int64_t *shape, int64_t nodes, int32_t *r
 
 /* ---- Elimination ---- */
 
-/* Adds an edge between the nodes of two ranks, unless its conductance has underflowed. */
+/* Adds an edge between two nodes, given by their places in the order of elimination, unless its conductance has
+   underflowed. */
 static inline void join(graph *rest, int32_t one, int32_t other, double conductance) {
     if (!(conductance > 0)) return;
     const int32_t slot = rest->unused, earlier = one < other ? one : other, later = one < other ? other : one;

@@ -4,8 +4,8 @@
 
 enum { POWER_STEPS = 3 };
 
-/* The share of the squared, centred costs that the axes must account for. Random points pass in up to about five
-   dimensions, and beyond that a greedy start is quicker than coarse levels. */
+/* The share of a cost matrix's variance that its leading singular vectors must explain, for a multiscale solve. Random
+   points pass in up to about five dimensions, and beyond that a greedy start is quicker than coarse levels. */
 static const double LEAST_EXPLAINED = 0.88;
 
 typedef double square[LANDMARKS][LANDMARKS];

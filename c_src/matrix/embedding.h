@@ -12,14 +12,15 @@ enum { LANDMARKS = 32, EMBEDDING_NDIM = 4 };
 
 typedef struct {
     int32_t landmarks[2][LANDMARKS];
-    double axes[2][LANDMARKS][EMBEDDING_NDIM]; /* for each side, the weights of its landmarks */
+    double axes[2][LANDMARKS][EMBEDDING_NDIM]; /* by side: the singular vectors of a sampled submatrix */
 } embedding;
 
 /* Picks LANDMARKS of a side's `count` nodes, each at a random place within its share of them. So no period of an
    image can match their spacing. */
 void choose_landmarks(int32_t *landmarks, int32_t count, int side);
 
-/* Returns whether the axes account for so much of the costs that coarse levels will help. */
+/* Finds the leading singular vectors of a sampled submatrix. Returns whether they explain so much of the costs that a
+   multiscale solve will help. */
 bool find_axes(embedding *e, const scaled_matrix *m);
 
 /* Writes the coordinates of the rows or the columns from `begin` to `end`, into an array for all of that side. */

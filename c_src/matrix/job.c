@@ -9,13 +9,14 @@ enum {
     LEAST_UNIT_EXPONENT = -1000,
     LEAST_ORDERED = 200, /* nodes; with fewer, coarse levels cost more than they save */
     EMBEDDED_PER_STEP = 1 << 16,
-    EMBEDDING_WORK = 200, /* about the nanoseconds for each node */
-    HALVING_WORK = 20     /* the same, for one depth of the k-d tree */
+    EMBEDDING_WORK = 200, /* about the nanoseconds that giving one row or column coordinates takes */
+    HALVING_WORK = 20     /* about the nanoseconds for each node, at each depth of the k-d tree */
 };
 
-/* How far the ordering of the nodes has come. Each side is embedded, and then halved down to pairs. */
+/* The progress of putting rows and columns in the order of a k-d tree. Each side gets coordinates, and is then halved
+   down to pairs. */
 typedef struct {
-    int side; /* 2 once both are in order */
+    int side; /* the side that is being ordered, or 2 once both are in order */
     int32_t embedded;
     int height;
 } ordering;
@@ -23,14 +24,14 @@ typedef struct {
 typedef struct {
     cost_function base;
     const finom_matrix_job *job;
-    int64_t index; /* of the current matrix in the job's stack, or -1 */
+    int64_t index; /* the index of the current matrix in the job's stack, or -1 */
     scaled_matrix matrix;
     scanner scanner;
 
     embedding embedding;
     ordering ordering;
-    kd_order tree;       /* of the side that is being ordered */
-    double *coordinates; /* of that side */
+    kd_order tree;       /* the k-d tree of the side that is being ordered */
+    double *coordinates; /* the coordinates given to the rows or columns that are being ordered */
     double *sites;
     int32_t *job_nodes;
 } matrix_costs;
@@ -40,7 +41,7 @@ static double between(const cost_function *f, const double *x, const double *y) 
     return cost_at(&((const matrix_costs *)f)->matrix, row, column);
 }
 
-/* A coarse node has the row or the column of its heavier child. */
+/* When two nodes are merged for a coarser problem, the result has the matrix row or column of the heavier one. */
 static void merge(const cost_function *f, const double *x, const double *y, double share, double *merged) {
     (void)f;
     *merged = share > 0.5 ? *y : *x;
@@ -104,7 +105,7 @@ static void start_pair(cost_function *f, int64_t pair) {
     start_side(c, FINOM_SOURCE);
 }
 
-/* ---- Requests ---- */
+/* ---- Pricing and c-transforms ---- */
 
 static void start_pricing(cost_function *f, const pricing *request) {
     matrix_costs *c = (matrix_costs *)f;

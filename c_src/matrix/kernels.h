@@ -1,5 +1,6 @@
-/* Compiles the vector code of a scan, for the including file's WIDTH (doubles in a vector). Every width makes the same
-   roundings, and a minimum does not depend on the order of its terms, so all give the same bits. */
+/* Compiles the vector code that finds a dense matrix's least reduced costs, for the including file's WIDTH (doubles in
+   a vector). Every width makes the same roundings, and a minimum does not depend on the order of its terms, so all give
+   the same bits. */
 #include "matrix/minima.h"
 #include "simd/target.h"
 
@@ -7,7 +8,7 @@
 BEGIN_TARGET
 #include "simd/vec.h"
 
-enum { PARTS = BLOCK / WIDTH }; /* vectors in a block */
+enum { PARTS = BLOCK / WIDTH }; /* SIMD vectors in a block of BLOCK entries */
 
 #define ENTRY(lane, from) (from)[lane]
 #define STRIDED_ENTRY(lane, from) (from)[(lane) * position_step]
@@ -38,7 +39,7 @@ INLINE void lower_minima_of(const stretch *s, bool has_floats) {
 
 static void lower_minima(const stretch *s) { s->has_floats ? lower_minima_of(s, true) : lower_minima_of(s, false); }
 
-/* An insertion sort without branches, with a position in each lane. */
+/* An insertion sort without branches, with the minima of another node in each SIMD lane. */
 static void select_least(const double *minima, int64_t position_step, int64_t class_step, int classes, double *least) {
     for (int part = 0; part < PARTS; part++) {
         vec kept[CANDIDATES];

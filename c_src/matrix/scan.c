@@ -6,18 +6,20 @@
 #include <stdlib.h>
 
 enum {
-    GATHERED = 256,             /* entries that are copied at a time, where a line cannot be read in place */
+    GATHERED = 256,             /* entries that are copied at a time, where a row or column cannot be read in place */
     ENTRIES_PER_PASS = 1 << 25, /* what one thread scans between two chances to pause */
     POSITIONS_PER_PASS = 1 << 18,
-    ENTRIES_PER_WORK = 4, /* in a unit of `count_tasks` */
-    POSITION_WORK = 100,  /* the nanoseconds that a position takes, beyond the entries of its line */
-    TASK_THRIFT = 16      /* scans are far apart, so threads must be woken for each, and need this much more work */
+    ENTRIES_PER_WORK = 4, /* the entries that count as one unit of work, in choosing the number of threads */
+    POSITION_WORK = 100,  /* the nanoseconds that a row or column takes, beyond its entries */
+    TASK_THRIFT = 16      /* passes over the matrix are rare and must wake their threads, so need this much more work */
 };
 
-/* An edge's tag is the sum of its ends' positions, each times its side's factor. So either end can find the other.
-   The factors are 0.618 and 0.414 of the tags' range, so that different nodes break their ties differently. */
+/* An edge is named by a tag in the low bits of its reduced cost. That is the sum of its ends' positions, each times its
+   side's factor. So either end can find the other. The factors are 0.618 and 0.414 of the tags' range, so that
+   different nodes break their ties differently. */
 static const uint32_t TAG_FACTORS[2] = {0x278dde6d, 0x1a827999};
-static const uint32_t TAG_INVERSES[2] = {0xec0db65, 0xc23caa9}; /* their products with the factors have the tag 1 */
+/* The inverses of TAG_FACTORS, modulo the tags' range. */
+static const uint32_t TAG_INVERSES[2] = {0xec0db65, 0xc23caa9};
 
 static int64_t padded(int32_t positions) { return round_up(positions, BLOCK); }
 
@@ -37,8 +39,9 @@ scanner new_scanner(const int32_t *shape, int isa, int threads, arena *memory) {
         own->duals = arena_take(memory, padded(shape[side]), sizeof *own->duals);
         own->minima = arena_take(memory, padded(shape[side]) * CLASSES, sizeof *own->minima);
     }
-    /* Each run of GROUPS blocks takes the groups in turn, from a scrambled start. In a fixed order, a pixel would
-       always share its class with the one below it in images of certain widths. */
+    /* Pricing keeps one least reduced cost for each class of nodes, which depends on their block's group. Each run of
+       GROUPS blocks takes the groups in turn, from a scrambled start. In a fixed order, a pixel would always share its
+       class with the one below it in images of certain widths. */
     const int64_t blocks = divide_up(larger(shape[FINOM_SOURCE], shape[FINOM_TARGET]), BLOCK);
     s.groups = arena_take(memory, blocks, sizeof *s.groups);
     for (int64_t block = 0; block < blocks && !memory->failed; block++)
@@ -46,12 +49,13 @@ scanner new_scanner(const int32_t *shape, int isa, int threads, arena *memory) {
     return s;
 }
 
-/* Returns how many classes a side's positions may fall into. The first run of blocks starts with group 0. */
+/* Returns how many minima a node keeps against this side, one for each class of its nodes. The first block is in group
+   0. */
 static int classes_of(const scanned_side *side) { return (int)smaller(CLASSES, padded(side->positions)); }
 
-/* ---- The start ---- */
+/* ---- Starting a pass over the matrix ---- */
 
-/* Gives positions to the nodes of one side. Without `duals`, theirs are 0. */
+/* Lays out the nodes of one side for a pass over the matrix. Without `duals`, their dual variables are 0. */
 static void place_nodes(scanner *s, int side, node_set nodes) {
     const finom_cost_matrix *m = &s->matrix.stored;
     scanned_side *own = &s->sides[side];
@@ -98,11 +102,12 @@ void start_transform_scan(scanner *s, scaled_matrix matrix, const c_transform *r
     start_scan(s, matrix, sides);
 }
 
-/* ---- Scanning the lines ---- */
+/* ---- Scanning the rows or columns ---- */
 
 static bool needs_exact_slacks(const scanner *s) { return s->is_pricing && s->pricing.exact_slack; }
 
-/* Replaces some costs of a line by their slacks. Those that rounding leaves in doubt are computed exactly. */
+/* Replaces some costs of a row or column by their reduced costs. Those that rounding leaves in doubt are computed
+   exactly. */
 static void find_exact_slacks(const scanner *s, int32_t line, int32_t first, int32_t count, double *costs) {
     const pricing *request = &s->pricing;
     const scanned_side *outer = &s->sides[s->outer], *inner = &s->sides[!s->outer];
@@ -119,7 +124,7 @@ static void find_exact_slacks(const scanner *s, int32_t line, int32_t first, int
     }
 }
 
-/* Returns the stretch of a line that begins at a position, without its entries. */
+/* Describes the part of a row or column that begins at `position`, all but the address of its entries. */
 static stretch stretch_at(const scanner *s, int32_t line, int32_t first, double *class_minima) {
     const scanned_side *outer = &s->sides[s->outer], *inner = &s->sides[!s->outer];
     const uint64_t step = TAG_FACTORS[!s->outer];
@@ -133,7 +138,7 @@ static stretch stretch_at(const scanner *s, int32_t line, int32_t first, double 
                      .minima = class_minima + first};
 }
 
-/* Scans whole blocks of a line, from a copy of their costs. */
+/* Finds the least reduced costs in part of a row or column that is not contiguous, from a copy of its costs. */
 static void scan_gathered(const scanner *s, int32_t line, int32_t first, int32_t count, double *class_minima) {
     static const double zeros[GATHERED];
     const scaled_matrix matrix = s->matrix;
@@ -171,7 +176,7 @@ static void scan_line(const scanner *s, int32_t line, double *class_minima) {
         scan_gathered(s, line, first, (int32_t)smaller(GATHERED, padded(inner->positions) - first), class_minima);
 }
 
-/* The positions from `begin` to `end` of one side. Both are multiples of BLOCK. */
+/* A range of one side's rows or columns. Both ends are multiples of BLOCK. */
 typedef struct {
     const scanner *scanner;
     int side;
@@ -195,7 +200,8 @@ static void scan_classes(void *context, int worker, int64_t first_class, int64_t
 
 static bool is_edge(double key) { return key < FAR_AWAY / 2; }
 
-/* `keys` has the node's least keys, BLOCK apart. */
+/* Writes a node's edges of least reduced cost. `keys` has those costs, BLOCK apart, each with its edge in its low
+   bits. */
 static void write_candidates(const scanner *s, int side, int32_t position, const double *keys) {
     const pricing *request = &s->pricing;
     const scanned_side *own = &s->sides[side], *other = &s->sides[!side];
@@ -241,11 +247,12 @@ static void write_blocks(void *context, int worker, int64_t begin, int64_t end) 
     }
 }
 
-/* ---- All steps ---- */
+/* ---- Running a pass over the matrix, in parts ---- */
 
 static void finish_step(scanner *s) { s->step = s->step == WRITING_SINKS ? NO_SCAN : s->step + 1; }
 
-/* Returns about `most` more positions for the current step, and goes on to the next step if they are the last. */
+/* Returns about `most` more rows or columns for the current step of a pass, and goes on to the next step if they are
+   the last. */
 static slice next_slice(scanner *s, int side, int64_t most) {
     const int64_t end = smaller(padded(s->sides[side].positions), s->done + round_up(most, CLASSES));
     const slice next = {s, side, s->done, (int32_t)end};

@@ -15,11 +15,12 @@
    lines can be read in place, and some positions may be vacant. Otherwise each node has the next position. */
 typedef struct {
     int32_t positions;
-    bool is_whole;    /* whether a position is an index in the matrix */
+    bool is_whole;    /* whether the arrays here are indexed by the matrix's own rows or columns */
     int32_t *members; /* by position: the node's index in its set, or NO_NODE */
-    int64_t *offsets; /* by position: what it adds to the offset of an entry */
-    double *duals;    /* by position; -FAR_AWAY where it is vacant */
-    double *minima;   /* (positions, CLASSES) for the side of the lines, and (CLASSES, whole blocks) for the other */
+    int64_t *offsets; /* by row or column: what it adds to the offset of an entry */
+    double *duals;    /* by row or column: its dual variable, or -FAR_AWAY if it is not in the problem */
+    /* The least reduced costs: (nodes, CLASSES) on the side `outer`, and (CLASSES, nodes) on the other. */
+    double *minima;
 } scanned_side;
 
 typedef struct {
@@ -29,7 +30,7 @@ typedef struct {
 
     scaled_matrix matrix;
     scanned_side sides[2];
-    int outer; /* the side whose nodes have a line each */
+    int outer; /* the side whose nodes each have their costs contiguous in the matrix */
 
     bool is_pricing;
     pricing pricing;
@@ -37,14 +38,15 @@ typedef struct {
     int transformed_side;
 
     enum { NO_SCAN, SCANNING_LINES, WRITING_SOURCES, WRITING_SINKS } step; /* so a zeroed scanner has nothing to do */
-    int32_t done; /* the positions that this step has dealt with */
+    int32_t done; /* the rows or columns that the current step has dealt with */
 } scanner;
 
 /* Makes room for scans of a matrix of this shape. Check `memory` for failure. */
 scanner new_scanner(const int32_t *shape, int isa, int threads, arena *memory);
 
-/* A site is one number: that of a row, or the number of rows plus that of a column. A set without `sites` is a whole
-   side of the matrix, in its order. A pricing renews the candidates of both sides. */
+/* Starts a pass that finds each node's edges of least reduced cost. A node's `site` is the number of its row, or the
+   number of rows plus that of its column. A set without `sites` is a whole side of the matrix, in its order. A pricing
+   renews the candidates of both sides. */
 void start_pricing_scan(scanner *s, scaled_matrix matrix, const pricing *request);
 void start_transform_scan(scanner *s, scaled_matrix matrix, const c_transform *request);
 

@@ -69,9 +69,9 @@ static void sum_into_blocks(finom_multigrid *grid, const double *values, double 
     accumulate(&grid->cell_shape, LINEAR, grid->by_cell, sums, grid->scratch);
 }
 
-/* Blurs the second moments that the level's `solution` holds. A cell that the Hessian couples to distant cells conducts
-   through those between, though they may hold no mass. So each cell keeps only the moment of a coupling across `width`
-   nodes, and the rest is spread over its surroundings by way of the next coarser level. */
+/* Blurs the second moments of the Hessian's rows, which the level's `solution` holds. A cell that the Hessian couples
+   to distant cells conducts through those between, though they may hold no mass. So each cell keeps only the moment of
+   a coupling across `width` nodes, and the rest is spread over its surroundings by way of the next coarser level. */
 static void blur_moments(finom_multigrid *grid, level *at, double width) {
     if (at->shape.size == 1) return;
     for (int64_t k = 0; k < at->shape.size; k++) {

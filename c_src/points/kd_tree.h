@@ -10,11 +10,11 @@ enum { LEAF_SIZE = 32, MAX_TREE_DEPTH = 32 };
 
 /* Cells are stored in preorder, so a cell's first child follows it. */
 typedef struct {
-    int32_t begin, end; /* its points */
-    int32_t second;     /* its second child, or 0 in a leaf */
-    double highest;     /* the largest dual */
-    double intercept;   /* the plane's value at the centre */
-    double sag;         /* on the sphere, how far its points fall below the tangent plane at its centre */
+    int32_t begin, end; /* the range of the cell's points */
+    int32_t second;     /* the index of the cell's second child, or 0 in a leaf */
+    double highest;     /* the largest dual variable of the cell's points */
+    double intercept;   /* at the cell's centre, the value of a plane that bounds those duals from above */
+    double sag;         /* on the sphere, how far the cell's points lie below the tangent plane at its centre */
 } kd_cell;
 
 /* The vectors of a cell: the centre and the half-widths of its box, and the slope of its plane. */

@@ -14,7 +14,7 @@
 enum {
     WORK_PER_CALL = 4 << 20, /* nodes and points between two pauses */
     NODES_PER_CLAIM = 4096,  /* a thread claims enough small pairs to hold this many nodes */
-    NODE_WORK = 8            /* in the units of `count_tasks` */
+    NODE_WORK = 8            /* the work for each node, which sets the number of threads */
 };
 
 typedef struct {
@@ -22,7 +22,7 @@ typedef struct {
     flow_pair pair;
     int32_t *parents; /* by node */
     int32_t *order;   /* the nodes but the root, each before its parent */
-    int32_t count;    /* of the nodes in `order` */
+    int32_t count;    /* the number of nodes in `order` */
     double *flows;    /* by node: the mass on the edge to its parent, which is never negative */
     bool owes_report;
 } line_solver;
@@ -69,7 +69,7 @@ static double cost_to_parent(const line_solver *s, int32_t node) {
 static void write_tree(const line_solver *s, int32_t root) {
     const finom_point_set *points = s->job->points;
     const flow_pair *pair = &s->pair;
-    double *errors = pair->supply; /* of the potentials' sums */
+    double *errors = pair->supply; /* the rounding error of each potential, as it is summed along the tree */
     pair->parents[root] = points->size;
     pair->flows[root] = pair->potentials[root] = errors[root] = 0;
     for (int32_t i = s->count - 1; i >= 0; i--) {

@@ -4,5 +4,5 @@
 #include "bipartite/costs.h"
 #include "finom_points.h"
 
-/* Check `memory` for failure. */
+/* Makes one worker's cost function between points. Check `memory` for failure. */
 cost_function *new_point_costs(const finom_point_set *points, int isa, int threads, arena *memory);

@@ -11,14 +11,14 @@ typedef struct packet packet;
 
 struct packet {
     const kd_tree *tree;
-    int32_t first;       /* the index of its first query */
-    int count;           /* of its queries */
-    const double *sites; /* of its queries */
+    int32_t first;       /* the index of the packet's first query point */
+    int count;           /* the number of query points */
+    const double *sites; /* the coordinates of the query points */
     void *context;
 
-    double duals[PACKET_SIZE];    /* of its queries */
-    double ceilings[PACKET_SIZE]; /* only slacks under these count */
-    bool has_loose_ceilings;      /* whether they are far above what will be found */
+    double duals[PACKET_SIZE];    /* the dual variables of the query points */
+    double ceilings[PACKET_SIZE]; /* by query: only edges whose reduced cost is under this count */
+    bool has_loose_ceilings;      /* whether those bounds are far above the reduced costs that will be found */
     double margin; /* an edge is skipped unless its slack, computed in doubles, is under the ceiling plus this */
     /* Gives a slack to more digits than the duals have. May be NULL. */
     double (*exact_slack)(const packet *p, int lane, int32_t point, double cost);
@@ -47,7 +47,7 @@ typedef struct {
     double *columns; /* (threads, ndim, PACKET_SIZE) */
 } searchers;
 
-/* Check `memory` for failure. */
+/* Allocates each thread's scratch space for searches in a k-d tree. Check `memory` for failure. */
 searchers new_searchers(const finom_point_set *points, int isa, int threads, arena *memory);
 
 /* A search for each of `count` queries, which can be paused. */

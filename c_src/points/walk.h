@@ -18,7 +18,7 @@ INLINE uint64_t union_of_lanes(bits x) {
     return all;
 }
 
-/* Takes the edge to a point into a query's results, if its slack is low enough. No branch depends on that. */
+/* Keeps the edge to a point among one query's best, if its reduced cost is low enough. No branch depends on that. */
 INLINE void offer(packet *p, int lane, int32_t point, double sum, int kind, int width) {
     const double cost = cost_from_sum(kind, sum, site_at(p->sites, lane, width), site_at(p->tree->sites, point, width));
     const double slack =
@@ -57,7 +57,8 @@ INLINE void find_sums(const packet *p, const double *y, vec *out, int kind, int 
     for (int part = 0; part < PARTS; part++) out[part] = sums[part];
 }
 
-/* Tests each point of a cell against all queries, and offers those that pass. */
+/* Tests each point in a cell of the k-d tree against all queries, and keeps the edges whose reduced cost is low
+   enough. */
 INLINE void search_cell(packet *p, const kd_cell *cell, vec *limits, int kind, int ndim, int width) {
     enum { POINTS_AT_ONCE = 64 / PACKET_SIZE };
     const uint64_t lanes_in_use = UINT64_C(0x0101010101010101) * ((1u << p->count) - 1);

@@ -7,8 +7,8 @@
    and take the larger in a sum. */
 #include "simd/sinkhorn.h"
 
-/* A pointwise_map that stores the negated exponents of a wide product as the kernel's absorbed exponents. It replaces
-   each value by 2 to that power, for the product in the other direction. */
+/* Stores the negated exponents of a product as those that the kernel absorbs. It replaces each value by 2 to that
+   power, for the product in the other direction. */
 static vec negate_exponents(const void *context, int64_t slot, int64_t count, num *values) {
     double *absorbed = *(double *const *)context + slot;
     for (int64_t k = 0; k < count; k++) {
@@ -22,11 +22,11 @@ static vec negate_exponents(const void *context, int64_t slot, int64_t count, nu
 
 typedef struct {
     const finom_kernel *original, *kernel;
-    int place;         /* on a grid, the sweep is between arrays `place` and `place` + 1 */
+    int place;         /* on a grid, the product along one axis leads from array `place` to `place` + 1 */
     double inner_sign; /* the absorbed potential is this sign times the exponents of the intermediate arrays */
 } absorption;
 
-/* ---- On a line ---- */
+/* ---- Absorbing the scalings into the kernel on a line ---- */
 
 /* Returns the absorbed potential at position `step` in one chunk of the line. Positions past either end repeat the
    end. */
@@ -73,10 +73,10 @@ static void absorb_blocks(void *context, int worker, int64_t begin, int64_t end)
     }
 }
 
-/* ---- On a grid ---- */
+/* ---- Absorbing the scalings into the kernel on a grid ---- */
 
-/* Returns the absorbed potential on panel `index` of the intermediate array `place`, as (nodes, GRID_PARTS) vectors.
-   They are written into `space`, which has room for a panel of wide numbers. */
+/* Returns the potential that the kernel absorbs, on group `index` of the grid lines of the intermediate array `place`,
+   as (nodes, GRID_PARTS) vectors. They are written into `space`, which has room for their mantissas and exponents. */
 static const vec *panel_potential(const absorption *job, int place, int axis, int64_t index, num *space) {
     const grid_layout *grid = &job->original->grid;
     const grid_array *array = &grid->arrays[place];
@@ -106,9 +106,9 @@ INLINE bits shift_field(finom_vector decay, int64_t k, vec gain, int field) {
     return ((bits)(halvings + 0x1p52) & 0xfff) << (4 + 16 * field);
 }
 
-/* Writes one panel's exponent shifts for the sweep toward `side`, from the absorbed potential at its input and output
-   nodes. Toward the source, each coefficient is multiplied by 2 to the potential's rise across it, and toward the
-   target it is divided by that. */
+/* Writes the powers of two that rescale the kernel on one group of grid lines, for the product toward `side`, from the
+   absorbed potential at its input and output nodes. Toward the source, each coefficient is multiplied by 2 to the
+   potential's rise across it, and toward the target it is divided by that. */
 INLINE void write_shifts(const grid_layout *grid, int axis, int side, const vec *in, const vec *out, bits *words) {
     const staircase s = grid->toward[axis][side];
     const int64_t last = s.inputs - 1;

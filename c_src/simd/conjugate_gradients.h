@@ -10,8 +10,7 @@ typedef struct {
     double beta, alpha; /* the weight of the last search direction in this one, and the step length along it */
 } cg_step;
 
-/* A pointwise_map that updates the search direction and multiplies it by diag(inner). It sums the squares of the
-   direction. */
+/* Updates the search direction and multiplies it by diag(inner). It sums the squares of the direction. */
 static vec update_direction(const void *context, int64_t slot, int64_t count, num *values) {
     const finom_cg_state cg = ((const cg_step *)context)->state;
     const double *preconditioned = ((const cg_step *)context)->preconditioned;
@@ -26,8 +25,8 @@ static vec update_direction(const void *context, int64_t slot, int64_t count, nu
     return sum;
 }
 
-/* A pointwise_map that multiplies by diag(outer), between the products with K and K'. It sums the quadratic form d'Td
-   of the search direction d, so the step length is known before the product with K' is finished. */
+/* Multiplies by diag(outer), between the products with K and K'. It sums the quadratic form d'Td of the search
+   direction d, so the step length is known before the product with K' is finished. */
 static vec apply_outer_diagonal(const void *context, int64_t slot, int64_t count, num *values) {
     const finom_vector outer = ((const cg_step *)context)->state.outer;
     vec sum = {0};
@@ -39,8 +38,8 @@ static vec apply_outer_diagonal(const void *context, int64_t slot, int64_t count
     return sum;
 }
 
-/* A pointwise_map that finishes the product of T with the search direction, and updates the solution and the residual.
-   It sums the squares of the residual. */
+/* Finishes the product of the Hessian's dense part T with the search direction, and updates the solution and the
+   residual. It sums the squares of the residual. */
 static vec update_solution(const void *context, int64_t slot, int64_t count, num *values) {
     const finom_cg_state cg = ((const cg_step *)context)->state;
     const vec alpha = vec_all(((const cg_step *)context)->alpha);
@@ -75,7 +74,7 @@ static int64_t conjugate_gradients(finom_kernel *kernel, finom_cg_state *state, 
     return made;
 }
 
-/* ---- One product with T by itself, from the field `preconditioned` to `solution` ---- */
+/* ---- One product with the Hessian's dense part, from `preconditioned` to `solution` ---- */
 
 static vec start_round_trip(const void *context, int64_t slot, int64_t count, num *values) {
     const cg_step step = *(const cg_step *)context;

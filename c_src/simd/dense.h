@@ -116,7 +116,8 @@ INLINE bits entries_fit(const misfit_job *job, int64_t i, int64_t j, int64_t cou
 static void find_misfit(void *context, int task, int64_t begin, int64_t end) {
     const misfit_job job = *(const misfit_job *)context;
     const int64_t columns = job.columns.count;
-    gaps in_full = {vec_all(0), vec_all(0)}, in_tails = in_full; /* only lane 0 of `in_tails` counts */
+    /* The row's end is checked entry by entry, in lane 0 of `in_tails`. */
+    gaps in_full = {vec_all(0), vec_all(0)}, in_tails = in_full;
     job.first[task] = -1;
     for (int64_t i = begin; i < end; i++) {
         bits all_fit = ~(bits){0};

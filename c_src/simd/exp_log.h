@@ -1,4 +1,4 @@
-/* Vectorised exp, which returns wide numbers, and log, which takes them. Their speed does not depend on the
+/* Vectorised exp and log, for numbers that are a double with an extra exponent. Their speed does not depend on the
    argument. */
 #pragma once
 
@@ -20,7 +20,7 @@ INLINE vec polynomial(vec x, const double *coefficient, int terms) {
     return vec_fma(vec_fma(rest, x, vec_all(coefficient[1])), x, vec_all(coefficient[0]));
 }
 
-/* Returns exp(x) as a wide number, and 0 for x below -2^51. */
+/* Returns exp(x) as a mantissa and a separate exponent, and 0 for x below -2^51. */
 INLINE wide_vec num_exp(vec x) {
     static const double taylor[] = {
         1.0,        1.0,         1.0 / 2,      1.0 / 6,       1.0 / 24,       1.0 / 120,       1.0 / 720,
@@ -59,7 +59,7 @@ static inline void exp_array(int64_t count, const double *logs, finom_vector out
     if (k < count) exp_entries(logs, out, k, count - k);
 }
 
-/* Converts any finite x >= 0 to a wide number whose mantissa is neither subnormal nor near overflow. */
+/* Converts any finite x >= 0 to a separate exponent and a mantissa that is neither subnormal nor near overflow. */
 INLINE wide_vec wide_vec_from(vec x) {
     const vec lift = VEC_CHOOSE(x < 1, vec_all(200), vec_all(-200));
     return (wide_vec){vec_scale(x, lift), -lift};

@@ -9,8 +9,8 @@
 enum { GRID_PARTS = GRID_LANES / WIDTH };
 _Static_assert(GRID_LANES <= MOST_PARTS * WIDTH, "EACH_PART would skip lanes");
 
-/* One worker's scratch space: a panel for the values of a half step, and a spare one for sweeps whose input and output
-   nodes differ. */
+/* One thread's scratch space: a group of grid lines for the values in hand, and a spare one for products whose input
+   and output nodes differ. */
 typedef struct {
     num *values, *spare;
 } workspace;
@@ -19,7 +19,7 @@ INLINE num *panel_origin(const grid_array *array, int axis, int64_t index) {
     return (num *)array->numbers + array->panel_starts[axis][index] / WIDTH;
 }
 
-/* Returns the memory of the panel after `index`, for prefetching. The last panel has none. */
+/* Returns the memory of the group of grid lines after `index`, for prefetching. The last group has none. */
 INLINE panel next_panel(const grid_layout *grid, const grid_array *array, int axis, int64_t index) {
     if (index + 1 == grid->panels[axis]) return (panel){0};
     const int64_t stride = axis == grid->minor_axis ? GRID_PARTS : array->stride[axis] / WIDTH;
@@ -30,7 +30,7 @@ INLINE bits *panel_shifts(const grid_layout *grid, int axis, int side, int64_t i
     return (bits *)grid->shifts[axis][side] + index * shift_rows(grid, axis) * GRID_PARTS;
 }
 
-/* Transposes a panel of lines along the contiguous axis: between `rows`, where each line is a row of `array`, and
+/* Transposes a group of grid lines along the contiguous axis: between `rows`, where each line is a row of `array`, and
    `values`, where each line is a SIMD lane. */
 INLINE void transpose_panel(const grid_layout *grid, const grid_array *array, num *rows, num *values, bool to_lanes) {
     const int64_t pitch = array->stride[grid->row_axis] / WIDTH;
@@ -53,14 +53,15 @@ INLINE vec sweep_by_masses(panel_sweep job, const double *in_mass, const double 
     return out_mass ? sweep_panel(job, NULL, out_mass) : sweep_panel(job, NULL, NULL);
 }
 
-/* Sweeps panel `index` along `axis`, toward `side`. A NULL array stands for the workspace's values. With `mass`, the
-   sweep also does half of Sinkhorn's division, and returns the sum of the quotients' num_size (see sweep_panel). */
+/* Multiplies group `index` of the grid's lines by the kernel along `axis`, toward `side`. A NULL array stands for the
+   workspace's values. With `mass`, it also does half of Sinkhorn's division, and returns the sum of the quotients, to
+   detect overflow. */
 static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, const grid_array *from,
                  const grid_array *to, const double *mass, workspace space) {
     const grid_layout *grid = &kernel->grid;
     const staircase stairs = grid->toward[axis][side];
     const bool transposed = axis == grid->minor_axis;
-    /* If the input and output nodes differ, the running sums and the result cannot share a panel, so one of them takes
+    /* If the input and output nodes differ, the running sums and the result cannot share a buffer, so one of them takes
        the spare. */
     num *sums = stairs.split && from ? space.spare : space.values;
     num *result = stairs.split && !from ? space.spare : space.values;
@@ -70,8 +71,8 @@ static vec sweep(const finom_kernel *kernel, int axis, int side, int64_t index, 
     if (to && !transposed) out = (panel){panel_origin(to, axis, index), to->stride[axis] / WIDTH, 1};
 
     const double *in_mass = from ? NULL : mass, *out_mass = to ? NULL : mass;
-    /* A sweep that ends in Sinkhorn's division prefetches the masses, which are laid out as a panel of plain doubles.
-       Any other prefetches the next panel. */
+    /* A product that ends in Sinkhorn's division prefetches the masses. Any other prefetches the next group of grid
+       lines. */
     const panel ahead =
         out_mass && !WIDE ? (panel){(num *)out_mass, GRID_PARTS, 1} : next_panel(grid, from ? from : to, axis, index);
     const bits *shifts = !WIDE && kernel->absorbed[side] ? panel_shifts(grid, axis, side, index) : NULL;
@@ -92,7 +93,8 @@ INLINE workspace workspace_for(const grid_layout *grid, int worker) {
     return (workspace){first, first + size};
 }
 
-/* Runs a half_step_job on a range of the panels of its side. */
+/* Updates one side on a range of groups of grid lines: ends a kernel product, maps it pointwise, and starts the
+   next. */
 static void half_step_panels(void *context, int worker, int64_t begin, int64_t end) {
     const half_step_job job = *(const half_step_job *)context;
     const finom_kernel *kernel = job.kernel;
@@ -106,8 +108,8 @@ static void half_step_panels(void *context, int worker, int64_t begin, int64_t e
         vec sum = {0};
         if (job.phases & FINISH_PRODUCT) sum = sweep(kernel, axis, job.side, index, next, NULL, mass, space);
         if (job.map) {
-            /* The pointwise map needs all of Sinkhorn's quotients. So the second half of the division is done here, and
-               not in the next sweep as usual. */
+            /* The pointwise function needs all of Sinkhorn's quotients. So the second half of the division is done
+               here, and not in the next product as usual. */
             for (int64_t k = divide_up(nodes, 2) * GRID_PARTS; mass && k < count; k++)
                 space.values[k] = divide_if(mass, k, space.values[k], &sum);
             sum += job.map(job.context, slot, count, space.values);
@@ -118,7 +120,7 @@ static void half_step_panels(void *context, int worker, int64_t begin, int64_t e
     }
 }
 
-/* A sweep from one intermediate array to another, which only grids of three or more axes have. */
+/* The kernel's product along a middle axis, which only grids of three or more axes have. */
 typedef struct {
     const finom_kernel *kernel;
     int axis, side;
@@ -132,8 +134,8 @@ static void sweep_panels(void *context, int worker, int64_t begin, int64_t end) 
         sweep(job->kernel, job->axis, job->side, index, job->from, job->to, NULL, space);
 }
 
-/* Runs a half step on a grid, and if it starts a product, sweeps all axes of that product but the last. Returns how
-   many of the kernel's partial sums it wrote. */
+/* Updates one side on a grid: ends a kernel product, maps it pointwise, and runs the next along all axes but its last.
+   Returns how many of the kernel's partial sums it wrote. */
 static int64_t half_step_on_grid(half_step_job *job) {
     const finom_kernel *kernel = job->kernel;
     const int64_t panels = kernel->grid.panels[end_axis(kernel, job->side)];

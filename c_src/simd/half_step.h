@@ -1,10 +1,12 @@
-/* Runs a half step (see pointwise.h) on a line or on a grid. The solvers multiply by the kernel only through this. */
+/* Runs a half step, which ends one kernel product, maps it pointwise, and starts the next. The solvers multiply by the
+   kernel only through this. */
 #pragma once
 
 #include "simd/grid_sweeps.h"
 #include "simd/line_sweeps.h"
 
-/* Runs a half step, and returns the sum of what its pointwise map returns, and of the num_size of any quotients. */
+/* Ends a kernel product, maps it pointwise, and starts the next. Returns the sum of what the map returns, and in plain
+   doubles, of any quotients of Sinkhorn's division. */
 static double run_half_step(half_step_job job) {
     const int64_t sums = job.kernel->ndim == 1 ? half_step_on_line(&job) : half_step_on_grid(&job);
     double sum = 0;

@@ -1,4 +1,5 @@
-/* Compiles the vectorised code once, for the including file's WIDTH (doubles in a vector) and WIDE (0 or 1). */
+/* Compiles the vectorised code once, for the including file's WIDTH (doubles in a vector) and WIDE (1 if each double
+   has an extra exponent). */
 #include "simd/routines.h"
 #include "simd/target.h"
 

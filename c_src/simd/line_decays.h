@@ -29,7 +29,8 @@ INLINE void put_decays(merged_line job, finom_vector to, int64_t index, int64_t 
     to.exponent ? num_store(to, index, ratio) : vec_store(to.mantissa + index, num_value(ratio));
 }
 
-/* Fills a line_layout's `ratio` and `chunk_decay` for a range of blocks. `context` is a merged_line. */
+/* Computes the kernel's value across each gap and each chunk of a line, for a range of blocks. `context` is a
+   merged_line. */
 static void fill_line_decays(void *context, int worker, int64_t begin, int64_t end) {
     (void)worker;
     const merged_line job = *(const merged_line *)context;

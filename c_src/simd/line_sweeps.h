@@ -104,8 +104,8 @@ INLINE scalar carry_through(const line_layout *line, int side, int direction, in
     return scalar_fma(scalar_at(line->chunk_decay[side][direction], chunk), entering, total);
 }
 
-/* Prefetches the chunks' totals in `carry`, for a range of blocks. They move between CPU cores twice in each half step,
-   and fetching them together costs one wait in place of one for each block. */
+/* Prefetches the chunks' totals in `carry`, for a range of blocks. They move between CPU cores twice in each kernel
+   product, and fetching them together costs one wait in place of one for each block. */
 INLINE void fetch_carries(const line_layout *line, int64_t begin, int64_t end) {
     enum { PER_CACHE_LINE = CACHE_LINE / sizeof(double), MOST_BLOCKS = 64 };
     for (int64_t chunk = begin * LINE_LANES; chunk < smaller(end, begin + MOST_BLOCKS) * LINE_LANES;
@@ -124,8 +124,8 @@ static void carry_totals(const line_layout *line, int side) {
     }
 }
 
-/* Runs a half_step_job on a range of blocks. In plain arithmetic, Sinkhorn's half step finishes one product and starts
-   the next in a single forward loop. */
+/* Updates one side on a range of a line's blocks. In plain doubles, Sinkhorn's update finishes one kernel product and
+   starts the next in a single forward loop. */
 static void half_step_blocks(void *context, int worker, int64_t begin, int64_t end) {
     (void)worker;
     const half_step_job job = *(const half_step_job *)context;
@@ -139,7 +139,7 @@ static void half_step_blocks(void *context, int worker, int64_t begin, int64_t e
             *next_values = rows[!(block % 2)];
         const int64_t slot = block * count * WIDTH;
         const double *mass = job.mass ? job.mass + slot : NULL;
-        const bool is_fused = !WIDE && mass; /* wide numbers would not fit the registers */
+        const bool is_fused = !WIDE && mass; /* with extra exponents, the registers would run out */
         vec sum = {0};
         if (is_fused ? block == begin : job.phases & FINISH_PRODUCT) sweep_backward(line, side, block, operand, values);
         if (is_fused)
@@ -154,7 +154,8 @@ static void half_step_blocks(void *context, int worker, int64_t begin, int64_t e
     }
 }
 
-/* Runs a half step on a line. Returns how many of the kernel's partial sums it wrote. */
+/* Updates one side on a line: ends a kernel product, maps it pointwise, and starts the next. Returns how many of the
+   kernel's partial sums it wrote. */
 static int64_t half_step_on_line(half_step_job *job) {
     const line_layout *line = &job->kernel->line;
     share_pass(job->kernel, half_step_blocks, job, line->blocks);

@@ -16,10 +16,9 @@ INLINE wide_vec shifted(wide_vec x, logarithms side, int64_t slot) {
     return (wide_vec){x.mantissa, x.exponent + shift};
 }
 
-/* The two pointwise maps below gather and scatter in loops of their own, in which many cache misses overlap. */
+/* The next two functions gather and scatter in loops of their own, in which many cache misses overlap. */
 
-/* A pointwise_map that gathers the caller's logarithms and exponentiates them. It sums the results' num_size, to detect
-   overflow. */
+/* Gathers the caller's logarithms and exponentiates them. In plain doubles it sums the results, to detect overflow. */
 static vec read_logarithms(const void *context, int64_t slot, int64_t count, num *values) {
     const logarithms side = *(const logarithms *)context;
     static const double no_mass = -INFINITY;
@@ -34,8 +33,8 @@ static vec read_logarithms(const void *context, int64_t slot, int64_t count, num
     return size;
 }
 
-/* A pointwise_map that scatters the product's logarithms to the caller. It counts the entries that are so small that
-   underflow may have changed them. */
+/* Scatters the product's logarithms to the caller. It counts the entries that are so small that underflow may have
+   changed them. */
 static vec write_logarithms(const void *context, int64_t slot, int64_t count, num *values) {
     const logarithms side = *(const logarithms *)context;
     const int64_t *points = side.vector.points + slot;

@@ -10,7 +10,7 @@ typedef struct {
 
 INLINE vec wide_vec_value(wide_vec x) { return vec_scale(x.mantissa, -vec_max(-x.exponent, vec_all(-1023))); }
 
-/* Normalises a wide number: the mantissa's size comes into [1, 2), and zero gets ZERO_EXPONENT. */
+/* Normalises a number with a separate exponent: the mantissa's size comes into [1, 2), and zero gets ZERO_EXPONENT. */
 INLINE wide_vec wide_vec_tidy(wide_vec x) {
     const uint64_t field = (uint64_t)0x7ff << 52;
     const vec biased = (vec)(((bits)x.mantissa & field) >> 52 | (bits)vec_all(0x1p52));
@@ -114,8 +114,8 @@ INLINE wide_vec num_to_wide(num x) { return (wide_vec){x, vec_all(0)}; }
 
 #endif
 
-/* Returns mass / product and adds its num_size to `sum`; or the product itself if `mass` is NULL. Division is slow, so
-   Sinkhorn's division is done inside the product's loops, where it overlaps with other work. */
+/* Returns mass / product and adds that to `sum` if it could overflow; or the product itself if `mass` is NULL. Division
+   is slow, so Sinkhorn's division is done inside the product's loops, where it overlaps with other work. */
 INLINE num divide_if(const double *mass, int64_t index, num product, vec *sum) {
     if (!mass) return product;
     const num quotient = num_divide(vec_load(mass + index * WIDTH), product);

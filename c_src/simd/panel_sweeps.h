@@ -15,14 +15,14 @@ typedef struct {
     int64_t stride, gap; /* in SIMD vectors: the step from a node to the next, and from a part to the next */
 } panel;
 
-/* The product along one axis on one panel of lines. `in` may be `out` or `sums`. `sums` may be `out` only if the input
-   and output nodes are the same. */
+/* The kernel's product along one axis on one group of grid lines. `in` may be `out` or `sums`. `sums` may be `out` only
+   if the input and output nodes are the same. */
 typedef struct {
     staircase stairs;
     int parts;
     panel in, out;
-    num *sums;          /* (inputs, parts), with room for one more node at each end */
-    const bits *shifts; /* (shift_rows, parts): an absorbed kernel's exponent shifts, and otherwise NULL */
+    num *sums;          /* the running sums, (inputs, parts), with room for one more node at each end */
+    const bits *shifts; /* (shift_rows, parts): powers of two that rescale the kernel, or NULL */
     panel ahead;        /* memory that will be read soon, and is prefetched if it has nodes */
 } panel_sweep;
 
@@ -45,8 +45,8 @@ INLINE num in_lanes(scalar coefficient, const bits *shifts, int64_t word, int fi
 #define SHIFTED(coefficient, row, field) in_lanes(coefficient, s.shifts, AT(row), field)
 #define RATIO(k) scalar_at(s.stairs.ratio, k)
 
-/* Prefetches node k of the panel `ahead`, which may be past its end. The processor's own prefetcher foresees neither a
-   column nor a walk that starts from the middle. */
+/* Prefetches node k of the grid lines `ahead`, which may be past its end. The processor's own prefetcher foresees
+   neither a column nor a walk that starts from the middle. */
 INLINE void fetch_ahead(panel_sweep s, int64_t k) {
     const uintptr_t start = (uintptr_t)s.ahead.nodes + (size_t)(k * s.ahead.stride) * sizeof(num);
     for (size_t byte = 0; s.ahead.nodes && byte < (size_t)s.parts * sizeof(num); byte += CACHE_LINE)
@@ -126,9 +126,10 @@ INLINE vec interpolate(panel_sweep s, const double *mass) {
     return size;
 }
 
-/* Multiplies a panel by the kernel along its lines. Sinkhorn's division is slow, so two calls share it. The call that
-   finishes a product divides `out_mass` by the first half of its outputs, and the call that starts the next divides
-   `in_mass` by the second half of its inputs. Returns the sum of the quotients' num_size, to detect overflow. */
+/* Multiplies a group of grid lines by the kernel along them. Sinkhorn's division is slow, so two calls share it. The
+   call that finishes a product divides `out_mass` by the first half of its outputs, and the call that starts the next
+   divides `in_mass` by the second half of its inputs. Returns the sum of the quotients' num_size, to detect
+   overflow. */
 INLINE vec sweep_panel(panel_sweep s, const double *in_mass, const double *out_mass) {
     const vec size = sum_inward(s, in_mass);
     if (!s.stairs.split) return size + sum_outward(s, s.out, out_mass);

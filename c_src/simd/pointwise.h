@@ -17,7 +17,7 @@ typedef struct {
     int side, phases;
     pointwise_map *map; /* applied to the finished product; may be NULL */
     const void *context;
-    /* If not NULL, the half step divides these packed weights by the product before the map, as Sinkhorn's update does,
-       and adds the quotients' num_size to its sum. Both phases must then be set. */
+    /* If not NULL, these weights are divided by the kernel's product before the map, as in Sinkhorn's update. The
+       quotients are added to the returned sum, to detect overflow. Both phases must then be set. */
     const double *mass;
 } half_step_job;

@@ -9,7 +9,7 @@ typedef struct {
     int64_t (*conjugate_gradients)(finom_kernel *, finom_cg_state *, int64_t);
     void (*round_trip)(finom_kernel *, finom_vector, finom_vector, const double *, double *);
     bool (*log_product)(finom_kernel *, int, finom_logs, finom_logs);
-    /* The routines from here on need wide arithmetic, and are NULL in a plain table. */
+    /* The routines from here on need numbers with extra exponents, and are NULL in a table for plain doubles. */
     void (*exp_array)(int64_t, const double *, finom_vector);
     range_function *fill_line_decays;
     void (*absorb)(finom_kernel *, finom_kernel *, int, finom_vector);

@@ -22,7 +22,7 @@ static vec load_scaling(const void *context, int64_t slot, int64_t count, num *v
     return sum;
 }
 
-/* A pointwise_map that writes the scaling out for the caller, with the absorbed power of two put back. */
+/* Writes the scaling out for the caller, with the absorbed power of two put back. */
 static vec store_scaling(const void *context, int64_t slot, int64_t count, num *values) {
     const marginal side = *(const marginal *)context;
     for (int64_t k = 0; k < count; k++, slot += WIDTH) {
@@ -38,7 +38,7 @@ static vec store_scaling(const void *context, int64_t slot, int64_t count, num *
     return vec_all(0);
 }
 
-/* A pointwise_map that sums the squared differences between the plan's marginal and the weights. */
+/* Sums the squared differences between the plan's marginal and the weights. */
 static vec measure_marginal(const void *context, int64_t slot, int64_t count, num *values) {
     const marginal side = *(const marginal *)context;
     vec sum = {0};

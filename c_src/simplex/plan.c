@@ -41,7 +41,7 @@ void finom_monotone_plan(const int64_t *counts, double *const *weights, finom_sp
 /* One side's unmatched points at each node, as circular linked lists. */
 typedef struct {
     int64_t *last; /* (nodes): the last point of each node's list, whose `next` is the first; or NONE */
-    int64_t *next; /* (points) */
+    int64_t *next; /* (points): the next point in the same node's list */
 } waiting_points;
 
 /* Puts the circular list that ends in the point `last` at the front of a node's list. */
@@ -76,7 +76,8 @@ bool finom_tree_plan(const finom_flow_nodes *nodes, const int32_t *parents, cons
                      finom_sparse_plan *plan) {
     const int64_t ground = nodes->size;
     arena memory = {0};
-    int32_t *children = arena_take(&memory, ground + 1, sizeof *children); /* by node: those still unvisited */
+    /* By node: how many of its children are unvisited. */
+    int32_t *children = arena_take(&memory, ground + 1, sizeof *children);
     waiting_points sides[2];
     for (int side = 0; side < 2; side++)
         sides[side] = (waiting_points){arena_take(&memory, ground, sizeof(int64_t)),
@@ -98,7 +99,8 @@ bool finom_tree_plan(const finom_flow_nodes *nodes, const int32_t *parents, cons
     for (int64_t v = 0; v < ground; v++) {
         children[parents[v]]++;
         match_at(sides, v, weights, plan);
-        /* A child of the ground absorbs any imbalance, so its own last point gives or takes whatever is asked. */
+        /* A child of the artificial root absorbs any imbalance, so its own last point gives or takes whatever is
+           asked. */
         for (int side = 0; side < 2; side++)
             if (parents[v] == ground && sides[side].last[v] != NONE) weights[side][sides[side].last[v]] = INFINITY;
     }

@@ -13,7 +13,7 @@ typedef struct {
 } worker;
 
 typedef struct {
-    arena memory; /* holds this record too */
+    arena memory; /* owns all memory of the job, this record included */
     crew crew;
     worker *workers;
     int64_t pairs;
@@ -25,7 +25,7 @@ crew new_crew(const solver_type *type, int count, arena *memory) {
     return (crew){type, count, 1, arena_take(memory, count, padded_size)};
 }
 
-/* Returns NULL if memory runs out. */
+/* Builds the workers of a job, and its record of progress. Returns NULL if memory runs out. */
 static progress *start_job(const finom_flow_job *job, crew_builder *build) {
     arena memory = {0};
     const crew c = build(job, &memory);

@@ -17,7 +17,7 @@ typedef struct {
 enum { SPARE_LISTS = 3, LIST_SLACK = 128 /* entries in each spare list, beyond one for each node */ };
 
 typedef struct {
-    tree_link *links;            /* (nodes + 1), with the ground last */
+    tree_link *links;            /* (nodes + 1), with the artificial root last */
     int32_t *order;              /* (nodes): each node comes after its parent */
     int32_t *spare[SPARE_LISTS]; /* scratch, each (nodes + LIST_SLACK) */
 } spanning_tree;

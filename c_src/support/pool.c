@@ -29,7 +29,7 @@ typedef struct {
     void *context;
     int64_t items;
     int workers, pieces; /* Each worker's range has `pieces` pieces. */
-    bool is_pass;        /* True for run_pass, and false for run_tasks. */
+    bool is_pass;        /* Whether ranges are cut into pieces that idle workers may take (run_pass). */
 } job;
 
 /* The current job's ranges, one for each worker. An offer packs two numbers into one atomic word, as

@@ -53,7 +53,7 @@ static inline wide wide_at(finom_vector vector, int64_t index) {
     return (wide){mantissa, mantissa == 0 ? ZERO_EXPONENT : vector.exponent[index]};
 }
 
-/* Stores a wide value at `index`. A vector without exponents receives it as a plain double. */
+/* Stores a mantissa and its exponent at `index`. A vector without exponents receives their product as a double. */
 static inline void wide_put(finom_vector vector, int64_t index, wide value) {
     vector.mantissa[index] = vector.exponent ? value.mantissa : wide_value(value);
     if (vector.exponent) vector.exponent[index] = value.exponent;

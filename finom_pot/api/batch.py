@@ -109,7 +109,7 @@ def solve_batch_w1_grid(
     >>> fp.solve_batch_w1_grid(M, 0.5, [a, b], b, debias=True).value.round(6).tolist()
     [0.844058, 0.0]
     """
-    from finom_pot.results.ot_result import ot_result  # which imports POT
+    from finom_pot.results.ot_result import ot_result  # late, since it imports POT, which is slow
 
     detach = read_is_detached(grad)
     methods = BATCH_METHODS if unbalanced is None else UNBALANCED_BATCH_METHODS

@@ -32,7 +32,7 @@ def _is_bounded(ascending: FloatArray) -> bool:
 
 
 def _mass(weights: Any, shape: tuple[int, ...]) -> float:
-    """Return the total mass, or 0 if the weights need the general way."""
+    """Return the total mass, or 0 if the weights must go through the full checks of input."""
     if weights is None:
         return math.prod(shape)
     if not (_is_plain(weights) and weights.shape == shape and np.minimum.reduce(weights, None) >= 0):
@@ -49,7 +49,7 @@ def _in_order(nodes: FloatArray, weights: Any) -> tuple[FloatArray, Any]:
 
 
 def _may_be_misread(a: FloatArray | None, b: FloatArray | None, x: FloatArray | None, y: FloatArray | None) -> bool:
-    """Whether the general way may warn that the arrays are tables, or that they are in SciPy's order."""
+    """Whether the full checks of input may warn that the arrays are tables, or that they are in SciPy's order."""
     if a is None or b is None:
         return False
     if x is None:

@@ -131,7 +131,7 @@ def solve_w1_grid(
     >>> round(float(fp.solve_w1_grid(M, a, [0.2, 0.6, 1.2], unbalanced=1, unbalanced_type="TV").value), 6)
     1.3
     """
-    from finom_pot.results.ot_result import ot_result  # which imports POT
+    from finom_pot.results.ot_result import ot_result  # late, since it imports POT, which is slow
 
     detach = read_is_detached(grad)
     method = "auto" if method is None else method

@@ -49,7 +49,7 @@ def _transport(request: Request, reg_type: str, warmstart: Any, options: Options
     if not options.log:
         return result
     log = entropic_log(run, options.named.log_keys)
-    if not request.is_batch:  # as in POT
+    if not request.is_batch:  # POT gives the costs in its log only for a single pair
         log["cost"] = result if rule is COST else run.value(COST)
         log["total_cost"] = result if rule is OBJECTIVE else run.value(OBJECTIVE)
     return result, log

@@ -8,7 +8,7 @@ from finom_pot.core.types import FloatArray
 
 
 class Evaluation(Protocol):
-    """An operation that has been solved for some inputs."""
+    """A differentiable function that has been solved at some inputs, and can give its values and derivatives."""
 
     def values(self) -> FloatArray:
         """Return the values, in the shape of the batch."""
@@ -26,4 +26,4 @@ class Operation:
     """
 
     evaluate: Callable[[Sequence[FloatArray]], Evaluation]
-    shape: tuple[int, ...]  # of the batch, before vmap adds any axes in front
+    shape: tuple[int, ...]  # the shape of the batch, before vmap adds any axes in front

@@ -15,7 +15,7 @@ from finom_pot.inputs.tracing import refuse_gradient
 
 
 class _Use:
-    """One use of an operation. It holds the solution from the forward pass to the backward one."""
+    """One call of a differentiable function. It holds the solution from the forward pass to the backward one."""
 
     def __init__(self, operation: Operation, like: Any) -> None:
         self.operation, self.like = operation, like
@@ -55,7 +55,7 @@ class _Values(torch.autograd.Function):
         inputs = context.saved_tensors
         wanted = frozenset(k for k in range(len(inputs)) if context.needs_input_grad[1 + k])
         slopes = dict(zip(sorted(wanted), _Slopes.apply(context.use, wanted, *inputs), strict=True))
-        if not _is_graph_kept():  # the context lives as long as the loss does
+        if not _is_graph_kept():  # free the solution, since the context lives as long as the loss does
             del context.use
         return None, *(
             (upstream[..., None] * slopes[k]).sum_to_size(each.shape) if k in wanted else None

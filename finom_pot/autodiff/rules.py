@@ -44,9 +44,9 @@ class Rule(Generic[_Solution]):
     gradient: Callable[[_Solution, bool], Gradient]
 
 
-AnyRule = Rule[Any]  # where the terms of a call decide the kind of solution
+AnyRule = Rule[Any]  # a derivative rule for whichever kind of solution a call's arguments lead to
 
-# ---- What the rules share ----
+# ---- What the derivative rules share ----
 
 
 def _through_rescaling(problem: Problem, by_a: FloatArray, by_b: FloatArray) -> list[FloatArray]:
@@ -118,8 +118,8 @@ def _envelope_gradient(solution: Solution, with_points: bool) -> Gradient:
     if problem.entropy:
         a, b = problem.weights
         by_a, by_b = _through_rescaling(problem, f + finite_log(a), g + finite_log(b))
-        by_a += 1  # from P log P
-    else:  # the reference measure ab' takes that 1 off again, and 1 off the derivative in b
+        by_a += 1  # the derivative of P log P has this constant
+    else:  # the reference measure ab' takes 1 off the derivatives in both a and b
         by_a, by_b = _through_rescaling(problem, f, g)
         by_b -= problem.masses[SOURCE] / problem.masses[TARGET]
     return Gradient(
@@ -269,7 +269,7 @@ COST = Rule(values=Solution.cost, gradient=_cost_gradient)
 BALANCED_VALUE = Rule(values=balanced_value, gradient=_balanced_value_gradient)
 OBJECTIVE = Rule(values=objective, gradient=_objective_gradient)
 DIVERGENCE = Rule(values=Divergence.values, gradient=_divergence_gradient)
-CROSS_COST = Rule(values=_cross_cost, gradient=_cross_cost_gradient)  # of a divergence's transport from a to b
+CROSS_COST = Rule(values=_cross_cost, gradient=_cross_cost_gradient)  # <P, M> of a divergence's transport from a to b
 EXACT_VALUE = Rule(values=_exact_value, gradient=_exact_value_gradient)
 EXACT_COST = Rule(values=_exact_cost, gradient=_exact_cost_gradient)
 DISTANCE = Rule(values=_distance, gradient=_distance_gradient)

@@ -25,7 +25,7 @@ def exp(logs: FloatArray) -> FloatArray:
 
 
 def wide_exp(logs: FloatArray, exponent: FloatArray | float = 0.0) -> Wide:
-    """Return exp(logs) 2^exponent as `Wide` numbers. The `exponent` must hold integers."""
+    """Return exp(logs) 2^exponent as mantissas with separate exponents. The `exponent` must hold integers."""
     own = np.empty(logs.shape)
     result = _fill(Wide(np.empty(logs.shape), own), logs)
     own += exponent

@@ -17,8 +17,8 @@ from finom_pot.core.types import FloatArray, IntArray
 
 Entries = tuple[IntArray, IntArray, FloatArray]  # the rows, columns and masses of a sparse plan
 
-_BYTES_TO_SOLVE = 80  # for each node and thread
-_BYTES_TO_KEEP = 20  # for each node of a tree
+_BYTES_TO_SOLVE = 80  # the memory of a solve, for each node and thread
+_BYTES_TO_KEEP = 20  # the memory for each node of a spanning tree that is kept
 # Advice that ends the message of a MemoryError.
 _CURE = "Use fewer distinct coordinates along each axis: bin the points, or put both sides on one grid."
 
@@ -42,7 +42,7 @@ class Trees(NamedTuple):
     """
 
     parents: NDArray[np.int32]
-    flows: FloatArray  # from each node to its parent
+    flows: FloatArray  # the flow from each node to its parent
     potentials: FloatArray  # the value's derivative in each node's supply, which is a - b
 
 
@@ -115,7 +115,7 @@ class FlowGraph:
             raise
 
     def tree_plan(self, trees: Trees, pair: int, weights: Sequence[FloatArray]) -> Entries:
-        """The plan that moves one pair's weights along its tree."""
+        """Return the plan that moves one pair's weights along its optimal spanning tree."""
         parents, flows = trees.parents[pair], doubles(trees.flows[pair], self.size)
         if parents.dtype != np.int32 or parents.size != self.size:
             raise BufferError(f"the C core expects {self.size} entries of int32, not {parents.size} of {parents.dtype}")
@@ -169,7 +169,7 @@ class FlowGrid(FlowGraph):
         with_trees: bool = False,
         watch: Callable[[Level], None] | None = None,
     ) -> tuple[FloatArray, FloatArray, Trees | None]:
-        """Each pair's optimum, the part of it that is transport, and its tree if that is asked for.
+        """Each pair's optimum, the part of it that is transport, and its optimal spanning tree if that is asked for.
 
         Pair k has row k of each side's `weights`, or else the two `rows[k]`. Creating or destroying a unit of mass
         costs `price`; if that is infinite, b is scaled to the mass of a.

@@ -38,7 +38,8 @@ class NativeKernel:
         handle = lib.finom_kernel_new(len(source), source, target, rate_for(reg), wide, isa, threads)
         self._handle, self._wide = self._own(handle), wide
         self._original: NativeKernel | None = None
-        # Empty, or packed exponents for each side. This kernel is then diag(2^absorbed[0]) K diag(2^absorbed[1]).
+        # Empty, or for each side the exponents taken from its scaling. This kernel is then diag(2^absorbed[0]) K
+        # diag(2^absorbed[1]).
         self.absorbed: list[FloatArray] = []
         self.sizes: list[int] = [lib.finom_packed_size(handle, side) for side in SIDES]
 
@@ -71,7 +72,7 @@ class NativeKernel:
         return [vector(pair[side], self.sizes[side], wide or self._wide) for side in SIDES]
 
     def slot_offsets(self, side: int, axis: int) -> IntArray:
-        """Return an offset for each node of one axis. A point's packed index is the sum of its offsets on all axes."""
+        """Return an offset for each node of one axis. A point's index in C's vectors is the sum of its offsets."""
         offsets = np.empty(self.shapes[side][axis], np.int64)
         lib.finom_slot_offsets(self._handle, side, axis, ffi.from_buffer("int64_t[]", offsets))
         return offsets
@@ -150,6 +151,6 @@ class NativeKernel:
         return solution, state.squared_residual <= state.threshold, products
 
     def solve_line(self, scalings: Sequence[Wide], damping: Sequence[FloatArray], values: Sequence[FloatArray]) -> None:
-        """Solve (the plan's graph Laplacian + diag(damping)) y = values in place. The kernel must be wide and 1D."""
+        """Solve (the plan's graph Laplacian + diag(damping)) y = values in place. It needs 1D and extra exponents."""
         if not lib.finom_line_solve(self._handle, self._vectors(scalings), *map(self._doubles, (damping, values))):
             raise MemoryError(f"no memory is left for a Newton step on meshes of shapes {self.shapes}")

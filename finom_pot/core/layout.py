@@ -12,7 +12,7 @@ _INDICES = ffi.typeof("int64_t[]")
 
 
 class PackedLayout:
-    """Where one side's points lie in a packed vector of `size` entries: point i is at the index `slots[i]`."""
+    """Where one side's points lie in the C core's vectors of `size` entries: point i is at the index `slots[i]`."""
 
     def __init__(self, size: int, slots: IntArray, threads: int) -> None:
         if slots.dtype != np.int64 or slots.view(np.uint64).max() >= size:

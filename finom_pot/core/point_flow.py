@@ -25,9 +25,9 @@ METRICS = {
     "sqeuclidean": lib.FINOM_SQUARED,
 }
 
-_BYTES_TO_SOLVE = 410  # for each node and thread
-_BYTES_PER_COORDINATE = 52  # for each coordinate of a node, and each thread
-_BYTES_TO_KEEP = 20  # for each node of a tree
+_BYTES_TO_SOLVE = 410  # the memory of a solve, for each node and thread
+_BYTES_PER_COORDINATE = 52  # the further memory for each coordinate of a node, and each thread
+_BYTES_TO_KEEP = 20  # the memory for each node of a spanning tree that is kept
 _CURE = "Bin or subsample the points."  # advice that ends the message of a MemoryError
 
 _PAIRS_PER_CALL = 1 << 30  # pairs times coordinates that `lower_envelope` can test in a fraction of a second

@@ -17,8 +17,8 @@ class Round(NamedTuple):
     """The state of a solve after one round: a run of pivots, and a search of all edges for better ones."""
 
     nodes: int  # the sources and sinks of the level, which is the problem or a coarser version of it
-    pivots: int  # on this level so far
-    cost: float  # of the level's plan
+    pivots: int  # the pivots so far on this multiscale level
+    cost: float  # the cost of the current plan on this multiscale level
     gap: float  # the value is proved to be at most (1 + gap) times the optimum; infinite until there is a proof
 
 

@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 class NodeExcess:
     """For each node of one side, the most by which its entries in a matrix are off beyond their relative rounding."""
 
-    side: int  # of the matrix as it was given
+    side: int  # the source or the target of the matrix as it was given
     excess: FloatArray
-    epsilon: float  # of the matrix's dtype, or 0 for integers
+    epsilon: float  # the machine epsilon of the matrix's dtype, or 0 for integers
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,12 @@ class Fit:
     `recognition/closeness.py` judges it.
     """
 
-    largest_gap: float  # between an entry and the distance of its nodes
+    largest_gap: float  # the largest difference between an entry and the distance of its nodes
     small_entry: float  # an eighth of the positive entries are smaller
-    excess: float  # the most by which a gap exceeds the relative rounding of its entry
+    excess: float  # the most by which such a difference exceeds the rounding of its entry
     has_zero_diagonal: bool
-    bias: float | None = None  # if the gaps are a rounding of squares, the part of them that has one sign
-    by_node: NodeExcess | None = None  # not kept in a pickle
+    bias: float | None = None  # if the squares of the entries were rounded, the part of their error that has one sign
+    by_node: NodeExcess | None = None  # the same excess for each node; not kept in a pickle
     is_strict: bool = False  # whether to refuse a call unless its value is right to rounding
 
 
@@ -46,7 +46,7 @@ class Geometry(ABC):
     `PointGeometry` is a cost function between any nodes, and `GridGeometry` its special case of the L1 cost on grids.
     """
 
-    shape: tuple[int, int]  # of M
+    shape: tuple[int, int]  # the shape of M
     ndim: int  # the number of coordinates of a node
     scale: float  # graphs and kernels hold M divided by this factor, so that scaling a cost rounds no node
     diameter: float  # no cost is larger, between the sides or within either

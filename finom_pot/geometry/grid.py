@@ -19,7 +19,7 @@ def _nearly_sorting(nodes: FloatArray) -> IntArray:
     NumPy's sort is several times faster than its argsort, so each index is stored in the last bits of its node.
     """
     index_bits = (1 << nodes.size.bit_length()) - 1
-    keys = (nodes + 0.0).view(np.int64)  # which makes -0.0 equal to 0.0
+    keys = (nodes + 0.0).view(np.int64)  # adding 0.0 turns -0.0 into 0.0
     keys ^= (keys >> 63) & np.iinfo(np.int64).max  # so that negative numbers ascend too
     keys &= ~index_bits
     keys |= np.arange(nodes.size)
@@ -33,7 +33,7 @@ def _sorted(nodes: FloatArray) -> tuple[FloatArray, IntArray | None]:
         return nodes.copy(), None
     order, places = _nearly_sorting(nodes), np.empty(nodes.size, np.int64)
     nearly = nodes[order]
-    mending = np.argsort(nearly, kind="stable")  # which is quick on long runs
+    mending = np.argsort(nearly, kind="stable")  # a stable sort is quick on nearly sorted input
     places[order[mending]] = np.arange(nodes.size)
     return nearly[mending], places
 

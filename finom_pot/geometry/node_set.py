@@ -14,8 +14,8 @@ class NodeSet(ABC):
     """The points at which one side has its weights, in the caller's order. They may repeat, and they never change."""
 
     size: int  # the number of points
-    ndim: int  # the number of coordinates of each
-    shape: tuple[int, ...]  # of the weights: the lengths of the axes of a full grid, and otherwise (size,)
+    ndim: int  # the number of coordinates of each point
+    shape: tuple[int, ...]  # the weights' shape: the lengths of the axes of a full grid, or else (size,)
     block_shape: tuple[int, ...] = ()  # a second shape for the weights, if the points list a grid as np.meshgrid does
     lowest: list[float]  # the smallest coordinate on each axis
     highest: list[float]  # the largest coordinate on each axis

@@ -36,7 +36,7 @@ class PointGeometry(Geometry):
         self.shape = source.size, target.size
         self.ndim = source.ndim
         self.cell_count = source.size + target.size
-        self.spans = spans_of(source, target)  # before scaling
+        self.spans = spans_of(source, target)  # the sides of the box around all nodes, before scaling
         self.periods = cost_function.periods(self.ndim)  # by axis, before scaling; inf where it does not wrap
         self.diameter = scale * cost_function.bound(self.spans)
         self.cache: dict[str, Any] = {}  # for what is built from the geometry alone, such as its graphs

@@ -25,7 +25,7 @@ class Adapter:
     """How to read the objects of one library. It imports that library only once it has been given such an object."""
 
     accepts: Callable[[type], bool]  # whether it reads the objects of a class
-    read: Callable[[Any, str], Variable]  # from an object, and what messages call it
+    read: Callable[[Any, str], Variable]  # reads an object, given the name that messages call it by
     goes_by_protocol: bool = False  # it accepts any class with certain methods, so those that know the class go first
 
 
@@ -66,8 +66,8 @@ def read_optional(value: object, argument: str) -> Variable | None:
 
 
 def style_of_library(library: str, like: object) -> Style:
-    """Return the style of results in the library of this name, with the dtype and on the device of `like`."""
-    _all_adapters()  # which define the styles
+    """Return how to make results in the library of this name, with the dtype and on the device of `like`."""
+    _all_adapters()  # importing the adapters registers each library's kind of result
     styles: list[type[Style]] = [Style, *Style.__subclasses__()]
     style_by_library = {style.library: style for style in styles}
     return style_by_library[library](like)

@@ -26,12 +26,12 @@ class Style:
 
     @staticmethod
     def of_dtype(dtype: np.dtype[Any]) -> Style:
-        """Return the style of a NumPy array. Integers give results in float64."""
+        """Return the kind of result for a NumPy array of this dtype. Integers give results in float64."""
         return _numpy_style(dtype.itemsize if dtype.kind == "f" else 8)
 
     @staticmethod
     def joined(styles: Iterable[Style | None]) -> Style | None:
-        """Return the style of arithmetic between arrays of these styles, or None if none of them has a say."""
+        """Return the library, dtype and device for a result of these arrays, or None if none of them has a say."""
         found = None
         for style in styles:
             if found is None:
@@ -50,11 +50,11 @@ class Style:
         raise BadValueError(f"The arrays come from {self.library} and {other.library}. Use one library for all.")
 
     def promoted(self, other: Style) -> Style:
-        """Return the style of arithmetic with another array of the same library."""
+        """Return the dtype and device that arithmetic with another array of the same library would give."""
         return other if other.like.dtype.itemsize > self.like.dtype.itemsize else self
 
     def tracking(self, arrays: tuple[Array, ...]) -> Style:
-        """Return the style of results that depend on these tracked inputs."""
+        """Return the same kind of result, marked as depending on these inputs, which want gradients or are traced."""
         if not (arrays or self.tracked):
             return self
         return replace(self, tracked=arrays)
@@ -76,7 +76,7 @@ class Style:
         return np.dtype(np.float64 if "64" in str(self.like.dtype) else np.float32)
 
     def convert(self, values: Any) -> Any:
-        """Convert NumPy values to this style. A 0-d array becomes the library's own scalar."""
+        """Convert NumPy values to this library, dtype and device. A 0-d array becomes the library's own scalar."""
         return np.asarray(values, self.like.dtype)[()]
 
     def __call__(self, values: Any) -> Any:

@@ -34,7 +34,7 @@ class Evidence(enum.IntEnum):
 class Projection:
     """A map projection, or another coordinate reference system."""
 
-    name: str  # for messages
+    name: str  # what messages call the projection
     parameters: Mapping[str, object] = field(compare=False)  # the attributes of a CF grid mapping
 
 
@@ -46,7 +46,7 @@ class Description:
     long_name: str = ""
     unit: Unit = NO_UNIT
     role: Role | None = None
-    evidence: Evidence = Evidence.NONE  # for the role
+    evidence: Evidence = Evidence.NONE  # how certain it is that the numbers are latitudes or longitudes
     projection: Projection | None = None
     wraps: bool = False  # the numbers are positions on a circle
 
@@ -131,13 +131,13 @@ class Variable:
     data: Data
     description: Description = NO_DESCRIPTION
     dimensions: tuple[Dimension, ...] = ()  # one for each axis, or none at all for a plain array
-    coordinates: tuple[Coordinate, ...] = ()  # those that are not the labels of a dimension
-    column_units: tuple[Unit, ...] = ()  # of a table in which each column has its own
+    coordinates: tuple[Coordinate, ...] = ()  # the coordinates that are not the labels of a dimension
+    column_units: tuple[Unit, ...] = ()  # each column's unit, in a table whose columns have their own
     is_nan_missing: bool = False  # the library marks missing entries with NaN
     has_unread_labels: bool = False  # it is a list of labelled arrays, which are stacked by position
     container: Container = NO_CONTAINER
     style: Style | None = None  # the kind of array that results should be; None if the object has no say in that
-    stored_epsilon: float = 0.0  # of the object's own dtype, where that may be one that NumPy lacks
+    stored_epsilon: float = 0.0  # the machine epsilon of the object's own dtype, which NumPy may lack
     tracked: Array | None = None  # the object itself, if it wants a gradient or is traced
     is_traced: bool = False  # a transformation such as jax.jit hides the entries, so `data` has only a shape
 

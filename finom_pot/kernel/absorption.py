@@ -16,12 +16,16 @@ class Absorption:
     def __init__(self, wide_products: int) -> None:
         self.kernel: NativeKernel | None = None
         self.in_range = False  # whether the absorbed `kernel` still suits the scalings
-        self.wide_products = wide_products  # products to make in wide arithmetic before the next absorption
+        # Products to make with extra exponents, before the scalings are absorbed again.
+        self.wide_products = wide_products
         self._pause = wide_products
         self._products_since_absorption = 0
 
     def renew(self, kernel: NativeKernel, side: int, scaling: Wide) -> NativeKernel:
-        """Absorb `scaling`. Pass a wide `kernel` to get a new one, or `self.kernel` to change that in place."""
+        """Absorb `scaling` into a kernel.
+
+        Pass `self.kernel` to change that in place, or the original to get a new one.
+        """
         self.kernel = kernel.absorbing(side, scaling)
         self.in_range = True
         self.wide_products = 0

@@ -13,7 +13,7 @@ from finom_pot.kernel.absorption import Absorption
 from finom_pot.kernel.coupling import Coupling
 from finom_pot.kernel.kernel import Kernel
 
-# If `_plain_limit` is below this, plain floats leave the scalings too little room, and the whole run uses wide numbers.
+# If plain floats are accurate only for scalings below this, the whole run carries an extra exponent with each.
 _LEAST_LIMIT = 1e30
 
 

@@ -19,7 +19,7 @@ from finom_pot.kernel.coupling import Coupling
 # Underflow costs an entry of a matrix diag(u) K diag(v) at most 1e-308 times the largest scalings of both sides.
 # Plain floats serve while the logarithms of those two scalings sum, in magnitude, to less than this.
 _PLAIN_LOG_RANGE = 600.0
-# `log_product` makes so many products in `Wide` numbers before it absorbs the scalings, which fewer would not repay.
+# `log_product` makes so many products with extra exponents before it absorbs the scalings. Fewer would not repay it.
 _FIRST_WIDE_PRODUCTS = 6
 
 
@@ -42,7 +42,7 @@ class Kernel:
         self._absorption = Absorption(_FIRST_WIDE_PRODUCTS)
 
     def at(self, reg: float) -> Kernel:
-        """Return the kernel of another reg, with the same packed order and with nothing absorbed."""
+        """Return the kernel of another reg, with the same layout in memory and with no potential absorbed."""
         other = self.fork()
         other.reg, other._natives = reg, {}
         return other
@@ -90,7 +90,7 @@ class Kernel:
         return Coupling(self.geometry, self.reg, (u, v), self.threads)
 
     def native(self, *, wide: bool) -> NativeKernel:
-        """Return the C kernel, in wide numbers or in plain floats. Both have the same packed order, at any reg."""
+        """Return the C kernel, with or without extra exponents. Both lay out their vectors alike, at any reg."""
         if wide not in self._natives:
             geometry, isa = self.geometry, instruction_set()
             axes = [[grid.axes[k] for k in geometry.active_axes] for grid in geometry.grids]
@@ -109,7 +109,7 @@ class Kernel:
 
     @property
     def exponents(self) -> list[FloatArray]:
-        """For each side, the absorbed potential as a packed vector of exponents of two."""
+        """For each side, the potential that the kernel has absorbed, as exponents of two in the C core's order."""
         self._exponents = self._exponents or [np.zeros(size) for size in self.native(wide=True).sizes]
         return self._exponents
 
@@ -118,7 +118,7 @@ class Kernel:
         return self._layout[side].pack(values, padding)
 
     def packed_scaling(self, side: int, logs: FloatArray) -> Wide:
-        """Return exp(logs), packed, with the absorbed potential put back."""
+        """Return exp(logs) in the C core's order, with the potential that the kernel has absorbed put back."""
         return wide_exp(self.pack(side, logs, -np.inf), self.exponents[side])
 
     def in_plain_floats(self, log_u: FloatArray, log_v: FloatArray) -> tuple[NativeKernel, FloatArray, FloatArray]:

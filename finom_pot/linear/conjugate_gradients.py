@@ -15,8 +15,8 @@ from finom_pot.core.types import FloatArray
 class Limits:
     """When an iterative linear solve stops."""
 
-    tolerance: float  # for the norm of the residual, relative to that of the right-hand side
-    most_products: int  # with the matrix
+    tolerance: float  # the bound for the norm of the residual, relative to that of the right-hand side
+    most_products: int  # the limit on products with the matrix
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ from finom_pot.core.types import SIDES, FloatArray, IntArray
 from finom_pot.core.wide import Wide
 from finom_pot.kernel.coupling import Coupling
 
-_EXPONENT_OF_ZERO = -1e300  # below the exponent of any positive wide number
+_EXPONENT_OF_ZERO = -1e300  # below the separate exponent of any positive number
 
 
 def nodes_of(union: FlowGrid, side: int) -> IntArray:

@@ -44,10 +44,10 @@ class ScaledHessian:
         self.root = kernel.pack(TARGET, root, padding=TINY**0.5)
 
     def product(self, packed: FloatArray) -> FloatArray:
-        """Multiply a packed vector by I - T K' S K T."""
+        """Multiply a vector in the C core's order by I - T K' S K T."""
         round_trip = self.round_trip(packed)
         return np.subtract(packed, round_trip, out=round_trip)
 
     def round_trip(self, packed: FloatArray) -> FloatArray:
-        """Multiply a packed vector by T K' S K T, which goes from the target to the source and back."""
+        """Multiply a vector in the C core's order by T K' S K T, the dense part of the Hessian."""
         return self.native.round_trip(self.diagonals, packed)

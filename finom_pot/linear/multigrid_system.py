@@ -63,7 +63,7 @@ class MultigridSystem:
         self._multigrid.factorise(self.kernel.pack(TARGET, hessian.damping + hessian.relaxation * row_sums))
 
     def precondition(self, packed: FloatArray) -> FloatArray:
-        """Multiply a packed vector by an approximate inverse of the scaled Hessian."""
+        """Multiply a vector in the C core's order by an approximate inverse of the scaled Hessian."""
         if self._multigrid is None:
             return packed
         return self._multigrid.precondition(self.scaled.root, packed)

@@ -67,7 +67,7 @@ def _tensors_in(value: Any) -> Iterator[Any]:
     """Yield the PyTorch and JAX arrays in `value`, however deep they lie in lists and tuples."""
     if isinstance(value, list | tuple):
         for item in value:
-            if type(item) is not float:  # which spares a long list of numbers a call for each
+            if type(item) is not float:  # this test spares a long list of numbers a call for each
                 yield from _tensors_in(item)
     elif tracing.is_tensor(value) or tracing.is_jax(value):
         yield value

@@ -18,18 +18,18 @@ FORMAT: Final = 3  # formats 1 and 2 are the pickled objects of versions 0.2 and
 class StoredSide(TypedDict):
     """The nodes of one side, in the caller's order. Exactly one of the keys is present."""
 
-    axes: NotRequired[list[FloatArray]]  # of a tensor grid
-    points: NotRequired[FloatArray]  # of shape (n, d)
+    axes: NotRequired[list[FloatArray]]  # the coordinates along each axis of a tensor grid
+    points: NotRequired[FloatArray]  # the coordinates of a list of points, as (n, d)
 
 
 class StoredFit(TypedDict):
     """How well nodes that were recovered from a dense matrix explain it."""
 
-    largest_gap: float  # between an entry and the distance of its nodes
+    largest_gap: float  # the largest difference between an entry and the distance of its nodes
     small_entry: float  # an eighth of the positive entries are smaller
-    excess: float  # the most by which a gap exceeds the relative rounding of its entry
+    excess: float  # the most by which such a difference exceeds the rounding of its entry
     has_zero_diagonal: bool
-    bias: float | None  # if the gaps are a rounding of squares, the part of them that has one sign
+    bias: float | None  # if the squares of the entries were rounded, the part of their error that has one sign
 
 
 class StoredStyle(TypedDict):
@@ -51,7 +51,7 @@ class StoredTrackedNodes(TypedDict):
 
 class StoredLevel(TypedDict):
     name: Hashable
-    labels: NDArray[Any]  # one for each row
+    labels: NDArray[Any]  # one label for each row
 
 
 class StoredLabels(TypedDict):

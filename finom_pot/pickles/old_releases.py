@@ -71,7 +71,7 @@ class _Cost(NamedTuple):
     tracked: tuple[_Nodes, ...]
     labels: tuple[tuple[_Dimension, ...], ...]
     was_dense: bool  # never true of a GridCost that a caller holds
-    names: tuple[str, ...] = ()  # only in version 0.3, where they are always the same
+    names: tuple[str, ...] = ()  # what messages called the nodes; only in version 0.3, and always the same
 
 
 _OLD_CLASSES: dict[str, dict[str, type]] = {
@@ -120,7 +120,8 @@ def converted(state: dict[str, Any]) -> StoredCost:
     source, target = geometry.grids
     fit = None
     if geometry.fit is not None:
-        # These releases kept only the largest gap. They took staying for free, and the gaps for unbiased.
+        # These releases kept only the entries' largest error. They took the diagonal for zero, and the errors for
+        # unbiased.
         fit = StoredFit(
             largest_gap=geometry.fit.largest_gap,
             small_entry=geometry.fit.small_entry,

@@ -22,7 +22,7 @@ _MOST_SINGLE_ARROWS = 120
 _SHORTEST_SINGLE_ARROW = 0.025  # as a share of the frame. A shorter arrow is all head.
 _TILES_PER_INCH = 4.2
 _MOST_TILES = 900
-_ZORDER = 3  # above the cells, the markers and a map's coastlines
+_ZORDER = 3  # arrows are drawn above the cells, the markers and a map's coastlines
 
 
 def draw_arrows(ax: Axes, scene: Scene, view: View, palette: Palette, lettering: Lettering) -> None:

@@ -13,7 +13,7 @@ from finom_pot.plotting.scene import Scene
 
 _MOST_SHARED_MARKERS = 300  # Up to so many points that both sides share are drawn one by one.
 _MOST_MARKERS = 3000  # Beyond so many points of both sides together, markers would hide each other.
-_PIXELS = 500  # along each axis, where points are turned into an image
+_PIXELS = 500  # the pixels along each axis, where points are turned into an image
 
 Edges = list[FloatArray]  # the ascending edges of the cells, across and up
 

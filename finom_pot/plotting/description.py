@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class AxisDescription:
-    name: str  # "" if unknown
-    unit: str  # "" if unknown
+    name: str  # the axis's name, or "" if unknown
+    unit: str  # the axis's unit, or "" if unknown
     is_longitude: bool
     is_latitude: bool
 

@@ -58,7 +58,7 @@ def draw_transport(ax: "Axes | None", solution: ExactSolution, description: Plot
     scene = make_scene(solution, description)
     owns_figure = ax is None
     if ax is None:
-        from matplotlib import pyplot  # which those who bring their own axes may not want loaded
+        from matplotlib import pyplot  # late, since callers with their own axes may not want it loaded
 
         ax = pyplot.subplots(layout="compressed")[1]
     lettering = lettering_for(ax)
@@ -73,6 +73,6 @@ def draw_transport(ax: "Axes | None", solution: ExactSolution, description: Plot
     else:
         surface.draw_surface(ax, scene, names, lettering, owns_figure)
     labels.write_title(ax, scene, float(solution.values[0]), is_optimum=not solution.problem.rtol, lettering=lettering)
-    if not maps.is_map(ax):  # whose ticks would be in the projection's coordinates
+    if not maps.is_map(ax):  # a map's ticks would be in the projection's coordinates
         labels.label_axes(ax, scene)
     return ax

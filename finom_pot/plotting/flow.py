@@ -11,8 +11,8 @@ from finom_pot.plotting.paths import positions
 from finom_pot.plotting.scene import Moves, Scene
 from finom_pot.plotting.views import View
 
-_LONGEST_STEP = 0.5  # in tiles
-_MOST_HALVINGS = 20  # A step that is still long after so many leaps from one edge of the picture to another.
+_LONGEST_STEP = 0.5  # paths are cut into steps of this length at most, in spacings of the arrows
+_MOST_HALVINGS = 20  # a step that is still long after so many halvings jumps across the picture's edge
 _MOVES_PER_BLOCK = 10_000  # bounds the memory that their steps take
 
 
@@ -23,7 +23,7 @@ class Flow:
     places: FloatArray  # (tiles, 2): the mean place at which mass passes, in the coordinates of the axes
     masses: FloatArray  # (tiles, 2): the net mass that crosses the tile, across and up
     tile: FloatArray  # the width and the height of a tile
-    mean_length: float  # of a move, as a share of the frame
+    mean_length: float  # the mean length of a move, as a share of the frame
 
 
 @dataclass(frozen=True, kw_only=True)

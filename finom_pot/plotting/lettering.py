@@ -11,7 +11,7 @@ from finom_pot.core.types import FloatArray
 
 _AMPLE_ROOM = 18  # Axes that are so many font sizes wide and high need no smaller text.
 _LEAST_SCALE = 0.7
-_SMALLEST_READABLE = 6  # in points
+_SMALLEST_READABLE = 6  # the least font size, in points
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,7 @@ _BASELINE = 0.35  # Each side's distance from the middle of the picture. The hig
 _SIGNS = 1, -1  # the direction in which each side's bars grow
 _MOST_MATCHES = 80
 _MOST_BARS = 60
-_COLUMNS = 2000  # more than a printed page can resolve
+_COLUMNS = 2000  # the horizontal resolution of the picture; more than a printed page can show
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +26,7 @@ class _Profile:
 
     nodes: FloatArray  # ascending
     masses: FloatArray
-    bin_width: float  # 0 for separate peaks
+    bin_width: float  # the width of a histogram's bars, or 0 for separate peaks
 
 
 def _profile(scene: Scene, side: int) -> _Profile:

@@ -24,8 +24,8 @@ from finom_pot.plotting.views import Stroke
 if TYPE_CHECKING:
     from cartopy.crs import CRS, Projection
 
-_LEAST_PIXELS, _MOST_PIXELS = 800, 1600  # along the longer side of the image of the cells
-_SEGMENTS = 90  # of the path of one move
+_LEAST_PIXELS, _MOST_PIXELS = 800, 1600  # the size of a map's image, along its longer side
+_SEGMENTS = 90  # the straight pieces in which the path of one move is drawn
 _DEGREES_PER_UNIT = {"radian": 180 / math.pi}
 _KILOMETRES = re.compile("km|kilomet(er|re)s?")
 _ABOUT_A_ROTATED_POLE = re.compile("rotated|^rl(at|on)|^grid.l(at|on)", re.IGNORECASE)  # in the name of an axis
@@ -39,8 +39,8 @@ def is_map(ax: Axes) -> bool:
 class MapView:
     scene: Scene
     frame: FloatArray
-    projection: "Projection"  # of the axes
-    system: "CRS"  # of the scene's coordinates, once they are multiplied by `scale`
+    projection: "Projection"  # the map projection of the axes
+    system: "CRS"  # the reference system of the data's coordinates, once they are multiplied by `scale`
     scale: float
     in_degrees: bool  # whether `system` has longitudes and latitudes, about any pole
     aspect: float = 1.0

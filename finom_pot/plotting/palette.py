@@ -12,11 +12,11 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, to_rgb, to_rgba
 class Palette:
     sides: tuple[str, str]  # red for `a`, whose mass leaves, and blue for `b`, where it arrives
     excess: Colormap  # from blue to red, through a neutral colour for 0
-    empty: str  # cells where neither side has mass
-    paper: str  # the outline of an arrow, and the box of a key
-    ink: str  # arrows and words
-    soft_ink: str  # the matches on a line, and notes
-    faint_ink: str  # the matches whose mass stays put
+    empty: str  # the colour of cells where neither side has mass
+    paper: str  # the colour of the outline of an arrow, and the box of a key
+    ink: str  # the colour of arrows and words
+    soft_ink: str  # the colour of notes, and of the lines that join sources to targets in 1D
+    faint_ink: str  # the colour of those lines where the mass stays put
 
 
 _ON_LIGHT = Palette(
@@ -46,7 +46,7 @@ def _brightness(colour: tuple[float, ...] | str) -> float:
 
 def palette_for(ax: Axes) -> Palette:
     """Go by the first background that shows. If all are transparent, light text tells that the page is dark."""
-    backgrounds = [ax.figure.patch, ax.figure.figure.patch]  # of a subfigure, and of the whole figure
+    backgrounds = [ax.figure.patch, ax.figure.figure.patch]  # the backgrounds of a subfigure, and of the whole figure
     if ax.axison and ax.get_frame_on():
         backgrounds.insert(0, ax.patch)
     for background in backgrounds:

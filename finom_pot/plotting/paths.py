@@ -10,7 +10,7 @@ import numpy as np
 from finom_pot.core.types import FloatArray
 from finom_pot.plotting.scene import Moves, Scene
 
-_MARGIN = 0.05  # around the points, as a share of their span
+_MARGIN = 0.05  # the blank space around the points, as a share of their span
 
 
 def unit_vectors(points: FloatArray) -> FloatArray:

@@ -47,10 +47,10 @@ class Moves:
 class Scene:
     axes: tuple[Axis, ...]  # one for a line, and two for a surface
     points: tuple[FloatArray, FloatArray]  # (points, axes) for each side
-    weights: tuple[FloatArray, FloatArray]  # each of mass 1
+    weights: tuple[FloatArray, FloatArray]  # each side's weights, of mass 1
     on_grid: tuple[bool, ...]  # for each side, whether it was given on the product of its axes
     moves: Moves
-    cost_name: str  # for the title
+    cost_name: str  # the metric's name, for the title
     on_sphere: bool  # whether mass follows great circles
     is_geographic: bool  # whether the axes are known to be longitude and latitude, under any metric
     has_nodes: bool  # False if the coordinates only count bins or pixels from 0

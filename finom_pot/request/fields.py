@@ -61,7 +61,7 @@ class Fields:
     sides: tuple[Side, Side]  # with their moving axes in the order of the nodes
     source_nodes: Nodes
     slices: Slices | None  # None if mass moves along all axes, so that there is one distance
-    unit: Unit  # of a distance
+    unit: Unit  # the unit of the resulting distance
     has_nodes: bool  # the nodes were given or came from labels, and do not merely count from 0
 
     @property

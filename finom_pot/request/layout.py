@@ -55,8 +55,8 @@ class Layout:
     argument: str
     side: int
     moving_shape: tuple[int, ...]
-    is_flat: bool  # the moving axes are read as one list, whatever their shape
-    kept: BoolArray | None  # if some entries of that list have no coordinates, which ones do
+    is_flat: bool  # the axes along which mass moves are read as one list of points
+    kept: BoolArray | None  # by point, whether it has coordinates; None if all have
     is_nan_missing: bool
     stored_epsilon: float
     other_reading: str  # advice on what else the array may be, for the error about a negative weight

@@ -14,9 +14,9 @@ class Options(NamedTuple):
     stopping: Stopping
     verbose: bool
     log: bool
-    warn: bool | None  # None: only if the value may be off
+    warn: bool | None  # whether to warn of no convergence; with None, only if the value may be off
     threads: int
-    keywords: tuple[str, ...]  # the names of those that POT's **kwargs took
+    keywords: tuple[str, ...]  # the names of the arguments that came through POT's **kwargs
     limit_names: tuple[str, str]  # what the caller's function calls the most steps and the threshold
 
     def warn_of_keywords(self) -> None:

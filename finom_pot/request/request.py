@@ -30,7 +30,7 @@ class Request:
     weights: tuple[Weights, Weights]
     terms: Terms
     style: Style
-    shape: tuple[int, ...]  # of the batch, which is (1,) for a single pair
+    shape: tuple[int, ...]  # the shape of the batch, which is (1,) for a single pair
     is_batch: bool
     inputs: tuple[Array, ...] = ()  # the caller's arrays that results must be tied to: weights first, and then nodes
     tracked_sides: tuple[int, ...] = ()  # the sides whose weights are among the `inputs`

@@ -23,7 +23,7 @@ class Terms:
     has_mass_terms: bool = False  # the value is the unbalanced objective, even if both penalties are infinite
     takes_empty: bool = False  # a histogram may have no mass, where the masses are free to differ
     checks_masses: bool = True  # or else b is scaled to the mass of a
-    if_masses_differ: str = ""  # how the refusal goes on, after it has advised to normalise
+    if_masses_differ: str = ""  # advice that ends the error for unequal masses
 
     def may_be_empty(self, side: int) -> bool:
         """An empty side leaves the other's mass nowhere to go, which only a finite penalty on the other allows."""

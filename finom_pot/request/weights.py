@@ -32,7 +32,7 @@ class Weights:
 
     argument: str
     rows: FloatArray  # the nodes run along the last axis; all ones where the weights are traced
-    shape: tuple[int, ...] = ()  # as given; () for uniform weights
+    shape: tuple[int, ...] = ()  # the shape that the caller gave; () for uniform weights
     batch_axis: int | None = None  # FIRST or LAST in `shape`, or None for one histogram
     tracked: Array | None = None  # the rows in the caller's library, if they want a gradient or are traced
     is_own: bool = False  # the rows share no memory with the caller
@@ -101,7 +101,7 @@ def _tracked_as_rows(array: Array, size: int, batch_axis: int | None) -> Array:
     return array.reshape((size, -1)).swapaxes(0, 1) if batch_axis == LAST else array.reshape((-1, size))
 
 
-# ---- Shapes ----
+# ---- Checking the shapes of weights ----
 
 
 def _fitting_shapes(cost: Cost, side: int) -> tuple[tuple[int, ...], ...]:
@@ -149,7 +149,7 @@ def _shape_error(shape: tuple[int, ...], cost: Cost, side: int, argument: str, b
     )
 
 
-# ---- Numbers ----
+# ---- Checking the values of weights ----
 
 
 def checked_rows(weights: Weights, rows: FloatArray, may_be_empty: bool = False) -> tuple[FloatArray, FloatArray]:

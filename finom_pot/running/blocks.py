@@ -20,12 +20,13 @@ from finom_pot.solvers import route as routes
 from finom_pot.solvers.divergence import SelfTransport, solve_self_transport
 from finom_pot.solvers.problem import Problem
 
-# The most grid cells in all pairs of a tile. An entropic pair holds its weights and scalings, and an exact one nothing.
+# The most grid cells in all the pairs of an all-pairs matrix that are solved at once. An entropic pair holds its
+# weights and scalings, and an exact one nothing.
 _ENTROPIC_CELLS_PER_TILE = 1_000_000
 _EXACT_CELLS_PER_TILE = 8_000_000
 _MOST_PAIRS_PER_TILE = 1 << 16
-_LEAST_TILES_FOR_AN_EXECUTOR = 16  # if there are enough pairs; it balances the load of the workers
-_SPANS_FOR_A_BAR = 100  # a progress bar moves once for each
+_LEAST_TILES_FOR_AN_EXECUTOR = 16  # an all-pairs matrix is cut into at least so many tasks, to balance the load
+_SPANS_FOR_A_BAR = 100  # a batch is cut into so many parts, and a progress bar moves after each
 _BYTES_PER_SLOPE = 16  # the least that a gradient takes for each weight of each pair
 
 
@@ -35,7 +36,7 @@ class Block(NamedTuple):
     problem: Problem  # has only the histograms of these pairs
     region: Span | Tile
     settings: Settings
-    self_transport: SelfTransport | None = None  # of those histograms, in a table of Sinkhorn divergences
+    self_transport: SelfTransport | None = None  # for Sinkhorn divergences, each histogram's transport to itself
 
     def pairs(self) -> IntArray:
         """Return each pair's rows in the source's and in the target's weights, as (pairs, 2)."""
@@ -78,14 +79,15 @@ def _cut_for_a_bar(stack: Problem, first_index: int, settings: Settings) -> Iter
 
 
 def _cut_table(problem: Problem, first_index: int, settings: Settings, is_shared: bool) -> Iterator[Block]:
-    """Cut a table into tiles of bounded memory, which are smaller if it `is_shared` among an executor's workers."""
+    """Cut an all-pairs matrix into tiles of bounded memory. They are smaller if it `is_shared` among workers."""
     table = whole_table(problem, first_index)
     if settings.wants_gradient:
         shape = len(table.rows), len(table.columns)
         size = _BYTES_PER_SLOPE * math.prod(shape) * sum(problem.geometry.shape)
         require_memory(size, f"The gradient of {shape[0]}×{shape[1]} costs", "Split the histograms into smaller sets.")
 
-    # The quickest route depends on how many pairs are solved at once. All tiles take that of the first unshared one.
+    # The quickest solver depends on how many pairs are solved at once. So that an executor changes no bit, all tiles
+    # take the solver that the first would take without one.
     pairs_per_tile = _pairs_per_tile(problem, table, least_tiles=1)
     first_tile = next(_tiles(table, pairs_per_tile))
     settings = settings._replace(method=settings.method._replace(stack_size=first_tile.size))
@@ -111,7 +113,7 @@ def _pairs_per_tile(problem: Problem, table: Tile, least_tiles: int) -> int:
 
 
 def _tiles(table: Tile, pairs_per_tile: int) -> Iterator[Tile]:
-    """Cover a table with tiles that are about square, so that each needs few histograms."""
+    """Cover an all-pairs matrix with tiles that are about square, so that each needs few histograms."""
     height = min(math.isqrt(pairs_per_tile), len(table.rows))
     width = height if table.is_symmetric else pairs_per_tile // height
     for row in table.rows[::height]:

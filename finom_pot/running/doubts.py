@@ -35,16 +35,17 @@ class Cancellation:
     """A Sinkhorn divergence that is so small a difference of larger values that it may be over 1 % off."""
 
     pair: int
-    value: float  # at mass 1
+    value: float  # the divergence at mass 1
     error: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Doubts:
-    """Each list is in the order of the pairs."""
+    """The pairs whose results may be inaccurate. Each list is in the order of the pairs."""
 
     unconverged: Sequence[int] = ()
-    shortfalls: Sequence[Shortfall] = ()  # of the `unconverged` pairs; measured only if a warning may need them
+    # The errors of the `unconverged` pairs; measured only if a warning may need them.
+    shortfalls: Sequence[Shortfall] = ()
     cancellations: Sequence[Cancellation] = ()
 
     def renumbered(self, indices: Sequence[int]) -> Doubts:
@@ -60,7 +61,7 @@ NO_DOUBTS = Doubts()
 
 
 def merge_doubts(parts: Sequence[Doubts]) -> Doubts:
-    """Merge doubts about the same run. Of those about one pair, the last counts."""
+    """Merge lists of a run's inaccurate pairs. Of several records about one pair, the last counts."""
     shortfalls = {each.pair: each for part in parts for each in part.shortfalls}
     cancellations = {each.pair: each for part in parts for each in part.cancellations}
     return Doubts(
@@ -71,7 +72,7 @@ def merge_doubts(parts: Sequence[Doubts]) -> Doubts:
 
 
 def find_doubts(solution: Solution | Divergence | BarycenterSolution, *, with_shortfalls: bool) -> Doubts:
-    """Measuring the shortfalls takes a few products with the kernel, so it can be left out."""
+    """Find the pairs that may be inaccurate. Measuring their errors takes kernel products, so it can be left out."""
     if isinstance(solution, Solution):
         return _of_transport(solution, len(solution.histories), with_shortfalls)
     if isinstance(solution, Divergence):
@@ -89,7 +90,7 @@ def _shortfall(pair: int, history: History, error: float) -> Shortfall:
 
 
 def _of_transport(solution: Solution, count: int, with_shortfalls: bool) -> Doubts:
-    """Return the doubts about `count` pairs. The solution has a row for each, or one that they all share."""
+    """Find the unconverged among `count` pairs. The solution has a row for each, or one that they all share."""
     if solution.converged:
         return NO_DOUBTS
     problem, histories = solution.problem, solution.histories

@@ -12,7 +12,7 @@ from finom_pot.running.solving import SolvedBlock, solve_on_worker
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
-_MOST_PENDING_BLOCKS = 4096  # each holds a copy of its histograms on the way to a worker
+_MOST_PENDING_BLOCKS = 4096  # bounds the submitted tasks, each of which holds a copy of its histograms
 _SECONDS_PER_WAIT = 0.2  # On Windows, Ctrl-C is noticed only when a wait ends.
 
 

@@ -37,7 +37,7 @@ class Pairs(NamedTuple):
 
 
 class Span(NamedTuple):
-    """Consecutive pairs of a stack."""
+    """Consecutive pairs of a batch."""
 
     first_index: int
     size: int
@@ -51,9 +51,9 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Tile:
-    """A rectangle of a table. Of a symmetric table, it holds only the pairs on and above the diagonal."""
+    """A rectangle of an all-pairs matrix. Of a symmetric one, it holds only the pairs on and above the diagonal."""
 
-    table_index: int  # of the first pair of the whole table
+    table_index: int  # the flat index of the matrix's first pair, among all values of the run
     table_width: int
     is_symmetric: bool
     rows: range
@@ -93,7 +93,7 @@ class Tile:
 
 
 def whole_table(problem: Problem, table_index: int) -> Tile:
-    """Return the tile that covers a table. It is symmetric if swapping the two sides changes nothing."""
+    """Return the tile that covers an all-pairs matrix. It is symmetric if swapping the two sides changes nothing."""
     sources, targets = problem.weights
     has_equal_penalties = problem.penalties[SOURCE] == problem.penalties[TARGET]
     return Tile(

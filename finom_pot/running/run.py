@@ -112,7 +112,10 @@ class _Evaluation:
 
     @entry_point
     def slopes(self, wanted: Sequence[int]) -> list[FloatArray]:
-        """The request's inputs, which `wanted` indexes, are its tracked weights and then its tracked nodes."""
+        """Return the derivatives in the `wanted` inputs.
+
+        Those are numbered with the weights first, and then the nodes.
+        """
         warn_if_gradient_is_rough(self.solved, self.settings)
         cost = self.request.cost
         sides = self.request.tracked_sides

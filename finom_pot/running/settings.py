@@ -16,22 +16,22 @@ if TYPE_CHECKING:
 class Settings(NamedTuple):
     """The defaults ask for the values of an exact problem, in silence and on this machine."""
 
-    # These decide the numbers.
+    # The next four settings can change the values.
     method: Method = ANY_METHOD
     stopping: Stopping = NO_ITERATIONS
     starts: Sequence[Start | None] = ()  # empty, or a warm start or None for each pair
     normalizes: bool = False  # the values count for weights of mass 1, and a pair may have a side without mass
 
-    # These decide what is kept of each solution.
+    # The next three settings decide what is kept of each solution.
     keeps_plans: bool = False  # or else an exact solution has no plan, potentials or flow
     only_value: AnyRule | None = None  # if given, this value is read off each block, and its solution is dropped
-    wants_gradient: bool = False  # overrides both of those, and tightens a threshold that is too loose for a gradient
+    wants_gradient: bool = False  # keeps whole solutions, and tightens a threshold that is too loose for a gradient
 
-    # These change no bit of any result.
+    # The remaining settings change no bit of any result.
     executor: Executor | None = None
     progress: bool = False
     verbose: bool = False
-    warn: bool | None = True  # of pairs that stop short; with None, only if their cost may be over 1 % off
+    warn: bool | None = True  # whether to warn of unconverged pairs; with None, only if over 1 % off
     limit_names: tuple[str, str] = ("numItermax", "stopThr")  # the caller's names for the fields of `stopping`
 
     @property

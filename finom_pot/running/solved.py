@@ -15,11 +15,11 @@ from finom_pot.running.solving import AnySolution, SolvedBlock
 
 
 class Solved(NamedTuple):
-    """Each array here has one entry or row for each pair, in the order of their indices."""
+    """The results of a run. Its methods return an entry or a row for each pair, in the C order of the values."""
 
     pairs: Pairs
     blocks: Sequence[SolvedBlock]
-    doubts: Doubts  # names the pairs by their indices
+    doubts: Doubts  # the pairs that may be inaccurate, by their flat indices in the run
 
     @property
     def route(self) -> str:
@@ -31,12 +31,12 @@ class Solved(NamedTuple):
 
     @property
     def solution(self) -> AnySolution:
-        """The solution of a run that is one stack in one block."""
+        """The solution of a batch that was solved in one call of a solver."""
         assert self._is_one_stack, "each block has its own solution"
         return _solution_of(self.blocks[0])
 
     def values(self, rule: AnyRule) -> FloatArray:
-        """If the run had an `only_value`, then that must be the `rule`."""
+        """Return each pair's value under a rule. If the run kept only one kind of value, the rule must be that one."""
         if self._is_one_stack:
             return _values_of(self.blocks[0], rule)
         values = np.empty(self.pairs.size)

@@ -26,8 +26,8 @@ class SolvedBlock(NamedTuple):
     region: Span | Tile
     route: str
     solution: AnySolution | None  # None if only the `values` were to be kept
-    values: FloatArray | None  # of the settings' `only_value`, if they have one
-    doubts: Doubts  # names the pairs by their order in the block
+    values: FloatArray | None  # each pair's value, if the settings name an `only_value`
+    doubts: Doubts  # the pairs that may be inaccurate, by their order in the block
 
 
 def solve_block(block: Block, watchers: Watchers) -> SolvedBlock:

@@ -29,7 +29,7 @@ def solve_traced(request: Request, inputs: Sequence[FloatArray], pairs: Pairs, s
     calls_share_nodes = all(each.size == each.shape[-1] for each in nodes)
     stops_together = settings.method.together and pairs.size > 1
     if calls_share_nodes and not pairs.is_table and not stops_together:
-        # All calls make one stack, in which each pair stops by itself.
+        # All calls that vmap maps over make one batch, in which each pair stops by itself.
         problems = [request.pose(request.cost.moved([each.ravel() for each in nodes]), a, b, shape)]
         if math.prod(calls_shape) > 1:
             settings = settings._replace(method=settings.method._replace(together=False))

@@ -21,7 +21,7 @@ from finom_pot.solvers.problem import Problem
 _MOST_REG_PER_COST = 1e10  # beyond this, rounding spoils the regularised objective
 _MOST_PAIRS_NAMED = 5
 
-# ---- Before the solve ----
+# ---- Warnings before the solve ----
 
 
 def warn_of_empty_pairs(problems: Sequence[Problem]) -> None:
@@ -51,7 +51,7 @@ def warn_if_slow(problem: Problem, pairs: Pairs) -> None:
         )
 
 
-# ---- Of pairs that stopped short, and of divergences ----
+# ---- Warnings of unconverged pairs, and of inaccurate divergences ----
 
 
 def warn_of_doubts(problem: Problem, solved: Solved, settings: Settings) -> None:
@@ -148,7 +148,7 @@ def _describe_cancellations(cancellations: Sequence[Cancellation], pairs: Pairs)
     )
 
 
-# ---- Of rounding and range ----
+# ---- Warnings of rounding and overflow ----
 
 
 def warn_if_objective_is_noise(problem: Problem, settings: Settings) -> None:

@@ -26,9 +26,9 @@ from finom_pot.solvers.solution import Solution
 from finom_pot.solvers.solve import solve_entropic
 from finom_pot.solvers.values import balanced_value, with_pairs
 
-_LEAST_THRESHOLD = 3e-14  # over the L2 norm of the weights: what rounding lets a run reach
-_ROUNDING_OF_A_VALUE = 1e-15  # as a share of ε
-_ROUNDING_OF_A_COST = 1e-13  # as a share of the diameter
+_LEAST_THRESHOLD = 3e-14  # the least marginal error that rounding allows, over the weights' L2 norm
+_ROUNDING_OF_A_VALUE = 1e-15  # the rounding error of an entropic value, as a share of ε
+_ROUNDING_OF_A_COST = 1e-13  # the rounding error of a transport cost, as a share of the diameter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,10 +56,10 @@ class SelfTransport:
 @dataclass(frozen=True, kw_only=True)
 class Divergence:
     problem: Problem
-    cross: Solution  # of OT(a, b), at mass 1
+    cross: Solution  # the solution of OT(a, b), at mass 1
     self_transport: SelfTransport
     unit_values: FloatArray  # the divergences at mass 1
-    error_bounds: FloatArray  # how far off each of those may be
+    error_bounds: FloatArray  # how far off each divergence may be
     are_equal: NDArray[np.bool_]  # whether each pair's a is its b
 
     @property

@@ -40,9 +40,9 @@ class Problem:
     debiased: bool = False  # subtract each side's transport to itself, as the Sinkhorn divergence does
     shares: FloatArray | None = None  # if given, seek the barycenter of the source's rows, with these weights
     rtol: float = 0.0  # an exact solver may stop once it has proved its value to be within this share of the optimum
-    unclipped: Geometry | None = None  # the caller's, if far nodes without mass were moved nearer in `geometry`
-    given_masses: list[FloatArray] | None = None  # the caller's, if `with_placeholders` has replaced some weights
-    masses: list[FloatArray] = field(init=False)  # by side, (pairs, 1)
+    unclipped: Geometry | None = None  # the caller's geometry, if far nodes without mass were moved nearer
+    given_masses: list[FloatArray] | None = None  # the caller's totals, if uniform weights replaced empty histograms
+    masses: list[FloatArray] = field(init=False)  # each side's total masses, as (pairs, 1)
 
     def __post_init__(self) -> None:
         a, b = self.weights
@@ -144,7 +144,7 @@ class Stopping(NamedTuple):
     """
 
     most_steps: int
-    threshold: float  # for the L2 norm of the column error, over the total mass
+    threshold: float  # the bound for the L2 norm of the column error, over the total mass
     watch: Callable[[Check], None] | None = None
 
 

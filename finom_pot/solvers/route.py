@@ -106,7 +106,7 @@ def choose(problem: Problem, stopping: Stopping, method: Method, is_warm: bool =
 
 
 def _pays(name: str, problem: Problem, stopping: Stopping, pairs: int) -> bool:
-    """Whether a route is quicker for so many pairs than those after it in `serving`."""
+    """Whether a solver is quicker for so many pairs than the more general ones that could solve the problem."""
     if name == "grid_simplex":
         geometry = problem.geometry.as_grid()
         most_nodes = _FEW_UNION_NODES + _UNION_NODES_PER_POINT * sum(geometry.shape)

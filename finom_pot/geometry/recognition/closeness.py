@@ -29,14 +29,14 @@ from finom_pot.geometry.point_geometry import PointGeometry
 from finom_pot.geometry.recognition.rounding import relative_rounding, rounding_with_reg
 from finom_pot.inputs.errors import warn_caller
 
-_NOTABLE_SHARE = 0.01  # of a value
-_LEAST_VALUE_PER_GAP = 4  # gaps of both signs cancel only in a value that is this many times larger than any of them
+_NOTABLE_SHARE = 0.01  # a value that may be off by more than this share gets a warning
+_LEAST_VALUE_PER_GAP = 4  # errors of both signs in the entries cancel only in a value this many times larger
 _SAMPLED_ROWS = 8
 _CURE = "Pass the nodes themselves, as GridCost(x, y)."
 
 
 def made_strict(geometry: PointGeometry) -> PointGeometry:
-    """Return a geometry that was just recovered from a matrix, marked so that `require_close` holds it to the rule."""
+    """Return a geometry that was just recovered from a matrix, marked to be refused unless it is right to rounding."""
     assert geometry.fit is not None
     fit = replace(geometry.fit, is_strict=True)
     return type(geometry)(geometry.node_sets, geometry.cost_function, geometry.scale, fit)
@@ -118,7 +118,7 @@ def warn_if_entries_are_uncertain(geometry: PointGeometry) -> None:
 
 
 def _identifies_nodes(fit: Fit, reg: float) -> bool:
-    """Whether the largest gap is small beside reg, and either negligible beside it or small beside the entries too."""
+    """Whether the entries' largest error is small beside reg, and either negligible or small beside the entries too."""
     if not reg:
         return fit.largest_gap <= fit.small_entry / 1000
     return fit.largest_gap <= min(max(fit.small_entry / 10, reg / 10_000), reg / 4)
@@ -158,7 +158,7 @@ def _is_staying_free(geometry: PointGeometry) -> bool:
 
 
 def _mean_excess(by_node: NodeExcess, weights: Sequence[FloatArray]) -> float:
-    """Return a·e for unit mass, at the worst histogram."""
+    """Return the mean of the nodes' errors beyond rounding, weighted by unit mass, at the worst histogram."""
     histograms = weights[by_node.side]
     masses = histograms.sum(axis=-1)
     totals = (histograms * by_node.excess).sum(axis=-1)

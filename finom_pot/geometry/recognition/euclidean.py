@@ -21,7 +21,7 @@ _LONE_ERROR = 2e-5
 # The most that the square of an entry may be off, as a share of the largest square.
 _CEILING_IN_FLOAT64 = 2.5e-9
 _CEILING_IN_FLOAT32 = 1e-5
-# What meshes about the origin need, in epsilons of the largest square.
+# The least error allowed in a squared entry, in epsilons of the largest. Meshes about the origin need this much.
 _FLOOR_EPSILONS = 8
 # The worst error of a matrix, over the error that one entry in 16 exceeds in each direction.
 _WORST_OVER_TYPICAL = 16
@@ -46,7 +46,8 @@ def find_euclidean_mesh(evidence: MatrixEvidence) -> Points | None:
     if evidence.precision > FLOAT32_EPSILON:
         return None
     ceiling = _CEILING_IN_FLOAT32 if evidence.precision == FLOAT32_EPSILON else _CEILING_IN_FLOAT64
-    # Rounding can only be to blame if an earlier guess came near. This spares most matrices the search.
+    # Rounding of squares can explain the matrix only if nodes that were tried earlier came near. This spares most
+    # matrices the search.
     reach = 4 * math.sqrt(ceiling) * float(max(row.max() for row in evidence.rows.values()))
     if not any(abs(misfit.entry - misfit.distance) <= reach for misfit in evidence.misfits):
         return None
@@ -69,8 +70,8 @@ def _take_from_large_entries(evidence: MatrixEvidence, rough_x: FloatArray, roug
     x = place(rough_y[end_columns[0]], columns[0], rough_y[end_columns[1]], columns[1])
     y = place(x[end_rows[0]], rows[0], x[end_rows[1]], rows[1])
 
-    # The nodes now form two rigid groups, one hung from each end of y, with only a rough offset between
-    # them. Fit that offset to the entries that join the groups, weighted by their accuracy.
+    # Each node was placed by its distance to one of the two ends of y. So the nodes form two groups, with only a rough
+    # offset between them. Fit that offset to the entries that join the groups, weighted by their accuracy.
     x_moves = (columns[0] < columns[1]).astype(np.float64)
     y_moves = np.where(rows[0] >= rows[1], x_moves[end_rows[0]], x_moves[end_rows[1]])
     entries = np.concatenate([rows, columns], axis=1)
@@ -104,14 +105,14 @@ def _fits_in_squares(evidence: MatrixEvidence, points: Points, largest: float, c
     if not evidence.fits(points, tolerance, squared_tolerance):
         return False
 
-    # In float32 that allowance could hide one wrong small entry in a matrix that is otherwise exact.
+    # In float32, the error allowed in the squares could hide one wrong small entry in a matrix that is otherwise exact.
     lone_error = _LONE_ERROR * largest
     near = _near_entries(evidence, points)
     shows_rounding = max(node_counts) > _FEW_NODES and _are_poor(near, tolerance, lone_error)
     if not shows_rounding:
         return evidence.precision < FLOAT32_EPSILON or evidence.fits(points, lone_error)
 
-    # Beside an outlier, that allowance is more than the rounding of the other nodes, and could hide anything.
+    # Beside an outlier, the error allowed in the squares exceeds the other nodes' rounding, and could hide anything.
     lower_quartile, upper_quartile = np.quantile(np.concatenate(points), [0.25, 0.75])
     extent = _EXTENT_PER_MIDDLE_HALF * (upper_quartile - lower_quartile)
     if squared_tolerance <= rounding_with_reg(evidence.epsilon) * extent**2:
@@ -139,7 +140,7 @@ def _near_entries(evidence: MatrixEvidence, points: Points) -> _NearEntries:
 
 
 def _bias(near: _NearEntries) -> float:
-    """The gap that nearly all rows have in one direction at their smallest entry, as a floor under the cost gives."""
+    """The error of one sign that nearly all rows have at their smallest entry, as a floor under the cost gives."""
     nearest = near.distances.argmin(axis=1)
     gaps = np.sort((near.entries - near.distances)[np.arange(len(nearest)), nearest])
     tail = gaps.size // 8

@@ -31,22 +31,24 @@ class Misfit(NamedTuple):
     row: int
     column: int
     entry: float
-    distance: float  # what the guess puts there
+    distance: float  # the distance between the guessed points, at that entry
     entries_passed: int  # how far the check got, which ranks the guesses
 
 
 class MatrixEvidence:
-    """A matrix, read a line at a time, and the misfits found in it so far."""
+    """A matrix, read a row or column at a time, and the entries that the guesses at its points have not explained."""
 
     def __init__(self, matrix: NDArray[Any], precision: float) -> None:
         self.matrix = matrix
-        self.epsilon = precision  # of the matrix's dtype
-        self.precision = max(precision, FLOAT64_EPSILON)  # of its entries, which may have been rounded before
+        self.epsilon = precision  # the machine epsilon of the matrix's dtype
+        # The relative error of the entries, which may have been rounded before.
+        self.precision = max(precision, FLOAT64_EPSILON)
         self.rows: dict[int, FloatArray] = {}
         self.columns: dict[int, FloatArray] = {}
         self.misfits: list[Misfit] = []
         self.last_check: MatrixGaps | None = None
-        self.bias: float | None = None  # as in `Fit`
+        # The part of the entries' error that has one sign, if their squares were rounded.
+        self.bias: float | None = None
         self.is_coarse = precision > FLOAT64_EPSILON  # whether nodes can be more accurate than the large entries
         self._share = relative_rounding(precision, matrix.shape)
         n, m = matrix.shape
@@ -121,7 +123,7 @@ class MatrixEvidence:
                 return misfit.row, misfit.column
         for lines in (self.rows, self.columns):
             for index, line in lines.items():
-                for position in (int(line.argmin()), int(line.argmax())):  # both stop at a NaN
+                for position in (int(line.argmin()), int(line.argmax())):  # argmin and argmax both stop at a NaN
                     if not 0 <= line[position] < math.inf:
                         return (index, position) if lines is self.rows else (position, index)
         return None

@@ -63,8 +63,9 @@ def guess_meshes(evidence: MatrixEvidence) -> Iterator[Guess]:
         yield x, x, length
         return
 
-    # Where each mesh overhangs the other, a climb can stop at the nearer pair of opposite ends. A row from
-    # the overhang leads to the farther pair: that of the node nearest to the end of y, or else of a misfit.
+    # Where each mesh overhangs the other, a search for the largest entry along rows and columns can stop at the nearer
+    # pair of opposite ends. A row from the overhang leads to the farther pair: that of the node nearest to the end of
+    # y, or else of a misfit.
     summit = _climb(evidence, 0)
     summit = max(summit, _climb(evidence, int(evidence.column(summit.column).argmin())))
     yield _hang_from_column(evidence, summit)

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from finom_pot.geometry.recognition.rounding import FLOAT32_EPSILON, FLOAT64_EPSILON
 
-_SAMPLED_ENTRIES = 7  # of each row
+_SAMPLED_ENTRIES = 7  # the entries that are read from each sampled row
 # Generous, since `ot.dist` rounds the squares of coordinates that may lie far from the origin.
 _SLACK_BY_ITEM_SIZE = {2: 2.0**-7, 4: 64 * FLOAT32_EPSILON, 8: 1e6 * FLOAT64_EPSILON}
-_SLACK_OF_A_RECTANGLE = 0.25  # of that, since no rounding of squares gives one
+_SLACK_OF_A_RECTANGLE = 0.25  # the share of that tolerance for a rectangle, whose entries come from no rounded squares
 _ORDERS_ON_A_LINE = ((0, 1, 2), (1, 0, 2), (0, 2, 1))
 _MOST_DIMENSIONS = 3
 _SAMPLED_POINTS = 8
@@ -42,8 +42,8 @@ def _starts_like_a_grid(M: NDArray[Any], share: float) -> bool:
         return True
     slack = _error_of(min(entries), largest, share)
     for first, middle, second in _ORDERS_ON_A_LINE:
-        # Any target lies beyond the middle as seen from one of the ends. The middle's lead over that end is then the
-        # largest that it can be, which is the distance between the two.
+        # Of three sources in line, take the middle one and an end. The difference of their costs to a target is at most
+        # their distance, and each target reaches that for one of the two ends.
         leads = list(map(sub, rows[first], rows[middle])), list(map(sub, rows[second], rows[middle]))
         if not _reach_either(leads, max(leads[0]) - slack, max(leads[1]) - slack):
             continue
@@ -66,7 +66,7 @@ def _error_of(entry: float, largest: float, share: float) -> float:
 
 
 def _reach_either(leads: tuple[list[float], list[float]], first_goal: float, second_goal: float) -> bool:
-    """Whether at each target, one of the two leads reaches its goal."""
+    """Whether at each target, one of two differences between rows of the matrix reaches its largest possible value."""
     for first_lead, second_lead in zip(*leads):  # noqa: B905, SIM110 (`strict` and `all` are slow, and this is hot)
         if first_lead < first_goal and second_lead < second_goal:
             return False

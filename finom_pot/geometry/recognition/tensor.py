@@ -25,10 +25,10 @@ _NOISE_EPSILONS = 6
 # Each axis adds to the rounding of an entry, and to that of the coordinates it is compared with.
 _BASE_EPSILONS = 4
 _EPSILONS_PER_AXIS = 2
-# Generous, since the first screen only saves time.
+# The tolerance of the first quick test, in epsilons. It is generous, since that test only saves time.
 _SCREEN_EPSILONS = 32
 _SAMPLES_PER_DIGIT = 16
-# Where to read lines besides the ends, as shares of the side. Irrational, so as to fall inside every axis.
+# Which rows and columns to read besides the ends, as shares of their number. Irrational, to fall inside every axis.
 _PROBES = (math.sqrt(2) - 1, math.pi / 4)
 
 
@@ -58,7 +58,8 @@ def find_tensor_grid(evidence: MatrixEvidence) -> Points | None:
         evidence.column(int(share * m))
     evidence.column(0)
 
-    # A layout rests on the lines read so far. A misfit adds its own, until they have nothing new to say.
+    # A guess at the grids' shapes rests on the rows and columns read so far. Each entry that refutes a guess adds its
+    # own, until they have nothing new to say.
     tried: set[_Layout] = set()
     while True:
         rows, columns = np.array([*evidence.rows.values()]), np.array([*evidence.columns.values()])
@@ -82,8 +83,8 @@ def _starts_like_a_grid(evidence: MatrixEvidence) -> bool:
     a, b, c, d = (evidence.row(i) for i in range(4))
     slack = _SCREEN_EPSILONS * evidence.precision * max(row.max() for row in (a, b, c, d))
     for middle, one_end, other_end in ((b, a, c), (a, b, c), (c, a, b)):
-        # Any target lies beyond the middle point as seen from one of the ends, and there the middle point's
-        # lead over that end is as large as it gets.
+        # Of three sources in line, take the middle one and an end. The difference of their costs to a target is at most
+        # their distance, and each target reaches that for one of the two ends.
         leads = one_end - middle, other_end - middle
         if np.minimum(leads[0].max() - leads[0], leads[1].max() - leads[1]).max() <= slack:
             return True
@@ -91,7 +92,7 @@ def _starts_like_a_grid(evidence: MatrixEvidence) -> bool:
 
 
 def _radices(lines: FloatArray, noise: float) -> tuple[int, ...]:
-    """The finest shape in which each line is a sum of one vector per dimension."""
+    """The finest shape in which each of these rows or columns is a sum of one vector per dimension."""
     length = lines.shape[1]
     sizes = np.arange(2, length // 2 + 1)
     sizes = sizes[length % sizes == 0]
@@ -108,7 +109,7 @@ def _radices(lines: FloatArray, noise: float) -> tuple[int, ...]:
 def _find_layout(
     evidence: MatrixEvidence, row_radices: tuple[int, ...], column_radices: tuple[int, ...], noise: float
 ) -> tuple[_Layout, dict[_Axis, int]]:
-    """Group the digits into axes. For each axis that overlaps, also give a column that shows it."""
+    """Group the digits of the mixed-radix indices into axes. Where the grids overlap, give a column that shows it."""
     rows, row_starts = _sample_digits(row_radices, [*evidence.rows])
     columns, column_starts = _sample_digits(column_radices, [*evidence.columns])
     block = evidence.matrix[rows[:, None], columns].astype(np.float64)
@@ -164,7 +165,7 @@ def _leftover_runs(n_digits: int, taken: list[tuple[int, ...]]) -> list[tuple[in
 def _fit_points(
     evidence: MatrixEvidence, layout: _Layout, seeds: dict[_Axis, int], noise: float, refines: bool
 ) -> tuple[FloatArray, FloatArray, float]:
-    """The points that the layout implies, and the largest distance between them."""
+    """The points that a guess at the grids' shapes implies, and the largest distance between them."""
     n, m = evidence.matrix.shape
     first_row, first_column = evidence.row(0), evidence.column(0)
     xs: list[FloatArray] = []

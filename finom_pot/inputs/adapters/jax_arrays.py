@@ -49,7 +49,7 @@ def _style(array: Any) -> Style:
 
 def _values(array: Any) -> AnyArray:
     values = np.asarray(array)
-    is_unknown_to_numpy = values.dtype.kind == "V"  # as bfloat16 is
+    is_unknown_to_numpy = values.dtype.kind == "V"  # NumPy sees bfloat16 as raw bytes
     return values.astype(np.float32) if is_unknown_to_numpy else values
 
 

@@ -55,7 +55,7 @@ def _values(tensor: Any, argument: str) -> AnyArray:
         raise BadTypeError(f"`{argument}` is a sparse tensor, or one without data. Make it dense.")
     with tracing.outside_transforms():
         tensor = tracing.stored(tensor)
-        if tensor.dtype == torch.bfloat16:  # which NumPy lacks
+        if tensor.dtype == torch.bfloat16:  # NumPy has no bfloat16
             tensor = tensor.detach().float()
         return tensor.numpy(force=True)
 

@@ -27,7 +27,7 @@ _FIRST_GREGORIAN_YEAR = 1583  # before it, the "standard" calendar is the Julian
 class TimeUnit(Unit):
     """A step of time, and the epoch from which it is counted."""
 
-    seconds: float | None  # in one step; None for steps of varying length, such as months
+    seconds: float | None  # the seconds in one step; None for steps of varying length, such as months
     epoch: np.datetime64 | None  # None unless it is a date of NumPy's calendar, in universal time
 
     def converted(self, values: FloatArray, target: Unit) -> FloatArray | None:

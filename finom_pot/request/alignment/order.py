@@ -21,8 +21,8 @@ _HOW_TO_GO_BY_POSITION = "Or pass its .to_numpy(), which is read by position."
 @dataclass(frozen=True, kw_only=True)
 class WeightLabels:
     argument: str
-    dimensions: tuple[Dimension, ...] = ()  # of the axes that lie on nodes; () for a plain array
-    leading_batch: Dimension | None = None  # of a batch on the first axis, whose row k meets the other side's row k
+    dimensions: tuple[Dimension, ...] = ()  # the names and labels of the axes that lie on nodes; () for a plain array
+    leading_batch: Dimension | None = None  # the labels of a batch on the first axis, which is paired by position
     is_batch: bool = False
 
 
@@ -57,7 +57,7 @@ def require_same_order(dimension: Dimension, argument: str, other: Dimension, ot
         _refuse_order(argument, dimension, f"those of `{other_argument}`")
 
 
-# ---- Each side against its nodes ----
+# ---- Checking each side's labels against its nodes ----
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,7 +135,7 @@ def _doubts_of_one_side(match: _NodeMatch) -> Iterator[str]:
         )
 
 
-# ---- One side against the other ----
+# ---- Checking one side's labels against the other's ----
 
 
 def _require_aligned_batches(source: WeightLabels, target: WeightLabels) -> None:

@@ -8,12 +8,12 @@ from typing import Any
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.inputs.variable import Dimension, Variable
 
-Positions = tuple[int, ...]  # of axes
+Positions = tuple[int, ...]  # the indices of some axes of an array
 
 
 @dataclass(frozen=True, kw_only=True)
 class Side:
-    """One side's weights. An axis that is neither moving nor mapped has length 1, and is left out."""
+    """One side's weights, with the axes along which mass moves and those that are a batch. Any other has length 1."""
 
     argument: str
     weights: Variable | None  # None for uniform ones
@@ -80,7 +80,7 @@ def _as_tuple(value: Any) -> tuple[Any, ...]:
     return (value,)
 
 
-# ---- `axis` ----
+# ---- Choosing the axes along which mass moves by position, from the argument `axis` ----
 
 
 def _moving_by_position(source: Side, target: Side, axis: Any) -> tuple[Side, Side]:
@@ -119,7 +119,7 @@ def _at_positions(whole: Side, positions: Sequence[int], most_axes: int) -> Side
     return _split(whole, [position - lacking for position in positions])
 
 
-# ---- `dim` ----
+# ---- Choosing the axes along which mass moves by name, from the argument `dim` ----
 
 
 def _moving_by_name(source: Side, target: Side, dim: Any) -> tuple[Side, Side]:

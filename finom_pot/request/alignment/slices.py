@@ -17,9 +17,9 @@ from finom_pot.request.alignment.sides import Side
 
 @dataclass(frozen=True, kw_only=True)
 class Slices:
-    shape: tuple[int, ...]  # of the result
-    names: tuple[Hashable, ...]  # of the result's axes; None where neither side names one
-    selections: tuple[Selection, ...]  # by side
+    shape: tuple[int, ...]  # the shape of the array of distances
+    names: tuple[Hashable, ...]  # the names of that array's axes; None where neither side names one
+    selections: tuple[Selection, ...]  # by side, the slices of its weights that get a distance
 
     def wrap(self, values: Array, unit: Unit) -> object:
         """Return a number for each slice in the container of one side: the one that says most about the slices."""

@@ -22,7 +22,7 @@ from finom_pot.inputs.result_style import Style
 from finom_pot.inputs.variable import Dimension, plain_variable
 from finom_pot.request.costs.geometries import make_geometry
 
-_LEAST_BYTES_PER_CELL = 40  # that any solver needs
+_LEAST_BYTES_PER_CELL = 40  # the memory that any solver needs for each grid cell
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

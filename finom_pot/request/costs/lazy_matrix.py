@@ -15,7 +15,7 @@ from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.reading import read
 from finom_pot.inputs.result_style import Style
 
-_ENTRIES_PER_BATCH = 1 << 18  # bounds the temporaries of the entry-by-entry formula
+_ENTRIES_PER_BATCH = 1 << 18  # entries of a lazy matrix that are computed at once, to bound the temporaries
 
 
 def _indices(key: Any, size: int) -> IntArray:

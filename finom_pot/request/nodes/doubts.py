@@ -13,7 +13,7 @@ from finom_pot.inputs.variable import NO_DESCRIPTION, Role, Variable
 from finom_pot.request.nodes.columns import axis_keys, names_of
 from finom_pot.request.nodes.nodes import Form, Nodes
 
-_ROUNDING_OF_A_TURN = 1e-4  # degrees
+_ROUNDING_OF_A_TURN = 1e-4  # the degrees by which a stored full turn may differ from 360
 
 
 def warn_of_nodes(

@@ -20,7 +20,7 @@ class AxisLabels:
     """A side that lies on a grid, some of whose axes may still need nodes."""
 
     side: Side
-    labels: tuple[Variable | None, ...]  # for each moving axis
+    labels: tuple[Variable | None, ...]  # the labels of each axis along which mass moves
 
 
 def labels_of(side: Side, on_sphere: bool) -> Placement | AxisLabels:
@@ -173,7 +173,7 @@ def _numeric_labels(found: AxisLabels, other_reading: str) -> list[Variable | No
     axis, labels = next(iter(unusable.items()))
     are_columns = side.moving[axis] == 1 and labels.name is None
     if len(found.labels) == len(unusable) and not are_columns and side.aligns_labels:
-        require_real(labels.load(), labels.argument)  # which says how to turn dates or intervals into numbers
+        require_real(labels.load(), labels.argument)  # its error says how to turn dates or intervals into numbers
     if are_columns and not other_reading:
         other_reading = "If its columns hold points and weights, pass the column of weights, and the others as `x`."
     rest = {side.moving[k]: name for k, name in enumerate(side.names) if k not in unusable}

@@ -10,10 +10,10 @@ from finom_pot.inputs.variable import Variable
 class Form(enum.Enum):
     """What the variables of `Nodes` are."""
 
-    AXES = enum.auto()  # one for each axis of a grid, which has a node at every combination of their values
-    COORDINATES = enum.auto()  # one for each axis, all of one shape, with an entry for each point
+    AXES = enum.auto()  # an array for each axis of a grid, which has a node at every combination of their values
+    COORDINATES = enum.auto()  # an array for each axis, all of one shape, with an entry for each point
     NAMED_COLUMNS = enum.auto()  # as COORDINATES, but they are the columns of one table, so the caller gave no order
-    ROWS = enum.auto()  # a single one, with a row for each point
+    ROWS = enum.auto()  # a single array, with a row for each point
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,6 +40,6 @@ class Placement:
     """Where the weights of one side lie. Two sides that share their nodes have the same `nodes` object."""
 
     nodes: Nodes
-    moving: tuple[int, ...]  # the side's moving axes, in the order of the nodes
-    is_flat: bool = False  # those axes are read as one list, whatever their shape
-    kept: BoolArray | None = None  # if some entries of that list have no coordinates, which ones do
+    moving: tuple[int, ...]  # the weights' axes along which mass moves, in the order of the nodes
+    is_flat: bool = False  # whether those axes are read as one list of points, whatever their shape
+    kept: BoolArray | None = None  # by point, whether it has coordinates; None if all have

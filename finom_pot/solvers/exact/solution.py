@@ -13,8 +13,8 @@ from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.solvers.problem import Problem
 from finom_pot.solvers.route import Route
 
-_ROUNDING = 8 * float(np.finfo(float).eps)  # of a total mass
-_NEGLIGIBLE = 1e-13  # a share of the total mass, or of the diameter
+_ROUNDING = 8 * float(np.finfo(float).eps)  # the relative rounding error of a total mass
+_NEGLIGIBLE = 1e-13  # a smaller share of the total mass, or of the diameter, counts as zero
 
 
 class ExactSolution(NamedTuple):

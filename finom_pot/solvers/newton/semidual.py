@@ -37,7 +37,8 @@ class PairIterate(Iterate):
     f: FloatArray
     log_kernel_sums: FloatArray  # log K'(a exp f)
     log_mass: float  # the logarithm of the plan's total mass
-    optimal_marginals: tuple[FloatArray, FloatArray]  # for f and for g; the plan's row sums equal the first
+    # The optimal marginals for f and for g; the row sums equal the first.
+    optimal_marginals: tuple[FloatArray, FloatArray]
     columns: FloatArray  # the plan's column sums
 
     @property

@@ -31,7 +31,7 @@ class Stage(NamedTuple):
 
 
 def stages_before(kernel: Kernel, coarsen_from: int) -> Iterator[Stage]:
-    """Yield the stages that lead to the kernel's own reg and grid.
+    """Yield the stages of ε-scaling that lead to the kernel's own reg and grid.
 
     If the two grids have fewer than `coarsen_from` cells together, no stage uses a coarser one.
     """
