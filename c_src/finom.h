@@ -108,7 +108,7 @@ typedef struct finom_multigrid finom_multigrid;
 /* The state of conjugate gradients on (I - T) solution = right-hand side, where T is finom_round_trip. */
 typedef struct {
     finom_vector outer, inner;
-    double *solution, *residual, *direction; /* on the target; at first 0, the right-hand side and 0 */
+    double *solution, *residual, *direction; /* vectors on the target; at first 0, the right-hand side and 0 */
     double squared_residual;
     double threshold;           /* stop at a squared residual no larger than this */
     finom_multigrid *multigrid; /* the preconditioner, or NULL */

@@ -32,7 +32,7 @@ static const double COARSE_GAP = 0.01;
 typedef enum {
     PREPARING,  /* the cost function, for the next pair */
     REFINING,   /* the plan, down to the level that is to be solved */
-    ESTIMATING, /* that level's duals */
+    ESTIMATING, /* estimating the duals of the next multiscale level */
     PRICING,
     PIVOTING,
     PROPOSING, /* refining the plan down to the finest level */
@@ -48,7 +48,7 @@ typedef struct {
     shipments plan;
 
     stage stage;
-    int level;      /* that is being solved */
+    int level;      /* the multiscale level that is being solved */
     int rescalings; /* on that level */
     precision_search precision;
     candidate_simplex simplex; /* stays until the duals of the next level have been estimated from it */

@@ -24,7 +24,7 @@ typedef struct {
     cost_function *costs;
     double price;       /* the cost of creating or destroying a unit of mass; infinite if balanced */
     bool has_penalty;   /* whether mass may be created and destroyed, under a TV penalty */
-    double ground_cost; /* of the edge between any node and the ground, or 0 without a penalty */
+    double ground_cost; /* the cost of an edge to the artificial root, or 0 without a penalty */
 
     const double *supply; /* unrounded, by node of the job's graph */
     double moved;         /* half the sum of the supplies' magnitudes */

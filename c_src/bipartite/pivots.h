@@ -37,7 +37,7 @@ typedef struct {
     /* `read_duals` sets these. */
     double *duals;         /* by node */
     double mean_cost;      /* the tree's cost for each unit of the mass that the pair moves */
-    double mean_magnitude; /* the same for the magnitudes of the costs */
+    double mean_magnitude; /* the same mean as `mean_cost`, over the magnitudes of the costs */
     double noise;          /* bounds the error of a slack that is computed in doubles */
     double tolerance;      /* the violation that is ignored */
 

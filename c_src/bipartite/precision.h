@@ -13,7 +13,7 @@
 
 typedef struct {
     precision current;
-    int caps_tried; /* with the current number of words */
+    int caps_tried; /* how many caps on huge costs have been tried at the current precision */
 } precision_search;
 
 static const precision_search FIRST_PRECISION = {{1, INFINITY, INFINITY}, 0};

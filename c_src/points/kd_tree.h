@@ -13,7 +13,7 @@ typedef struct {
     int32_t begin, end; /* the range of the cell's points */
     int32_t second;     /* the index of the cell's second child, or 0 in a leaf */
     double highest;     /* the largest dual variable of the cell's points */
-    double intercept;   /* at the cell's centre, the value of a plane that bounds those duals from above */
+    double intercept;   /* at the cell's centre, the value of a plane that lies over its duals */
     double sag;         /* on the sphere, how far the cell's points lie below the tangent plane at its centre */
 } kd_cell;
 
@@ -21,7 +21,7 @@ typedef struct {
 enum { CENTRE, HALF_WIDTH, SLOPE, CELL_VECTORS };
 
 typedef struct {
-    const finom_point_set *points; /* for the kind of cost */
+    const finom_point_set *points; /* the whole problem's points, which say what kind of cost it has */
     int32_t count, cell_count;
     const double *sites; /* (count, width) */
     const double *duals; /* (count) */

@@ -10,7 +10,7 @@ typedef struct {
     search search; /* the one that is under way */
 
     pricing pricing;
-    kd_tree sides[2]; /* of the level that is being solved */
+    kd_tree sides[2]; /* each side's k-d tree, on the multiscale level that is being solved */
 
     /* If the points use a matrix, pricing scans that, and `sides` has no cells. */
     double *table; /* (sources, whole packets of sinks) */
@@ -18,7 +18,7 @@ typedef struct {
     scanner scanner;
 
     c_transform transform;
-    kd_tree others; /* of the c-transform */
+    kd_tree others; /* the k-d tree of the nodes that a c-transform minimises over */
 } point_costs;
 
 static double between(const cost_function *f, const double *x, const double *y) {

@@ -57,7 +57,7 @@ typedef struct {
     int32_t count, done;
     void (*serve)(packet *p); /* sets the ceilings, calls search_packet, and stores what it found */
     void *context;
-    int words; /* of the integers that exact_slack works with, or else 1 */
+    int words; /* the 64-bit words in an exact reduced cost, or 1 if doubles suffice */
 } search;
 
 /* Serves packets until all are done, or until `*work` is spent. Returns whether all are done. */

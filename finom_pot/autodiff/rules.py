@@ -50,7 +50,10 @@ AnyRule = Rule[Any]  # a derivative rule for whichever kind of solution a call's
 
 
 def _through_rescaling(problem: Problem, by_a: FloatArray, by_b: FloatArray) -> list[FloatArray]:
-    """A balanced problem scales b to the mass of a. That fixes the constant that the two sides could trade."""
+    """Apply the chain rule for a balanced problem's scaling of b to the mass of a.
+
+    That also fixes the potentials' free constant.
+    """
     if not problem.balanced:
         return [by_a, by_b]
     source_mass, target_mass = problem.masses

@@ -36,7 +36,7 @@ class Fit:
     excess: float  # the most by which such a difference exceeds the rounding of its entry
     has_zero_diagonal: bool
     bias: float | None = None  # if the squares of the entries were rounded, the part of their error that has one sign
-    by_node: NodeExcess | None = None  # the same excess for each node; not kept in a pickle
+    by_node: NodeExcess | None = None  # each node's largest error beyond rounding; not kept in a pickle
     is_strict: bool = False  # whether to refuse a call unless its value is right to rounding
 
 

@@ -26,7 +26,7 @@ class Adapter:
 
     accepts: Callable[[type], bool]  # whether it reads the objects of a class
     read: Callable[[Any, str], Variable]  # reads an object, given the name that messages call it by
-    goes_by_protocol: bool = False  # it accepts any class with certain methods, so those that know the class go first
+    goes_by_protocol: bool = False  # whether the adapter takes any class with certain methods; such are tried last
 
 
 def inherits(kind: type, package: str, *class_names: str) -> bool:

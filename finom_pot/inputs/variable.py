@@ -56,7 +56,7 @@ class Dimension:
     """One axis of a variable."""
 
     name: Hashable = None
-    levels: tuple[Variable, ...] = ()  # its labels: none, one array, or several for a stacked dimension
+    levels: tuple[Variable, ...] = ()  # the axis's labels: none, one array, or several for a stacked dimension
     category_ranks: IntArray | None = None  # where the labels are ordered categories, each one's place in that order
     index_identity: object = None  # compares equal between the columns of one table; None if there is no table
 
@@ -96,7 +96,7 @@ class Coordinate:
     variable: Variable
     axes: tuple[int, ...]  # for each of its own axes, the position of that axis in the variable that it describes
     is_listed: bool = False  # the described variable names it in its `coordinates` attribute
-    is_attached: bool = True  # or else it only lies in the same file, along the same dimensions
+    is_attached: bool = True  # False if the coordinate only lies in the same file, along the same dimensions
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -134,7 +134,7 @@ class Variable:
     coordinates: tuple[Coordinate, ...] = ()  # the coordinates that are not the labels of a dimension
     column_units: tuple[Unit, ...] = ()  # each column's unit, in a table whose columns have their own
     is_nan_missing: bool = False  # the library marks missing entries with NaN
-    has_unread_labels: bool = False  # it is a list of labelled arrays, which are stacked by position
+    has_unread_labels: bool = False  # whether the object is a list of labelled arrays, which are stacked by position
     container: Container = NO_CONTAINER
     style: Style | None = None  # the kind of array that results should be; None if the object has no say in that
     stored_epsilon: float = 0.0  # the machine epsilon of the object's own dtype, which NumPy may lack

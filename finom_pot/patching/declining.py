@@ -14,7 +14,7 @@ from finom_pot.geometry.recognition.screening import may_be_grid, may_be_point_s
 from finom_pot.patching import thresholds
 from finom_pot.patching.entropic import is_quicker_in_pot
 
-Arguments = Mapping[str, Any]  # of a call, by POT's names for them; those left at their defaults are absent
+Arguments = Mapping[str, Any]  # a call's arguments, by POT's names; those left at their defaults are absent
 
 _TOO_SMALL = "POT is as quick at this size."
 _REAL_KINDS = "fiub"

@@ -44,9 +44,9 @@ class StoredTrackedNodes(TypedDict):
 
     side: int
     axis: int | None  # None if the array holds all of the side's points
-    is_grid_axis: bool  # it is an axis of a grid, and does not have an entry for each point
+    is_grid_axis: bool  # whether the array is an axis of a grid, and has no entry for each point
     array: Any  # the tensor itself, so that it stays the same object as elsewhere in one checkpoint
-    as_read: FloatArray | None  # its numbers when the cost was made, or None if a transformation hid them
+    as_read: FloatArray | None  # the array's numbers when the cost was made, or None if a transformation hid them
 
 
 class StoredLevel(TypedDict):

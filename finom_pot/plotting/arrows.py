@@ -58,9 +58,10 @@ def _draw_each_move(ax: Axes, view: View, moves: Moves, palette: Palette, scale:
 
 
 def _draw_flow(ax: Axes, view: View, flow: Flow, shaft_inches: float, palette: Palette, lettering: Lettering) -> None:
-    """Draw an arrow in each tile, as long as the net mass that crosses it, and a key to that length."""
+    """Draw a grid of arrows, each as long as the net mass that crosses its cell, and a key to that length."""
     sizes = np.hypot(*flow.masses.T)
-    mass_per_tile = max(np.quantile(sizes, 0.9), sizes.max() / 2.2)  # the mass whose arrow is one tile long
+    # The mass whose arrow is as long as the spacing of the arrows.
+    mass_per_tile = max(np.quantile(sizes, 0.9), sizes.max() / 2.2)
     is_shown = sizes > 0.12 * mass_per_tile
     places = flow.places[is_shown]
     vectors = flow.masses[is_shown] / mass_per_tile * flow.tile

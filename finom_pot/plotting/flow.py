@@ -18,11 +18,11 @@ _MOVES_PER_BLOCK = 10_000  # bounds the memory that their steps take
 
 @dataclass(frozen=True, kw_only=True)
 class Flow:
-    """The flow through those tiles that have any."""
+    """The net flow of mass through each rectangular tile of the picture that has any."""
 
     places: FloatArray  # (tiles, 2): the mean place at which mass passes, in the coordinates of the axes
     masses: FloatArray  # (tiles, 2): the net mass that crosses the tile, across and up
-    tile: FloatArray  # the width and the height of a tile
+    tile: FloatArray  # the width and the height of the part of the picture that gets one arrow
     mean_length: float  # the mean length of a move, as a share of the frame
 
 

@@ -9,7 +9,7 @@ class NamedMethod(NamedTuple):
     method: Method
     log_keys: tuple[str, ...] = ("err", "niter", "u", "v")
     keywords: tuple[str, ...] = ()
-    in_cost_units: bool = False  # its warm start is reg times the log-scalings
+    in_cost_units: bool = False  # whether the method's warm start is reg times the log-scalings
 
 
 _ANY_WAY, _SINKHORN = Method(), Method("sinkhorn", together=True)

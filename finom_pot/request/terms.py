@@ -22,7 +22,7 @@ class Terms:
     rtol: float = 0.0
     has_mass_terms: bool = False  # the value is the unbalanced objective, even if both penalties are infinite
     takes_empty: bool = False  # a histogram may have no mass, where the masses are free to differ
-    checks_masses: bool = True  # or else b is scaled to the mass of a
+    checks_masses: bool = True  # whether unequal masses are refused; if not, b is scaled to the mass of a
     if_masses_differ: str = ""  # advice that ends the error for unequal masses
 
     def may_be_empty(self, side: int) -> bool:

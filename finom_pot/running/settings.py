@@ -23,7 +23,7 @@ class Settings(NamedTuple):
     normalizes: bool = False  # the values count for weights of mass 1, and a pair may have a side without mass
 
     # The next three settings decide what is kept of each solution.
-    keeps_plans: bool = False  # or else an exact solution has no plan, potentials or flow
+    keeps_plans: bool = False  # whether an exact solution keeps its plan, potentials and flow
     only_value: AnyRule | None = None  # if given, this value is read off each block, and its solution is dropped
     wants_gradient: bool = False  # keeps whole solutions, and tightens a threshold that is too loose for a gradient
 

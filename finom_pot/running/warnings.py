@@ -82,7 +82,8 @@ def _notable_shortfalls(solved: Solved, settings: Settings) -> Sequence[Shortfal
 
 
 def _auto_is_quicker(problem: Problem, settings: Settings) -> bool:
-    is_debiased_barycenter = problem.shares is not None and problem.debiased  # which has only one solver
+    # A debiased barycenter has only one solver.
+    is_debiased_barycenter = problem.shares is not None and problem.debiased
     return settings.method.iterates != "any" and not is_debiased_barycenter
 
 

@@ -47,7 +47,7 @@ def _groups(controller: str, root: Path) -> Iterator[Path]:
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
-                # A container may mount its own group as the root, where the deeper folders do not exist.
+                # A container may mount its own cgroup as the root, where the deeper folders do not exist.
                 for group in (Path(path), *Path(path).parents):
                     yield root / "sys/fs/cgroup" / (controllers and controller) / group.relative_to("/")
 

@@ -31,9 +31,9 @@ class TrackedNodes:
 
     side: int
     axis: int | None  # the coordinate that it holds, or None if it has all of them, with a row for each point
-    is_grid_axis: bool  # it is an axis of a grid, and does not have an entry for each point
+    is_grid_axis: bool  # whether the array is an axis of a grid, and has no entry for each point
     array: Array | None  # None in a request that must not keep the caller's arrays alive
-    as_read: FloatArray | None  # its numbers when the cost was made; None if it is traced
+    as_read: FloatArray | None  # the array's numbers when the cost was made; None if it is traced
 
     def gradient(self, geometry: PointGeometry, by_points: FloatArray) -> FloatArray:
         """Turn derivatives in the points, of shape (pairs, n, d), into a flat row for each pair in this array."""

@@ -29,7 +29,7 @@ class Metric:
     """The argument `metric`."""
 
     cost_function: CostFunction
-    is_given: bool  # or else it is the function's default, which may not be what the caller has in mind
+    is_given: bool  # whether the caller chose the metric; the default may not be what they have in mind
 
     @property
     def on_sphere(self) -> bool:

@@ -47,7 +47,7 @@ _PATIENCE_AT_ROUNDING = 3
 class _FinishedStage:
     """The result of one stage of ε-scaling, from which later stages start."""
 
-    potential: FloatArray  # in the units of the cost
+    potential: FloatArray  # the dual potential, in the units of the cost
     grid: Grid
     reg: float
 
