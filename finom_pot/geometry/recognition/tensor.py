@@ -32,7 +32,7 @@ _SAMPLES_PER_DIGIT = 16
 _PROBES = (math.sqrt(2) - 1, math.pi / 4)
 
 
-class _Axis(NamedTuple):
+class _AxisDigits(NamedTuple):
     """The digits of the row index and of the column index that run along one axis."""
 
     row_digits: tuple[int, ...]
@@ -40,12 +40,12 @@ class _Axis(NamedTuple):
     overlaps: bool
 
 
-class _Layout(NamedTuple):
+class _GridShapes(NamedTuple):
     """The radices of the row index and of the column index, and the axes, all slowest first."""
 
     row_radices: tuple[int, ...]
     column_radices: tuple[int, ...]
-    axes: tuple[_Axis, ...]
+    axes: tuple[_AxisDigits, ...]
 
 
 def find_tensor_grid(evidence: MatrixEvidence) -> Points | None:
@@ -60,7 +60,7 @@ def find_tensor_grid(evidence: MatrixEvidence) -> Points | None:
 
     # A guess at the grids' shapes rests on the rows and columns read so far. Each entry that refutes a guess adds its
     # own, until they have nothing new to say.
-    tried: set[_Layout] = set()
+    tried: set[_GridShapes] = set()
     while True:
         rows, columns = np.array([*evidence.rows.values()]), np.array([*evidence.columns.values()])
         noise = evidence.tolerance(_NOISE_EPSILONS, float(max(rows.max(), columns.max())))
@@ -108,7 +108,7 @@ def _radices(lines: FloatArray, noise: float) -> tuple[int, ...]:
 
 def _find_layout(
     evidence: MatrixEvidence, row_radices: tuple[int, ...], column_radices: tuple[int, ...], noise: float
-) -> tuple[_Layout, dict[_Axis, int]]:
+) -> tuple[_GridShapes, dict[_AxisDigits, int]]:
     """Group the digits of the mixed-radix indices into axes. Where the grids overlap, give a column that shows it."""
     rows, row_starts = _sample_digits(row_radices, [*evidence.rows])
     columns, column_starts = _sample_digits(column_radices, [*evidence.columns])
@@ -126,18 +126,18 @@ def _find_layout(
             column_digits |= group[1]
         if column_digits:
             groups.append((row_digits, column_digits))
-    overlapping = sorted(_Axis(tuple(sorted(a)), tuple(sorted(b)), True) for a, b in groups)
+    overlapping = sorted(_AxisDigits(tuple(sorted(a)), tuple(sorted(b)), True) for a, b in groups)
     seeds = {axis: int(columns[strength[list(axis.row_digits)].max(axis=0).argmax()]) for axis in overlapping}
 
     # Leftover digits between the same two overlapping axes share an axis, which keeps the grid in C order.
     row_runs = _leftover_runs(len(row_radices), [axis.row_digits for axis in overlapping])
     column_runs = _leftover_runs(len(column_radices), [axis.column_digits for axis in overlapping])
-    axes: list[_Axis] = []
+    axes: list[_AxisDigits] = []
     for position, (row_run, column_run) in enumerate(zip(row_runs, column_runs, strict=True)):
         if row_run or column_run:
-            axes.append(_Axis(row_run, column_run, False))
+            axes.append(_AxisDigits(row_run, column_run, False))
         axes += overlapping[position : position + 1]
-    return _Layout(row_radices, column_radices, tuple(axes)), seeds
+    return _GridShapes(row_radices, column_radices, tuple(axes)), seeds
 
 
 def _sample_digits(radices: tuple[int, ...], seen: list[int]) -> tuple[Indices, list[int]]:
@@ -163,7 +163,7 @@ def _leftover_runs(n_digits: int, taken: list[tuple[int, ...]]) -> list[tuple[in
 
 
 def _fit_points(
-    evidence: MatrixEvidence, layout: _Layout, seeds: dict[_Axis, int], noise: float, refines: bool
+    evidence: MatrixEvidence, layout: _GridShapes, seeds: dict[_AxisDigits, int], noise: float, refines: bool
 ) -> tuple[FloatArray, FloatArray, float]:
     """The points that a guess at the grids' shapes implies, and the largest distance between them."""
     n, m = evidence.matrix.shape
