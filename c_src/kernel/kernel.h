@@ -111,8 +111,8 @@ static inline int lane_axis(const grid_layout *grid, int axis) {
     return axis == grid->minor_axis ? grid->row_axis : grid->minor_axis;
 }
 
-/* Returns the axis that a product toward `side` sweeps last. The packed vectors of that side hold one panel of lines
-   along this axis after another. */
+/* Returns the axis along which the kernel's product toward `side` runs last. That side's vectors are stored as groups
+   of GRID_LANES lines along this axis. */
 static inline int end_axis(const finom_kernel *kernel, int side) {
     return kernel->grid.order[side == FINOM_SOURCE ? 0 : kernel->ndim - 1];
 }

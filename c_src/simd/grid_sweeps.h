@@ -134,8 +134,9 @@ static void sweep_panels(void *context, int worker, int64_t begin, int64_t end) 
         sweep(job->kernel, job->axis, job->side, index, job->from, job->to, NULL, space);
 }
 
-/* Updates one side on a grid: ends a kernel product, maps it pointwise, and runs the next along all axes but its last.
-   Returns how many of the kernel's partial sums it wrote. */
+/* Half an iteration of a solver such as Sinkhorn's, on a grid. It finishes a product with the kernel, applies a
+   pointwise function, and runs the transposed product along all axes but its last. Returns how many partial sums it
+   wrote. */
 static int64_t half_step_on_grid(half_step_job *job) {
     const finom_kernel *kernel = job->kernel;
     const int64_t panels = kernel->grid.panels[end_axis(kernel, job->side)];
