@@ -16,7 +16,7 @@ _NUMBERS = (float, int, np.floating, np.integer)
 def is_quicker_in_pot(name: str, given: Mapping[str, Any], M: NDArray[Any]) -> bool:
     """Whether a call to POT's function of this name, with `reg` and a real matrix, is too small to gain from us.
 
-    A call whose kernel would underflow in POT is ours at any size, since POT's iteration breaks down on it.
+    POT's iteration breaks down on a kernel that underflows, and Sinkhorn's on empty bins. Those are ours at any size.
     """
     method, reg = given.get("method", "sinkhorn"), given.get("reg")
     is_plain_iteration = name != "solve" and isinstance(method, str) and method.lower() == "sinkhorn"
@@ -29,6 +29,8 @@ def is_quicker_in_pot(name: str, given: Mapping[str, Any], M: NDArray[Any]) -> b
     largest_exponent = first_row.item(first_row.argmax()) / float(reg)  # of a metric, at least half of the true one
     if not 2 * largest_exponent < _LARGEST_EXPONENT_BY_ITEM_SIZE.get(M.itemsize, 0):
         return False
+    if _has_empty_bin(given.get("a")) or _has_empty_bin(given.get("b")):
+        return False
     if not is_balanced_sinkhorn:
         return True
     iterations = thresholds.ITERATIONS_PER_EXPONENT * largest_exponent
@@ -37,3 +39,9 @@ def is_quicker_in_pot(name: str, given: Mapping[str, Any], M: NDArray[Any]) -> b
         iterations = min(iterations, float(most_iterations))
     work = (iterations + thresholds.ITERATIONS_FOR_THE_KERNEL) * (M.size + thresholds.ENTRIES_FOR_AN_ITERATION)
     return work < thresholds.LEAST_SINKHORN_WORK
+
+
+def _has_empty_bin(weights: Any) -> bool:
+    if isinstance(weights, list):
+        return any(isinstance(weight, _NUMBERS) and weight == 0 for weight in weights)
+    return isinstance(weights, np.ndarray) and int(np.count_nonzero(weights)) < weights.size

@@ -92,3 +92,11 @@ def test_entropic_calls_are_served_where_pot_is_slow_or_fails(name, patched, cap
     caplog.set_level(logging.INFO, "finom_pot")
     GAINFUL_CALLS[name]()
     assert "ran in finom_pot" in caplog.text
+
+
+@pytest.mark.parametrize("container", [list, np.array])
+def test_empty_bins_are_served_at_any_size(container, patched):
+    """POT divides by them, and stops in its first iteration."""
+    a, b, M = container([1.0, 0.0]), container([0.0, 1.0]), 1 - np.eye(2)
+    assert ot.sinkhorn2(a, b, M, 1.0) == pytest.approx(1)
+    assert ot.sinkhorn_unbalanced2(a, b, M, 1.0, 1.0) == pytest.approx(np.exp(-1 / 3))
