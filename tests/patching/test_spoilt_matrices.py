@@ -242,3 +242,12 @@ def test_a_direct_entropic_call_warns_of_what_an_outlier_hides():
     M = floor_off_the_diagonal(None, cdist(x, x, "cityblock"), 1e-3).astype("f4")
     with pytest.warns(UserWarning, match="rounding of `M`"):
         fp.sinkhorn2_w1_grid(*weights(np.random.default_rng(0), 1e-3), M, 0.02)
+
+
+@over_dtypes
+def test_a_floor_counts_where_a_penalty_is_paid_in_place_of_moving(under_the_patch, dtype):
+    """However far apart the weights are, next to no mass moves, and so the floor makes up the cost."""
+    (a, b), x = np.random.default_rng(0).dirichlet(np.ones(8), 2), np.arange(8.0)[:, None]
+    M = np.maximum(cdist(x, x), 8 * np.finfo(dtype).eps).astype(dtype)
+    expected = ot.sinkhorn_unbalanced2(a, b, M, 0.025, 0.05)
+    assert under_the_patch(ot.sinkhorn_unbalanced2, a, b, M, 0.025, 0.05)[0] == pytest.approx(expected, rel=1e-3, abs=0)

@@ -135,6 +135,8 @@ def _is_within(
     assert fit is not None
     if not excess:
         return True
+    if reg and penalty < geometry.diameter:  # far mass may then stay put, so the plan's cost need not reach the penalty
+        penalty = 0.0
     reg, penalty = reg / geometry.scale, penalty / geometry.scale
     if reg and fit.bias is not None:
         needed = max(fit.bias / share, _LEAST_VALUE_PER_GAP * fit.largest_gap)
