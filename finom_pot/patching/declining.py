@@ -74,11 +74,22 @@ def _by_matrix(name: str, given: Arguments, exact: bool) -> str | None:
         return "`M` is not a matrix."
     if exact and _is_too_small(given, *shape, thresholds.LEAST_POINTS_ON_A_GRID):
         return _TOO_SMALL
+    if exact and shape[0] * shape[1] < thresholds.LEAST_POINTS_HOWEVER_EMPTY**2:
+        filled = _count_filled(given.get("a"), shape[0]), _count_filled(given.get("b"), shape[1])
+        if _is_too_small(given, *filled, thresholds.LEAST_POINTS_ON_A_GRID):
+            return "POT is as quick when so few points have mass."
     if type(M) is not np.ndarray:
         return None
     if not exact and M.dtype.kind in _REAL_KINDS and is_quicker_in_pot(name, given, M):
         return _TOO_SMALL
     return by_entries(M, with_euclidean=exact and shape[0] >= thresholds.LEAST_ROWS_OF_A_EUCLIDEAN_MATRIX)
+
+
+def _count_filled(weights: Any, size: int) -> int:
+    """Return how many of a side's `size` points have mass, or `size` if that is not plain at a glance."""
+    if type(weights) is np.ndarray and weights.shape == (size,):
+        return int(np.count_nonzero(weights))
+    return size
 
 
 def by_entries(M: NDArray[Any], with_euclidean: bool) -> str | None:

@@ -2,6 +2,8 @@
 
 # Exact transport on a line or a grid, in points on each side. Both take as long at 50 on a line, and 110 on a grid.
 LEAST_POINTS_ON_A_GRID = 128
+# POT drops the empty rows and columns, so only points with mass count. From this size on, dropping them is the slower.
+LEAST_POINTS_HOWEVER_EMPTY = 700
 # Exact transport between scattered points, in points with mass on each side.
 LEAST_SCATTERED_POINTS = 200
 MOST_DIMENSIONS = 20

@@ -32,6 +32,7 @@ MATRICES = {
 }
 OTHER_CALLS = {
     "a small line": lambda: ot.emd2([], [], ot.dist(LINE[:40], metric="cityblock")),
+    "few points with mass": lambda: ot.emd2(*np.eye(2, 400), ot.dist(GRID, metric="cityblock")),
     "a small list": lambda: ot.emd([], [], [[0.0, 1.0], [1.0, 0.0]]),
     "a small Euclidean matrix": lambda: ot.emd2([], [], ot.dist(GRID[:200], metric="euclidean")),
     "a Euclidean matrix with reg": lambda: ot.sinkhorn2([], [], ot.dist(GRID, metric="euclidean"), 1.0),
