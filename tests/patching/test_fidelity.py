@@ -106,7 +106,7 @@ def test_a_fault_of_ours_is_not_hidden(patched, monkeypatch, error):
     def fault(*_, **__):
         raise error("a slip")
 
-    monkeypatch.setattr(sinkhorn, "make_request", fault)
+    monkeypatch.setattr(sinkhorn, "read_arrays", fault)
     with pytest.raises(error, match="a slip"):
         ot.sinkhorn2(T.a, T.b, T.dense, 0.5)
 
