@@ -40,8 +40,9 @@ def by_every_means(request):
 @pytest.fixture
 def at_any_size(monkeypatch):
     """Lets the patch serve problems that are too small to gain from it."""
-    for name in ("LEAST_POINTS_ON_A_GRID", "LEAST_SCATTERED_POINTS", "LEAST_ROWS_OF_A_EUCLIDEAN_MATRIX"):
+    for name in ("LEAST_POINTS_ON_A_GRID", "LEAST_SCATTERED_POINTS", "LEAST_POINTS_OF_ANY_MATRIX"):
         monkeypatch.setattr(thresholds, name, 0)
+    monkeypatch.setattr(thresholds, "LEAST_POINTS_ON_THE_SMALLER_SIDE", 0)
     monkeypatch.setattr(thresholds, "LEAST_SINKHORN_WORK", 0)
     monkeypatch.setattr(thresholds, "LEAST_ENTROPIC_POINTS", dict.fromkeys(thresholds.LEAST_ENTROPIC_POINTS, 0))
 

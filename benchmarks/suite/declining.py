@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import ot
 
-from .common import feature
+from .common import feature, require
 from .timing import Lap, Samples, interleave, ratios, timed
 
 _REG = 0.1
@@ -52,6 +52,7 @@ class Declining:
     param_names = ("function", "points", "cost")
 
     def setup(self, function: str, size: int, cost: str) -> None:
+        require(size < 200 or function not in ("emd", "emd2", "solve"))  # which the patch serves under any cost
         self.patch_pot, self.call = feature("patch_pot"), _calls(size, cost)[function]
 
     def track_time_over_pot(self, *_: object) -> Samples:

@@ -8,10 +8,9 @@ from finom_pot.core.errors import BadValueError
 from finom_pot.inputs import scalars, tracing
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.methods import BATCH_METHODS, UNBALANCED_BATCH_METHODS
-from finom_pot.request.mirrors import read_arrays, read_one_cost
+from finom_pot.request.mirrors import read_batch
 from finom_pot.request.options import read_is_detached, read_options
 from finom_pot.request.terms import read_terms
-from finom_pot.request.weights import FIRST
 from finom_pot.running.run import Run
 from finom_pot.running.settings import settings_of
 
@@ -39,16 +38,16 @@ def solve_batch_w1_grid(
     rtol: float = 0,
     n_threads: int | None = None,
 ) -> OTResult:
-    """Transport between `a[k]` and `b[k]` for each k, on the same nodes: `ot.solve_batch`, and a loss for training.
+    """Transport between `a[k]` and `b[k]` for each k: `ot.solve_batch`, and a loss for training.
 
     Each pair minimises `<P, M> + ε sum(P log(P / R))`, and stops when it has converged. PyTorch and JAX can
-    differentiate `value` and `value_linear` in the weights, and in the nodes of a GridCost.
+    differentiate `value` and `value_linear` in the weights, in the nodes of a GridCost, and without `reg`, in a
+    dense `M`.
 
     Parameters
     ----------
-    M : GridCost, or array of shape (n, m)
-        The cost of all pairs, as in `solve_w1_grid`. POT's shape (k, n, m) is accepted if the k matrices are
-        equal.
+    M : GridCost, or array of shape (n, m) or (k, n, m)
+        The cost of all pairs, as in `solve_w1_grid`, or a matrix for each. With `reg`, the k matrices must be equal.
     reg : float, optional
         The regularisation ε, a length in the units of `M`. None or 0 asks for exact transport.
     a, b : array_like of shapes (k, n) and (k, m), or (k,) plus their grids' shapes, optional
@@ -119,9 +118,8 @@ def solve_batch_w1_grid(
     )
     with tracing.detached(detach):
         terms = read_terms(reg, options.threads, reg_type, unbalanced, unbalanced_type, debias, rtol)
-        cost, count = read_one_cost(M)
-        request = read_arrays(a, b, cost, terms.reg, FIRST).request(terms, least_pairs=count, is_kept=True)
+        request = read_batch(a, b, M, terms)
     if not terms.reg and options.named.method.iterates != "any":
         raise BadValueError(f"`method` = {method!r} needs a positive `reg`. Give one, or leave `method` out.")
-    run = Run(request, settings_of(options, keeps_plans=True))
+    run = Run(request, settings_of(options, keeps_plans=True, is_read_later=True))
     return ot_result(run, detach)

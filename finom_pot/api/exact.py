@@ -46,18 +46,17 @@ def emd_w1_grid(
     rtol: float = 0,
     n_threads: int | None = None,
 ) -> Any:
-    """An exact optimal plan, on a grid or between any points: `ot.emd`, in linear memory.
+    """An exact optimal plan, on a grid, between any points or under any matrix: `ot.emd`, in linear memory.
 
     Minimises `<P, M>` over plans `P` with row sums `a` and column sums `b`. There are often many optimal plans.
-    This one is the same in every run, and on a line it is the monotone one.
+    This one is the same in every run, and between the nodes of a line it is the monotone one.
 
     Parameters
     ----------
     a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
         Weights of equal total mass. None or empty means uniform.
     M : GridCost, or array of shape (n, m)
-        The cost. A dense one must be the L1 cost between two meshes or tensor grids, or the Euclidean one between a
-        set of 2D or 3D points and itself. Every entry is checked.
+        The cost. A dense one may have any finite entries, and in float32 or float64 it is read in place.
     numItermax : int
         Has no effect. To stop early, give `rtol`.
     log : bool
@@ -136,18 +135,17 @@ def emd2_w1_grid(
     rtol: float = 0,
     n_threads: int | None = None,
 ) -> Any:
-    """The exact earth mover's distance, on a grid or between any points: `ot.emd2`, in linear memory.
+    """The exact earth mover's distance, on a grid, between any points or under any matrix: `ot.emd2`, in linear memory.
 
     It is the least `<P, M>` over plans `P` with row sums `a` and column sums `b`, to rounding. PyTorch and JAX can
-    differentiate it in the weights, and in the nodes of a GridCost.
+    differentiate it in the weights, in the nodes of a GridCost, and in a dense `M`, where the gradient is the plan.
 
     Parameters
     ----------
     a, b : array_like of shapes (n,) and (m,), or of their grids' shapes
         Weights of equal total mass. None or empty means uniform. For a batch, give `b` a last axis of length k.
     M : GridCost, or array of shape (n, m)
-        The cost. A dense one must be the L1 cost between two meshes or tensor grids, or the Euclidean one between a
-        set of 2D or 3D points and itself. Every entry is checked.
+        The cost. A dense one may have any finite entries, and in float32 or float64 it is read in place.
     processes, numItermax : int
         Have no effect.
     log : bool

@@ -59,14 +59,14 @@ def solve_w1_grid(
     """Exact, entropic or unbalanced transport: `ot.solve`, in linear memory.
 
     Minimises `<P, M> + ε sum(P log(P / R)) + ρ₁ D(P 1, a) + ρ₂ D(P' 1, b)`. Without `unbalanced`, the marginals of `P`
-    are `a` and `b`. PyTorch and JAX can differentiate `value` and `value_linear` in the weights and the nodes.
+    are `a` and `b`. PyTorch and JAX can differentiate `value` and `value_linear` in the weights and the nodes,
+    and without `reg`, in a dense `M`.
 
     Parameters
     ----------
     M : GridCost, or array of shape (n, m)
-        The cost. A dense one must be the L1 cost between two meshes or tensor grids, or the Euclidean one between a
-        set of 2D or 3D points and itself. Every entry is checked. With `reg`, the cost must be
-        "cityblock" on a grid.
+        The cost. Without `reg`, a dense one may have any finite entries, though none negative with a TV penalty. With
+        `reg`, the cost must be "cityblock" on a grid, and every entry of a dense one is checked.
     a, b : array_like of shapes (n,) and (m,), or of their grids' shapes, optional
         Weights. The default is uniform.
     reg : float, optional
@@ -147,5 +147,5 @@ def solve_w1_grid(
         request = read_arrays(a, b, M, terms.reg).request(terms, is_kept=True)
     read_starts = read_warmstart if unbalanced is None else read_relative_warmstart
     starts = read_starts(potentials_init, request, name="potentials_init") if terms.reg else ()
-    run = Run(request, settings_of(options, starts=starts, keeps_plans=True))
+    run = Run(request, settings_of(options, starts=starts, keeps_plans=True, is_read_later=True))
     return ot_result(run, detach)

@@ -12,6 +12,7 @@ import numpy as np
 
 from finom_pot.core.arithmetic import finite_log, inner
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
+from finom_pot.geometry.matrix_geometry import MatrixGeometry
 from finom_pot.solvers.adjoint import adjoints
 from finom_pot.solvers.divergence import Divergence
 from finom_pot.solvers.exact.solution import ExactSolution
@@ -31,6 +32,11 @@ class Gradient:
 
     weights: list[FloatArray]  # (pairs, n) for each side
     points: list[FloatArray]  # (pairs, n, d) for each side, or an empty list if they were not asked for
+    matrix: FloatArray | None = None  # (pairs, n, m), in place of `points` where the cost is a dense matrix
+
+    @property
+    def arrays(self) -> list[FloatArray]:
+        return self.weights + self.points + ([] if self.matrix is None else [self.matrix])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,11 +75,12 @@ def with_sides_swapped(gradient: Gradient, problem: Problem) -> Gradient:
         in_mass = (inner(by_a, a) - inner(by_b, b))[:, None]
         by_a = by_a - in_mass / problem.masses[SOURCE]
         by_b = by_b + in_mass / problem.masses[TARGET]
-    return Gradient(weights=[by_b, by_a], points=gradient.points[::-1])
+    matrix = None if gradient.matrix is None else gradient.matrix.swapaxes(1, 2)
+    return Gradient(weights=[by_b, by_a], points=gradient.points[::-1], matrix=matrix)
 
 
 def _set_to_zero(gradient: Gradient, pairs: IntArray) -> None:
-    for slopes in gradient.weights + gradient.points:
+    for slopes in gradient.arrays:
         slopes[pairs] = 0
 
 
@@ -228,16 +235,22 @@ def _cross_cost_gradient(found: Divergence, with_points: bool) -> Gradient:
 # ---- Exact transport ----
 
 
+def _exact_gradient(solution: ExactSolution, by_weights: list[FloatArray], with_points: bool) -> Gradient:
+    """Add the derivatives in what the cost is made of, if they are wanted. That in a dense matrix is the plan."""
+    if not with_points:
+        return Gradient(weights=by_weights, points=[])
+    if isinstance(solution.problem.geometry, MatrixGeometry):
+        return Gradient(weights=by_weights, points=[], matrix=solution.dense_plans())
+    return Gradient(weights=by_weights, points=list(solution.point_slopes()))
+
+
 def _exact_value(solution: ExactSolution) -> FloatArray:
     return solution.values
 
 
 def _exact_value_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
     """Return the exact value's gradient, or where the value has a kink, one of its subgradients."""
-    return Gradient(
-        weights=_through_rescaling(solution.problem, *solution.weight_slopes()),
-        points=list(solution.point_slopes()) if with_points else [],
-    )
+    return _exact_gradient(solution, _through_rescaling(solution.problem, *solution.weight_slopes()), with_points)
 
 
 def _exact_cost(solution: ExactSolution) -> FloatArray:
@@ -246,7 +259,7 @@ def _exact_cost(solution: ExactSolution) -> FloatArray:
 
 def _exact_cost_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
     """Return the gradient of <P, M> under a TV penalty. An optimal plan stays put as the points move a little."""
-    return Gradient(weights=list(solution.cost_slopes()), points=list(solution.point_slopes()) if with_points else [])
+    return _exact_gradient(solution, list(solution.cost_slopes()), with_points)
 
 
 def _distance(solution: ExactSolution) -> FloatArray:

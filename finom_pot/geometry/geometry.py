@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from finom_pot.core.errors import UnsupportedError
+from finom_pot.core.matrix_flow import FlowMatrix
 from finom_pot.core.point_flow import FlowPoints
 from finom_pot.core.types import FloatArray, IntArray
 
@@ -44,12 +45,13 @@ class Geometry(ABC):
     """The cost M[i, j] from each source node i to each target node j. It never changes, so threads may share it.
 
     `PointGeometry` is a cost function between any nodes, and `GridGeometry` its special case of the L1 cost on grids.
+    `MatrixGeometry` has the entries themselves.
     """
 
     shape: tuple[int, int]  # the shape of M
     ndim: int  # the number of coordinates of a node
     scale: float  # graphs and kernels hold M divided by this factor, so that scaling a cost rounds no node
-    diameter: float  # no cost is larger, between the sides or within either
+    diameter: float  # no cost is larger in magnitude, between the sides or within either
     cell_count: int  # what time and memory grow with: the nodes of both sides, and any empty cells of their grids
 
     @abstractmethod
@@ -84,8 +86,17 @@ class Geometry(ABC):
         """Raise MemoryError unless the complete graph can be solved on `threads` threads, keeping `trees` solutions."""
 
     @abstractmethod
-    def complete_graph(self, threads: int) -> FlowPoints:
+    def complete_graph(self, threads: int) -> FlowPoints | FlowMatrix:
         """Return the graph with an edge between any two nodes, which is cached. `threads` only speeds up making it."""
+
+    @property
+    def is_stack(self) -> bool:
+        """Whether each pair of a stack has a cost of its own."""
+        return False
+
+    def of_pair(self, pair: int) -> Geometry:
+        """Return the geometry of one pair of a stack."""
+        return self
 
     def as_points(self) -> PointGeometry:
         """Return this geometry as a cost function between nodes, for code that needs their coordinates."""

@@ -112,7 +112,7 @@ def snapshot(value: Any) -> Any:
 def refuse_gradient(subject: str, cure: str = "Detach the input, or use POT's own function.") -> NoReturn:
     raise UnsupportedError(
         f"There is no gradient {subject}, and it will not be dropped in silence. Costs and values have first "
-        f"derivatives in the weights and in the nodes of a GridCost. {cure}"
+        f"derivatives in the weights, in the nodes of a GridCost, and without `reg`, in a dense `M`. {cure}"
     )
 
 

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from finom_pot.geometry.recognition.screening import may_be_grid, may_be_point_set
+from finom_pot.geometry.recognition.screening import may_be_grid
 from finom_pot.patching import thresholds
 from finom_pot.patching.entropic import is_quicker_in_pot
 
 Arguments = Mapping[str, Any]  # a call's arguments, by POT's names; those left at their defaults are absent
 
 _TOO_SMALL = "POT is as quick at this size."
+_OTHER_METRIC = "Only POT makes the matrix of this metric."
 _REAL_KINDS = "fiub"
 
 
@@ -64,6 +65,12 @@ def _is_too_small(given: Arguments, n: int, m: int, least_points: int) -> bool:
     return n * m < least_points * least_points and given.get("unbalanced") is None
 
 
+def _pays_under_any_cost(given: Arguments, n: int, m: int, least_points: int) -> bool:
+    if given.get("unbalanced") is not None:
+        return True
+    return n * m >= least_points * least_points and min(n, m) >= thresholds.LEAST_POINTS_ON_THE_SMALLER_SIDE
+
+
 # ---- Calls with a matrix ----
 
 
@@ -72,17 +79,13 @@ def _by_matrix(name: str, given: Arguments, exact: bool) -> str | None:
     shape = shape_of(M)
     if len(shape) != 2:
         return "`M` is not a matrix."
-    if exact and _is_too_small(given, *shape, thresholds.LEAST_POINTS_ON_A_GRID):
-        return _TOO_SMALL
-    if exact and shape[0] * shape[1] < thresholds.LEAST_POINTS_HOWEVER_EMPTY**2:
-        filled = _count_filled(given.get("a"), shape[0]), _count_filled(given.get("b"), shape[1])
-        if _is_too_small(given, *filled, thresholds.LEAST_POINTS_ON_A_GRID):
-            return "POT is as quick when so few points have mass."
+    if exact:
+        return _by_exact_matrix(given, M, *shape)
     if type(M) is not np.ndarray:
         return None
-    if not exact and M.dtype.kind in _REAL_KINDS and is_quicker_in_pot(name, given, M):
+    if M.dtype.kind in _REAL_KINDS and is_quicker_in_pot(name, given, M):
         return _TOO_SMALL
-    return by_entries(M, with_euclidean=exact and shape[0] >= thresholds.LEAST_ROWS_OF_A_EUCLIDEAN_MATRIX)
+    return by_entries(M)
 
 
 def _count_filled(weights: Any, size: int) -> int:
@@ -92,17 +95,23 @@ def _count_filled(weights: Any, size: int) -> int:
     return size
 
 
-def by_entries(M: NDArray[Any], with_euclidean: bool) -> str | None:
-    """Return why a few entries rule a matrix out."""
+def _by_exact_matrix(given: Arguments, M: Any, n: int, m: int) -> str | None:
+    if _is_too_small(given, n, m, thresholds.LEAST_POINTS_ON_A_GRID):
+        return _TOO_SMALL
+    if n * m < thresholds.LEAST_POINTS_HOWEVER_EMPTY**2:
+        n, m = _count_filled(given.get("a"), n), _count_filled(given.get("b"), m)
+        if _is_too_small(given, n, m, thresholds.LEAST_POINTS_ON_A_GRID):
+            return "POT is as quick when so few points have mass."
+    if _pays_under_any_cost(given, n, m, thresholds.LEAST_POINTS_OF_ANY_MATRIX) or type(M) is not np.ndarray:
+        return None
+    return None if by_entries(M) is None else "POT is as quick at this shape, unless `M` is an L1 cost on a grid."
+
+
+def by_entries(M: NDArray[Any]) -> str | None:
+    """Return why a few entries show that a matrix is not the cost on a grid."""
     if M.dtype.kind not in _REAL_KINDS:
         return "`M` does not hold real numbers."
-    if may_be_grid(M):
-        return None
-    if not with_euclidean:
-        return "`M` is not an L1 cost on a grid."
-    if may_be_point_set(M):
-        return None
-    return "`M` is neither an L1 cost on a grid nor a Euclidean one within a set of 2D or 3D points."
+    return None if may_be_grid(M) else "`M` is not an L1 cost on a grid."
 
 
 # ---- Calls with two samples ----
@@ -110,8 +119,10 @@ def by_entries(M: NDArray[Any], with_euclidean: bool) -> str | None:
 
 def _by_samples(given: Arguments, X: Any, Y: Any, exact: bool) -> str | None:
     metric = given.get("metric", "sqeuclidean")
-    if not isinstance(metric, str) or metric not in ("cityblock", "euclidean", "minkowski"):
-        return "The metric is neither L1 nor Euclidean."
+    if not isinstance(metric, str) or metric not in ("cityblock", "euclidean", "minkowski", "sqeuclidean"):
+        return _OTHER_METRIC
+    if metric == "sqeuclidean" and not exact:
+        return "With `reg`, the cost must not be squared."
     if given.get("debias") or given.get("scaler") is not None:
         return "Only POT applies `debias` and `scaler`."
     if exact and given.get("method") is not None:
@@ -125,15 +136,17 @@ def _by_samples(given: Arguments, X: Any, Y: Any, exact: bool) -> str | None:
     if ndim == 1:
         return None
     if metric == "minkowski":
-        return "The metric is neither L1 nor Euclidean."
+        return _OTHER_METRIC
     if metric == "cityblock":
         are_readable = type(X) is np.ndarray and type(Y) is np.ndarray
         if not are_readable or _lie_on_grids(X, Y):
             return None
     if not exact:
         return "With `reg`, the cost must be L1 on a grid, and not between scattered points."
-    if n * m < thresholds.LEAST_SCATTERED_POINTS**2 or ndim > thresholds.MOST_DIMENSIONS:
-        return "POT is as quick between scattered points that are so few, or in so many dimensions."
+    if ndim > thresholds.MOST_DIMENSIONS:
+        return "POT is quicker to make the matrix in so many dimensions."
+    if not _pays_under_any_cost(given, n, m, thresholds.LEAST_SCATTERED_POINTS):
+        return "POT is as quick between scattered points that are so few."
     return None
 
 

@@ -18,11 +18,12 @@ def require_as_capable(name: str, given: Arguments) -> None:
     if exact and not only_a_cost and (_holds_integers(given.get("a")) or _holds_integers(given.get("b"))):
         raise UnsupportedError("The weights are integers, and so is POT's plan.")
     is_detached = not exact and _asks_to_detach(given)
+    differentiable = (*_DIFFERENTIABLE, "M") if exact else _DIFFERENTIABLE
     for key, value in given.items():
         for array in _tensors_in(value):
             if not tracing.is_plain(array):
                 raise UnsupportedError(f"`{key}` is being traced or transformed.")
-            has_our_gradient = only_a_cost and key in _DIFFERENTIABLE and array is value
+            has_our_gradient = only_a_cost and key in differentiable and array is value
             if tracing.needs_gradient(array) and not (has_our_gradient or is_detached):
                 raise UnsupportedError(f"`{key}` wants a gradient that only POT gives.")
 

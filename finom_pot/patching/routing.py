@@ -2,7 +2,7 @@
 
 1. `declining.py` looks at the options, the size and a few entries.
 2. `fidelity.py` looks at what the program may want of the result.
-3. `matrices.py` recognises a dense `M`.
+3. `matrices.py` recognises a dense `M`, if the call has `reg`.
 4. The stand-in reads the other arguments, and refuses before it solves.
 """
 
@@ -16,7 +16,7 @@ from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.tracing import is_compiling
 from finom_pot.patching.declining import Arguments, is_exact, reason_to_decline
 from finom_pot.patching.fidelity import require_as_capable, with_all_orders
-from finom_pot.patching.matrices import recognised
+from finom_pot.patching.matrices import recognised, require_served_matrix
 from finom_pot.patching.samples import require_served_samples
 from finom_pot.patching.stand_ins import STAND_INS
 from finom_pot.request.costs.grid_cost import GridCost
@@ -56,10 +56,12 @@ def router(name: str, original: FunctionType) -> Callable[[tuple[Any, ...], dict
 def _serve(name: str, original: FunctionType, given: Arguments) -> Any:
     require_as_capable(name, given)
     arguments = dict(given)
-    if "M" in given:
-        arguments["M"] = recognised(given, is_exact(name, given))
-    else:
+    if "M" not in given:
         require_served_samples(name, given)
+    elif is_exact(name, given):
+        require_served_matrix(name, given)
+    else:
+        arguments["M"] = recognised(given)
     return with_all_orders(STAND_INS[name](**arguments), original, given)
 
 

@@ -31,8 +31,8 @@ def require_served_samples(name: str, given: Arguments) -> None:
 
 
 def _cost_between(X: Any, Y: Any, metric: str) -> GridCost:
-    on_a_line = shape_of(X)[1] == 1
-    return GridCost.from_points(X, Y, metric="cityblock" if on_a_line else metric)
+    is_l1 = shape_of(X)[1] == 1 and metric != "sqeuclidean"
+    return GridCost.from_points(X, Y, metric="cityblock" if is_l1 else metric)
 
 
 def solve_sample(

@@ -4,13 +4,15 @@
 LEAST_POINTS_ON_A_GRID = 128
 # POT drops the empty rows and columns, so only points with mass count. From this size on, dropping them is the slower.
 LEAST_POINTS_HOWEVER_EMPTY = 700
-# Exact transport between scattered points, in points with mass on each side.
+# Exact transport between scattered points, in points on each side. Both take as long at 110 in 2D, and 210 in 16D.
 LEAST_SCATTERED_POINTS = 200
+# In more dimensions, POT's BLAS makes the matrix sooner. POT then hands it to `ot.solve`, which is patched too.
 MOST_DIMENSIONS = 20
-# Finding points in a Euclidean matrix, in rows. From here on, failing to takes under a tenth of POT's time.
-LEAST_ROWS_OF_A_EUCLIDEAN_MATRIX = 400
-# The share of those rows and columns that must have mass: POT drops the empty ones, and we check every entry.
-LEAST_FILLED_SHARE = 0.2
+# Exact transport under any other matrix, in points on each side. Both take as long at 100 to 160 for distances and for
+# noise, and at 200 if the entries have only a few values.
+LEAST_POINTS_OF_ANY_MATRIX = 200
+# With fewer rows or columns than this, we may be a hundred times quicker or ten times slower, as the entries fall.
+LEAST_POINTS_ON_THE_SMALLER_SIDE = 30
 # The grids that enclose two samples may have this many cells for each entry of POT's matrix, or for each point.
 MOST_CELLS_PER_ENTRY = 0.5
 MOST_CELLS_PER_POINT = 2

@@ -1,5 +1,6 @@
 """Reads the arrays of the functions that mirror POT, which take weights as they are, and their nodes from `M`."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -16,8 +17,8 @@ from finom_pot.inputs.reading import read, read_optional
 from finom_pot.inputs.result_style import FLOAT64, Style
 from finom_pot.inputs.variable import Variable
 from finom_pot.request.alignment.order import WeightLabels, require_aligned, require_same_order
-from finom_pot.request.costs.cost import Cost
-from finom_pot.request.costs.grid_cost import read_cost
+from finom_pot.request.costs.grid_cost import read_cost, read_exact_cost
+from finom_pot.request.costs.matrix_cost import AnyCost, MatrixCost
 from finom_pot.request.request import Request, make_request
 from finom_pot.request.terms import Terms
 from finom_pot.request.weights import (
@@ -37,7 +38,7 @@ from finom_pot.request.weights import (
 class Arrays:
     """A call's cost and weights, whose shapes and labels fit each other."""
 
-    cost: Cost
+    cost: AnyCost
     weights: tuple[Weights, Weights]
     variables: tuple[Variable | None, Variable | None]  # the weights as they were read
     style: Style
@@ -68,13 +69,13 @@ def _warn_of_two_units(a: Variable, b: Variable) -> None:
         )
 
 
-def _cost_that_fits(M: Any, reg: float) -> Cost:
-    cost = read_cost(M, with_euclidean=not reg)
+def _cost_that_fits(M: Any, reg: float, may_be_stack: bool = False) -> AnyCost:
+    cost = read_cost(M) if reg else read_exact_cost(M, may_be_stack=may_be_stack)
     cost.require_room()
     return cost
 
 
-def _checked_arrays(cost: Cost, a: Variable | None, b: Variable | None, source: Weights, target: Weights) -> Arrays:
+def _checked_arrays(cost: AnyCost, a: Variable | None, b: Variable | None, source: Weights, target: Weights) -> Arrays:
     if (a is not None and a.dimensions) or (b is not None and b.dimensions):
         require_aligned(cost, labels_as_given(a, source), labels_as_given(b, target))
     style = Style.joined((None if a is None else a.style, None if b is None else b.style, cost.style))
@@ -83,31 +84,44 @@ def _checked_arrays(cost: Cost, a: Variable | None, b: Variable | None, source: 
 
 def read_arrays(a: Any, b: Any, M: Any, reg: float, batch: int | None = None) -> Arrays:
     """A `batch` may be on the last axis of `b`, as in POT's older functions, or on the first axis of either side."""
-    cost = _cost_that_fits(M, reg)
+    cost = _cost_that_fits(M, reg, may_be_stack=batch == FIRST)
     a, b = read_optional(a, "a"), read_optional(b, "b")
     source = weights_as_given(a, cost, SOURCE, "a", FIRST if batch == FIRST else None)
     target = weights_as_given(b, cost, TARGET, "b", batch)
     return _checked_arrays(cost, a, b, source, target)
 
 
-def read_one_cost(M: Any) -> tuple[Any, int]:
-    """POT takes a matrix for each pair of a batch. Return the one that they all are, and how many there were."""
-    if len(getattr(M, "shape", ())) != 3 or len(M) == 0:
-        return M, 1
+def read_batch(a: Any, b: Any, M: Any, terms: Terms) -> Request:
+    """POT takes a matrix for each pair of a batch. Exact transport does too, but with `reg` they must be equal."""
+    count = 1
+    if len(getattr(M, "shape", ())) == 3 and len(M) > 0:
+        count = len(M)
+        if terms.reg or not tracing.is_tracked(M):
+            M = _one_matrix_if_equal(M, is_required=terms.reg > 0)
+    arrays = read_arrays(a, b, M, terms.reg, FIRST)
+    if isinstance(arrays.cost, MatrixCost):
+        count = max(count, math.prod(arrays.cost.geometry.M.shape[:-2]))
+    return arrays.request(terms, least_pairs=count, is_kept=True)
+
+
+def _one_matrix_if_equal(M: Any, is_required: bool) -> Any:
     matrices = real_array(M, "M")
-    for number, matrix in enumerate(matrices):
-        if not np.array_equal(matrix, matrices[0], equal_nan=True):
+    for number in range(1, len(matrices)):
+        if np.array_equal(matrices[number], matrices[0], equal_nan=is_required):
+            continue
+        if is_required:
             raise UnsupportedError(
-                f"One cost serves the whole batch, but `M[{number}]` differs from `M[0]`. "
+                f"With `reg`, one cost serves the whole batch, but `M[{number}]` differs from `M[0]`. "
                 "Give one GridCost or one matrix; for a cost of each pair's own, use ot.solve_batch."
             )
-    return M[0], len(matrices)
+        return M
+    return M[0]
 
 
 # ---- Stacks of histograms, side by side on the last axis ----
 
 
-def _histograms(variable: Variable | None, cost: Cost, side: int, argument: str) -> Weights:
+def _histograms(variable: Variable | None, cost: AnyCost, side: int, argument: str) -> Weights:
     weights = weights_as_given(variable, cost, side, argument, LAST)
     if not weights.shape:
         raise BadValueError(f"`{argument}` is empty. Give histograms, side by side on its last axis.")
@@ -134,7 +148,8 @@ def read_all_pairs(A: Any, B: Any, M: Any, terms: Terms) -> Request:
 
 def read_barycenter(A: Any, M: Any, weights: Any, terms: Terms) -> Request:
     """The source holds the histograms. The target's weights only mark the nodes that the barycenter may reach."""
-    cost = _cost_that_fits(M, terms.reg)
+    cost = read_cost(M)
+    cost.require_room()
     stack = read_optional(A, "A")
     if stack is not None:
         require_untracked(stack)

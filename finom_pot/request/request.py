@@ -11,11 +11,12 @@ from finom_pot.core.errors import BadValueError
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.records import record
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
-from finom_pot.geometry.point_geometry import PointGeometry
+from finom_pot.geometry.geometry import Geometry
 from finom_pot.inputs import tracing
 from finom_pot.inputs.data import Array
 from finom_pot.inputs.result_style import Style
 from finom_pot.request.costs.cost import Cost
+from finom_pot.request.costs.matrix_cost import AnyCost, MatrixCost
 from finom_pot.request.parameters import FIXED, fit_to_reg
 from finom_pot.request.terms import Terms
 from finom_pot.request.weights import LAST, Weights, checked_rows, require_equal_mass
@@ -26,13 +27,13 @@ from finom_pot.solvers.problem import Problem
 class Request:
     """A call whose shapes and labels are checked. Traced numbers arrive later, so `problem` checks the numbers."""
 
-    cost: Cost
+    cost: AnyCost
     weights: tuple[Weights, Weights]
     terms: Terms
     style: Style
     shape: tuple[int, ...]  # the shape of the batch, which is (1,) for a single pair
     is_batch: bool
-    inputs: tuple[Array, ...] = ()  # the caller's arrays that results must be tied to: weights first, and then nodes
+    inputs: tuple[Array, ...] = ()  # the caller's arrays that results must be tied to: the weights, then the cost's
     tracked_sides: tuple[int, ...] = ()  # the sides whose weights are among the `inputs`
     is_traced: bool = False
 
@@ -47,7 +48,7 @@ class Request:
     def without_inputs(self) -> Request:
         """Return a copy that holds none of the caller's tracked arrays, for a compiled program to keep."""
         a, b = (replace(each, tracked=None) for each in self.weights)
-        cost = replace(self.cost, style=None, tracked=tuple(replace(nodes, array=None) for nodes in self.cost.tracked))
+        cost = self.cost.without_inputs()
         return replace(self, cost=cost, weights=(a, b), style=self.style.tracking(()), inputs=())
 
     def problem(self, *, stacked: bool = True) -> Problem:
@@ -56,14 +57,17 @@ class Request:
         a, b = self.weights
         return self.pose(self.cost.geometry, a.rows, b.rows, self.shape if stacked else None)
 
-    def pose(self, geometry: PointGeometry, a: FloatArray, b: FloatArray, shape: tuple[int, ...] | None) -> Problem:
+    def pose(self, geometry: Geometry, a: FloatArray, b: FloatArray, shape: tuple[int, ...] | None) -> Problem:
         """Check and pose the problem between rows that broadcast to a batch of this shape."""
         terms = self.terms
         a, source_masses = checked_rows(self.weights[SOURCE], a, terms.may_be_empty(SOURCE))
         b, target_masses = checked_rows(self.weights[TARGET], b, terms.may_be_empty(TARGET))
         if terms.checks_masses and terms.penalties == FIXED:
             require_equal_mass(self.weights, (source_masses, target_masses), terms.if_masses_differ)
-        fitted = fit_to_reg(geometry, terms.reg, (a, b), terms.penalties)
+        if isinstance(self.cost, MatrixCost):
+            geometry = fitted = self.cost.quickest_geometry(geometry, (a, b), min(terms.penalties))
+        else:
+            fitted = fit_to_reg(geometry.as_points(), terms.reg, (a, b), terms.penalties)
         return Problem(
             geometry=fitted,
             weights=(_stack(a, shape), _stack(b, shape)),
@@ -93,7 +97,7 @@ def _stack(rows: FloatArray, shape: tuple[int, ...] | None) -> FloatArray:
 
 
 def make_request(
-    cost: Cost, a: Weights, b: Weights, terms: Terms, style: Style, *, least_pairs: int = 0, is_kept: bool = False
+    cost: AnyCost, a: Weights, b: Weights, terms: Terms, style: Style, *, least_pairs: int = 0, is_kept: bool = False
 ) -> Request:
     """With `least_pairs`, the request is a batch of at least so many.
 
@@ -101,20 +105,19 @@ def make_request(
     """
     shape = _batch_shape(a, b, least_pairs)
     is_batch = a.is_batch or b.is_batch or least_pairs > 0
-    if cost.tracked:
-        for nodes in cost.tracked:
-            nodes.require_unmoved()
-        cost = replace(cost, tracked=tuple(nodes for nodes in cost.tracked if tracing.is_tracked(nodes.array)))
-    has_inputs = a.tracked is not None or b.tracked is not None or len(cost.tracked) > 0
+    if isinstance(cost, Cost) and cost.tracked:
+        cost = cost.still_tracked()
+    inputs_of_cost = cost.inputs(len(shape))
+    has_inputs = a.tracked is not None or b.tracked is not None or len(inputs_of_cost) > 0
     if has_inputs or is_kept:
         a, b = _with_own_rows(a), _with_own_rows(b)
     if not has_inputs:
         return Request(cost=cost, weights=(a, b), terms=terms, style=style, shape=shape, is_batch=is_batch)
 
     inputs = [each.tracked for each in (a, b) if each.tracked is not None]
-    for nodes in cost.tracked:
-        assert nodes.array is not None
-        inputs.append(tracing.snapshot(nodes.array.reshape((1,) * len(shape) + (-1,))))
+    inputs += map(tracing.snapshot, inputs_of_cost)
+    if isinstance(cost, MatrixCost):
+        cost = cost.with_own_entries()
     return Request(
         cost=cost,
         weights=(a, b),
@@ -145,5 +148,5 @@ def _batch_shape(a: Weights, b: Weights, least_pairs: int) -> tuple[int, ...]:
     if least_pairs <= 1:
         return shape
     if shape[0] not in (1, least_pairs):
-        raise BadValueError(f"`M` holds {least_pairs} matrices, for a batch of {shape[0]}. Give one.")
+        raise BadValueError(f"`M` holds {least_pairs} matrices, for a batch of {shape[0]}. Give as many, or one.")
     return (least_pairs,)

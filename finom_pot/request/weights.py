@@ -12,7 +12,7 @@ from finom_pot.inputs.arrays import describe_first, real_values
 from finom_pot.inputs.data import Array, epsilon_of
 from finom_pot.inputs.variable import Variable
 from finom_pot.request.alignment.order import WeightLabels
-from finom_pot.request.costs.cost import Cost
+from finom_pot.request.costs.matrix_cost import AnyCost
 
 FIRST, LAST = 0, -1  # where a batch axis may be
 
@@ -50,12 +50,12 @@ class Weights:
         return f"{kind} {row} of `{self.argument}`"
 
 
-def uniform_weights(cost: Cost, side: int, argument: str) -> Weights:
+def uniform_weights(cost: AnyCost, side: int, argument: str) -> Weights:
     size = cost.geometry.shape[side]
     return Weights(argument=argument, rows=np.full((1, size), 1 / size), is_own=True)
 
 
-def weights_as_given(variable: Variable | None, cost: Cost, side: int, argument: str, batch: int | None) -> Weights:
+def weights_as_given(variable: Variable | None, cost: AnyCost, side: int, argument: str, batch: int | None) -> Weights:
     """Lay out weights as POT takes them, with any `batch` on that axis. None, or an empty vector, means uniform."""
     if variable is None or variable.shape == (0,):
         return uniform_weights(cost, side, argument)
@@ -104,15 +104,9 @@ def _tracked_as_rows(array: Array, size: int, batch_axis: int | None) -> Array:
 # ---- Checking the shapes of weights ----
 
 
-def _fitting_shapes(cost: Cost, side: int) -> tuple[tuple[int, ...], ...]:
-    """Return the shapes that one histogram may have: flat, or that of its grid."""
-    nodes = cost.geometry.node_sets[side]
-    return (nodes.size,), nodes.shape, nodes.block_shape or nodes.shape
-
-
-def find_batch(shape: tuple[int, ...], cost: Cost, side: int, argument: str, batch: int | None) -> int | None:
+def find_batch(shape: tuple[int, ...], cost: AnyCost, side: int, argument: str, batch: int | None) -> int | None:
     """Return `batch` if weights of this shape have a batch on that axis, and None if they are one histogram."""
-    fitting = _fitting_shapes(cost, side)
+    fitting = cost.weight_shapes(side)
     is_pots_batch = batch == LAST and cost.was_dense and shape[:-1] == fitting[0]  # even if it has the grid's shape
     if shape in fitting and not is_pots_batch:
         return None
@@ -125,8 +119,8 @@ def _without_batch(shape: tuple[int, ...], batch: int) -> tuple[int, ...]:
     return shape[:-1] if batch == LAST else shape[1:]
 
 
-def _shape_error(shape: tuple[int, ...], cost: Cost, side: int, argument: str, batch: int | None) -> BadValueError:
-    fitting = _fitting_shapes(cost, side)
+def _shape_error(shape: tuple[int, ...], cost: AnyCost, side: int, argument: str, batch: int | None) -> BadValueError:
+    fitting = cost.weight_shapes(side)
     (size,), grid_shape = fitting[0], fitting[-1]
     on_grid = shape[-len(grid_shape) :] if batch == FIRST else shape[: len(grid_shape)]
     advice = "Give one weight for each node, flat or in the grid's shape"

@@ -11,6 +11,7 @@ from finom_pot.core.arithmetic import inner
 from finom_pot.core.errors import TooLargeError
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.geometry.grid_geometry import GridGeometry
+from finom_pot.request.costs.matrix_cost import MatrixCost
 from finom_pot.results.values import exact_numbers
 from finom_pot.running.run import Run
 from finom_pot.solvers.exact.grid_flow import grid_flow
@@ -89,7 +90,8 @@ def exact_logs(run: Run, *, centred: bool) -> list[dict[str, Any]]:
         {"cost": cost, "u": style(u[pair]), "v": style(v[pair]), **shared}
         for pair, cost in enumerate(exact_numbers(run.request, solution.costs))
     ]
-    geometry = solution.problem.geometry
+    cost = run.request.cost
+    geometry = cost.recovered if isinstance(cost, MatrixCost) else solution.problem.geometry
     if isinstance(geometry, GridGeometry):
         with suppress(TooLargeError):  # the solver between points needs no union grid, so that may not fit
             union = geometry.union_grid()

@@ -13,6 +13,7 @@ from finom_pot.autodiff.operation import Operation
 from finom_pot.autodiff.rules import DISTANCE, AnyRule
 from finom_pot.core.types import FloatArray
 from finom_pot.inputs.errors import entry_point
+from finom_pot.request.costs.matrix_cost import MatrixCost
 from finom_pot.request.request import Request
 from finom_pot.running.pairs import Pairs
 from finom_pot.running.runner import solve_pairs
@@ -114,7 +115,7 @@ class _Evaluation:
     def slopes(self, wanted: Sequence[int]) -> list[FloatArray]:
         """Return the derivatives in the `wanted` inputs.
 
-        Those are numbered with the weights first, and then the nodes.
+        Those are numbered with the weights first, and then the nodes or the matrix.
         """
         warn_if_gradient_is_rough(self.solved, self.settings)
         cost = self.request.cost
@@ -124,6 +125,9 @@ class _Evaluation:
         for index in wanted:
             if index < len(sides):
                 rows = gradient.weights[sides[index]]
+            elif isinstance(cost, MatrixCost):
+                assert gradient.matrix is not None
+                rows = gradient.matrix
             else:
                 nodes = cost.tracked[index - len(sides)]
                 rows = nodes.gradient(cost.geometry, gradient.points[nodes.side])

@@ -22,8 +22,9 @@ class Settings(NamedTuple):
     starts: Sequence[Start | None] = ()  # empty, or a warm start or None for each pair
     normalizes: bool = False  # the values count for weights of mass 1, and a pair may have a side without mass
 
-    # The next three settings decide what is kept of each solution.
+    # The next four settings decide what is kept of each solution.
     keeps_plans: bool = False  # whether an exact solution keeps its plan, potentials and flow
+    is_read_later: bool = False  # whether they are read after the call, when a dense `M` may have changed
     only_value: AnyRule | None = None  # if given, this value is read off each block, and its solution is dropped
     wants_gradient: bool = False  # keeps whole solutions, and tightens a threshold that is too loose for a gradient
 
@@ -47,6 +48,7 @@ def settings_of(
     starts: Sequence[Start | None] = (),
     may_stop_together: bool = False,
     keeps_plans: bool = False,
+    is_read_later: bool = False,
     only_value: AnyRule | None = None,
     executor: Executor | None = None,
     progress: bool = False,
@@ -63,6 +65,7 @@ def settings_of(
         stopping=options.stopping,
         starts=starts,
         keeps_plans=keeps_plans,
+        is_read_later=is_read_later,
         only_value=only_value,
         executor=executor,
         progress=progress,

@@ -91,9 +91,10 @@ def _empty_like(gradient: Gradient, count: int) -> Gradient:
     return Gradient(
         weights=[np.empty((count, *each.shape[1:])) for each in gradient.weights],
         points=[np.empty((count, *each.shape[1:])) for each in gradient.points],
+        matrix=None if gradient.matrix is None else np.empty((count, *gradient.matrix.shape[1:])),
     )
 
 
 def _write_rows(whole: Gradient, indices: IntArray, part: Gradient) -> None:
-    for slopes, rows in zip(whole.weights + whole.points, part.weights + part.points, strict=True):
+    for slopes, rows in zip(whole.arrays, part.arrays, strict=True):
         slopes[indices] = rows

@@ -68,7 +68,8 @@ def _solve_exact(block: Block, watchers: Watchers) -> ExactSolution:
         if not in_full:  # C looks up each pair's histograms, so that none is copied
             return solve_exact(problem, in_full=False, rows=pairs)
         problem = problem.of_rows(pairs[:, SOURCE], pairs[:, TARGET])
-    return solve_exact(problem, in_full, watchers.on_level)
+    solution = solve_exact(problem, in_full, watchers.on_level)
+    return solution.safe_to_keep() if block.settings.is_read_later else solution
 
 
 def _solve_entropic(block: Block, watchers: Watchers) -> Solution | Divergence | BarycenterSolution:

@@ -16,7 +16,7 @@ from finom_pot.running.solved import Solved
 
 @entry_point
 def solve_traced(request: Request, inputs: Sequence[FloatArray], pairs: Pairs, settings: Settings) -> Solved:
-    """`inputs` has the numbers of the tracked weights, and then of the tracked nodes.
+    """`inputs` has the numbers of the tracked weights, and then of the tracked nodes or matrix.
 
     Each vmap adds an axis in front of them, and so in front of the `pairs`. An index into those axes is one *call*.
     """
@@ -26,7 +26,7 @@ def solve_traced(request: Request, inputs: Sequence[FloatArray], pairs: Pairs, s
     a, b = (next(given) if side in request.tracked_sides else request.weights[side].rows for side in SIDES)
     nodes = list(given)
 
-    calls_share_nodes = all(each.size == each.shape[-1] for each in nodes)
+    calls_share_nodes = all(each.size == each.shape[-1] for each in nodes) and not request.cost.geometry.is_stack
     stops_together = settings.method.together and pairs.size > 1
     if calls_share_nodes and not pairs.is_table and not stops_together:
         # All calls that vmap maps over make one batch, in which each pair stops by itself.

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from finom_pot.core.machine.system import machine_bytes
 from finom_pot.geometry.grid_geometry import GridGeometry
+from finom_pot.geometry.matrix_geometry import MatrixGeometry
 from finom_pot.solvers.problem import Method, Problem, Stopping
 
 # The grid through the coordinates of n points can have n^d cells. The points count as scattered, and get no grid, once
@@ -21,6 +22,10 @@ _MOST_CELLS_PER_POINT = 200
 # The simplex on the grid's graph visits every node of the union grid, filled or not. For each point, the simplex
 # between points was measured to take as long as it takes for this many nodes, and its set-up as for a few more.
 _UNION_NODES_PER_POINT, _FEW_UNION_NODES = 8, 1000
+
+# From so many rows on, finding the points behind a Euclidean matrix and solving between them is quicker than scanning
+# the matrix. Both take as long at about 250 rows, and the points a third as long at 2,300. The search may also fail.
+LEAST_ROWS_TO_SEEK_POINTS = 500
 
 # The batched routes give each pair one SIMD lane. The others give all lanes and threads to one pair and need less
 # memory, but have a high fixed cost. At each of these sizes, both were measured to take about as long.
@@ -78,6 +83,8 @@ def most_grid_cells(points: int) -> int:
 def serving(problem: Problem, method: Method, is_warm: bool) -> tuple[str, ...]:
     """Return the names of the routes that can solve the problem. `is_warm` says that a start is given."""
     if not problem.reg:
+        if isinstance(problem.geometry, MatrixGeometry):
+            return ("matrix_simplex",)
         if not isinstance(problem.geometry, GridGeometry):
             return ("point_simplex",)
         return ("grid_simplex",) if problem.geometry.wraps else ("grid_simplex", "point_simplex")

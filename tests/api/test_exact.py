@@ -212,8 +212,9 @@ def test_a_few_huge_entries_do_not_hide_another_cost():
     x = np.r_[np.arange(20.0), 1e18]
     M = abs(x[:, None] - x)
     M[:20, :20] **= 2
+    assert fp.emd2_w1_grid(*np.eye(21)[[0, 3]], M) == 9
     with pytest.raises(ValueError, match="L1 cost on a grid"):
-        fp.emd2_w1_grid([], [], M)
+        fp.emd2_w1_grid([], [], fp.GridCost.from_matrix(M))
 
 
 def test_points_are_not_taken_for_axes():
@@ -221,23 +222,25 @@ def test_points_are_not_taken_for_axes():
         fp.w1_distance(None, None, [(0, 0), (1, 1), (2, 2)], [(1, 0), (2, 1), (3, 2)])
 
 
-def test_a_distance_below_the_rounding_of_a_matrix_warns():
+def test_a_distance_below_the_rounding_of_a_matrix_is_right_and_its_nodes_warn():
     x = np.random.default_rng(0).random((300, 1))
     M = ot.dist(x, x + 1e-6, "cityblock")
     assert fp.emd2_w1_grid([], [], M) == pytest.approx(1e-6)
     assert fp.emd2_w1_grid([], [], M.astype("f4")) == pytest.approx(1e-6)  # which holds small entries as well
     M += 1e-7 * np.random.default_rng(1).random(M.shape)
+    M = M.astype("f4")
+    assert fp.emd2_w1_grid([], [], M) == pytest.approx(M.diagonal().mean(dtype=float), rel=1e-12)
     with pytest.warns(UserWarning, match="rounding of `M` leaves it uncertain"):
-        fp.emd2_w1_grid([], [], M.astype("f4"))
+        fp.emd2_w1_grid([], [], fp.GridCost.from_matrix(M))
     with pytest.warns(UserWarning, match="rounding of `M` leaves it uncertain"):
-        fp.pairwise_w1_grid(np.full((300, 2), 1 / 300), M.astype("f4"))
+        fp.pairwise_w1_grid(np.full((300, 2), 1 / 300), fp.GridCost.from_matrix(M))
 
 
 @pytest.mark.parametrize("options", [{}, {"unbalanced": 5, "unbalanced_type": "TV"}], ids=["balanced", "TV"])
 def test_an_equal_pair_does_not_hide_one_that_a_matrix_rounds_away(options):
     X = np.random.default_rng(0).random((20, 2))
     X = np.r_[X, X[:1] + 1e-6]
-    M, (here, near, far) = cdist(X, X).astype("f4"), np.eye(21)[[0, 20, 7]]
+    M, (here, near, far) = fp.GridCost.from_matrix(cdist(X, X).astype("f4")), np.eye(21)[[0, 20, 7]]
     calls = [
         lambda other: fp.solve_batch_w1_grid(M, None, np.stack([here, here]), np.stack([here, other]), **options),
         lambda other: fp.pairwise_w1_grid(np.c_[here, other], M, **options),

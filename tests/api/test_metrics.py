@@ -8,7 +8,7 @@ import ot
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from reference import forced_route, normalised, optional, points_of, three_nodes
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
@@ -254,23 +254,24 @@ def test_a_dense_euclidean_matrix(ndim, kind, dist):
     for i, j in rng.integers(len(X), size=(20, 2)):
         spoilt = M.copy()
         spoilt[i, j] += 0.01 * M.max()
+        assert fp.emd2_w1_grid(a, b, spoilt) == pytest.approx(ot.emd2(a, b, spoilt.astype(float)), rel=1e-12)
         with pytest.raises(ValueError, match="not an L1 cost"):
-            fp.emd2_w1_grid(a, b, spoilt)
-    assert_array_equal(fp.GridCost.from_matrix(M).shape, M.shape)
+            fp.GridCost.from_matrix(spoilt)
+    by_nodes = fp.emd2_w1_grid(a, b, fp.GridCost.from_matrix(M))
+    assert by_nodes == pytest.approx(expected, rel=1e-5 if M.itemsize == 4 else 1e-7)
 
 
 @pytest.mark.parametrize("height", [1.5e-5, 1e-9])
-def test_two_sheets_that_nearly_coincide_are_right_or_warn(height):
+def test_two_sheets_that_nearly_coincide(height):
     X, (a, b) = points_of([[0, height], range(16), range(17)]), np.repeat(np.eye(2), 272, axis=1) / 272
-    with warnings.catch_warnings(record=True, action="always") as heard:
-        found = fp.emd2_w1_grid(a, b, cdist(X, X))
-    assert found == pytest.approx(height, rel=0.01) or (heard and height < 1e-6)
+    assert fp.emd2_w1_grid(a, b, cdist(X, X)) == pytest.approx(height, rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize("M", [cdist(*[sample("euclidean", ndim=4)[2]] * 2), cdist(*sample("euclidean", 30)[2:])])
-def test_other_euclidean_matrices_are_refused_with_the_cure(M):
+def test_other_euclidean_matrices_are_solved_but_not_recognised(M):
+    assert fp.emd2_w1_grid([], [], M) == pytest.approx(ot.emd2([], [], M), rel=1e-12)
     with pytest.raises(ValueError, match=r'from_points\(X, Y, metric="euclidean"\)'):
-        fp.emd2_w1_grid([], [], M)
+        fp.GridCost.from_matrix(M)
 
 
 def test_the_patch_routes_large_euclidean_calls(caplog):

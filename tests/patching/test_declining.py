@@ -34,7 +34,7 @@ OTHER_CALLS = {
     "a small line": lambda: ot.emd2([], [], ot.dist(LINE[:40], metric="cityblock")),
     "few points with mass": lambda: ot.emd2(*np.eye(2, 400), ot.dist(GRID, metric="cityblock")),
     "a small list": lambda: ot.emd([], [], [[0.0, 1.0], [1.0, 0.0]]),
-    "a small Euclidean matrix": lambda: ot.emd2([], [], ot.dist(GRID[:200], metric="euclidean")),
+    "a small Euclidean matrix": lambda: ot.emd2([], [], ot.dist(GRID[:150], metric="euclidean")),
     "a Euclidean matrix with reg": lambda: ot.sinkhorn2([], [], ot.dist(GRID, metric="euclidean"), 1.0),
     "few iterations": lambda: ot.sinkhorn2([], [], SMALL, 0.01, numItermax=20),
     "a large reg": lambda: ot.sinkhorn([], [], SMALL, 1.0),
@@ -44,7 +44,8 @@ OTHER_CALLS = {
     "a small debiased barycenter": lambda: ot.bregman.barycenter_debiased(HISTOGRAMS, SMALL, 0.1),
     "few samples": lambda: ot.solve_sample(X[:150], Y[:150], metric="euclidean"),
     "scattered samples with reg": lambda: ot.bregman.empirical_sinkhorn2(X, Y, 1.0, metric="cityblock"),
-    "the default metric": lambda: ot.solve_sample(LINE, LINE),
+    "a narrow matrix": lambda: ot.emd2([], [], ot.dist(X[:10], np.tile(Y, (10, 1)))),
+    "the default metric with reg": lambda: ot.solve_sample(LINE, LINE, reg=1.0),
     "a KL penalty without reg": lambda: ot.solve(ot.dist(LINE[:9], metric="cityblock"), unbalanced=1.0),
 }
 
@@ -58,7 +59,8 @@ def nothing_is_read(monkeypatch):
 @pytest.mark.parametrize("name", MATRICES)
 def test_a_few_entries_rule_out_other_costs(name, dtype, nothing_is_read):
     M = MATRICES[name].astype(dtype)
-    calls = (lambda: ot.emd2([], [], M), lambda: ot.sinkhorn2([], [], M, 1.0, numItermax=2))
+    corner = M[:160, :160].copy()  # at this size, exact transport is quicker only on a grid
+    calls = (lambda: ot.emd2([], [], corner), lambda: ot.sinkhorn2([], [], M, 1.0, numItermax=2))
     expected = [call() for call in calls]
     with fp.patch_pot():
         assert [call() for call in calls] == expected

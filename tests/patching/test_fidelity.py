@@ -102,7 +102,7 @@ def test_a_jax_program(patched):
 
 
 @pytest.mark.parametrize("error", [ValueError, TypeError, MemoryError])
-def test_a_fault_of_ours_is_not_hidden(patched, monkeypatch, error):
+def test_a_fault_of_ours_is_not_hidden(patched, at_any_size, monkeypatch, error):
     def fault(*_, **__):
         raise error("a slip")
 

@@ -11,6 +11,7 @@ from reference import normalised, points_of
 from scipy.spatial.distance import cdist
 
 import finom_pot as fp
+from finom_pot.request.costs import from_matrix
 
 EXACT_TOLERANCE = {np.float32: 4e-6, np.float64: 2e-12}
 ENTROPIC_TOLERANCE = {np.float32: 4e-4, np.float64: 2e-9}
@@ -113,17 +114,18 @@ def spoilt_problems(make, dtype, count):
 
 @over_dtypes
 @pytest.mark.parametrize("make", [line, two_lines, grid, point_set])
-def test_exact_values_and_plans_are_pots(under_the_patch, make, dtype):
-    served = []
+def test_exact_values_and_plans_are_as_good_as_pots(under_the_patch, make, dtype):
+    """A feasible plan costs no less than the optimum. Beside an outlier, POT's may cost more."""
+    routes, tolerance = set(), EXACT_TOLERANCE[dtype]
     for a, b, M in spoilt_problems(make, dtype, 100):
-        expected = pytest.approx(ot.emd2(a, b, M), rel=EXACT_TOLERANCE[dtype], abs=0)
-        value, was_served = under_the_patch(ot.emd2, a, b, M)
-        plan, _ = under_the_patch(ot.emd, a, b, M)
-        assert (value, (plan * M).sum()) == (expected, expected)
-        served.append(was_served)
-    assert not all(served)
-    # Points that are recovered from float32 are seldom accurate enough, even from an honest matrix.
-    assert sum(served) >= 3 or (make, dtype) == (point_set, np.float32)
+        (plan, log), was_served = under_the_patch(ot.emd, a, b, M, log=True)
+        assert was_served
+        assert plan.min() >= 0
+        assert (plan.sum(axis=1).tolist(), plan.sum(axis=0).tolist()) == (a.tolist(), b.tolist())
+        assert log["cost"] == pytest.approx((plan * M).sum(), rel=tolerance, abs=0)
+        assert max(log["cost"], (plan * M).sum()) <= (1 + tolerance) * ot.emd2(a, b, M)
+        routes.add(log["route"])
+    assert routes == ({"matrix_simplex"} if make is point_set else {"matrix_simplex", "grid_simplex"})
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore:Warning. numerical errors")  # POT's, in float32
@@ -144,15 +146,15 @@ def test_entropic_values_are_pots(under_the_patch, make, dtype):
 
 @over_dtypes
 @pytest.mark.parametrize("make", [line, two_lines, grid, point_set])
-def test_a_direct_call_is_right_or_loud(make, dtype):
+def test_nodes_that_stand_for_a_matrix_are_right_or_loud(make, dtype):
     right = 0
     for a, b, M in spoilt_problems(make, dtype, 100):
         try:
             with warnings.catch_warnings(action="error"):
-                plan, log = fp.emd_w1_grid(a, b, M, log=True)
+                plan, log = fp.emd_w1_grid(a, b, fp.GridCost.from_matrix(M), log=True)
         except (ValueError, UserWarning):
             continue
-        assert [log["cost"], (plan * M).sum()] == pytest.approx([ot.emd2(a, b, M)] * 2, rel=0.02, abs=0)
+        assert [log["cost"], (plan.toarray() * M).sum()] == pytest.approx([ot.emd2(a, b, M)] * 2, rel=0.02, abs=0)
         right += 1
     assert right >= 15
 
@@ -170,12 +172,14 @@ def test_an_even_grid_is_served_exactly_however_close_the_weights(under_the_patc
     a, b = weights(np.random.default_rng(0), apart)
     expected = pytest.approx(ot.emd2(a, b, M), rel=EXACT_TOLERANCE[dtype], abs=0)
     assert under_the_patch(ot.emd2, a, b, M) == (expected, True)
+    assert fp.emd_w1_grid(a, b, M, log=True)[1]["route"] == "grid_simplex"
 
 
 @pytest.mark.parametrize("X", [points_of([np.linspace(0, 1, 24)] * 2), np.random.default_rng(0).random((600, 2))])
 def test_pots_own_euclidean_matrix_is_served(under_the_patch, X):
     (a, b), M = np.random.default_rng(0).dirichlet(np.ones(len(X)), 2), ot.dist(X, metric="euclidean")
     assert under_the_patch(ot.emd2, a, b, M) == (pytest.approx(ot.emd2(a, b, M), rel=2e-12), True)
+    assert fp.emd_w1_grid(a, b, M, log=True)[1]["route"] == "point_simplex"
 
 
 @over_dtypes
@@ -223,13 +227,13 @@ def smoothed_distance():
 
 
 @pytest.mark.parametrize("problem", [outlier_in_fifty_dimensions, smoothed_distance])
-def test_the_patch_gives_pots_value_and_a_direct_call_warns(under_the_patch, problem):
+def test_a_matrix_that_only_looks_euclidean_gives_pots_value(under_the_patch, monkeypatch, problem):
+    monkeypatch.setattr(from_matrix, "LEAST_ROWS_TO_SEEK_POINTS", 0)
     a, b, M = problem()
     expected = pytest.approx(ot.emd2(a, b, M), rel=1e-12)
     assert under_the_patch(ot.emd2, a, b, M)[0] == expected
     assert (under_the_patch(ot.emd, a, b, M)[0] * M).sum() == expected
-    with pytest.warns(UserWarning, match="rounding of `M`"):
-        fp.emd_w1_grid(a, b, M)
+    assert fp.emd2_w1_grid(a, b, M) == expected
 
 
 def test_nodes_that_miss_the_ordinary_entries_warn():

@@ -12,7 +12,8 @@ hide in the rounding of the largest entry, but it shows in e. With `reg`, the bl
 There is one exception. On a line, `ot.dist` may have rounded the squares, which leaves small entries few digits. With
 `reg`, the plan averages over those errors, so only their `bias` counts in place of e.
 
-A strict fit must meet this rule. Any other is refused only if it is very coarse, and warns if a value may be 1 % off.
+An exact call with a dense M solves M itself where the nodes miss this rule, and a strict fit is refused there.
+Any other is refused only if it is very coarse, and warns if a value may be 1 % off.
 """
 
 import math
@@ -50,7 +51,7 @@ def require_close(geometry: PointGeometry, reg: float, weights: Sequence[FloatAr
     fit = geometry.fit
     if fit is None:
         return
-    if not _identifies_nodes(fit, reg / geometry.scale):
+    if not identifies_nodes(fit, reg / geometry.scale):
         kind = "an L1 cost on a grid" if isinstance(geometry.cost_function, Cityblock) else "a Euclidean cost"
         raise BadValueError(
             f"`M` is {kind} only to within {fit.largest_gap * geometry.scale:.2g}, which is too coarse. "
@@ -117,7 +118,7 @@ def warn_if_entries_are_uncertain(geometry: PointGeometry) -> None:
         )
 
 
-def _identifies_nodes(fit: Fit, reg: float) -> bool:
+def identifies_nodes(fit: Fit, reg: float) -> bool:
     """Whether the entries' largest error is small beside reg, and either negligible or small beside the entries too."""
     if not reg:
         return fit.largest_gap <= fit.small_entry / 1000
@@ -146,7 +147,7 @@ def _is_within(
     blur, local_blur = _blurs(geometry, reg) if reg else (0.0, 0.0)
     if needed <= local_blur:
         return True
-    lengths = _lengths(geometry, weights)
+    lengths = _lengths(geometry, weights, skips_equal=not reg and _is_staying_free(geometry))
     if all(needed <= max(min(distance, penalty), min(blur, width)) for distance, width in lengths):
         return True
     # However little moves: if staying is free, each move's cost and its entry of the kernel may be right to the share.
@@ -167,10 +168,13 @@ def _mean_excess(by_node: NodeExcess, weights: Sequence[FloatArray]) -> float:
     return float((totals / np.where(masses > 0, masses, 1)).max())
 
 
-def _lengths(geometry: PointGeometry, weights: Sequence[FloatArray]) -> Iterator[tuple[float, float]]:
+def _lengths(
+    geometry: PointGeometry, weights: Sequence[FloatArray], skips_equal: bool
+) -> Iterator[tuple[float, float]]:
     """Yield for each pair a lower bound on its distance, and the width of the middle half of its source's mass.
 
-    The bound comes from the distances between the marginals along each axis.
+    The bound comes from the distances between the marginals along each axis. If it `skips_equal`, it leaves out
+    the pairs in which nothing has to move.
     """
     source, target = geometry.node_sets
     axes = []
@@ -182,7 +186,7 @@ def _lengths(geometry: PointGeometry, weights: Sequence[FloatArray]) -> Iterator
     sources, targets = (np.broadcast_to(each, (*pairs, each.shape[-1])) for each in weights)
     for pair in np.ndindex(pairs):
         a, b = sources[pair], targets[pair]
-        if not (a.any() and b.any()):
+        if not (a.any() and b.any()) or (skips_equal and np.array_equal(a, b)):
             continue
         supplies = np.concatenate([a / a.sum(), -b / b.sum()])
         distances, width = [], 0.0

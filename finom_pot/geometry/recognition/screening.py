@@ -14,16 +14,21 @@ from finom_pot.geometry.recognition.rounding import FLOAT32_EPSILON, FLOAT64_EPS
 
 _SAMPLED_ENTRIES = 7  # the entries that are read from each sampled row
 # Generous, since `ot.dist` rounds the squares of coordinates that may lie far from the origin.
-_SLACK_BY_ITEM_SIZE = {2: 2.0**-7, 4: 64 * FLOAT32_EPSILON, 8: 1e6 * FLOAT64_EPSILON}
+_EPSILONS_OF_SLACK = 64
+_SLACK_BY_ITEM_SIZE = {2: 2.0**-7, 4: _EPSILONS_OF_SLACK * FLOAT32_EPSILON, 8: 1e6 * FLOAT64_EPSILON}
 _SLACK_OF_A_RECTANGLE = 0.25  # the share of that tolerance for a rectangle, whose entries come from no rounded squares
 _ORDERS_ON_A_LINE = ((0, 1, 2), (1, 0, 2), (0, 2, 1))
 _MOST_DIMENSIONS = 3
 _SAMPLED_POINTS = 8
 
 
-def may_be_grid(M: NDArray[Any]) -> bool:
-    """Whether a matrix may hold the L1 cost between two grids, judging by its first four rows and columns."""
+def may_be_grid(M: NDArray[Any], least_epsilon: float = 0.0) -> bool:
+    """Whether a matrix may hold the L1 cost between two grids, judging by its first four rows and columns.
+
+    Give `least_epsilon` if its entries may have been rounded more coarsely than its dtype shows.
+    """
     share = _SLACK_BY_ITEM_SIZE.get(M.itemsize) or _SLACK_BY_ITEM_SIZE[8]
+    share = max(share, _EPSILONS_OF_SLACK * least_epsilon)
     return _starts_like_a_grid(M, share) and _starts_like_a_grid(M.T, share)
 
 

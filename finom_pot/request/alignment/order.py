@@ -12,7 +12,7 @@ from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.matching import Match, compare
 from finom_pot.inputs.variable import Dimension
 from finom_pot.request.alignment.slices import along
-from finom_pot.request.costs.cost import Cost
+from finom_pot.request.costs.matrix_cost import AnyCost
 
 _HOW_TO_REORDER = "put it in their order first, with .loc[labels], .sel() or .reindex_like(other)."
 _HOW_TO_GO_BY_POSITION = "Or pass its .to_numpy(), which is read by position."
@@ -26,7 +26,7 @@ class WeightLabels:
     is_batch: bool = False
 
 
-def require_aligned(cost: Cost, source: WeightLabels, target: WeightLabels) -> None:
+def require_aligned(cost: AnyCost, source: WeightLabels, target: WeightLabels) -> None:
     """Refuse weights whose labels are in another order than the nodes, or than the other side's."""
     if not (source.dimensions or target.dimensions):
         return
@@ -36,8 +36,8 @@ def require_aligned(cost: Cost, source: WeightLabels, target: WeightLabels) -> N
     target_matches = _match_with_nodes(target, cost, TARGET, are_one_table)
 
     # A dense M between two different grids may have been made for any two orders.
-    shares_nodes = cost.geometry.has_same_nodes()
-    if (shares_nodes or not cost.is_recovered) and _is_transposed(target.dimensions, source.dimensions):
+    shares_nodes = cost.has_same_nodes()
+    if (shares_nodes or cost.has_coordinates) and _is_transposed(target.dimensions, source.dimensions):
         _refuse_dimensions(target.argument, target.dimensions, f"those of `{source.argument}`")
 
     doubts: list[str] = []
@@ -85,7 +85,7 @@ def _share_an_index(source: WeightLabels, target: WeightLabels) -> bool:
     return identity is not None and identity == target.dimensions[0].index_identity
 
 
-def _match_with_nodes(weights: WeightLabels, cost: Cost, side: int, are_one_table: bool) -> list[_NodeMatch]:
+def _match_with_nodes(weights: WeightLabels, cost: AnyCost, side: int, are_one_table: bool) -> list[_NodeMatch]:
     count = len(weights.dimensions)
     if count == 0:
         return []

@@ -16,6 +16,7 @@ from finom_pot.geometry.grid import FullGrid
 from finom_pot.geometry.grid_geometry import GridGeometry
 from finom_pot.geometry.node_set import NodeSet
 from finom_pot.geometry.point_geometry import PointGeometry
+from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import float_array, require_finite
 from finom_pot.inputs.data import Array
 from finom_pot.inputs.result_style import Style
@@ -72,9 +73,28 @@ class Cost:
         return any(nodes.as_read is None for nodes in self.tracked)
 
     @property
-    def is_recovered(self) -> bool:
-        """Whether the nodes were recovered from a matrix, so that their coordinates are not the caller's."""
-        return self.geometry.fit is not None
+    def has_coordinates(self) -> bool:
+        """Whether the coordinates of the nodes are the caller's, and were not recovered from a matrix."""
+        return self.geometry.fit is None
+
+    def has_same_nodes(self) -> bool:
+        return self.geometry.has_same_nodes()
+
+    def weight_shapes(self, side: int) -> tuple[tuple[int, ...], ...]:
+        return weight_shapes(self.geometry.node_sets[side])
+
+    def still_tracked(self) -> Cost:
+        """Return the cost with only the `tracked` nodes that want a gradient at present. Refuse any that moved."""
+        for nodes in self.tracked:
+            nodes.require_unmoved()
+        return replace(self, tracked=tuple(nodes for nodes in self.tracked if tracing.is_tracked(nodes.array)))
+
+    def inputs(self, batch_ndim: int) -> list[Array]:
+        """Return the caller's tracked arrays, each flat on its last axis, behind so many axes for the batch."""
+        return [each.array.reshape((1,) * batch_ndim + (-1,)) for each in self.tracked if each.array is not None]
+
+    def without_inputs(self) -> Cost:
+        return replace(self, style=None, tracked=tuple(replace(nodes, array=None) for nodes in self.tracked))
 
     def require_room(self) -> None:
         """Refuse a cost that is too large for any solver, before any weights are made or read."""
@@ -95,7 +115,7 @@ class Cost:
         """Return the labels that weights with `ndim` axes would have, if they were labelled by a side's nodes."""
         nodes, rows = self.geometry.node_sets[side], self.row_labels[side]
         names = [row.name for row in rows] if len(rows) == ndim else [None] * ndim
-        if self.is_recovered or self.is_traced:  # the coordinates are unknown
+        if self.is_traced or not self.has_coordinates:
             return rows if len(rows) == ndim else []
         if isinstance(nodes, FullGrid) and nodes.ndim == ndim:
             return [Dimension(name=names[k], levels=(plain_variable(nodes.given_axis(k)),)) for k in range(ndim)]
@@ -113,6 +133,11 @@ class Cost:
                 node_sets[side] = _moved_nodes(old, own, "xy"[side])
         source, target = node_sets
         return make_geometry(source, target, geometry.cost_function, scale=geometry.scale, fit=geometry.fit)
+
+
+def weight_shapes(nodes: NodeSet) -> tuple[tuple[int, ...], ...]:
+    """Return the shapes that one histogram may have: first the flat one, and last that of its grid."""
+    return (nodes.size,), nodes.shape, nodes.block_shape or nodes.shape
 
 
 def _moved_nodes(old: NodeSet, changes: Sequence[tuple[TrackedNodes, FloatArray]], argument: str) -> NodeSet:

@@ -22,20 +22,28 @@ from finom_pot.inputs.variable import Description, Variable
 from finom_pot.pickles import old_releases
 from finom_pot.pickles.format import StoredCost, require_known_format
 from finom_pot.request.costs.cost import Cost
-from finom_pot.request.costs.from_matrix import read_matrix
+from finom_pot.request.costs.from_matrix import read_any_matrix, recognise_matrix
 from finom_pot.request.costs.from_nodes import cost_between, matched, read_metric, refuse_as_axis, warn_of_cost
 from finom_pot.request.costs.geometries import scaled_geometry
 from finom_pot.request.costs.lazy_matrix import LazyMatrix
+from finom_pot.request.costs.matrix_cost import AnyCost
 from finom_pot.request.costs.stored import restored_cost, stored_cost
 from finom_pot.request.nodes.given import points_in, read_nodes
 from finom_pot.request.nodes.nodes import Form, Nodes
 
 
-def read_cost(M: Any, with_euclidean: bool = False) -> Cost:
-    """Read a solver's argument `M`, which is a GridCost or a dense matrix. Only exact solvers take a Euclidean one."""
+def read_cost(M: Any) -> Cost:
+    """Read an entropic solver's argument `M`, which is a GridCost or the matrix of an L1 cost on grids."""
     if isinstance(M, GridCost):
         return M._cost
-    return read_matrix(M, with_euclidean=with_euclidean, was_dense=True)
+    return recognise_matrix(M, with_euclidean=False, was_dense=True)
+
+
+def read_exact_cost(M: Any, *, may_be_stack: bool = False) -> AnyCost:
+    """Read an exact solver's argument `M`, which is a GridCost or any matrix."""
+    if isinstance(M, GridCost):
+        return M._cost
+    return read_any_matrix(M, may_be_stack=may_be_stack)
 
 
 def _cost_of_nodes(source: Nodes, target: Nodes, metric: Any, period: Any) -> Cost:
@@ -227,7 +235,7 @@ class GridCost(LazyMatrix):
         Returns
         -------
         GridCost
-            Passing it in place of `M` spares each later call that check.
+            Passing it in place of `M` spares each later call that check. Values are then those of the nodes.
 
         Raises
         ------
@@ -245,7 +253,7 @@ class GridCost(LazyMatrix):
         """
         if isinstance(M, GridCost):
             return M
-        cost = read_matrix(M, with_euclidean=True, was_dense=False)
+        cost = recognise_matrix(M, with_euclidean=True, was_dense=False)
         warn_if_entries_are_uncertain(cost.geometry)
         return cls._of(cost)
 

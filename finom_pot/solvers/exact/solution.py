@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from finom_pot.core.flow import Entries, FlowGrid, Trees, monotone_plan
+from finom_pot.core.machine.memory import require_memory
+from finom_pot.core.matrix_flow import FlowMatrix
 from finom_pot.core.point_flow import FlowPoints
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray, IntArray
 from finom_pot.solvers.problem import Problem
@@ -22,33 +25,59 @@ class ExactSolution(NamedTuple):
     values: FloatArray  # (pairs,)
     costs: FloatArray  # <P, M>, which is the value less the penalties
     route: Route
-    graph: FlowGrid | FlowPoints
+    graph: FlowGrid | FlowPoints | FlowMatrix
     kept_trees: Trees | None
+    known_plans: list[Entries] | None = None
+    known_potentials: tuple[FloatArray, FloatArray] | None = None
 
     @property
     def trees(self) -> Trees:
         assert self.kept_trees is not None, "only the values of this solution were asked for"
         return self.kept_trees
 
+    def safe_to_keep(self) -> ExactSolution:
+        """Return a solution whose plans and potentials stay right if the caller writes to a dense matrix."""
+        if not isinstance(self.graph, FlowMatrix):
+            return self
+        plans = [self.plan(pair) for pair in range(len(self.values))]
+        return self._replace(known_plans=plans, known_potentials=self.potentials())
+
     # ---- The primal solution ----
 
     def plan(self, pair: int) -> Entries:
         """Return fewer than n + m positive entries. Along a single axis, it is the monotone plan."""
+        if self.known_plans is not None:
+            return self.known_plans[pair]
         entries = self._plan_with_rounding(pair)
-        may_have_stopped_early = self.problem.rtol > 0 and isinstance(self.graph, FlowPoints)
+        may_have_stopped_early = self.problem.rtol > 0 and not isinstance(self.graph, FlowGrid)
         if may_have_stopped_early:  # any entry may then have slack, so slack is no sign of a rounding error
             return entries
         return self._without_rounding(pair, entries)
+
+    def dense_plans(self) -> FloatArray:
+        """Return all plans as (pairs, n, m). They are the value's derivatives in the entries of M."""
+        shape = len(self.values), *self.problem.geometry.shape
+        require_memory(8 * math.prod(shape), f"The gradient in `M` of each pair, of shape {shape},", "Use fewer pairs.")
+        plans = np.zeros(shape)
+        for pair, plan in enumerate(plans):
+            rows, columns, masses = self.plan(pair)
+            np.add.at(plan, (rows, columns), masses)
+        return plans
 
     def _without_rounding(self, pair: int, entries: Entries) -> Entries:
         """Drop the tiny entries of an optimal plan that have slack. They are rounding errors that no solver saw."""
         rows, columns, masses = entries
         geometry = self.problem.geometry
         tiny = np.flatnonzero(masses < _NEGLIGIBLE * masses.sum())
+        if not tiny.size:
+            return entries
         u = self.trees.potentials[pair, self._nodes(SOURCE)[rows[tiny]]]
         v = self.trees.potentials[pair, self._nodes(TARGET)[columns[tiny]]]
-        slack = geometry.costs(rows[tiny], columns[tiny]) - (u - v) * geometry.scale
-        unseen = tiny[slack > _NEGLIGIBLE * geometry.diameter]
+        slack = geometry.of_pair(pair).costs(rows[tiny], columns[tiny]) - (u - v) * geometry.scale
+        # The largest entry of a matrix may only forbid a pair, and says nothing of the size of the others.
+        is_dense = isinstance(self.graph, FlowMatrix)
+        largest = np.abs(self.trees.potentials[pair]).max() if is_dense else geometry.diameter
+        unseen = tiny[slack > _NEGLIGIBLE * largest]
         return np.delete(rows, unseen), np.delete(columns, unseen), np.delete(masses, unseen)
 
     def _plan_with_rounding(self, pair: int) -> Entries:
@@ -81,6 +110,8 @@ class ExactSolution(NamedTuple):
 
         They are the `weight_slopes`, except that v is lower at an empty bin where an empty bin of a demands it.
         """
+        if self.known_potentials is not None:
+            return self.known_potentials
         u = self._extended(SOURCE, self._occupied(TARGET))
         sources = np.zeros(self.graph.size, bool)
         sources[self._nodes(SOURCE)] = True

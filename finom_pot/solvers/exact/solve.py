@@ -13,14 +13,17 @@ an edge's length along it. The network simplex swaps edges into the tree until
 
 That proves the tree optimal. `solution.py` reads the plan, the potentials and all derivatives off it.
 
-Under a cost that is no metric, mass must not pass through a node. So each side has nodes of its own, edges lead only
-from a source i to a target j, and the proof is p[i] - p[j] <= M[i, j].
+Under a cost that is no metric, such as a dense matrix (`c_src/matrix/`), mass must not pass through a node.
+So each side has nodes of its own, edges lead only from a source i to a target j, and the proof is
+
+    p[i] - p[j] <= M[i, j]
 """
 
 from collections.abc import Callable
 from typing import Any
 
 from finom_pot.core.flow import FlowGrid, Level
+from finom_pot.core.matrix_flow import FlowMatrix
 from finom_pot.core.point_flow import FlowPoints, Round
 from finom_pot.core.types import IntArray
 from finom_pot.solvers import route as routes
@@ -45,7 +48,7 @@ def solve_exact(
     route, geometry, scale = exact_route(problem), problem.geometry, problem.geometry.scale
     report: Any = watch and (lambda state: watch(state._replace(cost=state.cost * scale)))
     job = problem.weights, problem.tv_price, problem.threads, rows, in_full, report
-    graph: FlowGrid | FlowPoints
+    graph: FlowGrid | FlowPoints | FlowMatrix
     if route.name == "grid_simplex":
         graph = geometry.as_grid().union_grid()
         values, costs, trees = graph.solve(*job)
