@@ -49,7 +49,7 @@ def _unit_vectors(degrees: np.ndarray) -> np.ndarray:
     return np.c_[np.cos(latitudes) * np.cos(longitudes), np.cos(latitudes) * np.sin(longitudes), np.sin(latitudes)]
 
 
-def _make_points(name: str) -> Points:
+def make_points(name: str) -> Points:
     """Return a case such as "photo 64x64", "globe 45x90, rtol 0.05" or "samples 200x3, cityblock".
 
     "samples" are two normal samples of that shape. "globe" spreads the photographs over latitudes and longitudes.
@@ -74,8 +74,8 @@ def _make_points(name: str) -> Points:
 
 
 def _trials(case: str) -> Trials:
-    _make_points("samples 2x2").solve()  # which skips a commit without this solver
-    points = _make_points(case)
+    make_points("samples 2x2").solve()  # which skips a commit without this solver
+    points = make_points(case)
     trials, size = {OURS: timed(points.solve)}, len(points.a)
     for peer in ("ot.emd2", _WITHOUT_COMMON_MASS) if points.X is points.Y else ("ot.emd2",):
         if size <= _MOST_POINTS[peer]:
@@ -130,8 +130,8 @@ class Error:
         return max(abs(error), 1e-14)
 
     def setup(self, rtol: float) -> None:
-        _make_points("samples 2x2").solve()
-        self.image = _make_points("image 128x128")
+        make_points("samples 2x2").solve()
+        self.image = make_points("image 128x128")
 
     track_relative_error.unit = "ratio"
 
@@ -144,11 +144,11 @@ class Memory:
     param_names = ("case",)
 
     def setup(self, case: str) -> None:
-        _make_points("samples 20x2").solve()  # so that the solver's code is not counted
+        make_points("samples 20x2").solve()  # so that the solver's code is not counted
 
     def track_peak_bytes_per_node(self, case: str) -> float:
         before = peak_bytes()
-        points = _make_points(case)
+        points = make_points(case)
         points.solve()
         return (peak_bytes() - before) / (len(points.X) * (1 if points.X is points.Y else 2))
 
