@@ -111,6 +111,17 @@ def test_a_stack_of_matrices_is_one_batch():
     assert_array_equal(fp.solve_batch_w1_grid(stack[:1]).value, uniform[:1])
 
 
+def test_labelled_weights_must_be_in_the_order_of_the_matrices():
+    xarray = optional("xarray")
+    coordinates = {"pair": ["p", "q"], "source": ["x", "y", "z"]}
+    stack = xarray.DataArray(np.random.default_rng(0).random((2, 3, 4)), coordinates, ("pair", "source", "target"))
+    a = xarray.DataArray(np.eye(3)[:2], coordinates, ("pair", "source"))
+    assert_allclose(fp.solve_batch_w1_grid(stack, None, a).value, [stack[0, 0].mean(), stack[1, 1].mean()])
+    for reordered in (a[::-1], a[:, ::-1]):
+        with pytest.raises(ValueError, match="another order"):
+            fp.solve_batch_w1_grid(stack, None, reordered)
+
+
 @pytest.mark.parametrize("is_symmetric", [False, True])
 def test_all_pairs(is_symmetric):
     rng = np.random.default_rng(0)

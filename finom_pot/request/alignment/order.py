@@ -12,7 +12,7 @@ from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.matching import Match, compare
 from finom_pot.inputs.variable import Dimension
 from finom_pot.request.alignment.slices import along
-from finom_pot.request.costs.matrix_cost import AnyCost
+from finom_pot.request.costs.matrix_cost import AnyCost, MatrixCost
 
 _HOW_TO_REORDER = "put it in their order first, with .loc[labels], .sel() or .reindex_like(other)."
 _HOW_TO_GO_BY_POSITION = "Or pass its .to_numpy(), which is read by position."
@@ -30,6 +30,10 @@ def require_aligned(cost: AnyCost, source: WeightLabels, target: WeightLabels) -
     """Refuse weights whose labels are in another order than the nodes, or than the other side's."""
     if not (source.dimensions or target.dimensions):
         return
+    if isinstance(cost, MatrixCost) and cost.pair_labels is not None:
+        for weights in (source, target):
+            if weights.leading_batch is not None:
+                require_same_order(weights.leading_batch, weights.argument, cost.pair_labels, "M")
     are_one_table = _share_an_index(source, target)
     source_matches = _match_with_nodes(source, cost, SOURCE, are_one_table)
     _require_aligned_batches(source, target)

@@ -58,6 +58,7 @@ def read_any_matrix(M: Any, *, may_be_stack: bool) -> AnyCost:
         geometry=MatrixGeometry(matrix[0] if matrix.shape[:-2] == (1,) else matrix),
         style=variable.style,
         row_labels=row_labels,
+        pair_labels=variable.dimensions[0] if len(variable.dimensions) == 3 else None,
         array=variable.tracked,
         is_traced=variable.is_traced,
         recovered=recovered,

@@ -29,6 +29,7 @@ class MatrixCost:
     geometry: MatrixGeometry
     style: Style | None
     row_labels: tuple[tuple[Dimension, ...], tuple[Dimension, ...]]
+    pair_labels: Dimension | None  # of the first axis of a stack
     array: Array | None = None  # the caller's matrix, if it wants a gradient or is traced
     is_traced: bool = False
     # Nodes that explain the matrix nearly to its rounding. They are solved in its place if the weights allow that.
