@@ -101,6 +101,7 @@ struct cost_function {
     double largest;           /* positive, and at least the largest cost */
     double lowest;            /* at most 0, and at most the least cost */
     double unit;              /* what a cost of 1 is in the caller's units */
+    int pivots_per_pricing;   /* for each node, at most. Fresh candidates save pivots, so cheap pricing comes often */
     double roundings;         /* how many times the error of one short sum a computed cost may have */
 
     /* Under a metric, both sides share the graph's nodes, and mass may cross an edge either way. Under any other cost,

@@ -120,10 +120,11 @@ static void start_pricing(descent *d) {
     d->stage = PRICING;
 }
 
-static void start_level(descent *d) {
+static void start_level(descent *d, int64_t *work) {
     const hierarchy *h = &d->problem;
     const level *l = &h->levels[d->level];
     candidate_simplex *s = &d->simplex;
+    *work -= 2 * PASS_WORK * (int64_t)l->size;
     arena_release(&d->memory);
     const precision wanted = d->precision.current;
     start_pivots(s, new_basis(h, &d->plan, wanted.words, &d->memory), wanted, &d->memory);
@@ -258,10 +259,14 @@ static int run_stage(descent *d, int64_t *work) {
         if (resume_request(d, work)) load_problem(d);
         break;
     case REFINING:
-        if (refine_towards(d, d->level, work)) (d->has_estimates ? start_estimate : start_level)(d);
+        if (!refine_towards(d, d->level, work)) break;
+        if (d->has_estimates)
+            start_estimate(d);
+        else
+            start_level(d, work);
         break;
     case ESTIMATING:
-        if (resume_request(d, work)) start_level(d);
+        if (resume_request(d, work)) start_level(d, work);
         break;
     case PRICING:
         if (!resume_request(d, work)) break;

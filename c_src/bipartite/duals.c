@@ -25,7 +25,8 @@ static void set_tolerance(candidate_simplex *s) {
 
 bool has_coarse_unit(const candidate_simplex *s) {
     const cost_function *f = s->tree.problem->costs;
-    return !f->is_metric && s->potential_limit > 0x1p12 * (s->largest_potential - f->lowest);
+    if (f->is_metric || cost_rounding(s) < TOLERANCE * s->mean_magnitude) return false;
+    return s->potential_limit > 0x1p14 * (s->largest_potential - f->lowest);
 }
 
 double largest_violation(const candidate_simplex *s) {

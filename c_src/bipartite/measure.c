@@ -7,6 +7,7 @@ static const double NEGLIGIBLE_FLOW = 0x1p-49; /* a flow is rounding error below
 typedef struct {
     exact_sum cost, grounded;
     double misdirected_cost, misdirected_mass; /* the totals of the flows that rounding has reversed */
+    double negligible_mass; /* the total of the negligible ones among those, which the totals above leave out */
     double misdirected_grounded;
     basis_totals totals;
 } tally;
@@ -33,7 +34,10 @@ static double count_directed(tally *t, const basis *b, int32_t v, double flow, d
     else
         t->totals.largest_used = greatest(t->totals.largest_used, fabs(cost));
     if (is_misdirected(b, v, flow)) {
-        if (!(is_negligible && isfinite(cost_cap))) t->misdirected_mass += fabs(flow);
+        if (is_negligible)
+            t->negligible_mass += fabs(flow);
+        else
+            t->misdirected_mass += fabs(flow);
         return 0;
     }
     if (is_negligible && cost > cost_cap) return 0;
@@ -41,6 +45,15 @@ static double count_directed(tally *t, const basis *b, int32_t v, double flow, d
     add_term(&t->cost, term);
     t->totals.magnitude += fabs(term);
     return flow;
+}
+
+/* Mass that cannot go backwards must take another way, at a cost that the range of all costs bounds. A negligible
+   flow is charged only the tree's own largest cost. If its other way is far dearer than that, the value hangs on the
+   last digits of the weights, and it is better without that flow. */
+static double rerouting_cost(const tally *t, const cost_function *f, double cost_cap) {
+    const double half_range = (f->largest / 2 - f->lowest / 2) * f->unit;
+    const double in_tree = isfinite(cost_cap) ? 0 : greatest(t->totals.largest_used, t->totals.largest_idle) * f->unit;
+    return 2 * (t->misdirected_mass * half_range) + t->negligible_mass * in_tree;
 }
 
 basis_totals measure_basis(const basis *b, double price, double cost_cap, double *flows, arena *memory) {
@@ -67,8 +80,6 @@ basis_totals measure_basis(const basis *b, double price, double cost_cap, double
     }
     t.totals.cost = total_of(t.cost);
     t.totals.grounded = total_of(t.grounded);
-    /* Mass that cannot go backwards must take another way, at a cost that the range of all costs bounds. */
-    const double half_range = (f->largest / 2 - f->lowest / 2) * f->unit;
-    t.totals.misdirection = t.misdirected_cost + price * t.misdirected_grounded + 2 * (t.misdirected_mass * half_range);
+    t.totals.misdirection = t.misdirected_cost + price * t.misdirected_grounded + rerouting_cost(&t, f, cost_cap);
     return t.totals;
 }

@@ -16,6 +16,7 @@ typedef struct {
     double largest_idle; /* the largest cost of an edge whose flow is negligible */
 } basis_totals;
 
-/* Also writes the `flows`, which are (size). `price` is 0 without a penalty. Under a finite `cost_cap`, a negligible
-   flow is removed if it is misdirected or its edge costs more than the cap. Check `memory` for failure. */
+/* Also writes the `flows`, which are (size). `price` is 0 without a penalty. Unless the cost is a metric,
+   misdirected flows are removed, and so are negligible ones on edges that cost more than `cost_cap`. Check `memory`
+   for failure. */
 basis_totals measure_basis(const basis *b, double price, double cost_cap, double *flows, arena *memory);

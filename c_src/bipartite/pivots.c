@@ -3,14 +3,15 @@
 #include "simplex/cycle.h"
 
 enum {
-    RUN_LENGTH = 8,  /* consecutive nodes that the search for an entering edge takes at once */
-    RUNS_AHEAD = 2,  /* how many such runs of nodes ahead that search prefetches */
-    LONG_CYCLE = 100 /* after a pivot on a cycle of more edges, the next search starts near the leaving edge */
+    /* The entering edge is the most violated candidate of this many nodes. They follow each other in the order of the
+       k-d tree, so successive pivots mend one neighbourhood. That takes fewer pivots than a wider choice does. */
+    BLOCK_SIZE = 8,
+    LONG_CYCLE = 100 /* after a pivot on a cycle of more edges, the next search also looks near the leaving edge */
 };
 
-/* The search for an entering edge takes the best of a block of nodes, of this size times the square root of their
-   number. */
-static const double BLOCK_PER_ROOT = 0.1;
+/* The potentials may grow by this factor. Each pivot raises the bound on them, and a pass over all nodes must reset
+   that bound when it reaches the limit. Under a metric, the limit includes the largest cost, and so lasts longer. */
+static const double HEADROOM = 128, METRIC_HEADROOM = 8;
 
 /* A smaller limit on the potentials would make the units in a cost of 1 overflow. */
 static const double LEAST_LIMIT = 0x1p-960;
@@ -33,7 +34,10 @@ static void start_potentials(candidate_simplex *s) {
     /* Costs that are no metric may have outliers, which must not set the unit. An edge that costs far more than the
        potentials is never violated, so its digits are not needed. */
     const cost_function *f = b->problem->costs;
-    s->potential_limit = 8 * (s->largest_potential + (f->is_metric ? f->largest : -f->lowest));
+    if (f->is_metric)
+        s->potential_limit = METRIC_HEADROOM * (s->largest_potential + f->largest);
+    else
+        s->potential_limit = HEADROOM * (s->largest_potential - f->lowest);
     s->cost_unit = unit_for(greatest(s->potential_limit, LEAST_LIMIT), 1, words);
     s->units_per_cost = words == 1 ? times_power_of_two(1, -s->cost_unit) : 0;
     fixed_clear(AT(s->tour.bases, b->size), words);
@@ -51,13 +55,8 @@ static void clear_marks(candidate_simplex *s) {
     s->next_mark = 0;
 }
 
-static int32_t common_divisor(int32_t x, int32_t y) { return y ? common_divisor(y, x % y) : x; }
-
-/* Starts the scan for violated candidates. A stride at the golden section spreads each block over the whole level. */
-static void start_scan(candidate_simplex *s) {
+static void clear_candidates(candidate_simplex *s) {
     const int32_t size = s->tree.size;
-    s->runs = (int32_t)larger(1, divide_up(size, RUN_LENGTH));
-    for (s->stride = (int32_t)(0.382 * s->runs); common_divisor(s->stride, s->runs) > 1;) s->stride++;
     s->suspects[0] = s->suspects[1] = size;
     for (int32_t v = 0; v < size; v++)
         for (int64_t k = (int64_t)v * CANDIDATES; k < (int64_t)(v + 1) * CANDIDATES; k++) {
@@ -85,7 +84,7 @@ void start_pivots(candidate_simplex *s, basis tree, precision wanted, arena *mem
     start_tour(&s->tour, b->links, b->order, s->darts, words);
     clear_marks(s);
     start_potentials(s);
-    start_scan(s);
+    clear_candidates(s);
 }
 
 /* ---- One pivot ---- */
@@ -137,7 +136,9 @@ INLINE int64_t pivot(candidate_simplex *s, edge entering, int words) {
     word slack[MAX_WORDS], amount[MAX_WORDS];
     find_slack(s, entering.from, entering.to, entering.cost, slack, words);
     const cycle c = find_cycle(s, entering.from, entering.to);
-    const cycle_edge leaving = leaving_edge(&c, s->tree.flows, amount, words);
+    const cycle_edge leaving = s->tree.problem->costs->is_metric
+                                   ? leaving_edge(&c, s->tree.flows, amount, words)
+                                   : leaving_edge_among(&c, 2, s->tree.flows, amount, words);
     const int32_t *path = c.paths[leaving.side], child = path[leaving.place];
     if (c.counts[0] + c.counts[1] > LONG_CYCLE) {
         s->suspects[0] = child;
@@ -199,25 +200,12 @@ INLINE choice consider(const candidate_simplex *s, int32_t v, choice best, int w
     return (choice){smaller(rank, best.rank), rank < best.rank ? v : best.node};
 }
 
-INLINE int32_t run_after(const candidate_simplex *s, int32_t run) {
-    return run + s->stride - (run + s->stride >= s->runs ? s->runs : 0);
-}
-
-/* Scans the candidates of the next `count` runs of nodes. */
-INLINE choice scan_block(candidate_simplex *s, int32_t count, choice best, int words) {
-    int32_t ahead = s->next_run;
-    for (int k = 0; k < RUNS_AHEAD; k++) ahead = run_after(s, ahead);
-    for (; count > 0; count--, s->next_run = run_after(s, s->next_run), ahead = run_after(s, ahead)) {
-        const int32_t begin = s->next_run * RUN_LENGTH, length = (int32_t)smaller(RUN_LENGTH, s->tree.size - begin);
-        for (int32_t i = 0; i < length; i++) {
-            const int64_t later = smaller(ahead * RUN_LENGTH + i, s->tree.size - 1) * CANDIDATES;
-            __builtin_prefetch(s->partners + later);
-            __builtin_prefetch(s->edge_costs + later);
-            __builtin_prefetch(s->edge_costs + later + CANDIDATES / 2);
-            best = consider(s, begin + i, best, words);
-        }
-        s->scanned += length;
-    }
+/* Scans the candidates of the next block of nodes. */
+INLINE choice scan_block(candidate_simplex *s, choice best, int words) {
+    const int32_t begin = s->next_node, end = (int32_t)smaller(s->tree.size, begin + BLOCK_SIZE);
+    for (int32_t v = begin; v < end; v++) best = consider(s, v, best, words);
+    s->next_node = end < s->tree.size ? end : 0;
+    s->scanned += end - begin;
     return best;
 }
 
@@ -236,18 +224,20 @@ INLINE choice scan_suspects(candidate_simplex *s, choice best, int words) {
 }
 
 INLINE int run(candidate_simplex *s, int64_t *work, int words) {
-    const int32_t size = s->tree.size, block = (int32_t)(BLOCK_PER_ROOT * sqrt(size)) / RUN_LENGTH + 1;
-    while (s->scanned < size && s->pivots - s->pivots_at_pricing < size) {
+    const int32_t size = s->tree.size;
+    const int64_t most_pivots = (int64_t)s->tree.problem->costs->pivots_per_pricing * size;
+    while (s->scanned < size && s->pivots - s->pivots_at_pricing < most_pivots) {
         if (*work <= 0) return PIVOTS_PAUSED;
         if (s->largest_potential > s->potential_limit) {
             read_duals(s);
+            *work -= 20 * (int64_t)size * words;
             if (s->largest_potential > s->potential_limit / 2) return POTENTIALS_TOO_LARGE;
         }
         word ignored[MAX_WORDS];
         fixed_cost(s, -s->tolerance, ignored, words);
         const choice none = {rank_of(s, ignored, words), size};
-        const choice best = scan_suspects(s, scan_block(s, block, none, words), words);
-        *work -= 3 * block * RUN_LENGTH * CANDIDATES * words * words;
+        const choice best = scan_suspects(s, scan_block(s, none, words), words);
+        *work -= 3 * BLOCK_SIZE * CANDIDATES * words * words;
         if (best.node == size) continue;
         const bool is_source = best.node < s->tree.sources;
         int k = 0;
@@ -259,5 +249,7 @@ INLINE int run(candidate_simplex *s, int64_t *work, int words) {
 }
 
 int run_pivots(candidate_simplex *s, int64_t *work) {
-    return s->tree.words == 1 ? run(s, work, 1) : run(s, work, s->tree.words);
+    const int words = s->tree.words;
+    if (words == 1) return run(s, work, 1);
+    return words == 2 ? run(s, work, 2) : run(s, work, words);
 }

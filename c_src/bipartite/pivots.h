@@ -46,8 +46,8 @@ typedef struct {
     double *edge_costs, *least_slacks;
     int pricings; /* how many have been started */
 
-    /* The scan for violated candidates takes runs of consecutive nodes, and steps from run to run by a stride. */
-    int32_t runs, stride, next_run;
+    /* The scan for violated candidates goes round and round the nodes. */
+    int32_t next_node;
     int32_t scanned;     /* how many nodes it has passed since the last pivot or pricing */
     int32_t suspects[2]; /* the ends of the edge that last left a long cycle, or the ground */
 } candidate_simplex;
@@ -57,7 +57,7 @@ void start_pivots(candidate_simplex *s, basis tree, precision wanted, arena *mem
 
 enum { PIVOTS_PAUSED, PRICING_IS_DUE, POTENTIALS_TOO_LARGE };
 
-/* Pivots until no candidate is violated, or there has been a pivot for each node since the last pricing, or `*work` is
+/* Pivots until no candidate is violated, or the candidates have grown stale, or `*work` is
    spent. If the potentials grow too large for their unit, the caller must start afresh from the tree. */
 int run_pivots(candidate_simplex *s, int64_t *work);
 

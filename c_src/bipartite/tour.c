@@ -138,5 +138,10 @@ INLINE void move(tour *t, int32_t dart, int32_t top, int32_t parent, const word 
 
 void move_subtree(tour *t, int32_t dart, int32_t top, int32_t parent, const word *shift, int words) {
     if (t->segment_count + CUTS_PER_MOVE > t->most_segments) renew_tour(t, words);
-    words == 1 ? move(t, dart, top, parent, shift, 1) : move(t, dart, top, parent, shift, words);
+    if (words == 1)
+        move(t, dart, top, parent, shift, 1);
+    else if (words == 2)
+        move(t, dart, top, parent, shift, 2);
+    else
+        move(t, dart, top, parent, shift, words);
 }

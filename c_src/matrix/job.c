@@ -146,6 +146,7 @@ static cost_function *build_costs(const finom_priced_job *priced, int threads, a
                               .width = 1,
                               .sites = c->sites,
                               .job_nodes = c->job_nodes,
+                              .pivots_per_pricing = 2,
                               .roundings = 1,
                               .first_sink = shape[FINOM_SOURCE]};
     return &c->base;

@@ -8,7 +8,10 @@
 BEGIN_TARGET
 #include "simd/vec.h"
 
-enum { PARTS = BLOCK / WIDTH }; /* SIMD vectors in a block of BLOCK entries */
+enum {
+    PARTS = BLOCK / WIDTH, /* SIMD vectors in a block of BLOCK entries */
+    BYTES_AHEAD = 2048     /* how early entries are prefetched; the processor by itself stops at the end of each page */
+};
 
 #define ENTRY(lane, from) (from)[lane]
 #define STRIDED_ENTRY(lane, from) (from)[(lane) * position_step]
@@ -21,9 +24,12 @@ INLINE vec load_entries(const void *entries, int64_t index, bool has_floats) {
 
 INLINE void lower_minima_of(const stretch *s, bool has_floats) {
     const stretch own = *s; /* a copy, which no store can alias */
+    const size_t entry_size = has_floats ? sizeof(float) : sizeof(double);
     bits tags[PARTS];
     for (int part = 0; part < PARTS; part++) tags[part] = (bits){EACH_LANE(LANE_TAG, part)};
     for (int32_t block = 0; block < own.blocks; block++) {
+        __builtin_prefetch(
+            (const void *)((uintptr_t)own.entries + (uintptr_t)block * BLOCK * entry_size + BYTES_AHEAD));
         double *line_minima = own.line_minima + own.groups[block] * BLOCK;
         for (int part = 0; part < PARTS; part++) {
             const int64_t index = (int64_t)block * BLOCK + part * WIDTH;

@@ -156,6 +156,13 @@ static bool resume(cost_function *f, int64_t *work) {
     return run_search(&c->search, &c->team, work) && resume_scan(&c->scanner, work);
 }
 
+/* Searching a k-d tree gets dear in many dimensions. Under a metric, edges along one ray have nearly the same slack,
+   so a node's candidates are soon used up. */
+static int pivots_per_pricing(const finom_point_set *points) {
+    if (points->uses_matrix) return 2;
+    return (points->cost == FINOM_SQUARED ? 2 : 1) * (points->ndim > 4 ? 2 : 1);
+}
+
 cost_function *new_point_costs(const finom_point_set *points, int isa, int threads, arena *memory) {
     static const cost_methods methods = {between, merge, NULL, start_level, start_pricing, start_transform, resume};
     point_costs *c = arena_take(memory, 1, sizeof *c);
@@ -166,6 +173,7 @@ cost_function *new_point_costs(const finom_point_set *points, int isa, int threa
                                 .sites = points->sites,
                                 .largest = points->largest,
                                 .unit = points->unit,
+                                .pivots_per_pricing = pivots_per_pricing(points),
                                 .roundings = 1 + points->ndim / 16.0,
                                 .is_metric = points->cost != FINOM_SQUARED,
                                 .has_order = !points->is_unordered,

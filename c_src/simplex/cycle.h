@@ -21,21 +21,28 @@ typedef struct {
 } cycle_edge;
 
 /* The ratio test. Returns the edge whose flow first falls to zero as mass goes round the cycle, and writes that mass
-   to `amount`. Ties follow Cunningham's rule: the last such edge after the apex leaves. */
-INLINE cycle_edge leaving_edge(const cycle *c, const word *flows, word *amount, int words) {
+   to `amount`. Ties follow Cunningham's rule: the last such edge after the apex leaves.
+
+   It reads every `step`th edge of each path. A step of 2 serves a tree whose flows all run from sources to sinks, since
+   the edges between those gain flow. */
+INLINE cycle_edge leaving_edge_among(const cycle *c, int step, const word *flows, word *amount, int words) {
     for (int k = 0; k < words; k++) amount[k] = ~(word)0 >> (k == words - 1);
     int32_t down = -1, up = -1;
-    for (int32_t i = 0; i < c->counts[0]; i++) {
+    for (int32_t i = 0; i < c->counts[0]; i += step) {
         const word *flow = AT(flows, c->paths[0][i]);
         if (is_below(flow, amount, words)) fixed_copy(amount, flow, words), down = i;
     }
-    for (int32_t i = 0; i < c->counts[1]; i++) {
+    for (int32_t i = 0; i < c->counts[1]; i += step) {
         const word *flow = AT(flows, c->paths[1][i]);
         word one_less[MAX_WORDS]; /* the flow from the parent, less one so that this path wins ties */
         for (int k = 0; k < words; k++) one_less[k] = ~flow[k];
         if (is_below(one_less, amount, words)) negate_if(amount, flow, true, words), up = i;
     }
     return up >= 0 ? (cycle_edge){1, up} : (cycle_edge){0, down};
+}
+
+INLINE cycle_edge leaving_edge(const cycle *c, const word *flows, word *amount, int words) {
+    return leaving_edge_among(c, 1, flows, amount, words);
 }
 
 /* Sends `amount` round the cycle, by adding it to the numbers on path 1 and subtracting it from those on path 0. */

@@ -18,7 +18,7 @@ from finom_pot.core.types import FloatArray, IntArray
 
 Costs: TypeAlias = NDArray[np.floating[Any]]  # float32 or float64
 
-_BYTES_TO_SOLVE = 800  # the memory of a solve, for each row and each column, and each thread
+_BYTES_TO_SOLVE = 850  # the memory of a solve, for each row and each column, and each thread
 _BYTES_TO_KEEP = 20  # the memory for each node of a spanning tree that is kept
 _ENTRIES_PER_TILE = 1 << 16  # NumPy reads so many at once. They stay in the cache, and Ctrl-C is noticed in between.
 

@@ -71,6 +71,8 @@ def metric_nodes(X: FloatArray, Y: FloatArray, cost: int, threads: int) -> tuple
 
 def squared_nodes(X: FloatArray, Y: FloatArray, threads: int) -> tuple[Sites, tuple[IntArray, IntArray]]:
     """Return the distinct points of X followed by those of Y, and the node of each point of each side."""
+    if np.array_equal(X, Y):
+        Y = X
     scaled = _scaled(X if Y is X else np.concatenate((X, Y)), lib.FINOM_SQUARED, len(X) * len(Y))
 
     def side(sites: FloatArray) -> tuple[FloatArray, IntArray]:

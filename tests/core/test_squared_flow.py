@@ -140,3 +140,11 @@ def test_the_lower_envelope_is_the_c_transform_to_the_other_side(ndim):
     points.lower_envelope(fields, 2)
     for own, lowest in zip(points.nodes, expected, strict=True):
         np.testing.assert_allclose(fields[:, own], lowest, rtol=0, atol=1e-13 * M.max())
+
+
+def test_samples_of_unequal_sizes_are_solved_once():
+    """Their weights leave rounding errors on many edges, which are no reason to start again with longer integers."""
+    (X, Y), rounds = np.random.default_rng(7).normal(size=(2, 3000, 2)), []
+    value_of(np.full(3000, 1 / 3000), np.full(2000, 1 / 2000), X, Y[:2000], watch=rounds.append)
+    pivots = [own.pivots for own in rounds if own.nodes == 5000]
+    assert pivots == sorted(pivots)
