@@ -3,7 +3,7 @@
 enum {
     CUTS_PER_MOVE = 6,
     SEGMENTS_PER_ROOT = 16, /* a tour has at most about this many times sqrt(nodes) segments */
-    CUTS_PER_FRESH = 8      /* a freshly written Euler tour has this many times fewer segments than it may have */
+    CUTS_PER_FRESH = 16     /* a freshly written Euler tour has this many times fewer segments than it may have */
 };
 
 tour new_tour(int32_t nodes, int words, arena *memory) {
@@ -21,6 +21,7 @@ tour new_tour(int32_t nodes, int words, arena *memory) {
     t.segments = arena_take(memory, t.most_segments, sizeof *t.segments);
     t.next = arena_take(memory, t.most_segments, sizeof *t.next);
     t.previous = arena_take(memory, t.most_segments, sizeof *t.previous);
+    t.rings = arena_take(memory, 2 * (int64_t)t.most_segments, sizeof *t.rings);
     t.offsets = arena_take(memory, t.most_segments, (size_t)words * sizeof(word));
     return t;
 }
@@ -106,6 +107,33 @@ INLINE void cut(tour *t, segment_id old, int32_t place, int words) {
     for (int32_t i = part.begin; i < part.end; i++) labels[tokens[i]] = fresh;
 }
 
+INLINE void shift_segments(tour *t, const segment_id *list, int32_t count, const word *shift, bool subtract,
+                           int words) {
+    word change[MAX_WORDS], *restrict offsets = t->offsets;
+    negate_if(change, shift, subtract, words);
+    for (int32_t i = 0; i < count; i++) fixed_add(AT(offsets, list[i]), AT(offsets, list[i]), change, false, words);
+}
+
+/* Adds `shift` to the offsets in the ring of the segment `inner`, or subtracts it in the ring of `outer` if that is
+   shorter. Both rings are listed at once and in both directions, so that four chains of loads overlap. */
+INLINE void shift_shorter_ring(tour *t, segment_id inner, segment_id outer, const word *shift, int words) {
+    const segment_id *restrict next = t->next, *restrict previous = t->previous;
+    segment_id *restrict lists[] = {t->rings, t->rings + t->most_segments};
+    segment_id ahead[] = {inner, outer}, behind[] = {previous[inner], previous[outer]};
+    for (int32_t count = 2;; count += 2)
+        for (int ring = 0; ring < 2; ring++) {
+            lists[ring][count - 2] = ahead[ring];
+            lists[ring][count - 1] = behind[ring];
+            const bool lists_one_twice = ahead[ring] == behind[ring];
+            ahead[ring] = next[ahead[ring]];
+            if (lists_one_twice || ahead[ring] == behind[ring]) {
+                shift_segments(t, lists[ring], count - lists_one_twice, shift, ring == 1, words);
+                return;
+            }
+            behind[ring] = previous[behind[ring]];
+        }
+}
+
 INLINE void move(tour *t, int32_t dart, int32_t top, int32_t parent, const word *shift, int words) {
     /* 1. Each dart becomes a segment by itself, and each end of the new edge becomes the start of one. */
     const int32_t tokens[] = {dart, dart ^ 1, top, parent};
@@ -118,15 +146,7 @@ INLINE void move(tour *t, int32_t dart, int32_t top, int32_t parent, const word 
     const segment_id before = t->previous[down], first = t->next[down], last = t->previous[up], after = t->next[up];
     join(t, before, after);
     join(t, last, first);
-    segment_id inside = t->next[inner], outside = t->next[outer];
-    while (inside != inner && outside != outer) inside = t->next[inside], outside = t->next[outside];
-    const bool is_most = inside != inner;
-    const segment_id start = is_most ? outer : inner;
-    word change[MAX_WORDS];
-    negate_if(change, shift, is_most, words);
-    segment_id s = start;
-    do fixed_add(AT(t->offsets, s), AT(t->offsets, s), change, false, words);
-    while ((s = t->next[s]) != start);
+    shift_shorter_ring(t, inner, outer, shift, words);
 
     /* 3. The darts join the rings again, at the new edge. */
     const segment_id inner_last = t->previous[inner], outer_last = t->previous[outer];

@@ -30,6 +30,7 @@ typedef struct {
     segment *segments;
     segment_id *next, *previous;
     word *offsets;
+    segment_id *rings; /* scratch, (2, most_segments) */
 } tour;
 
 /* Allocates the Euler tour of a tree. Check `memory` for failure. */
