@@ -35,6 +35,7 @@ static inline double scaled(double x, double exponent) {
 STAND_IN(stand_in_fmadd, (__m512d x, __m512d y, __m512d z), fma(x[lane], y[lane], z[lane]))
 STAND_IN(stand_in_fnmadd, (__m512d x, __m512d y, __m512d z), fma(-x[lane], y[lane], z[lane]))
 STAND_IN(stand_in_max, (__m512d x, __m512d y), x[lane] > y[lane] ? x[lane] : y[lane])
+STAND_IN(stand_in_min, (__m512d x, __m512d y), x[lane] < y[lane] ? x[lane] : y[lane])
 STAND_IN(stand_in_sqrt, (__m512d x), sqrt(x[lane]))
 STAND_IN(stand_in_scalef, (__m512d x, __m512d exponent), scaled(x[lane], exponent[lane]))
 STAND_IN(stand_in_rcp14, (__m512d x), rough_reciprocal(x[lane]))
@@ -42,6 +43,7 @@ STAND_IN(stand_in_rcp14, (__m512d x), rough_reciprocal(x[lane]))
 #define _mm512_fmadd_pd stand_in_fmadd
 #define _mm512_fnmadd_pd stand_in_fnmadd
 #define _mm512_max_pd stand_in_max
+#define _mm512_min_pd stand_in_min
 #define _mm512_sqrt_pd stand_in_sqrt
 #define _mm512_scalef_pd stand_in_scalef
 #define _mm512_rcp14_pd stand_in_rcp14

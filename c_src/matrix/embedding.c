@@ -22,9 +22,9 @@ static void standardise(square costs) {
     double column_means[LANDMARKS] = {0}, largest = 0;
     for (int i = 0; i < LANDMARKS; i++) {
         double mean = 0;
-        for (int j = 0; j < LANDMARKS; j++) mean += costs[i][j] / LANDMARKS;
+        for (int j = 0; j < LANDMARKS; j++) mean += costs[i][j] / (double)LANDMARKS;
         for (int j = 0; j < LANDMARKS; j++) costs[i][j] -= mean;
-        for (int j = 0; j < LANDMARKS; j++) column_means[j] += costs[i][j] / LANDMARKS;
+        for (int j = 0; j < LANDMARKS; j++) column_means[j] += costs[i][j] / (double)LANDMARKS;
     }
     for (int i = 0; i < LANDMARKS; i++)
         for (int j = 0; j < LANDMARKS; j++) {
