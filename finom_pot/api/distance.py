@@ -1,12 +1,14 @@
-"""The exact distance for data as it comes: `w1_distance` for weights, and SciPy's function for samples."""
+"""The exact distances for data as it comes: between weights, and by SciPy's function, between samples."""
 
 from typing import Any
 
 import numpy as np
 
 from finom_pot.api.shortcut import is_cityblock, plain_distance
+from finom_pot.geometry.cost_functions import CITYBLOCK, EUCLIDEAN
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
+from finom_pot.request.distance_terms import read_distance_terms, read_ground_cost
 from finom_pot.request.fields import read_fields
 from finom_pot.request.parameters import read_rtol
 from finom_pot.request.samples import read_samples
@@ -22,6 +24,9 @@ def w1_distance(
     *,
     metric: str | None = None,
     period: Any = None,
+    spacing: Any = None,
+    max_distance: float | None = None,
+    normalize: bool = True,
     axis: Any = None,
     dim: Any = None,
     rtol: float = 0,
@@ -31,7 +36,7 @@ def w1_distance(
     """The exact earth mover's (1-Wasserstein) distance between two histograms, images, fields or sets of points.
 
     Both are scaled to mass 1. The result is the least mean distance that mass must travel to turn `a` into `b`. PyTorch
-    and JAX can differentiate it in all four arrays. `plot_transport` takes the same arguments, and draws what moves.
+    and JAX can differentiate it in all four arrays. `transport` takes the same arguments, and says what moves where.
 
     The weights come first, and then their nodes. For a spectrum with the columns (position, intensity), call
     `w1_distance(a[:, 1], b[:, 1], a[:, 0], b[:, 0])`. For a table with a row for each point, call
@@ -60,6 +65,16 @@ def w1_distance(
     period : float, sequence or dict, optional
         On a line or under "cityblock", the length after which an axis wraps, such as 24 for hours: one for all axes,
         one or None for each, or by the name of a dimension.
+    spacing : float, sequence or dict, optional
+        The distance between neighbours, such as the sizes of a voxel, in place of `x` and `y`: one for all axes along
+        which mass moves, one for each, or by the name of a dimension.
+    max_distance : float, optional
+        No mass goes farther than this, and a unit that stays unmatched on either side costs half of it. So a move costs
+        the smaller of its length and `max_distance`.
+    normalize : bool
+        With False, the weights count as they are, and the result is a mass times a length. Their totals must then be
+        equal, unless there is a `max_distance`. Two sides on the same nodes may be negative, and only `a - b` counts,
+        which gives its Kantorovich–Rubinstein norm.
     axis : int or tuple of ints, optional
         The axes along which mass moves, which `x` and `y` describe in this order. The default is all of them. The other
         axes broadcast, and the result has a distance for each of their slices. A side that has only the moving axes is
@@ -82,7 +97,7 @@ def w1_distance(
     -------
     scalar, or array with a distance for each slice
         In the units of the nodes, and in the library of the inputs. A DataArray keeps its other coordinates, and stays
-        lazy if it was backed by Dask. A slice without mass gives NaN, with a warning.
+        lazy if it was backed by Dask. A slice without mass cannot be normalised, and gives NaN with a warning.
 
     Raises
     ------
@@ -93,6 +108,8 @@ def w1_distance(
 
     See Also
     --------
+    w2_distance : The same with squared moves.
+    transport : The distance with its maps: displacements, unmatched mass and gradients.
     plot_transport : A picture of what moves where.
     wasserstein_distance_nd : The same between samples.
     emd_w1_grid : The plan and the potentials.
@@ -111,18 +128,105 @@ def w1_distance(
     [1.0, 2.0]
     >>> float(fp.w1_distance(None, None, [23], [1], period=24))
     2.0
+    >>> float(fp.w1_distance([3, 0, 0], [0, 0, 1], normalize=False, max_distance=10))  # unequal totals
+    12.0
     """
     progress = scalars.flag(progress, "progress")
     is_one_pair = axis is None and dim is None
-    if is_one_pair and period is None and not progress and is_cityblock(metric):
+    has_plain_terms = period is None and spacing is None and max_distance is None and normalize is True
+    if is_one_pair and has_plain_terms and not progress and is_cityblock(metric):
         read_rtol(rtol)  # one pair on a grid is solved exactly and on one thread, but bad values are still refused
         if n_threads is not None:
             scalars.threads(n_threads)
         distance = plain_distance(a, b, x, y)
         if distance is not None:
             return distance
-    fields = read_fields(a, b, x, y, metric=metric, period=period, axis=axis, dim=dim)
-    return distances(fields, rtol, progress, n_threads)
+    ground_cost = read_ground_cost(metric, 1, default=CITYBLOCK)
+    fields = read_fields(a, b, x, y, ground_cost, period=period, spacing=spacing, axis=axis, dim=dim)
+    terms = read_distance_terms(
+        fields.power, fields.unit, max_distance=max_distance, normalize=normalize, rtol=rtol, n_threads=n_threads
+    )
+    return distances(fields, terms, progress, are_threads_given=n_threads is not None)
+
+
+@entry_point
+def w2_distance(
+    a: Any,
+    b: Any,
+    x: Any = None,
+    y: Any = None,
+    *,
+    spacing: Any = None,
+    max_distance: float | None = None,
+    normalize: bool = True,
+    axis: Any = None,
+    dim: Any = None,
+    rtol: float = 0,
+    progress: bool = False,
+    n_threads: int | None = None,
+) -> Any:
+    """The exact 2-Wasserstein distance between two histograms, images, fields or sets of points.
+
+    Both are scaled to mass 1. The result is the root of the least mean squared Euclidean distance that mass must travel
+    to turn `a` into `b`. Its square is what `ot.emd2` gives under the default cost of `ot.dist`, but no matrix is
+    built. PyTorch and JAX can differentiate it in all four arrays.
+
+    Parameters
+    ----------
+    a, b : array_like, pandas.Series, pandas.DataFrame, xarray.DataArray, netCDF4.Variable or None
+        Weights, as for `w1_distance`. None means uniform.
+    x, y : array_like of shape (n,), tuple of such axes, or array_like or DataFrame of shape (n, d), optional
+        The nodes of `a` and of `b`, as for `w1_distance`. They lie in a flat space, so project latitudes and longitudes
+        first. Nodes that are labelled as those bring a warning.
+    spacing : float, sequence or dict, optional
+        The distance between neighbours, in place of `x` and `y`: one for all axes, one for each, or by name.
+    max_distance : float, optional
+        No mass goes farther than this, and a unit that stays unmatched on either side costs half of its square.
+    normalize : bool
+        With False, the weights count as they are. Their totals must then be equal, unless there is a `max_distance`.
+    axis : int or tuple of ints, optional
+        The axes along which mass moves. The result has a distance for each slice along the others.
+    dim : str or tuple of str, optional
+        The names of the dimensions along which mass moves. The others are aligned by label.
+    rtol : float
+        With 0, the result is the optimum. Otherwise the solver may stop once it has proved that the result is at most
+        1 + `rtol` times the optimum. Give 0.01 for hundreds of thousands of nodes, which take minutes exactly.
+    progress : bool
+        Show a progress bar, which needs tqdm.
+    n_threads : int, optional
+        The default is `OMP_NUM_THREADS`, or else all cores. For a lazy result it is 1 for each chunk.
+
+    Returns
+    -------
+    scalar, or array with a distance for each slice
+        In the units of the nodes, and in the library of the inputs, as for `w1_distance`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
+    MemoryError
+        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
+
+    See Also
+    --------
+    w1_distance : The same with plain moves, which is quicker on a grid.
+    transport : With p=2, the distance and its field of displacements.
+
+    Examples
+    --------
+    >>> import finom_pot as fp
+    >>> float(fp.w2_distance([1, 1, 0], [0, 1, 1]))
+    1.0
+    >>> round(float(fp.w2_distance([0.5, 0.3, 0.2], [0.1, 0.3, 0.6], [0, 1, 3])), 6)
+    1.549193
+    """
+    progress = scalars.flag(progress, "progress")
+    fields = read_fields(a, b, x, y, read_ground_cost(None, 2, default=EUCLIDEAN), spacing=spacing, axis=axis, dim=dim)
+    terms = read_distance_terms(
+        fields.power, fields.unit, max_distance=max_distance, normalize=normalize, rtol=rtol, n_threads=n_threads
+    )
+    return distances(fields, terms, progress, are_threads_given=n_threads is not None)
 
 
 @entry_point
@@ -133,6 +237,8 @@ def wasserstein_distance_nd(
     v_weights: Any = None,
     *,
     metric: str | None = None,
+    p: int = 1,
+    max_distance: float | None = None,
     rtol: float = 0,
     n_threads: int | None = None,
 ) -> Any:
@@ -150,6 +256,10 @@ def wasserstein_distance_nd(
     metric : {"euclidean", "cityblock", "great_circle"}, optional
         As in `w1_distance`, but the default is "euclidean". For "great_circle", a row is a latitude and a longitude in
         degrees.
+    p : {1, 2}
+        With 2, the result is W2: the root of the least mean squared move. The metric is then Euclidean.
+    max_distance : float, optional
+        A move costs at most as much as one of this length, so that outliers count less.
     rtol : float
         With 0, the result is the optimum. Otherwise the solver may stop once it has proved that the result is at most
         1 + `rtol` times the optimum.
@@ -180,5 +290,9 @@ def wasserstein_distance_nd(
     >>> round(float(fp.wasserstein_distance_nd([1, 2, 3], [11, 12, 13])), 6)
     10.0
     """
-    samples = read_samples(u_values, v_values, u_weights, v_weights, metric)
-    return np.float64(samples) if isinstance(samples, float) else distances(samples, rtol, False, n_threads)
+    ground_cost = read_ground_cost(metric, p, default=EUCLIDEAN)
+    samples = read_samples(u_values, v_values, u_weights, v_weights, ground_cost, is_capped=max_distance is not None)
+    if isinstance(samples, float):
+        return np.float64(samples)
+    terms = read_distance_terms(samples.power, samples.unit, max_distance=max_distance, rtol=rtol, n_threads=n_threads)
+    return distances(samples, terms, progress=False, are_threads_given=n_threads is not None)

@@ -1,53 +1,15 @@
 """`plot_transport`: a picture of what moves where."""
 
-from dataclasses import replace
 from typing import Any
 
-from finom_pot.core.errors import BadTypeError
+from finom_pot.api.transport import Transport, read_transport
 from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import entry_point
-from finom_pot.inputs.variable import Role, Variable
-from finom_pot.plotting.description import AxisDescription, PlotDescription
-from finom_pot.plotting.drawing import draw_transport, require_axes, require_drawable
-from finom_pot.request.alignment.sides import Side
-from finom_pot.request.fields import Fields, read_distance_terms, read_fields
-from finom_pot.running.run import solve_unit_transport
-
-_READING = ("metric", "period", "axis", "dim")
-_SOLVING = ("rtol", "progress", "n_threads")
-_ON_THE_SPHERE = (
-    AxisDescription(name="latitude", unit="degree", is_longitude=False, is_latitude=True),
-    AxisDescription(name="longitude", unit="degree", is_longitude=True, is_latitude=False),
-)
-
-
-def _name_of(side: Side) -> str:
-    name = None if side.weights is None else side.weights.name
-    return name if isinstance(name, str) else ""
-
-
-def _describe_axis(nodes: Variable) -> AxisDescription:
-    name = nodes.description.long_name or nodes.name
-    return AxisDescription(
-        name=name if isinstance(name, str) else "",
-        unit=nodes.unit.symbol,
-        is_longitude=nodes.role is Role.LONGITUDE,
-        is_latitude=nodes.role is Role.LATITUDE,
-    )
-
-
-def _describe(fields: Fields) -> PlotDescription:
-    source, target = fields.sides
-    return PlotDescription(
-        side_names=(_name_of(source), _name_of(target)),
-        axes=_ON_THE_SPHERE if fields.on_sphere else tuple(map(_describe_axis, fields.source_nodes.by_axis)),
-        has_nodes=fields.has_nodes,
-        are_points=fields.source_nodes.are_points,
-    )
+from finom_pot.plotting.drawing import require_axes, require_drawable
 
 
 @entry_point
-def plot_transport(a: Any, b: Any, x: Any = None, y: Any = None, *, ax: Any = None, **options: Any) -> Any:
+def plot_transport(a: Any, b: Any, x: Any = None, y: Any = None, *, ax: Any = None, p: int = 1, **options: Any) -> Any:
     """Draw how mass moves from `a` to `b`, with their earth mover's distance as the title. It needs Matplotlib.
 
     On a line or a circle, `a` stands above `b`, and lines join what is matched. Their widths show the mass. Of a large
@@ -69,8 +31,12 @@ def plot_transport(a: Any, b: Any, x: Any = None, y: Any = None, *, ax: Any = No
         They may be a Cartopy map in any projection, and an extent that you have set is kept. Latitudes and longitudes
         go to their places on the globe, and so do unnamed coordinates in their range. Other coordinates, such as
         metres or kilometres, are taken to be the map's own.
+    p : {1, 2}
+        With 2, the plan and the distance are those of `w2_distance`.
     **options
-        `metric`, `period`, `axis`, `dim`, `rtol`, `progress` and `n_threads`, as for `w1_distance`.
+        `metric`, `period`, `spacing`, `max_distance`, `normalize`, `axis`, `dim`, `rtol`, `progress` and `n_threads`,
+        as for `w1_distance`. What `max_distance` leaves unmatched is shaded on a line, and marked with crosses on a
+        surface. With normalize=False, masses are shown as shares of the larger total.
 
     Returns
     -------
@@ -89,7 +55,7 @@ def plot_transport(a: Any, b: Any, x: Any = None, y: Any = None, *, ax: Any = No
     See Also
     --------
     w1_distance : The distance alone.
-    emd_w1_grid : The plan and the flow, as numbers.
+    transport : The plan and the displacements, as numbers.
 
     Examples
     --------
@@ -99,15 +65,8 @@ def plot_transport(a: Any, b: Any, x: Any = None, y: Any = None, *, ax: Any = No
     >>> ax.get_title()
     '$W_1$ = 1.1 bins'
     """
-    if unknown := [name for name in options if name not in _READING + _SOLVING]:
-        raise BadTypeError(
-            f"plot_transport has no option `{unknown[0]}`. It takes {', '.join(_READING + _SOLVING)}. "
-            "To restyle the picture, use the axes that it returns."
-        )
     require_axes(ax)
-    fields = read_fields(a, b, x, y, **{name: options[name] for name in _READING if name in options})
-    require_drawable(fields.cost.geometry, fields.batch_shape)
     with tracing.detached(True):
-        request = fields.request(read_distance_terms(options.get("rtol", 0), options.get("n_threads")))
-    request = replace(request, terms=replace(request.terms, takes_empty=False))
-    return draw_transport(ax, solve_unit_transport(request, options.get("progress", False)), _describe(fields))
+        fields = read_transport("plot_transport", a, b, x, y, p, options)
+        require_drawable(fields.cost.geometry, fields.batch_shape)
+        return Transport(fields, options).plot(ax)

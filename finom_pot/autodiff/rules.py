@@ -262,23 +262,63 @@ def _exact_cost_gradient(solution: ExactSolution, with_points: bool) -> Gradient
     return _exact_gradient(solution, list(solution.cost_slopes()), with_points)
 
 
+def _power(solution: ExactSolution) -> int:
+    return solution.problem.geometry.as_points().cost_function.power
+
+
+def _root(values: FloatArray, solution: ExactSolution) -> FloatArray:
+    """Return the distances for these least costs. Under the squared cost they are the roots."""
+    return values if _power(solution) == 1 else np.sqrt(values)
+
+
+def _through_root(gradient: Gradient, values: FloatArray, solution: ExactSolution) -> Gradient:
+    """Turn the gradient of least costs into that of their distances. A distance of 0 is least, so its slope is 0."""
+    if _power(solution) == 2:
+        factors = np.where(values > 0, 0.5 / np.sqrt(values), 0.0)
+        gradient = Gradient(
+            weights=[each * factors[:, None] for each in gradient.weights],
+            points=[each * factors[:, None, None] for each in gradient.points],
+        )
+    _set_to_zero(gradient, solution.problem.empty_pairs)
+    return gradient
+
+
+def _values_at_mass_1(solution: ExactSolution) -> FloatArray:
+    """A balanced solver scales b to the mass of a. Under a penalty, both sides have been scaled to mass 1."""
+    return solution.values / solution.problem.masses[SOURCE][:, 0]
+
+
 def _distance(solution: ExactSolution) -> FloatArray:
-    """Return the exact values for weights of mass 1, and NaN where a side is empty. The solver scales b to a's mass."""
-    distances = solution.values / solution.problem.masses[SOURCE][:, 0]
+    """Return the distances between weights of mass 1, and NaN where a side is empty."""
+    distances = _root(_values_at_mass_1(solution), solution)
     distances[solution.problem.empty_pairs] = np.nan
     return distances
 
 
 def _distance_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
+    """Scaling a side to mass 1 takes the weighted mean off its slopes, and divides them by its given mass."""
     problem = solution.problem
-    source_mass, target_mass = problem.masses
+    source_mass = problem.masses[SOURCE]
     given_masses = problem.given_masses or problem.masses
     of_value = _exact_value_gradient(solution, with_points)
-    by_a = (of_value.weights[SOURCE] - _distance(solution)[:, None]) / given_masses[SOURCE]
-    by_b = of_value.weights[TARGET] * (target_mass / source_mass) / given_masses[TARGET]
-    gradient = Gradient(weights=[by_a, by_b], points=[each / source_mass[..., None] for each in of_value.points])
-    _set_to_zero(gradient, problem.empty_pairs)
-    return gradient
+    by_weights = []
+    for side in SIDES:
+        slopes = of_value.weights[side] * (problem.masses[side] / source_mass)
+        mean = inner(slopes, problem.weights[side])[:, None] / problem.masses[side]
+        by_weights.append((slopes - mean) / given_masses[side])
+    gradient = Gradient(weights=by_weights, points=[each / source_mass[..., None] for each in of_value.points])
+    return _through_root(gradient, _values_at_mass_1(solution), solution)
+
+
+def _total_distance(solution: ExactSolution) -> FloatArray:
+    """Return the distances between the weights as they are. Placeholders stand for two sides without any mass."""
+    distances = _root(solution.values.copy(), solution)
+    distances[solution.problem.empty_pairs] = 0
+    return distances
+
+
+def _total_distance_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
+    return _through_root(_exact_value_gradient(solution, with_points), solution.values, solution)
 
 
 COST = Rule(values=Solution.cost, gradient=_cost_gradient)
@@ -289,3 +329,4 @@ CROSS_COST = Rule(values=_cross_cost, gradient=_cross_cost_gradient)  # <P, M> o
 EXACT_VALUE = Rule(values=_exact_value, gradient=_exact_value_gradient)
 EXACT_COST = Rule(values=_exact_cost, gradient=_exact_cost_gradient)
 DISTANCE = Rule(values=_distance, gradient=_distance_gradient)
+TOTAL_DISTANCE = Rule(values=_total_distance, gradient=_total_distance_gradient)

@@ -29,6 +29,7 @@ class CostFunction(ABC):
     name: ClassVar[str]  # the value of the argument `metric`, which pickles and the C core use too
     title: ClassVar[str]  # the name as it is written in a caption
     is_metric: ClassVar[bool]  # whether c obeys the triangle inequality, which lets common mass stay in place
+    power: ClassVar[int] = 1  # the cost is a distance to this power
 
     @abstractmethod
     def costs(self, X: FloatArray, Y: FloatArray) -> FloatArray:
@@ -49,6 +50,10 @@ class CostFunction(ABC):
     def is_l1(self, source: NodeSet, target: NodeSet) -> bool:
         """Whether the cost between any of these nodes is the sum of the distances along the axes."""
         return False
+
+    def displacements(self, X: FloatArray, Y: FloatArray) -> FloatArray:
+        """Return the shortest moves from X to Y, as vectors along a last axis."""
+        return Y - X
 
     def periods(self, ndim: int) -> tuple[float, ...]:
         """Return for each axis the period that the caller gave it, or inf."""
@@ -160,6 +165,13 @@ class PeriodicCityblock(Cityblock):
         goes_round = np.abs(X - Y) % lengths > lengths / 2
         return np.sign(np.fmod(X - Y, lengths)) * np.where(goes_round, -1, 1)
 
+    def displacements(self, X: FloatArray, Y: FloatArray) -> FloatArray:
+        moves = Y - X
+        for axis, period in enumerate(self.lengths):
+            if period < math.inf:
+                moves[..., axis] -= period * np.round(moves[..., axis] / period)
+        return moves
+
     def periods(self, ndim: int) -> tuple[float, ...]:
         return self.lengths
 
@@ -197,6 +209,7 @@ class SquaredEuclidean(CostFunction):
     name = "sqeuclidean"
     title = "squared Euclidean"
     is_metric = False
+    power = 2
 
     def costs(self, X: FloatArray, Y: FloatArray) -> FloatArray:
         total = np.zeros(())
@@ -234,6 +247,12 @@ class GreatCircle(CostFunction):
         north, east, _ = _bearing(X, Y)
         away = -np.stack([north, cosdg(X[..., 0]) * east], axis=-1)
         return _divided(away, np.hypot(north, east))
+
+    def displacements(self, X: FloatArray, Y: FloatArray) -> FloatArray:
+        """A move has the length of its arc, and sets out northward and eastward. To the antipode, it goes north."""
+        north, east, _ = _bearing(X, Y)
+        bearings = np.arctan2(east, north + 0.0)
+        return self.costs(X, Y)[..., None] * np.stack([np.cos(bearings), np.sin(bearings)], axis=-1)
 
     def largest(self, source: NodeSet, target: NodeSet) -> float:
         """The farthest point is the one that is nearest to the antipode."""

@@ -11,6 +11,7 @@ from finom_pot.core.machine.config import thread_count
 from finom_pot.inputs.arrays import real_values, require_untracked
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.reading import read
+from finom_pot.inputs.units import Unit
 from finom_pot.inputs.variable import Variable
 
 
@@ -39,6 +40,16 @@ def real_number(value: Any, name: str, *, differentiable: bool = False) -> float
         require_untracked(variable)
     warn_of_unit(variable)
     return only_number(variable)
+
+
+def length_in(unit: Unit, value: Any, name: str) -> float:
+    """Read a length in the `unit` of the nodes. One that has another unit is converted, or else warned of."""
+    variable = read(value, name)
+    require_untracked(variable)
+    converted = variable.in_unit(unit)
+    if converted is None and variable.unit.symbol != unit.symbol:
+        warn_of_unit(variable)
+    return only_number(converted or variable)
 
 
 def positive_number(value: Any, name: str, *, differentiable: bool = False) -> float:

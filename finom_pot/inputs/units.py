@@ -38,6 +38,10 @@ class Unit:
         """Return values that are in this unit in the `target` one, or None if that cannot be done."""
         return None
 
+    def attached_to(self, values: object) -> object:
+        """Return values as a quantity in this unit, if it is that of a library of quantities."""
+        return values
+
 
 NO_UNIT = Unit("")
 DEGREE = Unit("degree")
@@ -52,3 +56,12 @@ def symbol_for(stated: object) -> str:
         if re.fullmatch(spellings, text, re.IGNORECASE):
             return symbol
     return text
+
+
+def product(first: Unit, second: Unit) -> Unit:
+    """Return the product of two units, written as the CF conventions write it. Both must be known for it to be."""
+    return Unit(f"{first.symbol} {second.symbol}") if first and second else NO_UNIT
+
+
+def quotient(numerator: Unit, denominator: Unit) -> Unit:
+    return Unit(f"({numerator.symbol}) / ({denominator.symbol})") if numerator and denominator else NO_UNIT

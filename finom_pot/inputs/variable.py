@@ -108,6 +108,32 @@ class Selection:
     positions: tuple[IntArray | None, ...]  # for each axis of the result, the slices that were taken; None for all
 
 
+@dataclass(frozen=True, kw_only=True)
+class MapAxes:
+    """The axes of a map: those of the slices that its variable lacks, then the variable's own, then components."""
+
+    selections: Sequence[Selection]  # of each side's slices; empty if there is only one pair
+    names: Sequence[Hashable]  # of the axes of the slices
+    shape: tuple[int, ...]  # of the slices
+    side: int  # whose map it is
+    components: Sequence[Hashable]  # the labels along one more last axis; empty if there is none
+
+    @property
+    def lacking(self) -> list[int]:
+        """The positions of those axes of the slices that the variable lacks."""
+        own_axes = self.selections[self.side].axes if self.selections else ()
+        return [position for position, axis in enumerate(own_axes) if axis is None]
+
+    @property
+    def positions_by_axis(self) -> dict[int, IntArray]:
+        """For each of the variable's axes of which only some slices were paired, those slices."""
+        if not self.selections:
+            return {}
+        own = self.selections[self.side]
+        pairs = zip(own.axes, own.positions, strict=True)
+        return {axis: positions for axis, positions in pairs if axis is not None and positions is not None}
+
+
 class Container:
     """The kind of object that a variable came in. This base stands for all whose results are plain arrays."""
 
@@ -116,6 +142,10 @@ class Container:
 
     def wrap(self, values: Array, names: Sequence[Hashable], selections: Sequence[Selection], unit: Unit) -> object:
         """Return a number for each slice in this kind of container, with the labels that the `selections` have."""
+        return values
+
+    def wrap_map(self, values: Array, axes: MapAxes, unit: Unit) -> object:
+        """Return a number for each entry of this object, in its kind of container and with its labels."""
         return values
 
 

@@ -1,4 +1,4 @@
-"""Draws a solution on the caller's axes or on a new figure. Matplotlib is imported only then."""
+"""Draws a plan on the caller's axes or on a new figure. Matplotlib is imported only then."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,9 +6,10 @@ import numpy as np
 
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.geometry.geometry import Geometry
+from finom_pot.geometry.point_geometry import PointGeometry
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.plotting.description import PlotDescription
-from finom_pot.solvers.exact.solution import ExactSolution
+from finom_pot.results.maps import PairPlan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,13 +50,13 @@ def require_drawable(geometry: Geometry, batch_shape: tuple[int, ...]) -> None:
         )
 
 
-def draw_transport(ax: "Axes | None", solution: ExactSolution, description: PlotDescription) -> "Axes":
-    """Draw a solution for one pair of weights of mass 1, and return the axes."""
+def draw_transport(ax: "Axes | None", geometry: PointGeometry, plan: PairPlan, description: PlotDescription) -> "Axes":
+    """Draw the plan of one pair, and return the axes."""
     from finom_pot.plotting import labels, line, maps, surface
     from finom_pot.plotting.lettering import lettering_for
     from finom_pot.plotting.scene import make_scene
 
-    scene = make_scene(solution, description)
+    scene = make_scene(geometry, plan, description)
     owns_figure = ax is None
     if ax is None:
         from matplotlib import pyplot  # late, since callers with their own axes may not want it loaded
@@ -72,7 +73,7 @@ def draw_transport(ax: "Axes | None", solution: ExactSolution, description: Plot
         line.draw_line(ax, scene, names, lettering)
     else:
         surface.draw_surface(ax, scene, names, lettering, owns_figure)
-    labels.write_title(ax, scene, float(solution.values[0]), is_optimum=not solution.problem.rtol, lettering=lettering)
+    labels.write_title(ax, scene, description, lettering)
     if not maps.is_map(ax):  # a map's ticks would be in the projection's coordinates
         labels.label_axes(ax, scene)
     return ax

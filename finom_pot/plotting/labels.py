@@ -6,6 +6,7 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, Locator, MaxNLocator, MultipleLocator, ScalarFormatter
 
+from finom_pot.plotting.description import PlotDescription
 from finom_pot.plotting.lettering import Lettering, frame_in_inches
 from finom_pot.plotting.scene import Axis, Scene
 
@@ -84,18 +85,25 @@ def _remark(scene: Scene, distance: float) -> str:
     return scene.cost_name
 
 
-def write_title(ax: Axes, scene: Scene, distance: float, is_optimum: bool, lettering: Lettering) -> None:
+def write_title(ax: Axes, scene: Scene, description: PlotDescription, lettering: Lettering) -> None:
     """Write the distance. On a surface a remark follows, on a line of its own if it would run into the colour bar."""
-    relation = "$W_1$ = " if is_optimum else r"$W_1 \approx$ "
-    value = relation + _with_unit(scene, distance)
+    distance = description.distance
+    relation = f"$W_{scene.power}$ = " if description.is_optimum else rf"$W_{scene.power} \approx$ "
+    value = relation + (_with_unit(scene, distance) if description.is_length else _rounded(distance, 4))
     title = ax.set_title(value, fontsize=lettering.size(rcParams["axes.titlesize"]))
     if len(scene.axes) == 1:
         return
-    remark = _remark(scene, distance)
+    remark = _remark(scene, distance) if description.is_length else "not normalised"
     title.set_text(f"{value} ({remark})")
     width = frame_in_inches(ax)[0] * lettering.scale**2  # In a crowded figure, the labels will take more of it.
     if title.get_window_extent().width / ax.figure.dpi > width:
         title.set_text(f"{value}\n({remark})")
+
+
+def unmatched_name(scene: Scene, side: int, name: str) -> str:
+    """Word for a legend how much of one side's mass stays unmatched."""
+    share = scene.unmatched[side].sum() / scene.weights[side].sum()
+    return f"unmatched: {_rounded(100 * share, 2)} % of {name}"
 
 
 def _default_names(scene: Scene) -> list[str]:

@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from finom_pot.core.types import SIDES, FloatArray
+from finom_pot.plotting.labels import unmatched_name
 from finom_pot.plotting.lettering import Lettering
 from finom_pot.plotting.palette import Palette, palette_for
 from finom_pot.plotting.paths import box_around, copies_in_frame, frame_around
@@ -29,11 +30,14 @@ class _Profile:
     bin_width: float  # the width of a histogram's bars, or 0 for separate peaks
 
 
-def _profile(scene: Scene, side: int) -> _Profile:
-    """Take even nodes for a histogram, many equal weights for samples to be binned, and all else for peaks."""
+def _profile(scene: Scene, side: int, shown: FloatArray) -> _Profile:
+    """Take even nodes for a histogram, many equal weights for samples to be binned, and all else for peaks.
+
+    `shown` is the side's weights, or a part of them.
+    """
     points, weights = scene.points[side][:, 0], scene.weights[side]
     nodes, places = np.unique(points, return_inverse=True)
-    masses = np.bincount(places, weights).astype(float)
+    masses = np.bincount(places, shown).astype(float)
     gaps = np.diff(nodes)
     if nodes.size > 2 and gaps.max() < 1.1 * gaps.min():
         return _Profile(nodes=nodes, masses=masses, bin_width=gaps.mean())
@@ -41,14 +45,14 @@ def _profile(scene: Scene, side: int) -> _Profile:
         fewest_points = min(len(each) for each in scene.points)
         bins = int(np.clip(1.5 * np.sqrt(fewest_points), 20, _MOST_BARS))
         edges = np.histogram_bin_edges(np.concatenate(scene.points), bins)
-        masses = np.histogram(points, edges, weights=weights)[0]
+        masses = np.histogram(points, edges, weights=shown)[0]
         return _Profile(nodes=(edges[1:] + edges[:-1]) / 2, masses=masses, bin_width=edges[1] - edges[0])
     return _Profile(nodes=nodes, masses=masses, bin_width=0.0)
 
 
 def _profiles(scene: Scene) -> list[_Profile]:
     """If one side has peaks, a few nodes of the other are peaks too, even if they are evenly spaced."""
-    profiles = [_profile(scene, side) for side in SIDES]
+    profiles = [_profile(scene, side, scene.weights[side]) for side in SIDES]
     if all(profile.bin_width for profile in profiles):
         return profiles
     return [replace(each, bin_width=0.0) if each.nodes.size <= _MOST_BARS else each for each in profiles]
@@ -83,18 +87,22 @@ def _draw_profile(ax: Axes, profile: _Profile, height_per_mass: float, colour: s
 def _at_quantiles(moves: Moves) -> Moves:
     """Return the matches at evenly spaced quantiles, each with the mass that it stands for."""
     order = np.lexsort((moves.ends[:, 0], moves.starts[:, 0]))
-    quantiles = (np.arange(_MOST_MATCHES) + 0.5) / _MOST_MATCHES
+    total = moves.masses.sum()
+    quantiles = total * (np.arange(_MOST_MATCHES) + 0.5) / _MOST_MATCHES
     found = order[np.searchsorted(np.cumsum(moves.masses[order]), quantiles)]
     chosen, counts = np.unique(found, return_counts=True)
-    return replace(moves.select(chosen), masses=counts / _MOST_MATCHES)
+    return replace(moves.select(chosen), masses=total * counts / _MOST_MATCHES)
 
 
 def _draw_matches(ax: Axes, scene: Scene, frame: FloatArray, palette: Palette, lettering: Lettering) -> None:
     """Join each source to its targets, by a line as wide as the mass. It is fainter if the mass stays put."""
     moves = scene.moves
+    if len(moves) == 0:
+        return
     if len(moves) > _MOST_MATCHES:
         moves = _at_quantiles(moves)
-        note = f"The thinnest line carries 1/{_MOST_MATCHES} of the mass."
+        which = "matched mass" if any(map(np.any, scene.unmatched)) else "mass"
+        note = f"The thinnest line carries 1/{_MOST_MATCHES} of the {which}."
         size = lettering.size("x-small")
         ax.annotate(note, (0, 0), (4, 4), "axes fraction", "offset points", color=palette.soft_ink, fontsize=size)
 
@@ -115,10 +123,17 @@ def draw_line(ax: Axes, scene: Scene, names: tuple[str, str], lettering: Letteri
     heaviest = max(profile.masses.max() for profile in profiles)
     low, high = box_around(scene)[0]
     ticks, labels = [], []
+    legend_names = list(names)
     for side, profile in enumerate(profiles):
         # Both sides have one scale, unless this one would be far lower than the other.
-        full_mass = heaviest if profile.masses.max() > heaviest / 4 else profile.masses.max()
+        full_mass = heaviest
+        if 0 < profile.masses.max() <= heaviest / 4:
+            full_mass = profile.masses.max()
         _draw_profile(ax, profile, _SIGNS[side] / full_mass, palette.sides[side], names[side])
+        if scene.unmatched[side].any():
+            unmatched = replace(_profile(scene, side, scene.unmatched[side]), bin_width=profile.bin_width)
+            legend_names.append(unmatched_name(scene, side, names[side]))
+            _draw_profile(ax, unmatched, _SIGNS[side] / full_mass, palette.faint_ink, legend_names[-1])
         low = min(low, profile.nodes[0] - profile.bin_width / 2)
         high = max(high, profile.nodes[-1] + profile.bin_width / 2)
         for mass in MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, full_mass):
@@ -134,8 +149,8 @@ def draw_line(ax: Axes, scene: Scene, names: tuple[str, str], lettering: Letteri
     handles, handle_names = ax.get_legend_handles_labels()
     by_name = dict(zip(handle_names, handles, strict=True))
     ax.legend(
-        [by_name[name] for name in names],
-        names,
+        [by_name[name] for name in legend_names],
+        legend_names,
         loc="best",
         frameon=False,
         labelcolor=palette.ink,

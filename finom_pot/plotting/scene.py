@@ -11,7 +11,7 @@ from finom_pot.geometry.cost_functions import GREAT_CIRCLE
 from finom_pot.geometry.grid import FullGrid
 from finom_pot.geometry.point_geometry import PointGeometry
 from finom_pot.plotting.description import PlotDescription
-from finom_pot.solvers.exact.solution import ExactSolution
+from finom_pot.results.maps import PairPlan
 
 _ROUNDING = 1e-13  # A move of a smaller share of the mass is a rounding error, and is not drawn.
 
@@ -47,10 +47,12 @@ class Moves:
 class Scene:
     axes: tuple[Axis, ...]  # one for a line, and two for a surface
     points: tuple[FloatArray, FloatArray]  # (points, axes) for each side
-    weights: tuple[FloatArray, FloatArray]  # each side's weights, of mass 1
+    weights: tuple[FloatArray, FloatArray]  # each side's weights, as shares of the larger total
+    unmatched: tuple[FloatArray, FloatArray]  # the part of each weight that `max_distance` leaves behind
     on_grid: tuple[bool, ...]  # for each side, whether it was given on the product of its axes
     moves: Moves
     cost_name: str  # the metric's name, for the title
+    power: int  # the p of the distance
     on_sphere: bool  # whether mass follows great circles
     is_geographic: bool  # whether the axes are known to be longitude and latitude, under any metric
     has_nodes: bool  # False if the coordinates only count bins or pixels from 0
@@ -99,17 +101,15 @@ def _origin(values: FloatArray, period: float) -> float:
     return values.min()
 
 
-def _moves(solution: ExactSolution, axes: list[Axis], source: FloatArray, target: FloatArray) -> Moves:
-    rows, columns, masses = solution.plan(0)
-    starts, ends = source[rows], target[columns]
+def _moves(plan: PairPlan, total: float, axes: list[Axis], source: FloatArray, target: FloatArray) -> Moves:
+    starts, ends, masses = source[plan.rows], target[plan.columns], plan.masses / total
     for k, axis in enumerate(axes):
         if axis.wraps:
             ends[:, k] -= axis.period * np.round((ends[:, k] - starts[:, k]) / axis.period)
     return Moves(starts=starts, ends=ends, masses=masses).select(masses > _ROUNDING)
 
 
-def make_scene(solution: ExactSolution, description: PlotDescription) -> Scene:
-    geometry = solution.problem.geometry.as_points()
+def make_scene(geometry: PointGeometry, plan: PairPlan, description: PlotDescription) -> Scene:
     on_sphere = geometry.cost_function == GREAT_CIRCLE
     if on_sphere:  # The geometry's axes are latitude and longitude.
         drawn = [1, 0]
@@ -127,14 +127,16 @@ def make_scene(solution: ExactSolution, description: PlotDescription) -> Scene:
         columns.append(_cut_open(values, period) if axis.wraps else values)
     source, target = np.split(np.column_stack(columns), [geometry.shape[SOURCE]])
 
-    weights = solution.problem.weights
+    total = max(weights.sum() for weights in plan.weights)
     return Scene(
         axes=tuple(axes),
         points=(source, target),
-        weights=(weights[SOURCE][0], weights[TARGET][0]),
+        weights=(plan.weights[SOURCE] / total, plan.weights[TARGET] / total),
+        unmatched=(plan.unmatched(SOURCE) / total, plan.unmatched(TARGET) / total),
         on_grid=tuple(isinstance(nodes, FullGrid) for nodes in geometry.node_sets),
-        moves=_moves(solution, axes, source, target),
+        moves=_moves(plan, total, axes, source, target),
         cost_name=geometry.cost_function.title,
+        power=geometry.cost_function.power,
         on_sphere=on_sphere,
         is_geographic=on_sphere or (len(drawn) == 2 and described[0].is_longitude and described[1].is_latitude),
         has_nodes=description.has_nodes,

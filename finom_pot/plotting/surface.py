@@ -10,6 +10,7 @@ from finom_pot.core.types import SIDES, SOURCE, TARGET
 from finom_pot.plotting.arrows import draw_arrows
 from finom_pot.plotting.cells import cells_of
 from finom_pot.plotting.colour_bar import colour_scale, draw_colour_bar
+from finom_pot.plotting.labels import unmatched_name
 from finom_pot.plotting.lettering import Lettering, room_in_inches
 from finom_pot.plotting.maps import is_map, map_view
 from finom_pot.plotting.palette import Palette, palette_for
@@ -18,6 +19,8 @@ from finom_pot.plotting.scene import Scene
 from finom_pot.plotting.views import PlainView, View
 
 _USUAL_SHAPE = 0.62  # the height over the width of a frame that may be stretched
+_MOST_CROSSES = 250
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def _marker_area(scene: Scene, lettering: Lettering) -> float:
@@ -47,7 +50,7 @@ def _draw_two_clouds(
     heaviest = max(weights.max() for weights in scene.weights)
     for side in SIDES:
         weights = scene.weights[side]
-        full_weight = min(heaviest, 5 * weights.max())  # so that a far lighter side stays visible
+        full_weight = min(heaviest, 5 * weights.max()) or heaviest  # so that a far lighter side stays visible
         places = view.project(scene.points[side])
         is_shown = ~np.isnan(places[:, 0])
         ax.scatter(
@@ -58,6 +61,10 @@ def _draw_two_clouds(
             linewidths=0,
             label=names[side],
         )
+    _draw_legend(ax, palette, lettering)
+
+
+def _draw_legend(ax: Axes, palette: Palette, lettering: Lettering) -> None:
     legend = ax.legend(
         handletextpad=0.1, facecolor=palette.paper, labelcolor=palette.ink, fontsize=lettering.legend_size
     )
@@ -89,6 +96,30 @@ def _share_of_height(ax: Axes, view: View) -> float:
     return min(0.85 * _shape_of(view) * width / height, 1)
 
 
+def _draw_unmatched(
+    ax: Axes, scene: Scene, view: View, palette: Palette, lettering: Lettering, names: tuple[str, str]
+) -> None:
+    """Mark the unmatched mass with crosses, which each stand for an equal share of it."""
+    heaviest = max(unmatched.sum() for unmatched in scene.unmatched)
+    for side, marker in zip(SIDES, "x+", strict=True):
+        unmatched = scene.unmatched[side]
+        if not unmatched.any():
+            continue
+        count = max(1, round(_MOST_CROSSES * unmatched.sum() / heaviest))
+        quantiles = np.arange(1, count + 1) * _GOLDEN_RATIO % 1  # even ones would line up along a grid's rows
+        nodes = np.unique(np.searchsorted(np.cumsum(unmatched), quantiles * unmatched.sum()))
+        places = view.project(scene.points[side][nodes])
+        ax.scatter(
+            *places[~np.isnan(places[:, 0])].T,
+            s=22 * lettering.scale**2,
+            marker=marker,
+            color=palette.ink,
+            linewidths=0.7,
+            label=unmatched_name(scene, side, names[side]),
+        )
+    _draw_legend(ax, palette, lettering)
+
+
 def draw_surface(ax: Axes, scene: Scene, names: tuple[str, str], lettering: Lettering, owns_figure: bool) -> None:
     # 1. Choose what the axes show.
     palette = palette_for(ax)
@@ -104,6 +135,8 @@ def draw_surface(ax: Axes, scene: Scene, names: tuple[str, str], lettering: Lett
         colours = _draw_shared_points(ax, scene, view, palette, lettering)
     else:
         _draw_two_clouds(ax, scene, view, palette, lettering, names)
+    if any(map(np.any, scene.unmatched)):
+        _draw_unmatched(ax, scene, view, palette, lettering, names)
 
     # 3. Settle the frame's size, on which the number of arrows depends.
     ax.set(xlim=view.frame[0], ylim=view.frame[1], aspect=view.aspect or "auto")

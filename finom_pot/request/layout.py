@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
 from finom_pot.core.errors import BadValueError
-from finom_pot.core.types import AnyArray, BoolArray, FloatArray
+from finom_pot.core.types import AnyArray, BoolArray
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import require_real
 from finom_pot.inputs.data import Array, epsilon_of
@@ -83,8 +83,6 @@ class Layout:
             require_real(values, self.argument)
             epsilon = epsilon_of(values)
             rows = self._on_nodes(without_missing(values, self.is_nan_missing).reshape(rows_shape))
-            if tracked is None:
-                rows = _within_range(rows)
             rows = rows.astype(np.float64, order="C", copy=False)
         if tracked is not None:
             flat = tracked.reshape(rows_shape)
@@ -112,9 +110,10 @@ class Layout:
         return rows[..., self.kept]
 
 
-def _within_range(rows: AnyArray) -> FloatArray:
+def within_range(weights: Weights) -> Weights:
     """Scale down each histogram, if a sum could overflow. Only the ratios of its weights count."""
-    if rows.dtype.kind != "f" or rows.itemsize < 8 or not _LARGEST_WEIGHT < rows.max() < math.inf:
-        return rows
+    rows = weights.rows
+    if weights.tracked is not None or not _LARGEST_WEIGHT < rows.max() < math.inf:
+        return weights
     _, exponents = np.frexp(rows.max(axis=-1, keepdims=True))
-    return np.ldexp(rows, -exponents)
+    return replace(weights, rows=np.ldexp(rows, -exponents), is_own=True)

@@ -19,6 +19,7 @@ from finom_pot.request.costs.cost import Cost
 from finom_pot.request.costs.matrix_cost import AnyCost, MatrixCost
 from finom_pot.request.parameters import FIXED, fit_to_reg
 from finom_pot.request.terms import Terms
+from finom_pot.request.totals import checked_masses
 from finom_pot.request.weights import LAST, Weights, checked_rows, require_equal_mass
 from finom_pot.solvers.problem import Problem
 
@@ -60,26 +61,35 @@ class Request:
     def pose(self, geometry: Geometry, a: FloatArray, b: FloatArray, shape: tuple[int, ...] | None) -> Problem:
         """Check and pose the problem between rows that broadcast to a batch of this shape."""
         terms = self.terms
-        a, source_masses = checked_rows(self.weights[SOURCE], a, terms.may_be_empty(SOURCE))
-        b, target_masses = checked_rows(self.weights[TARGET], b, terms.may_be_empty(TARGET))
-        if terms.checks_masses and terms.penalties == FIXED:
-            require_equal_mass(self.weights, (source_masses, target_masses), terms.if_masses_differ)
-        if isinstance(self.cost, MatrixCost):
-            geometry = fitted = self.cost.quickest_geometry(geometry, (a, b), min(terms.penalties))
+        if terms.keeps_totals:
+            a, b = checked_masses(self.weights, a, b, geometry, is_balanced=terms.penalties == FIXED)
         else:
-            fitted = fit_to_reg(geometry.as_points(), terms.reg, (a, b), terms.penalties)
-        return Problem(
+            a, source_masses = checked_rows(self.weights[SOURCE], a, terms.may_be_empty(SOURCE))
+            b, target_masses = checked_rows(self.weights[TARGET], b, terms.may_be_empty(TARGET))
+            if terms.checks_masses and terms.penalties == FIXED:
+                require_equal_mass(self.weights, (source_masses, target_masses), terms.if_masses_differ)
+
+        # No mass stays unmatched under a cap that no move reaches, which would only magnify the rounding of totals.
+        penalties = terms.penalties
+        if terms.normalizes and sum(penalties) >= geometry.diameter:
+            penalties = FIXED
+        if isinstance(self.cost, MatrixCost):
+            geometry = fitted = self.cost.quickest_geometry(geometry, (a, b), min(penalties))
+        else:
+            fitted = fit_to_reg(geometry.as_points(), terms.reg, (a, b), penalties)
+        problem = Problem(
             geometry=fitted,
             weights=(_stack(a, shape), _stack(b, shape)),
             reg=terms.reg,
             threads=terms.threads,
-            penalties=terms.penalties,
+            penalties=penalties,
             entropy=terms.entropy,
             debiased=terms.debiased,
             shares=terms.shares,
             rtol=terms.rtol,
             unclipped=None if fitted is geometry else geometry,
         )
+        return problem.with_placeholders() if terms.keeps_totals and problem.balanced else problem
 
     def laid_out(self, by_pair: FloatArray) -> FloatArray:
         """Put the axis of pairs where the caller has the batch, or drop it for a single pair."""

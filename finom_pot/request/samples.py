@@ -11,18 +11,16 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SIDES, SOURCE, TARGET, AnyArray
-from finom_pot.geometry.cost_functions import EUCLIDEAN
 from finom_pot.inputs.arrays import real_values, require_real
 from finom_pot.inputs.data import InMemory
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.reading import read
 from finom_pot.inputs.result_style import FLOAT64, Style
-from finom_pot.inputs.units import NO_UNIT
 from finom_pot.inputs.variable import Variable
 from finom_pot.request.alignment.order import require_same_order
 from finom_pot.request.alignment.sides import Side
-from finom_pot.request.costs.from_nodes import cost_between, matched, read_metric, warn_of_cost
-from finom_pot.request.fields import Comparison, Fields, lay_out
+from finom_pot.request.costs.from_nodes import Metric, cost_between, matched, warn_of_cost
+from finom_pot.request.fields import Comparison, Fields, common_unit, lay_out
 from finom_pot.request.layout import without_missing
 from finom_pot.request.nodes.given import points_in
 from finom_pot.request.nodes.nodes import Placement
@@ -30,10 +28,13 @@ from finom_pot.request.nodes.nodes import Placement
 _NOTABLY_NEGATIVE = 1e-3  # as a share of the largest weight; what is smaller may be rounding, and is checked later
 
 
-def read_samples(u_values: Any, v_values: Any, u_weights: Any, v_weights: Any, metric: Any) -> Fields | float:
-    """Return the two sets, or if a sample is not finite, the distance that SciPy gives then."""
-    metric = read_metric(metric, default=EUCLIDEAN)
-    metric.require_distance()
+def read_samples(
+    u_values: Any, v_values: Any, u_weights: Any, v_weights: Any, metric: Metric, *, is_capped: bool
+) -> Fields | float:
+    """Return the two sets, or if a sample is not finite, the distance that SciPy gives then.
+
+    That infinite distance is wrong for moves that are capped, so such samples are then refused.
+    """
     u, v = _read_values(u_values, "u_values"), _read_values(v_values, "v_values")
     if not 0 < u.ndim == v.ndim < 3 or u.shape[1:] != v.shape[1:]:
         raise BadValueError(
@@ -44,7 +45,7 @@ def read_samples(u_values: Any, v_values: Any, u_weights: Any, v_weights: Any, m
         raise BadValueError("Distribution can't be empty. Give `u_values` and `v_values` at least one sample each.")
     sides = _read_weights(u_weights, "u_weights", u), _read_weights(v_weights, "v_weights", v)
     distance = _distance_if_not_finite(u, v)
-    if distance is not None:
+    if distance is not None and not is_capped:
         return distance
 
     nodes = matched(points_in(u), points_in(v), metric)
@@ -60,7 +61,7 @@ def read_samples(u_values: Any, v_values: Any, u_weights: Any, v_weights: Any, m
         sides=sides,
         source_nodes=nodes[SOURCE],
         slices=None,
-        unit=NO_UNIT,
+        unit=common_unit(nodes[SOURCE]),
         has_nodes=True,
     )
 

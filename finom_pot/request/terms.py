@@ -22,6 +22,8 @@ class Terms:
     rtol: float = 0.0
     has_mass_terms: bool = False  # the value is the unbalanced objective, even if both penalties are infinite
     takes_empty: bool = False  # a histogram may have no mass, where the masses are free to differ
+    normalizes: bool = False  # each side counts as scaled to mass 1
+    keeps_totals: bool = False  # a distance is wanted between the weights as they are, which may then be signed
     checks_masses: bool = True  # whether unequal masses are refused; if not, b is scaled to the mass of a
     if_masses_differ: str = ""  # advice that ends the error for unequal masses
 

@@ -20,9 +20,8 @@ _LEAST_MASS_TOLERANCE, _MOST_MASS_TOLERANCE = 1e-5, 0.02
 _NOISE_EPSILONS, _MOST_NOISE = 48, 1e-3  # how far below zero rounding may leave a weight, as a share of the largest
 _IF_NAN = "If it stands for no mass, use np.nan_to_num, or .fillna(0) on a labelled array."
 _IF_SIGNED = (
-    "If the data are signed, and their totals agree, the distance is the cost of moving the positive part of their "
-    "difference to its negative part: call w1_distance(np.maximum(a - b, 0), np.maximum(b - a, 0)), with the same "
-    "nodes, and multiply that by np.maximum(a - b, 0).sum()."
+    "If the data are signed, and both sides have the same nodes in the same order, call w1_distance(a, b, "
+    "normalize=False), with those nodes. If their totals differ, give a `max_distance` too."
 )
 
 
@@ -136,6 +135,8 @@ def _shape_error(shape: tuple[int, ...], cost: AnyCost, side: int, argument: str
             advice += f" Merge channels into the batch, with {argument}.reshape(-1, *{argument}.shape[2:])."
     if tuple(length + 1 for length in on_grid) == grid_shape:
         advice = "If the nodes are bin edges, pass the bin centres instead: (edges[1:] + edges[:-1]) / 2."
+    if cost.arguments[side] == "x" and grid_shape == (len(shape),) and len(shape) > 1:
+        advice = "If `x` has the sizes of a pixel or a voxel, call w1_distance(a, b, spacing=x)."
     layout = f" on a grid of shape {grid_shape}" if len(grid_shape) > 1 else ""
     return BadValueError(
         f"`{argument}` has shape {shape}, but `{cost.arguments[side]}` has {size} {('source', 'target')[side]} "

@@ -2,42 +2,42 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from finom_pot.core.machine.config import thread_count
 from finom_pot.core.types import AnyArray, FloatArray
-from finom_pot.inputs.data import Array
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.costs.cost import Cost
-from finom_pot.request.fields import Comparison, Fields, read_distance_terms
+from finom_pot.request.fields import Comparison, Fields
 from finom_pot.request.terms import Terms
-from finom_pot.running.run import solve_distances
+from finom_pot.running.run import Run, distance_rule, run_for_distances, solve_distances
 
 
-def distances(fields: Fields, rtol: Any, progress: bool, n_threads: Any) -> object:
+def distances(fields: Fields, terms: Terms, progress: bool, *, are_threads_given: bool) -> object:
     """Return one distance, or with `axis` or `dim`, an array with one for each slice."""
-    terms = read_distance_terms(rtol, n_threads)
     if fields.slices is None:
         return solve_distances(fields.request(terms), progress)
-
-    values: Array
     if 0 in fields.slices.shape:
-        values = fields.comparison.style.convert(np.empty(fields.slices.shape))
-    elif lazy := fields.lazy_weights():
-        if n_threads is None:  # the chunks are spread over the cores already
-            terms = replace(terms, threads=1)
-        chunked, arrays = lazy
-        ndims = [len(layout.moving_shape) for layout in fields.comparison.layouts if layout is not None]
-        values = chunked.map_slices(
-            partial(_distances_of_chunks, _for_workers(fields.comparison), terms), arrays, ndims
-        )
-    else:
-        values = solve_distances(fields.request(terms), progress)
-        if fields.slices.shape == ():
-            values = values[0]
-    return fields.slices.wrap(values, fields.unit)
+        return fields.slices.wrap(fields.comparison.style.convert(np.empty(fields.slices.shape)), fields.unit)
+    lazy = fields.lazy_weights()
+    if lazy is None:
+        return distances_of_run(run_for_distances(fields.request(terms), progress), fields)
+
+    if not are_threads_given:  # the chunks are spread over the cores already
+        terms = replace(terms, threads=1)
+    chunked, arrays = lazy
+    ndims = [len(layout.moving_shape) for layout in fields.comparison.layouts if layout is not None]
+    values = chunked.map_slices(partial(_distances_of_chunks, _for_workers(fields.comparison), terms), arrays, ndims)
+    return fields.slices.wrap(values, fields.distance_unit(terms))
+
+
+def distances_of_run(run: Run, fields: Fields) -> object:
+    terms = run.request.terms
+    values = run.value(distance_rule(terms))
+    if fields.slices is None:
+        return values
+    return fields.slices.wrap(values[0] if fields.slices.shape == () else values, fields.distance_unit(terms))
 
 
 def _for_workers(comparison: Comparison) -> Comparison:

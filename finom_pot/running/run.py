@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from finom_pot.autodiff.operation import Operation
-from finom_pot.autodiff.rules import DISTANCE, AnyRule
+from finom_pot.autodiff.rules import DISTANCE, TOTAL_DISTANCE, AnyRule
 from finom_pot.core.types import FloatArray
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.costs.matrix_cost import MatrixCost
 from finom_pot.request.request import Request
+from finom_pot.request.terms import Terms
 from finom_pot.running.pairs import Pairs
 from finom_pot.running.runner import solve_pairs
 from finom_pot.running.settings import Settings
@@ -135,15 +136,14 @@ class _Evaluation:
         return slopes
 
 
+def distance_rule(terms: Terms) -> AnyRule:
+    return DISTANCE if terms.normalizes else TOTAL_DISTANCE
+
+
+def run_for_distances(request: Request, progress: bool, *, keeps_plans: bool = False) -> Run:
+    return Run(request, Settings(normalizes=request.terms.normalizes, progress=progress, keeps_plans=keeps_plans))
+
+
 def solve_distances(request: Request, progress: bool) -> Any:
-    """Return the exact distances between the request's weights at mass 1, with NaN where a side has no mass."""
-    return Run(request, Settings(normalizes=True, progress=progress)).value(DISTANCE)
-
-
-def solve_unit_transport(request: Request, progress: bool) -> ExactSolution:
-    """Return the whole exact solution for one pair, scaled to mass 1. It has no gradient."""
-    problem = request.problem()
-    problem = replace(problem, weights=problem.unit_weights())
-    solution = solve_pairs([problem], Pairs(shape=(1,)), Settings(keeps_plans=True, progress=progress)).solution
-    assert isinstance(solution, ExactSolution)
-    return solution
+    """Return the exact distances. Where the weights are scaled to mass 1, a side without mass gives NaN."""
+    return run_for_distances(request, progress).value(distance_rule(request.terms))

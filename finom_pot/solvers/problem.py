@@ -91,7 +91,7 @@ class Problem:
     def with_placeholders(self, *, rescales: bool = False) -> Problem:
         """Return the problem with uniform weights in each pair that has no mass on a side, which no solver can take.
 
-        If it `rescales`, weights get mass 1 wherever mass times distance could leave the range of float64.
+        If it `rescales`, weights get mass 1 under a penalty, and wherever mass times distance could overflow.
         """
         is_empty = np.minimum(*self.masses) == 0
         is_rescaled = [self._is_out_of_range(mass) & rescales for mass in self.masses]
@@ -106,7 +106,7 @@ class Problem:
 
     def _is_out_of_range(self, masses: FloatArray) -> NDArray[np.bool_]:
         length = self.geometry.diameter or 1.0
-        if 1 / ORDINARY < length < ORDINARY:
+        if self.balanced and 1 / ORDINARY < length < ORDINARY:
             return (masses < 1 / ORDINARY) | (masses > ORDINARY)
         return masses != 1
 

@@ -151,8 +151,7 @@ def test_signed_data_is_not_told_to_lose_half_of_itself():
     a, b = ((1 - (t - shift) ** 2) * np.exp(-((t - shift) ** 2) / 2) for shift in (0, 0.1))
     with pytest.raises(ValueError, match=rf"is {a.min():g}.*signed") as raised:
         W(a, b, t)
-    unit_distance = follow(str(raised.value), a=a, b=b)
-    assert unit_distance * np.maximum(a - b, 0).sum() == pytest.approx(np.abs(np.cumsum(a - b)).sum(), rel=1e-4)
+    assert follow(str(raised.value), a=a, b=b) == pytest.approx(np.abs(np.cumsum(a - b)).sum(), rel=1e-4)
 
 
 def test_advice_does_not_guess_the_column_of_weights():

@@ -12,7 +12,7 @@ from finom_pot.inputs.data import Array, InMemory
 from finom_pot.inputs.reading import Adapter, inherits
 from finom_pot.inputs.units import Unit
 from finom_pot.inputs.unknown import numpy_array
-from finom_pot.inputs.variable import Container, Dimension, Selection, Variable
+from finom_pot.inputs.variable import Container, Dimension, MapAxes, Selection, Variable
 
 
 class _PandasContainer(Container):
@@ -27,15 +27,36 @@ class _PandasContainer(Container):
 
         if not isinstance(values, np.ndarray) or values.ndim != 1:
             return values
-        for selection in selections:
-            (axis,), (positions,) = selection.axes, selection.positions
-            if isinstance(selection.container, _PandasContainer) and axis is not None:
-                index = selection.container.indexes[axis]
-                if positions is not None:
-                    index = index.take(positions)
-                if len(index) == len(values):
-                    return pandas.Series(values, index)
-        return values
+        index = _index_of_slices(selections, 0, len(values))
+        return values if index is None else pandas.Series(values, index)
+
+    def wrap_map(self, values: Array, axes: MapAxes, unit: Unit) -> object:
+        """A map with one or two axes makes a Series or a DataFrame. Any other stays a plain array."""
+        import pandas
+
+        if not isinstance(values, np.ndarray) or values.ndim > 2:
+            return values
+        indexes = [_index_of_slices(axes.selections, position, axes.shape[position]) for position in axes.lacking]
+        taken = axes.positions_by_axis
+        for axis, index in enumerate(self.indexes):
+            kept = index.take(taken[axis]) if axis in taken else index
+            indexes.append(kept if len(kept) == values.shape[len(indexes)] else None)
+        if axes.components:
+            indexes.append(pandas.Index(axes.components, tupleize_cols=False))
+        return pandas.Series(values, *indexes) if values.ndim == 1 else pandas.DataFrame(values, *indexes)
+
+
+def _index_of_slices(selections: Sequence[Selection], position: int, size: int) -> Any:
+    """Return the labels of one axis of the slices, from a side that has them in pandas, or else None."""
+    for selection in selections:
+        axis, positions = selection.axes[position], selection.positions[position]
+        if isinstance(selection.container, _PandasContainer) and axis is not None:
+            index = selection.container.indexes[axis]
+            if positions is not None:
+                index = index.take(positions)
+            if len(index) == size:
+                return index
+    return None
 
 
 class _IndexIdentity:

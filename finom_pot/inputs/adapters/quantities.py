@@ -7,12 +7,12 @@ import numpy as np
 
 from finom_pot.core.types import FloatArray
 from finom_pot.inputs.cf.attributes import describe
-from finom_pot.inputs.data import InMemory
+from finom_pot.inputs.data import Array, InMemory
 from finom_pot.inputs.reading import Adapter, read
 from finom_pot.inputs.result_style import Style
 from finom_pot.inputs.units import NO_UNIT, Unit, symbol_for
 from finom_pot.inputs.unknown import numpy_array
-from finom_pot.inputs.variable import Variable
+from finom_pot.inputs.variable import NO_CONTAINER, Container, MapAxes, Variable
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,14 @@ class ConvertibleUnit(Unit):
             return numpy_array(magnitude_of((values * self.native).to(wanted)))
         except (TypeError, ValueError, AttributeError):  # the libraries' errors for an unknown unit, or another kind
             return None
+
+    def attached_to(self, values: object) -> object:
+        return values * self.native
+
+
+class _QuantityContainer(Container):
+    def wrap_map(self, values: Array, axes: MapAxes, unit: Unit) -> object:
+        return unit.attached_to(values)
 
 
 def is_quantity_class(kind: type) -> bool:
@@ -50,7 +58,8 @@ def _read(quantity: Any, argument: str) -> Variable:
     else:
         variable = replace(read(magnitude_of(quantity), argument), style=None)
         name = None
-    return replace(variable, description=replace(describe(name), unit=unit_of(quantity)))
+    container = _QuantityContainer() if variable.container is NO_CONTAINER else variable.container
+    return replace(variable, description=replace(describe(name), unit=unit_of(quantity)), container=container)
 
 
 ADAPTER = Adapter(accepts=is_quantity_class, read=_read, goes_by_protocol=True)

@@ -20,7 +20,7 @@ from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.reading import Adapter, inherits
 from finom_pot.inputs.units import Unit
 from finom_pot.inputs.unknown import numpy_array
-from finom_pot.inputs.variable import Container, Coordinate, Dimension, Projection, Selection, Variable
+from finom_pot.inputs.variable import Container, Coordinate, Dimension, MapAxes, Projection, Selection, Variable
 
 _PACKING = ("scale_factor", "add_offset")
 _SET_BY_NETCDF_BACKENDS = {"contiguous", "zlib"}  # keys of `encoding`
@@ -99,19 +99,32 @@ class _XarrayContainer(Container):
         import xarray
 
         attributes = {"units": unit.symbol} if unit else {}
-        kept = [
-            selection.container.coordinates_of_slices(selection, values.shape)
-            for selection in selections
-            if isinstance(selection.container, _XarrayContainer) and hasattr(selection.container.array, "coords")
-        ]
-        if not kept:
+        coordinates = _coordinates_of_slices(selections, values.shape)
+        if coordinates is None:
             return xarray.Variable(names, values, attributes)
-        merged = kept[0]
-        for other in kept[1:]:
-            # The labels are paired already, though they may differ by rounding or in their units.
-            paired = [name for name in other.xindexes if name in merged.xindexes]
-            merged = merged.coords.merge(other.drop_vars(paired).coords)
-        return xarray.DataArray(values, merged.coords, names, attrs=attributes).rename(None)
+        return xarray.DataArray(values, coordinates.coords, names, attrs=attributes).rename(None)
+
+    def wrap_map(self, values: Array, axes: MapAxes, unit: Unit) -> object:
+        import xarray
+
+        attributes = {"units": unit.symbol} if unit else {}
+        names = [*(axes.names[position] for position in axes.lacking), *self.array.dims]
+        if axes.components:
+            names.append("component" if "component" not in names else "component_of_move")
+        if not hasattr(self.array, "coords"):
+            return xarray.Variable(names, values, attributes)
+
+        sizes = dict(zip(names, values.shape, strict=True))
+        taken = {self.array.dims[axis]: positions for axis, positions in axes.positions_by_axis.items()}
+        own = self.array.coords.to_dataset().isel(taken, missing_dims="ignore")
+        own = own.drop_dims([name for name, size in own.sizes.items() if size != sizes[name]])  # those that broadcast
+        of_slices = _coordinates_of_slices(axes.selections, axes.shape)
+        if of_slices is not None:
+            own = own.drop_vars([name for name in own.coords if name in names and own[name].ndim == 0])
+            added = of_slices.drop_vars([name for name in of_slices.coords if name in own.coords])
+            own = own.coords.merge(added.coords)
+        found = xarray.DataArray(values, own.coords, names, attrs=attributes).rename(None)
+        return found.assign_coords({names[-1]: list(axes.components)}) if axes.components else found
 
     def coordinates_of_slices(self, selection: Selection, shape: tuple[int, ...]) -> Any:
         """Return a Dataset with the coordinates that describe the selected slices of a result of this shape."""
@@ -126,6 +139,22 @@ class _XarrayContainer(Container):
             if dataset.sizes.get(name) == size:
                 dropped.remove(name)
         return dataset.drop_dims(dropped, errors="ignore")
+
+
+def _coordinates_of_slices(selections: Sequence[Selection], shape: tuple[int, ...]) -> Any:
+    """Return a Dataset with the coordinates of the slices from all sides that are DataArrays, or None if none is."""
+    merged = None
+    for selection in selections:
+        if not (isinstance(selection.container, _XarrayContainer) and hasattr(selection.container.array, "coords")):
+            continue
+        own = selection.container.coordinates_of_slices(selection, shape)
+        if merged is None:
+            merged = own
+            continue
+        # The labels are paired already, though they may differ by rounding or in their units.
+        paired = [name for name in own.xindexes if name in merged.xindexes]
+        merged = merged.coords.merge(own.drop_vars(paired).coords)
+    return merged
 
 
 def _bare_variable(variable: Any, name: Hashable, argument: str, projection: Projection | None) -> Variable:

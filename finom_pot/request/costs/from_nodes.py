@@ -96,6 +96,7 @@ def warn_of_cost(source: Nodes, target: Nodes, cost: Cost, metric: Metric) -> No
         periods=cost.geometry.periods,
         on_sphere=metric.on_sphere,
         is_metric_given=metric.is_given,
+        is_squared=metric.cost_function.power == 2,
     )
 
 
@@ -119,7 +120,8 @@ def _node_set(nodes: Nodes) -> NodeSet:
 def refuse_as_axis(argument: str, shape: tuple[int, ...]) -> NoReturn:
     raise BadValueError(
         f"`{argument}` must be a mesh's nodes, of shape (n,) or (n, 1), but has shape {shape}. Give a grid as a tuple "
-        "of its axes, and points of shape (n, d) to GridCost.from_points or w1_distance."
+        "of its axes, and points of shape (n, d) to GridCost.from_points or w1_distance. An even grid needs only its "
+        "`spacing`, in GridCost.from_shape or w1_distance."
     )
 
 

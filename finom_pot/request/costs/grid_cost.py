@@ -5,20 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from finom_pot.core.errors import BadValueError
-from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import FloatArray, IntArray
 from finom_pot.geometry.cost_functions import CITYBLOCK, Cityblock
 from finom_pot.geometry.recognition.closeness import warn_if_entries_are_uncertain
 from finom_pot.inputs import scalars, tracing
-from finom_pot.inputs.arrays import finite_array, is_array, require_untracked
-from finom_pot.inputs.data import InMemory
+from finom_pot.inputs.arrays import finite_array, is_array
 from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.reading import read
 from finom_pot.inputs.result_style import FLOAT64
-from finom_pot.inputs.variable import Description, Variable
 from finom_pot.pickles import old_releases
 from finom_pot.pickles.format import StoredCost, require_known_format
 from finom_pot.request.costs.cost import Cost
@@ -30,6 +25,7 @@ from finom_pot.request.costs.matrix_cost import AnyCost
 from finom_pot.request.costs.stored import restored_cost, stored_cost
 from finom_pot.request.nodes.given import points_in, read_nodes
 from finom_pot.request.nodes.nodes import Form, Nodes
+from finom_pot.request.nodes.regular import regular_axes
 
 
 def read_cost(M: Any) -> Cost:
@@ -64,23 +60,11 @@ def _read_axes(value: Any, argument: str) -> Nodes:
 
 
 def _regular_axes(shape: Any, spacing: Any) -> Nodes:
-    """Return the axes of a grid with even spacings, each in the unit of its own spacing."""
     lengths = finite_array(shape, "shape")
     if lengths.ndim > 1 or lengths.size == 0:
         raise BadValueError(f"`shape` must be a length or a tuple of lengths, such as a.shape, not {shape!r}.")
     sizes = [scalars.positive_count(length, "shape") for length in lengths.ravel()]
-    require_memory(24 * sum(sizes), f"The axes of a grid of shape {tuple(sizes)}")
-
-    steps = [read(step, "spacing") for step in (spacing if is_array(spacing) else [spacing])]
-    if len(steps) not in (1, len(sizes)) or any(step.ndim > 0 for step in steps):
-        found = (len(steps), *steps[0].shape) if steps else (0,)
-        raise BadValueError(f"`spacing` has shape {found}. Give one number, or {len(sizes)}: one per axis.")
-    axes = []
-    for size, step in zip(sizes, steps * len(sizes), strict=False):
-        require_untracked(step)
-        nodes = np.arange(size) * scalars.positive_number(scalars.only_number(step), "spacing")
-        axes.append(Variable(argument="spacing", data=InMemory(nodes), description=Description(unit=step.unit)))
-    return Nodes(argument="spacing", form=Form.AXES, variables=tuple(axes))
+    return regular_axes(sizes, spacing)
 
 
 class GridCost(LazyMatrix):

@@ -8,8 +8,7 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.inputs import scalars
-from finom_pot.inputs.arrays import is_array, require_untracked
-from finom_pot.inputs.reading import read
+from finom_pot.inputs.arrays import is_array
 from finom_pot.inputs.variable import Variable
 
 
@@ -56,9 +55,4 @@ def _read_length(length: Any, axis: Variable) -> float:
         return math.inf
     if isinstance(length, bool | np.bool_):
         raise BadValueError("`period` is True or False. Give the length after which an axis wraps, or None.")
-    variable = read(length, "period")
-    require_untracked(variable)
-    converted = variable.in_unit(axis.unit)
-    if converted is None and variable.unit.symbol != axis.unit.symbol:
-        scalars.warn_of_unit(variable)
-    return scalars.positive_number(scalars.only_number(converted or variable), "period")
+    return scalars.positive_number(scalars.length_in(axis.unit, length, "period"), "period")

@@ -24,6 +24,7 @@ def warn_of_nodes(
     periods: Sequence[float],
     on_sphere: bool,
     is_metric_given: bool,
+    is_squared: bool,
 ) -> None:
     """`spans` has the extent of each axis over both sides, and `periods` its period, which is inf if it has none."""
     sides = [source] if target is source else [source, target]
@@ -41,10 +42,7 @@ def warn_of_nodes(
     _warn_of_two_projections(sides)
     _warn_of_transposed_axes(source, target)
     if not is_metric_given and any(map(_are_latitudes_and_longitudes, sides)):
-        warn_caller(
-            "The nodes are latitudes and longitudes, but no metric is given, so they are treated as a flat map. For "
-            'distances on the globe, give metric="great_circle". If a flat map is meant, give any other metric.'
-        )
+        _warn_of_flat_map(is_squared)
     for axis, period in enumerate(periods):
         variables = [nodes.by_axis[axis] for nodes in sides]
         is_longitude = any(each.role is Role.LONGITUDE for each in variables)
@@ -86,6 +84,19 @@ def _warn_of_radians(nodes: Nodes) -> None:
             f"The nodes {names_of(nodes)} state no unit, and are read as degrees, though they are small enough to be "
             'radians. If they are, convert them with np.rad2deg. If not, give them the attribute units="degree", or '
             "pass them as plain arrays."
+        )
+
+
+def _warn_of_flat_map(is_squared: bool) -> None:
+    if is_squared:
+        warn_caller(
+            "The nodes are latitudes and longitudes, but W2 treats them as a flat map. Project them first, as to UTM "
+            "for a region. If a flat map is meant, give the nodes as plain arrays."
+        )
+    else:
+        warn_caller(
+            "The nodes are latitudes and longitudes, but no metric is given, so they are treated as a flat map. For "
+            'distances on the globe, give metric="great_circle". If a flat map is meant, give any other metric.'
         )
 
 

@@ -22,6 +22,7 @@ from finom_pot.request.nodes.from_labels import (
 )
 from finom_pot.request.nodes.given import read_nodes
 from finom_pot.request.nodes.nodes import Form, Nodes, Placement
+from finom_pot.request.nodes.regular import regular_axes
 
 
 def find_nodes(
@@ -37,6 +38,17 @@ def find_nodes(
     if y is not None:
         return _on_labels(labels_of(source, on_sphere), on_sphere, other_reading), _on_own_nodes(target, y, "y")
     return _both_on_labels(source, target, on_sphere, other_reading)
+
+
+def space_evenly(source: Side, target: Side, spacing: Any) -> tuple[Placement, Placement]:
+    """Put both sides on one grid with the given `spacing`, whatever their labels are."""
+    if source.weights is None and target.weights is None:
+        raise BadValueError("With `a` and `b` uniform, `spacing` has no shape to fill. Give the nodes as `x` and `y`.")
+    if source.weights is not None and target.weights is not None:
+        require_one_shape(source, target)
+    leading = target if source.weights is None else source
+    nodes = regular_axes(leading.shape, spacing, source.names or target.names)
+    return Placement(nodes=nodes, moving=source.moving), Placement(nodes=nodes, moving=target.moving)
 
 
 # ---- Nodes from labels ----
