@@ -48,7 +48,8 @@ def real_values(variable: Variable, *, if_masked: str = "") -> AnyArray:
         return values
     require_real(values, variable.argument)
     if np.ma.is_masked(values):
-        advice = if_masked or f"Fill them in, as with `np.ma.filled(np.ma.array({variable.argument}[:]), 0)`."
+        advice = if_masked or variable.container.if_masked
+        advice = advice or f"Fill them in, as with `np.ma.filled(np.ma.array({variable.argument}[:]), 0)`."
         raise BadValueError(f"`{variable.argument}` has masked entries. {advice}")
     return np.asarray(values)
 

@@ -1,6 +1,7 @@
 """Matches the labels of two dimensions, of whatever libraries. Every comparison of labels is made here."""
 
 import enum
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Match(enum.Enum):
 def compare(first: Dimension, second: Dimension) -> Match:
     if not (first.levels and second.levels):
         return Match.UNKNOWN
+    second = _with_levels_as(first, second)
     if len(first.levels) != len(second.levels) or first.levels[0].shape != second.levels[0].shape:
         return Match.DIFFERENT
     if all(map(_are_identical, first.levels, second.levels)):
@@ -39,13 +41,21 @@ def positions_in(first: Dimension, second: Dimension) -> IntArray | None:
     """Return where `second` has each label of `first`, or ABSENT. Return None if labels repeat."""
     if len(first.levels) != len(second.levels):
         return np.full(first.levels[0].size, ABSENT)
-    first_codes, second_codes = _codes(first, second)
+    first_codes, second_codes = _codes(first, _with_levels_as(first, second))
     shared = np.flatnonzero(second_codes != ABSENT)
     if _repeats(first_codes) or _repeats(second_codes[shared]):
         return None
     positions_by_code = np.full(first_codes.size, ABSENT)
     positions_by_code[second_codes[shared]] = shared
     return positions_by_code[first_codes]
+
+
+def _with_levels_as(model: Dimension, dimension: Dimension) -> Dimension:
+    """Put the levels of a stacked dimension in the order in which the `model` has the same names."""
+    wanted, names = model.level_names, dimension.level_names
+    if wanted == names or set(wanted) != set(names) or not len(wanted) == len(names) == len(set(names)):
+        return dimension
+    return replace(dimension, levels=tuple(dimension.levels[names.index(name)] for name in wanted))
 
 
 def _repeats(codes: IntArray) -> bool:
@@ -123,7 +133,14 @@ def _codes_of_objects(first: AnyArray, second: AnyArray) -> tuple[IntArray, IntA
 
 
 def _hashable(labels: AnyArray) -> list[object]:
-    """Return labels as Python objects. NaN, which marks a missing label and differs from itself, becomes None."""
     if labels.dtype.kind in "Mm":
         labels = labels.astype(f"{labels.dtype.kind}8[us]")  # finer ones would become plain integers
-    return [None if isinstance(label, float) and label != label else label for label in labels.tolist()]
+    return list(map(_key, labels.tolist()))
+
+
+def _key(label: object) -> object:
+    if isinstance(label, float) and label != label:  # NaN marks a missing label, and differs from itself
+        return None
+    if hasattr(label, "calendar"):  # a date of cftime, which raises when it is compared with one of another calendar
+        return label.calendar, str(label)
+    return label

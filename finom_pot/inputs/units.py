@@ -19,7 +19,7 @@ _SPELLINGS = {
     "min": r"min(ute)?s?",
     "h": r"hrs?|hours?",
     "d": r"days?",
-    "hPa": r"hectopascals?|mb|mbar|millibars?",
+    "hPa": r"hectopascals?|(?-i:mb)|mbar|millibars?",
     "": r"1|dimensionless|none",
 }
 DEGREES_IN = {"degree": 1.0, "radian": 180 / math.pi, "arcminute": 1 / 60, "arcsecond": 1 / 3600}
@@ -32,6 +32,11 @@ class Unit:
     symbol: str  # "" if no unit is stated
 
     def __bool__(self) -> bool:
+        return bool(self.symbol)
+
+    @property
+    def is_stated(self) -> bool:
+        """Whether there is a unit at all. That of a dimensionless quantity has no symbol, but can be converted."""
         return bool(self.symbol)
 
     def converted(self, values: FloatArray, target: Unit) -> FloatArray | None:

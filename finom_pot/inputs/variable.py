@@ -137,8 +137,11 @@ class MapAxes:
 class Container:
     """The kind of object that a variable came in. This base stands for all whose results are plain arrays."""
 
-    aligns_labels = False  # the library's own arithmetic matches labels, so its users expect that of us
+    # The library's own arithmetic matches labels, so its users expect that of us. Labels that cannot be used are then
+    # refused. In any other library they are warned of, since its users may well mean to go by position.
+    aligns_labels = False
     matches_names = False  # the library's own arithmetic matches dimensions by name, and not by position
+    if_masked = ""  # advice for a function that refuses masked entries, if NumPy's own would not do
 
     def wrap(self, values: Array, names: Sequence[Hashable], selections: Sequence[Selection], unit: Unit) -> object:
         """Return a number for each slice in this kind of container, with the labels that the `selections` have."""
@@ -219,7 +222,11 @@ class Variable:
         """Return the variable in another unit, or None if it cannot be converted to that."""
         if self.unit == unit:
             return self
-        if not (self.unit and unit) or self.tracked is not None or self.load().dtype.kind not in "iuf":
+        if (
+            not (self.unit.is_stated and unit.is_stated)
+            or self.tracked is not None
+            or self.load().dtype.kind not in "iuf"
+        ):
             return None
         values = self.unit.converted(self.load().astype(np.float64), unit)
         if values is None:
@@ -248,7 +255,7 @@ def in_one_unit(variables: Sequence[Variable]) -> list[Variable]:
     for variable in variables:
         in_earlier_units = (variable.in_unit(unit) for unit in units)
         found = next(filter(None, in_earlier_units), None)
-        if found is None and variable.unit:
+        if found is None and variable.unit.is_stated:
             units.append(variable.unit)
         converted.append(found or variable)
     return converted

@@ -41,6 +41,11 @@ def read_samples(
             f"Invalid input values. `u_values` has shape {u.shape} and `v_values` {v.shape}. Give a number for each "
             "sample in both, or a row with the same number of columns in both."
         )
+    if u.dimension_names != v.dimension_names and u.dimension_names == v.dimension_names[::-1]:
+        warn_caller(
+            f"`u_values` has the dimensions {u.dimension_names} and `v_values` {v.dimension_names}, but each is read "
+            "with its samples along the first. Transpose one of them."
+        )
     if u.size == 0 or v.size == 0:
         raise BadValueError("Distribution can't be empty. Give `u_values` and `v_values` at least one sample each.")
     sides = _read_weights(u_weights, "u_weights", u), _read_weights(v_weights, "v_weights", v)

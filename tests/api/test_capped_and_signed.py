@@ -80,7 +80,9 @@ def test_a_cap_against_pot_on_the_capped_matrix(cost, seed, cap):
 def test_unequal_totals_against_a_linear_program(cost, seed):
     case = Case(cost, seed)
     a, b = np.stack([case.a, 3 * case.a, 0 * case.a, 0 * case.a]), np.stack([case.b] * 3 + [0 * case.b])
-    expected = [least_cost_with_unmatched(*pair, case.lengths**case.p, 30**case.p / 2) for pair in zip(a, b, strict=True)]
+    expected = [
+        least_cost_with_unmatched(*pair, case.lengths**case.p, 30**case.p / 2) for pair in zip(a, b, strict=True)
+    ]
     found = case.distance(a, b, normalize=False, max_distance=30, axis=1)
     assert_allclose(found**case.p, expected, rtol=1e-9)
     equal_totals = case.distance(5 * normalised(case.a), 5 * normalised(case.b), normalize=False)

@@ -102,6 +102,46 @@ def test_attributes_that_arithmetic_has_outdated():
             assert W(shares.copy(data=[100, 0, 100]) * areas, [1, 0, 0]) == 1
 
 
+def test_a_range_that_a_change_in_place_may_have_outdated(tmp_path):
+    xr = optional("xarray")
+    xr.DataArray([0.9, 0.05, 0.05], dims="x", attrs={"valid_range": [0.0, 1.0]}).to_netcdf(tmp_path / "shares.nc")
+    shares = xr.load_dataarray(tmp_path / "shares.nc")
+    assert W(shares, [0, 0, 1]) == pytest.approx(1.85)
+    shares *= 10
+    with pytest.warns(UserWarning, match="count as missing"):
+        W(shares, [0, 0, 1])
+
+
+def test_other_attributes_that_arithmetic_has_outdated():
+    xr = optional("xarray")
+    with xr.set_options(keep_attrs=True):
+        raster = xr.DataArray(np.uint16([1, 0, 255]), attrs={"_FillValue": np.uint16(255)})
+        with pytest.warns(UserWarning, match="fill value 255"):
+            W(raster * 100, [0, 1, 0])
+        assert W(raster.where(raster != 255) * 100, [0, 1, 0]) == 1
+        packed = xr.DataArray(np.int16([100, 0, 0]), attrs={"scale_factor": 0.01, "add_offset": 5.0})
+        with pytest.warns(UserWarning, match="unpacked already"):
+            W(packed * 0.01 + 5, [0, 1, 0])
+        field = xr.DataArray([1, 0], {"x": ("x", [0.0, 350], {"valid_range": [0.0, 360.0]})})
+        assert W(field.assign_coords(x=(field.x + 180) % 360 - 180), [0, 1]) == 10
+
+
+def test_dates_of_two_calendars_are_not_paired():
+    xr, cftime = optional("xarray"), optional("cftime")
+
+    def series(times, **attributes):
+        return xr.DataArray(np.eye(2), {"time": ("time", times, attributes)}, ("time", "x"))
+
+    counted = [series([0, 1], units="days since 2000-03-01", calendar=each) for each in ("noleap", "360_day")]
+    decoded = (
+        series([cftime.DatetimeNoLeap(2000, 1, day) for day in (1, 2)]),
+        series(np.array(["2000", "2001"], "M8[ns]")),
+    )
+    for a, b in (counted, decoded):
+        with pytest.raises(ValueError, match="share no label"):
+            W(a, b, dim="x")
+
+
 def test_an_auxiliary_coordinate_is_not_ignored_in_silence(opened):
     file = opened(depth=(("k",), [0.0, 10, 500], {}), a=(("k",), [1.0, 0, 0], {"coordinates": "depth"}))
     with pytest.raises((ValueError, UserWarning), match="'depth' lies along"):

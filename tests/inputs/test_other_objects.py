@@ -60,6 +60,12 @@ def test_a_period_in_another_unit_than_the_spacing(library):
     assert W([1, 0], [0, 1], hours, period=1 * u.day) == pytest.approx(2)
 
 
+def test_a_dimensionless_quantity_is_converted_too():
+    u = optional("astropy.units")
+    assert W([1, 0], [1, 0], [50, 100] * u.percent, [0.5, 1] * u.one) == pytest.approx(0)
+    assert W([1, 0], [1, 0], [0.5, 1] * u.one, [50, 100] * u.percent) == pytest.approx(0)
+
+
 def nifti(values):
     return optional("nibabel").Nifti1Image(values, np.diag([2.0, 3, 4, 1]))
 

@@ -1,5 +1,7 @@
 """Tables of any library, and subclasses of any container, keep their names and labels."""
 
+import collections
+
 import numpy as np
 import pytest
 from reference import optional
@@ -69,8 +71,35 @@ def test_the_columns_of_two_tables_without_an_index():
     polars = optional("polars")
     a, b = polars.DataFrame({"p": [1, 0, 0], "q": [0, 1, 0]}), polars.DataFrame({"q": [0, 1, 0], "p": [0, 0, 1]})
     assert W(a, b, axis=0).tolist() == [2, 0]
-    with pytest.raises(ValueError, match="differ"):
-        W(a, b.rename({"p": "r"}), axis=0)
+    with pytest.warns(UserWarning, match="paired by position"):
+        assert W(a, b.rename({"p": "r"}), axis=0).tolist() == [1, 1]
+
+
+def test_two_columns_with_one_role_are_matched_by_name():
+    trips = optional("pandas").DataFrame([[1.0, 2, 30, 40]], columns=["from_lat", "from_lon", "to_lat", "to_lon"])
+    assert S(trips, trips[["to_lat", "to_lon", "from_lat", "from_lon"]], metric="euclidean") == 0
+
+
+def test_other_holders_of_named_coordinates():
+    polars, coordinates = optional("polars"), optional("astropy.coordinates")
+    place = collections.namedtuple("Place", "lon lat")
+    for hold in (lambda lon: [place(lon, 60.0)], lambda lon: polars.Series([{"lon": lon, "lat": 60.0}])):
+        assert S(hold(10.0), hold(50.0), **GLOBE) == pytest.approx(ALONG_THE_60TH_PARALLEL, abs=1e-4)
+    stars = coordinates.SkyCoord([10, 50], [60, 60], unit="deg")
+    assert W([1, 0], [0, 1], (stars.ra, stars.dec), **GLOBE) == pytest.approx(ALONG_THE_60TH_PARALLEL, abs=1e-4)
+
+
+def test_arrow_tables_with_an_index_or_repeated_names():
+    arrow, table = optional("pyarrow"), optional("pandas").DataFrame({"x": [0.0, 1, 5]}, [7, 2, 3])
+    with pytest.warns(UserWarning, match="index of a pandas table"):
+        assert S(arrow.table(table), table) == 0
+    assert S(arrow.table([[0.0], [0.0]], ["x", "x"]), [[3, 4]]) == 5
+
+
+def test_a_list_of_labelled_rows_warns():
+    pd = optional("pandas")
+    with pytest.warns(UserWarning, match="labels of its rows are ignored"):
+        S([pd.Series({"p": 0, "q": 10})], [pd.Series({"q": 10, "p": 0})])
 
 
 def test_subclasses():

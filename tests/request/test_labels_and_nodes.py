@@ -117,6 +117,38 @@ def test_stacked_dimensions():
     xr.testing.assert_allclose(by_cell.unstack("cell"), W(a, b, dim="time"))
 
 
+def test_slices_that_are_stacked_in_two_orders():
+    a = optional("xarray").DataArray(
+        np.random.default_rng(0).random((4, 2, 2)), {"y": [0, 1], "x": [0, 1]}, ("t", "y", "x")
+    )
+    assert not W(a.stack(cell=("y", "x")), a.stack(cell=("x", "y")), dim="t").any()
+    with pytest.raises(ValueError, match="Unstack"):
+        W(a.stack(cell=("y", "x")), a, dim="t")
+
+
+def test_slices_whose_labels_are_in_two_units_warn():
+    xr = optional("xarray")
+    a, b = (xr.DataArray(np.eye(2), {"z": ("z", [1, 2], {"units": unit})}, ("z", "x")) for unit in ("m", "km"))
+    with pytest.warns(UserWarning, match="one unit"):
+        W(a, b, dim="x")
+
+
+def test_a_transposed_square_field():
+    xr = optional("xarray")
+    a, b = (xr.DataArray(each, dims=("j", "i")) for each in np.eye(4)[[0, 1]].reshape(2, 2, 2))
+    mesh = tuple(np.meshgrid([0, 100], [0, 1], indexing="ij"))
+    assert W(a.data, b.T, tuple(xr.DataArray(each, dims=("j", "i")) for each in mesh)) == 1
+    for call in (lambda: W(a, b.T, mesh, mesh), lambda: S(b, b.T)):
+        with pytest.warns(UserWarning, match="has the dimensions"):
+            call()
+
+
+def test_nodes_with_a_default_index_say_nothing_against_dated_weights():
+    pd = optional("pandas")
+    table = pd.DataFrame({"a": [1, 0], "b": [0, 1]}, pd.date_range("2020", periods=2))
+    assert W(table.a, table.b, pd.Series([0, 7.0])) == 7
+
+
 def test_the_result_keeps_the_coordinates_that_the_sides_agree_on():
     xr = optional("xarray")
     a = xr.DataArray(np.eye(2), {"t": [1, 2], "day": ("t", ["Mo", "Tu"]), "model": "p", "site": "s"}, ("t", "x"))

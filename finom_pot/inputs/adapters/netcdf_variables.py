@@ -58,6 +58,7 @@ def _load_part(variable: Any, key: slice | EllipsisType, argument: str) -> AnyAr
     encoding = Encoding(
         attributes=_attributes(variable),
         stored_dtype=variable.dtype if isinstance(variable.dtype, np.dtype) else None,
+        is_untouched=True,
         is_netcdf=True,
         is_unpacked=bool(variable.scale),
     )

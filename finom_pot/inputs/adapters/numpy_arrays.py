@@ -19,7 +19,7 @@ def _accepts(kind: type) -> bool:
 
 def _read(array: Any, argument: str) -> Variable:
     if array.dtype.names is not None and array.ndim == 1:
-        return table_of_columns(array, array.dtype.names, argument)
+        return table_of_columns(array.dtype.names, [array[name] for name in array.dtype.names], argument)
     return replace(read_unknown(array, argument), style=Style.of_dtype(array.dtype))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from finom_pot.core.types import FloatArray
 from finom_pot.inputs.cf.attributes import describe
 from finom_pot.inputs.data import Array, InMemory
-from finom_pot.inputs.reading import Adapter, read
+from finom_pot.inputs.reading import Adapter, inherits, read
 from finom_pot.inputs.result_style import Style
 from finom_pot.inputs.units import NO_UNIT, Unit, symbol_for
 from finom_pot.inputs.unknown import numpy_array
@@ -18,6 +18,10 @@ from finom_pot.inputs.variable import NO_CONTAINER, Container, MapAxes, Variable
 @dataclass(frozen=True)
 class ConvertibleUnit(Unit):
     native: Any = field(compare=False)  # the library's own object for the unit
+
+    @property
+    def is_stated(self) -> bool:
+        return True
 
     def converted(self, values: FloatArray, target: Unit) -> FloatArray | None:
         wanted = target.native if isinstance(target, ConvertibleUnit) else target.symbol
@@ -41,8 +45,7 @@ def is_quantity_class(kind: type) -> bool:
 
 def unit_of(quantity: Any) -> Unit:
     native = quantity.unit if hasattr(type(quantity), "unit") else quantity.units
-    symbol = symbol_for(native)
-    return ConvertibleUnit(symbol, native) if symbol else NO_UNIT
+    return NO_UNIT if native is None else ConvertibleUnit(symbol_for(native), native)
 
 
 def magnitude_of(quantity: Any) -> Any:
@@ -55,6 +58,8 @@ def _read(quantity: Any, argument: str) -> Variable:
         data = InMemory(numpy_array(quantity))
         variable = Variable(argument=argument, data=data, style=Style.of_dtype(quantity.dtype))
         name = getattr(quantity, "name", None)  # the column of an astropy table has one
+        if inherits(type(quantity), "astropy", "Latitude", "Longitude"):
+            name = "latitude" if inherits(type(quantity), "astropy", "Latitude") else "longitude"
     else:
         variable = replace(read(magnitude_of(quantity), argument), style=None)
         name = None

@@ -7,6 +7,7 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.inputs import tracing
+from finom_pot.inputs.adapters.tables import table_of_columns
 from finom_pot.inputs.data import InMemory
 from finom_pot.inputs.errors import advice_to_unpack, warn_caller
 from finom_pot.inputs.matching import Match, compare
@@ -23,6 +24,8 @@ def _is_flat(items: Any) -> bool:
 
 
 def _read(items: Sequence[Any], argument: str) -> Variable:
+    if items and hasattr(items[0], "_fields") and len(set(map(type, items))) == 1:  # named tuples, as rows of a table
+        return table_of_columns(items[0]._fields, list(zip(*items, strict=True)), argument)
     if _is_flat(items) or (all(map(_is_flat, items)) and len(set(map(len, items))) == 1):
         return Variable(argument=argument, data=InMemory(numpy_array(items)))
 

@@ -22,10 +22,15 @@ def _accepts(kind: type) -> bool:
 def _read(value: Any, argument: str) -> Variable:
     if inherits(type(value), "polars", "LazyFrame"):
         value = value.collect()
-    for attribute in ("column_names", "colnames", "columns"):
+    if inherits(type(value), "polars", "Series") and hasattr(value.dtype, "fields"):
+        value = value.struct.unnest()
+    if hasattr(type(value), "column_names"):
+        return _read_arrow_table(value, argument)
+    for attribute in ("colnames", "columns"):
         if hasattr(type(value), attribute):
             _warn_of_index(value, argument)
-            return table_of_columns(value, list(getattr(value, attribute)), argument)
+            names = list(getattr(value, attribute))
+            return table_of_columns(names, [value[name] for name in names], argument)
     return Variable(
         argument=argument,
         data=InMemory(numpy_array(value)),
@@ -34,14 +39,22 @@ def _read(value: Any, argument: str) -> Variable:
     )
 
 
+def _read_arrow_table(table: Any, argument: str) -> Variable:
+    """Arrow's columns may share a name. A table that came from pandas may hold its unnamed index as one more column."""
+    kept = [k for k, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
+    if len(kept) < len(table.column_names):
+        warn_caller(f"`{argument}` holds the index of a pandas table, which is ignored. Select its other columns.")
+    return table_of_columns([table.column_names[k] for k in kept], [table.column(k) for k in kept], argument)
+
+
 def _warn_of_index(table: Any, argument: str) -> None:
     if isinstance(getattr(type(table), "index", None), property):
         warn_caller(f"`{argument}` is a {type(table).__name__}, whose index is ignored. Convert it to pandas.")
 
 
-def table_of_columns(table: Any, names: Sequence[str], argument: str) -> Variable:
-    """Read anything that gives a column for each of these `names`, as one array with a row for each of its rows."""
-    columns = in_one_unit([read(table[name], f"{argument}[{name!r}]") for name in names])
+def table_of_columns(names: Sequence[str], given: Sequence[Any], argument: str) -> Variable:
+    """Read named columns, which may be arrays of any library, as one array with a row for each of their rows."""
+    columns = in_one_unit([read(each, f"{argument}[{name!r}]") for name, each in zip(names, given, strict=True)])
     if not columns or any(column.ndim != 1 for column in columns):
         raise BadTypeError(f"`{argument}` must have columns that each hold one number for each row.")
     arrays = [column.load() for column in columns]

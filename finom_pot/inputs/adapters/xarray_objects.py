@@ -14,7 +14,7 @@ from finom_pot.core.types import AnyArray, IntArray
 from finom_pot.inputs.adapters import quantities
 from finom_pot.inputs.adapters.dask_collections import DaskChunks, is_dask_array
 from finom_pot.inputs.cf import attributes as cf
-from finom_pot.inputs.cf.encoding import Encoding, decoded
+from finom_pot.inputs.cf.encoding import RANGE_ATTRIBUTES, Encoding, decoded
 from finom_pot.inputs.data import Array, Chunked, Data
 from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.reading import Adapter, inherits
@@ -47,41 +47,43 @@ class _XarrayData(Data):
         return DaskChunks(array.map_blocks(decode, meta=np.empty(0)))
 
     def _array(self) -> Any:
-        array = self._variable.data
+        # Loading the caller's own variable would cache its values there, and it would then not count as untouched.
+        array = (self._variable[...] if self._encoding.is_untouched else self._variable).data
         return quantities.magnitude_of(array) if quantities.is_quantity_class(type(array)) else array
 
 
 def _decoded(array: Any, encoding: Encoding, argument: str) -> AnyArray:
-    """What the conventions call missing becomes NaN, as is usual in xarray."""
     if hasattr(array, "todense"):
         raise BadTypeError(f"`{argument}` holds a sparse array. Make it dense.")
-    values = numpy_array(array)
-    found = decoded(values, encoding, argument)
-    if np.ma.is_masked(found) and not np.ma.is_masked(values):
-        return _with_nan_for_missing(found)
-    return found
+    return decoded(numpy_array(array), encoding, argument)
 
 
 @entry_point
 def _decoded_chunk(chunk: Any, *, encoding: Encoding, argument: str) -> AnyArray:
     """Every chunk becomes plain floats, whether it has missing entries or not, since Dask joins them in one dtype."""
     found = _decoded(chunk, encoding, argument)
-    return _with_nan_for_missing(found) if found.dtype.kind in "biuf" else found
+    if found.dtype.kind not in "biuf":
+        return found
+    return np.ma.filled(found.astype(np.result_type(found.dtype, np.float32), copy=False), np.nan)
 
 
-def _with_nan_for_missing(values: AnyArray) -> AnyArray:
-    return np.ma.filled(values.astype(np.result_type(values.dtype, np.float32), copy=False), np.nan)
+def _is_untouched(variable: Any) -> bool:
+    """Whether a variable's values have yet to be read from their file, so that nothing can have changed them."""
+    if variable.chunks is not None:
+        return str(getattr(variable.data, "name", "")).startswith("open_dataset")
+    return not getattr(variable, "_in_memory", True)
 
 
 def _encoding(variable: Any) -> Encoding:
     """xarray moves the attributes that it has applied to `encoding`, and clears that in any arithmetic."""
-    stored_dtype = variable.encoding.get("dtype")
+    stored_dtype = variable.encoding.get("dtype", variable.encoding.get("rasterio_dtype"))
     applied = {key: variable.encoding[key] for key in (*_PACKING, "_Unsigned") if key in variable.encoding}
     if "_FillValue" in variable.encoding:
         applied["_FillValue"] = np.nan
     return Encoding(
         attributes={**applied, **variable.attrs},
         stored_dtype=None if stored_dtype is None else np.dtype(stored_dtype),
+        is_untouched=_is_untouched(variable),
         is_netcdf=not _SET_BY_NETCDF_BACKENDS.isdisjoint(variable.encoding),
         is_unpacked=variable.attrs.keys().isdisjoint(_PACKING),
     )
@@ -90,6 +92,7 @@ def _encoding(variable: Any) -> Encoding:
 class _XarrayContainer(Container):
     aligns_labels = True
     matches_names = True
+    if_masked = "Its attributes, such as _FillValue or valid_range, mark them as missing. Set them to 0, with .where()."
 
     def __init__(self, array: Any) -> None:
         self.array = array
@@ -172,6 +175,15 @@ def _bare_variable(variable: Any, name: Hashable, argument: str, projection: Pro
     )
 
 
+def _without_stale_range(coordinate: Any) -> Any:
+    """A coordinate that has been computed, such as a longitude with another origin, may rightly leave its range."""
+    if _is_untouched(coordinate) or coordinate.attrs.keys().isdisjoint(RANGE_ATTRIBUTES):
+        return coordinate
+    copy = coordinate.copy(deep=False)
+    copy.attrs = {key: value for key, value in coordinate.attrs.items() if key not in RANGE_ATTRIBUTES}
+    return copy
+
+
 def _projection(array: Any) -> Projection | None:
     """Find the grid mapping that the array names, or since arithmetic drops that name, any among its coordinates."""
     named = cf.grid_mapping_name({**array.encoding, **array.attrs})
@@ -188,7 +200,7 @@ def _read(array: Any, argument: str) -> Variable:
 
     projection = _projection(array)
     unused = {
-        name: _bare_variable(variable, name, f"{argument}.{name}", projection)
+        name: _bare_variable(_without_stale_range(variable), name, f"{argument}.{name}", projection)
         for name, variable in array.coords.variables.items()
     }
     dimensions = []

@@ -20,6 +20,7 @@ _SECONDS_IN = {
     "nanoseconds": 1e-9,
 }
 _EPOCH = re.compile(r"(\d+)-(\d+)-(\d+)(?:[ T]+(\d+)(?::(\d+)(?::([\d.]+))?)?)? *(?:Z|UTC|[+-]0+(?::?0+)?)?")
+_SYNONYMS = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 _FIRST_GREGORIAN_YEAR = 1583  # before it, the "standard" calendar is the Julian one, which NumPy lacks
 
 
@@ -27,6 +28,7 @@ _FIRST_GREGORIAN_YEAR = 1583  # before it, the "standard" calendar is the Julian
 class TimeUnit(Unit):
     """A step of time, and the epoch from which it is counted."""
 
+    calendar: str
     seconds: float | None  # the seconds in one step; None for steps of varying length, such as months
     epoch: np.datetime64 | None  # None unless it is a date of NumPy's calendar, in universal time
 
@@ -41,7 +43,8 @@ class TimeUnit(Unit):
 
 def time_unit(units: str, calendar: str) -> TimeUnit:
     step, _, epoch = units.partition(" since ")
-    return TimeUnit(units, seconds=_SECONDS_IN.get(symbol_for(step)), epoch=_read_epoch(epoch, calendar.lower()))
+    calendar = _SYNONYMS.get(calendar.lower(), calendar.lower())
+    return TimeUnit(units, calendar, seconds=_SECONDS_IN.get(symbol_for(step)), epoch=_read_epoch(epoch, calendar))
 
 
 def _read_epoch(text: str, calendar: str) -> np.datetime64 | None:
@@ -49,7 +52,7 @@ def _read_epoch(text: str, calendar: str) -> np.datetime64 | None:
     if parts is None:
         return None
     year, month, day, hours, minutes, seconds = (float(part or 0) for part in parts.groups())
-    is_standard = calendar in ("standard", "gregorian") and year >= _FIRST_GREGORIAN_YEAR
+    is_standard = calendar == "standard" and year >= _FIRST_GREGORIAN_YEAR
     if not (is_standard or calendar == "proleptic_gregorian"):
         return None
     first_of_month = np.datetime64(round(12 * (year - 1970) + month - 1), "M")
@@ -65,6 +68,6 @@ def as_dates(labels: AnyArray, unit: Unit) -> AnyArray:
     if not isinstance(unit, TimeUnit) or labels.dtype.kind not in "iuf":
         return labels
     if unit.epoch is None or unit.seconds is None:
-        return np.array([f"{count} {unit.symbol}" for count in labels.astype(np.float64)])
+        return np.array([f"{count} {unit.symbol} ({unit.calendar})" for count in labels.astype(np.float64)])
     milliseconds = np.round(labels.astype(np.float64) * unit.seconds * 1000)
     return unit.epoch + milliseconds.astype("m8[ms]")

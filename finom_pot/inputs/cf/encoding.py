@@ -13,7 +13,7 @@ from finom_pot.inputs.cf.attributes import Attributes
 from finom_pot.inputs.errors import warn_caller
 
 _FILL_ATTRIBUTES = ("_FillValue", "missing_value")
-_RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
+RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
 
 # What a cell holds that was never written, in a variable without a _FillValue. Both float types have the same one.
 _DEFAULT_FLOAT_FILL = 9.969209968386869e36
@@ -33,7 +33,8 @@ class Encoding:
     """A variable's attributes, and how far its values have come from what was stored."""
 
     attributes: Attributes
-    stored_dtype: np.dtype[np.generic] | None  # None unless the values are known to come straight from a file
+    stored_dtype: np.dtype[np.generic] | None  # None if the values have been computed, or were never in a file
+    is_untouched: bool  # the values are certain to be the file's; a change in place would leave `stored_dtype` as it is
     is_netcdf: bool  # the file is known to be a netCDF one, and not a GeoTIFF, say
     is_unpacked: bool  # `scale_factor` and `add_offset` have been applied
 
@@ -75,11 +76,15 @@ def decoded(values: AnyArray, encoding: Encoding, argument: str) -> AnyArray:
     is_invalid = _is_out_of_range(stored, unpacked, encoding)
     if encoding.stored_dtype is None:
         _warn_of_stale_fill_value(stored, is_fill, encoding, argument)
-        if is_invalid.any() and not _is_in_stored_integers(stored, encoding.numbers(*_RANGE_ATTRIBUTES)):
-            _warn_of_stale_range(unpacked[is_invalid].flat[0], argument)
-            is_invalid = np.zeros((), bool)
+        _warn_of_stale_packing(given, encoding, argument)
     elif encoding.is_netcdf and encoding.stored_dtype == np.uint8 and "_FillValue" not in encoding.attributes:
         _warn_of_byte_fill((stored == _DEFAULT_BYTE_FILL) & ~is_fill & ~is_invalid, argument)
+    if is_invalid.any() and not (encoding.is_untouched or _is_in_stored_integers(given, encoding)):
+        if encoding.stored_dtype is not None:
+            _warn_of_masking_by_range(unpacked[is_invalid].flat[0], argument)
+        else:
+            _warn_of_stale_range(unpacked[is_invalid].flat[0], argument)
+            is_invalid = np.zeros((), bool)
 
     is_missing = is_missing | is_fill | is_invalid
     if np.any(is_missing):
@@ -107,9 +112,10 @@ def _is_fill(stored: AnyArray, encoding: Encoding) -> NDArray[np.bool_]:
     fills = encoding.numbers(*_FILL_ATTRIBUTES).tolist()
     if stored.dtype.kind == "f" and stored.itemsize >= 4:
         fills.append(_DEFAULT_FLOAT_FILL)
-    if encoding.is_netcdf and encoding.stored_dtype is not None and "_FillValue" not in encoding.attributes:
+    if encoding.stored_dtype is not None and "_FillValue" not in encoding.attributes:
         default = _DEFAULT_INTEGER_FILLS.get(encoding.stored_dtype.str[1:])
-        if default is not None:
+        # In an image file, the largest unsigned integer is a bright pixel.
+        if default is not None and (encoding.is_netcdf or default < 0):
             fills.append(default)
     is_fill = np.zeros((), bool)
     for fill in fills:
@@ -130,7 +136,7 @@ def _is_out_of_range(stored: AnyArray, unpacked: AnyArray, encoding: Encoding) -
     else:
         lowest, highest = encoding.numbers("valid_min")[:1], encoding.numbers("valid_max")[:1]
     holds_integers = (encoding.stored_dtype or stored.dtype).kind in "iu"
-    values = unpacked if holds_integers and encoding.numbers(*_RANGE_ATTRIBUTES).dtype.kind == "f" else stored
+    values = unpacked if holds_integers and encoding.numbers(*RANGE_ATTRIBUTES).dtype.kind == "f" else stored
     is_invalid = np.zeros((), bool)
     for limit in lowest.tolist():
         is_invalid = is_invalid | (values < _rounded_like(limit, values))
@@ -139,22 +145,39 @@ def _is_out_of_range(stored: AnyArray, unpacked: AnyArray, encoding: Encoding) -
     return is_invalid
 
 
-# xarray keeps a variable's attributes through arithmetic, which changes the values that they refer to.
+# ---- Attributes that may be out of date, since xarray keeps them through arithmetic ----
 
 
-def _is_in_stored_integers(values: AnyArray, attribute: AnyArray) -> bool:
-    """Whether the values are integers of an attribute's own dtype, which hardly any arithmetic would have left so."""
-    return values.dtype.kind in "iu" and values.dtype == attribute.dtype
+def _is_in_stored_integers(values: AnyArray, encoding: Encoding) -> bool:
+    """Whether the values are integers of the valid range's own dtype, which hardly any arithmetic would leave so."""
+    return values.dtype.kind in "iu" and values.dtype == encoding.numbers(*RANGE_ATTRIBUTES).dtype
+
+
+def _warn_of_stale_packing(values: AnyArray, encoding: Encoding, argument: str) -> None:
+    if encoding.is_packed and not encoding.is_unpacked and values.dtype.kind == "f":
+        warn_caller(
+            f"`{argument}` is unpacked by its `scale_factor` and `add_offset`, though it holds floats, which may have "
+            "been unpacked already. Open it with mask_and_scale=True, or remove those attributes."
+        )
+
+
+def _warn_of_masking_by_range(value: float, argument: str) -> None:
+    warn_caller(
+        f"`{argument}` holds {value:g}, which is outside its valid range, so such entries count as missing. If its "
+        "values have been changed since they were read, or joined from several files, remove the attributes of that "
+        "range. If not, mask those entries with .where(), and this warning goes away."
+    )
 
 
 def _warn_of_stale_fill_value(stored: AnyArray, is_fill: NDArray[np.bool_], encoding: Encoding, argument: str) -> None:
     fills = encoding.numbers(*_FILL_ATTRIBUTES)
     fills = fills[np.isfinite(fills) & (fills != 0)]  # NaN and 0 stay what they are when they are multiplied
-    if fills.size == 0 or _is_in_stored_integers(stored, fills):
+    if fills.size == 0:
         return
-    if fills.dtype == stored.dtype and is_fill.any():  # the fill value is still to be seen
-        return
-    if fills.max() < 0 and not (stored < 0).any():  # no multiple of the fill value is among the values
+    is_fill_still_there = is_fill.any() and (fills.dtype == stored.dtype or stored.dtype.kind in "iu")
+    is_masked_already = not is_fill.any() and np.isnan(stored).any()
+    has_no_multiple_of_fill = fills.max() < 0 and not (stored < 0).any()
+    if is_fill_still_there or is_masked_already or has_no_multiple_of_fill:
         return
     warn_caller(
         f"`{argument}` has the fill value {fills[0]:g}, but its values may have been computed from the stored ones. "

@@ -71,6 +71,7 @@ class _NodeMatch:
     argument: str
     nodes_argument: str
     dimension: Dimension
+    has_labelled_rows: bool  # the array that the nodes came in has more than a default index
     with_values: Match  # the labels against the coordinates of the nodes
     with_rows: Match  # the labels against the row labels of the array that the nodes came in
 
@@ -104,6 +105,7 @@ def _match_with_nodes(weights: WeightLabels, cost: AnyCost, side: int, are_one_t
             argument=weights.argument,
             nodes_argument=cost.arguments[side],
             dimension=dimension,
+            has_labelled_rows=len(rows) == count and rows[axis].is_labelled,
             with_values=compare(dimension, nodes[axis]) if len(nodes) == count else Match.UNKNOWN,
             with_rows=compare(dimension, rows[axis]) if len(rows) == count else Match.UNKNOWN,
         )
@@ -126,7 +128,9 @@ def _doubts_of_one_side(match: _NodeMatch) -> Iterator[str]:
             f"{labels} are in another order than the rows of `{match.nodes_argument}`, but they are paired by "
             f"position. Either {_HOW_TO_REORDER} {_HOW_TO_GO_BY_POSITION}"
         )
-    if match.with_rows is Match.DIFFERENT and match.dimension.is_labelled:
+    # A default index on the nodes says nothing against weights that are labelled by dates or names.
+    are_comparable = match.has_labelled_rows or match.dimension.may_count_rows
+    if match.with_rows is Match.DIFFERENT and match.dimension.is_labelled and are_comparable:
         yield (
             f"{labels} differ from those of the rows of `{match.nodes_argument}`, so they are paired by position. "
             f"Give it the nodes that have its labels, as with .loc[labels]. {_HOW_TO_GO_BY_POSITION}"

@@ -199,6 +199,7 @@ def in_order_of(model: Side, side: Side) -> Side:
         return side
     if not side.aligns_labels:
         raise BadValueError(
-            f"`a` has the dimensions {model.names} and `b` {side.names}. Open `b` with xarray, which aligns them."
+            f"`a` has the dimensions {model.names} and `b` {side.names}. Open `b` with xarray, which aligns them, "
+            "or transpose it."
         )
     return replace(side, moving=tuple(side.moving[side.names.index(name)] for name in model.names))

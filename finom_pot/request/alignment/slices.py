@@ -8,7 +8,9 @@ import numpy as np
 
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import SIDES, IntArray
+from finom_pot.inputs.cf.calendars import TimeUnit
 from finom_pot.inputs.data import Array
+from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.matching import ABSENT, Match, compare, positions_in
 from finom_pot.inputs.units import Unit
 from finom_pot.inputs.variable import NO_CONTAINER, Dimension, Selection
@@ -24,7 +26,7 @@ class Slices:
     def wrap(self, values: Array, unit: Unit) -> object:
         """Return a number for each slice in the container of one side: the one that says most about the slices."""
         containers = [selection.container for selection in self.selections]
-        container = max(containers, key=lambda each: (each.matches_names, each.aligns_labels))
+        container = max(containers, key=lambda each: (each.matches_names, each.aligns_labels, each is not NO_CONTAINER))
         return container.wrap(values, self.names, self.selections, unit)
 
 
@@ -55,6 +57,11 @@ def pair_slices(source: Side, target: Side) -> Slices:
     result_axes = [_result_axis(source, target, *pair) for pair in pairs]
 
     names = tuple(axis.name for axis in result_axes)
+    for axis in (*source_axes, *target_axes):
+        if axis.dimension.is_stacked and not (set(axis.dimension.level_names) - {None}).isdisjoint(names):
+            raise BadValueError(
+                f"One side has the dimensions {axis.dimension.level_names} stacked, and the other does not. Unstack it."
+            )
     for named, other in ((source, target), (target, source)):
         if named.matches_names and None in names:
             raise BadValueError(
@@ -111,6 +118,10 @@ def _result_axis(source: Side, target: Side, own: _MappedAxis | None, theirs: _M
     axes = own.position, theirs.position
 
     match = compare(own.dimension, theirs.dimension)
+    _warn_of_two_units(own.dimension, theirs.dimension, name)
+    if match is Match.DIFFERENT and _are_names_of_columns(source, target, own, theirs):
+        warn_caller("The columns of `a` and `b` have different names, so they are paired by position.")
+        match = Match.UNKNOWN
     is_broadcast = not is_join and min(own.size, theirs.size) == 1
     if match in (Match.EQUAL, Match.UNKNOWN) or is_broadcast:
         return _ResultAxis(name=name, size=_broadcast_size(own, theirs, may_stretch=not is_join), axes=axes)
@@ -121,6 +132,23 @@ def _result_axis(source: Side, target: Side, own: _MappedAxis | None, theirs: _M
         )
     positions = _shared_labels(own, theirs, name)
     return _ResultAxis(name=name, size=positions[0].size, axes=axes, positions=positions)
+
+
+def _are_names_of_columns(source: Side, target: Side, own: _MappedAxis, theirs: _MappedAxis) -> bool:
+    """Whether these are as many columns of two tables, from a library whose users go by position."""
+    are_columns = all(each.dimension.name is None and not each.dimension.has_numeric_labels for each in (own, theirs))
+    return are_columns and own.size == theirs.size > 1 and not (source.aligns_labels and target.aligns_labels)
+
+
+def _warn_of_two_units(own: Dimension, theirs: Dimension, name: Hashable) -> None:
+    for first, second in zip(own.levels, theirs.levels, strict=False):
+        are_dates = isinstance(first.unit, TimeUnit) or isinstance(second.unit, TimeUnit)
+        differ = first.unit and second.unit and first.unit.symbol != second.unit.symbol
+        if differ and not are_dates and second.in_unit(first.unit) is None:
+            warn_caller(
+                f"The labels{along(name)} are in {first.unit.symbol!r} and {second.unit.symbol!r}, but their plain "
+                "numbers are matched. Convert them to one unit."
+            )
 
 
 def along(name: Hashable) -> str:

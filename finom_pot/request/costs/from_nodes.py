@@ -53,7 +53,7 @@ def read_metric(metric: Any, default: CostFunction) -> Metric:
 def matched(source: Nodes, target: Nodes, metric: Metric) -> tuple[Nodes, Nodes]:
     """Return both sides with their axes in one order, and where they can be converted, in one unit."""
     source, target = in_one_order(source, target, metric.on_sphere)
-    if not any(variable.unit for variable in (*source.variables, *target.variables)):
+    if not any(variable.unit.is_stated for variable in (*source.variables, *target.variables)):
         return source, target
     converted = in_one_unit([*source.variables, *target.variables])
     count = len(source.variables)

@@ -26,7 +26,10 @@ def axis_keys(nodes: Nodes, on_sphere: bool) -> list[Hashable]:
         names = folded
     if nodes.form is not Form.NAMED_COLUMNS:
         names = [name if isinstance(name, str) else None for name in names]
-    return [_role(variable, on_sphere) or name for variable, name in zip(nodes.variables, names, strict=True)]
+    roles = [_role(variable, on_sphere) for variable in nodes.variables]
+    if not on_sphere:  # a role that two columns have does not tell them apart
+        roles = [role if roles.count(role) == 1 else None for role in roles]
+    return [role or name for role, name in zip(roles, names, strict=True)]
 
 
 def _role(variable: Variable, on_sphere: bool) -> Role | None:
@@ -87,7 +90,8 @@ def _in_order_of(model: Nodes, points: Nodes, on_sphere: bool) -> Nodes:
     is_misplaced = any(
         key is not None and key != other and key in wanted for key, other in zip(own, wanted, strict=True)
     )
-    if is_misplaced:
+    are_numbered = all(isinstance(key, int) for key in (*own, *wanted))
+    if is_misplaced and not (are_numbered and set(own) != set(wanted)):
         if None in own or len(set(own)) < len(own) or set(own) != set(wanted):
             raise BadValueError(f"{mismatch} Give both the same ones.")
         return _reordered(points, [own.index(key) for key in wanted])

@@ -83,7 +83,7 @@ def _warn_of_radians(nodes: Nodes) -> None:
         warn_caller(
             f"The nodes {names_of(nodes)} state no unit, and are read as degrees, though they are small enough to be "
             'radians. If they are, convert them with np.rad2deg. If not, give them the attribute units="degree", or '
-            "pass them as plain arrays."
+            "pass a plain array with the latitude first."
         )
 
 

@@ -17,7 +17,7 @@ from finom_pot.request.nodes.from_labels import (
     AxisLabels,
     grid_of_one_side,
     grids_of_both_sides,
-    labels_of,
+    placement_or_labels,
     require_one_shape,
 )
 from finom_pot.request.nodes.given import read_nodes
@@ -32,11 +32,15 @@ def find_nodes(
     if x is not None and y is None:
         return _on_shared_nodes(source, target, x)
     if x is not None:
-        return _on_own_nodes(source, x, "x"), _on_own_nodes(target, y, "y")
+        placements = _on_own_nodes(source, x, "x"), _on_own_nodes(target, y, "y")
+        _warn_of_transposed_meshes(source, target, placements[1].nodes)
+        return placements
     if source.weights is None and (y is not None or target.weights is None):
         raise BadValueError("With `a` uniform, there are no source nodes. Give them as `x`.")
     if y is not None:
-        return _on_labels(labels_of(source, on_sphere), on_sphere, other_reading), _on_own_nodes(target, y, "y")
+        return _on_labels(placement_or_labels(source, on_sphere), on_sphere, other_reading), _on_own_nodes(
+            target, y, "y"
+        )
     return _both_on_labels(source, target, on_sphere, other_reading)
 
 
@@ -61,7 +65,7 @@ def _on_labels(found: Placement | AxisLabels, on_sphere: bool, other_reading: st
 
 
 def _both_on_labels(source: Side, target: Side, on_sphere: bool, other_reading: str) -> tuple[Placement, Placement]:
-    own, theirs = labels_of(source, on_sphere), labels_of(target, on_sphere)
+    own, theirs = placement_or_labels(source, on_sphere), placement_or_labels(target, on_sphere)
     if isinstance(own, AxisLabels) and isinstance(theirs, AxisLabels):
         source_grid, target_grid = grids_of_both_sides(own, theirs, on_sphere, other_reading)
         return Placement(nodes=source_grid, moving=source.moving), Placement(nodes=target_grid, moving=target.moving)
@@ -108,6 +112,8 @@ def _place(side: Side, nodes: Nodes) -> Placement:
         require_same_order(side.dimensions[0], side.argument, first.dimensions[0], nodes.argument)
     if nodes.form is not Form.COORDINATES:
         return Placement(nodes=nodes, moving=side.moving)
+    if None not in side.names and side.names and set(side.names) == set(first.dimension_names):
+        side = replace(side, moving=tuple(side.moving[side.names.index(name)] for name in first.dimension_names))
     for variable in nodes.variables:
         _require_same_coordinates(side, variable, nodes.argument)
         if side.weights is not None and side.shape not in (variable.shape, (variable.size,)):
@@ -152,6 +158,17 @@ def _warn_of_unclear_order(side: Side, nodes: Nodes) -> None:
             f"The points in `{nodes.argument}` are read with the axes in the order that `axis` or `dim` has, which is "
             f"not the order of `{side.argument}` itself. Name the axes in the array's own order, and give the points "
             "in that order too."
+        )
+
+
+def _warn_of_transposed_meshes(source: Side, target: Side, target_nodes: Nodes) -> None:
+    """Plain coordinates of a square field fit it both ways round, so they may be those of the other side's order."""
+    are_plain = target_nodes.form is Form.COORDINATES and not target_nodes.variables[0].dimensions
+    is_transposed = source.names != target.names and set(source.names) == set(target.names)
+    if are_plain and is_transposed and len(set(target.shape)) < len(target.shape):
+        warn_caller(
+            f"`a` has the dimensions {source.names} and `b` {target.names}, and the coordinates in `y` are read in the "
+            "order of `b`. Put both sides in one order, or give coordinates with named dimensions."
         )
 
 

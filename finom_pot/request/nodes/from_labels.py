@@ -11,6 +11,7 @@ from finom_pot.inputs.cf.calendars import TimeUnit
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.variable import Variable, plain_variable
 from finom_pot.request.alignment.sides import Side
+from finom_pot.request.misreading import AS_SAMPLES
 from finom_pot.request.nodes.globe import place_on_globe
 from finom_pot.request.nodes.nodes import Form, Nodes, Placement
 
@@ -23,7 +24,7 @@ class AxisLabels:
     labels: tuple[Variable | None, ...]  # the labels of each axis along which mass moves
 
 
-def labels_of(side: Side, on_sphere: bool) -> Placement | AxisLabels:
+def placement_or_labels(side: Side, on_sphere: bool) -> Placement | AxisLabels:
     """Return a `Placement` if the side's labels settle all its nodes by themselves."""
     if not side.dimensions:
         return AxisLabels(side=side, labels=(None,) * len(side.moving))
@@ -125,7 +126,7 @@ def require_one_shape(source: Side, target: Side, other_reading: str = "") -> No
     if source.shape == target.shape:
         return
     if not other_reading and len(source.shape) < 3:
-        other_reading = "If `a` and `b` are samples and not weights, call wasserstein_distance_nd(a, b)."
+        other_reading = AS_SAMPLES
     raise BadValueError(
         f"`a` has shape {source.shape} and `b` {target.shape}, so they lie on different grids. Give their nodes as "
         f"`x` and `y`. {other_reading}"
@@ -184,8 +185,8 @@ def _numeric_labels(found: AxisLabels, other_reading: str) -> list[Variable | No
     else:
         advice = f"For a distance for each of those labels, give dim={tuple(rest.values())}."
     refusal = BadTypeError(
-        f"The labels of `{side.argument}` along axis {labels.name or axis!r} are no numbers, so mass cannot move along "
-        f"it. {other_reading} {advice}"
+        f"The labels of `{side.argument}` along axis {labels.name or side.moving[axis]!r} are no numbers, "
+        f"so mass cannot move along it. {other_reading} {advice}"
     )
     _refuse_or_warn(side, refusal)
     return [None if k in unusable else each for k, each in enumerate(found.labels)]

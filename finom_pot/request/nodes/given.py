@@ -40,6 +40,11 @@ def read_nodes(value: Any, argument: str, weights_shape: tuple[int, ...] | None)
 
 def points_in(table: Variable) -> Nodes:
     """Read a variable that has a row, or a single number, for each point."""
+    if table.has_unread_labels:
+        warn_caller(
+            f"`{table.argument}` is a list, so the labels of its rows are ignored. Join them into one table first, as "
+            "with pandas.DataFrame(rows)."
+        )
     if table.ndim != 2 or not table.dimensions or not table.dimensions[1].levels or table.shape[1] == 0:
         return Nodes(argument=table.argument, form=Form.ROWS, variables=(table,))
     names = _column_names(table.dimensions[1])
