@@ -2,6 +2,8 @@
 
 #include "simplex/sum.h"
 
+enum { FEW_SOURCES = 2 }; /* the sources are few if the sinks are more than this many times as many */
+
 void measure_proposal(proposal *p, shipments *plan) {
     const candidate_simplex *s = p->simplex;
     const hierarchy *h = s->tree.problem;
@@ -19,9 +21,17 @@ void start_transform_for(proposal *p, c_transform request) {
     if (!p->memory.failed) h->costs->methods->start_transform(h->costs, &request, &p->memory);
 }
 
-double metric_potential(const hierarchy *h, double transform) {
+int transformed_side(const proposal *p) {
+    const basis *b = &p->simplex->tree;
+    const bool has_few_sources = FEW_SOURCES * (int64_t)b->sources < b->size - b->sources;
+    return b->problem->costs->is_metric && !p->is_exact && has_few_sources ? FINOM_SOURCE : FINOM_TARGET;
+}
+
+double metric_potential(const proposal *p, double transform) {
+    const hierarchy *h = p->tree.problem;
     if (isinf(transform)) return 0; /* A balanced problem without mass has no sinks. */
-    return h->has_penalty ? fmax(transform, -h->ground_cost) : transform;
+    const double bounded = h->has_penalty ? fmax(transform, -h->ground_cost) : transform;
+    return transformed_side(p) == FINOM_TARGET ? bounded : -bounded;
 }
 
 /* Under a metric, one c-transform serves all nodes. Otherwise the sources' duals come first, and then the sinks'. */
@@ -32,11 +42,11 @@ bool continue_proof(proposal *p) {
     const bool is_metric = h->costs->is_metric;
     const int step = p->proof_steps++;
     if (step == 0) {
-        start_transform_for(p,
-                            (c_transform){.others = side_of(h, p->simplex->tree.level, FINOM_TARGET, p->simplex->duals),
-                                          .count = is_metric ? finest->size : finest->sources,
-                                          .sites = finest->sites,
-                                          .duals = p->duals});
+        const node_set others = side_of(h, p->simplex->tree.level, transformed_side(p), p->simplex->duals);
+        start_transform_for(p, (c_transform){.others = others,
+                                             .count = is_metric ? finest->size : finest->sources,
+                                             .sites = finest->sites,
+                                             .duals = p->duals});
         return true;
     }
     if (step == 1 && !is_metric) {
@@ -47,7 +57,7 @@ bool continue_proof(proposal *p) {
         return true;
     }
     for (int32_t v = 0; is_metric && v < finest->size; v++) {
-        const double potential = metric_potential(h, p->duals[v]);
+        const double potential = metric_potential(p, p->duals[v]);
         p->duals[v] = v < finest->sources ? potential : -potential;
     }
     return false;

@@ -40,6 +40,10 @@ void start_transform_for(proposal *p, c_transform request);
 /* Returns by how much the price exceeds the cost of the edges to the ground, which is capped. */
 double surcharge(const proposal *p);
 
-/* Under a metric, turns the c-transform of the sinks' duals at any site into a potential there. It is feasible since
+/* Returns the side of the proposing level whose duals the first c-transform starts from. That is the sinks, except that
+   a metric lets either side serve, and few sources are far quicker to search than many sinks. */
+int transformed_side(const proposal *p);
+
+/* Under a metric, turns the c-transform of that side's duals at any site into a potential there. It is feasible since
    it changes by no more than the distance. */
-double metric_potential(const hierarchy *h, double transform);
+double metric_potential(const proposal *p, double transform);

@@ -20,11 +20,11 @@ static void transform_to_empty_sources(completion *c, proposal *p) {
     const hierarchy *h = p->tree.problem;
     const candidate_simplex *s = p->simplex;
     /* Under a metric, the proposal's own duals are this same c-transform. */
-    const node_set sinks = h->costs->is_metric ? side_of(h, s->tree.level, FINOM_TARGET, s->duals)
-                                               : side_of(h, p->tree.level, FINOM_TARGET, p->duals);
+    const node_set others = h->costs->is_metric ? side_of(h, s->tree.level, transformed_side(p), s->duals)
+                                                : side_of(h, p->tree.level, FINOM_TARGET, p->duals);
     start_transform_for(
         p, (c_transform){
-               .others = sinks, .count = c->sources, .sites = c->sites, .duals = c->duals, .tightest = c->tightest});
+               .others = others, .count = c->sources, .sites = c->sites, .duals = c->duals, .tightest = c->tightest});
 }
 
 /* The empty sinks must be feasible against all sources, the empty ones included. */
@@ -82,7 +82,7 @@ static void write_empty_nodes(const completion *c, const proposal *p) {
         const int32_t parent = sink == NO_NODE ? h->costs->size : h->graph_nodes[b->sources + sink];
         double dual = c->duals[i];
         /* Equal weights get the potential 0, so that a gradient step leaves them equal. */
-        if (h->costs->is_metric) dual = b->size > 0 ? metric_potential(h, dual) : 0;
+        if (h->costs->is_metric) dual = b->size > 0 ? metric_potential(p, dual) : 0;
         write_node(p, c->nodes[i], i >= c->sources, parent, 0, dual);
     }
 }

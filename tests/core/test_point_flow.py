@@ -114,6 +114,19 @@ def test_rtol_is_proved(metric, kind):
         assert optimum * (1 - 1e-11) <= certified(a, b, X, Y, metric, price, rtol) <= optimum * (1 + rtol + 1e-11)
 
 
+@pytest.mark.parametrize("metric", ALL_COSTS)
+@pytest.mark.parametrize("sizes", [(6, 1500), (1500, 6)])
+@pytest.mark.parametrize("has_penalty", [False, True])
+def test_rtol_is_proved_between_few_points_and_many(metric, sizes, has_penalty):
+    rng, rounds = np.random.default_rng(7), []
+    X, Y = (10 * rng.normal(size=(size, 2)) for size in sizes)
+    a, b = (own / own.sum() for own in (WEIGHTS["counts"](rng, size) for size in sizes))
+    price = np.median(matrix(X, Y, metric)) / 3 if has_penalty else math.inf
+    assert 1 - 1e-11 <= certified(a, b, X, Y, metric, price, 0.1) / value_of(a, b, X, Y, metric, price) <= 1.1
+    value_of(a, b, X, Y, metric, price, rtol=0.1, watch=rounds.append)
+    assert rounds[-1].nodes < np.count_nonzero(a) + np.count_nonzero(b)
+
+
 @pytest.mark.parametrize("metric", [*FLAT_METRICS, "great_circle"])
 @pytest.mark.parametrize("closeness", [1e-2, 1e-6, 1e-11])
 def test_rtol_is_proved_on_close_pairs(metric, closeness):
