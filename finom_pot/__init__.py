@@ -3,11 +3,12 @@
 from finom_pot import core as _core
 from finom_pot.api.barycenter import barycenter_debiased_w1_grid, barycenter_w1_grid
 from finom_pot.api.batch import solve_batch_w1_grid
-from finom_pot.api.distance import w1_distance, w2_distance, wasserstein_distance_nd
+from finom_pot.api.distance import w1_distance, w2_distance
 from finom_pot.api.divergence import sinkhorn_divergence_w1_grid
 from finom_pot.api.exact import emd2_w1_grid, emd_w1_grid
 from finom_pot.api.pairwise import pairwise_w1_grid
 from finom_pot.api.plot import plot_transport
+from finom_pot.api.samples import wasserstein_distance, wasserstein_distance_nd
 from finom_pot.api.sinkhorn import sinkhorn2_w1_grid, sinkhorn_w1_grid
 from finom_pot.api.solve import solve_w1_grid
 from finom_pot.api.transport import Transport, transport
@@ -45,5 +46,6 @@ __all__ = [
     "unpatch_pot",
     "w1_distance",
     "w2_distance",
+    "wasserstein_distance",
     "wasserstein_distance_nd",
 ]

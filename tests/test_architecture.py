@@ -91,13 +91,20 @@ def test_the_public_names():
     solvers = ["sinkhorn", "sinkhorn2", "solve", "sinkhorn_unbalanced", "sinkhorn_unbalanced2", "barycenter"]
     solvers += ["barycenter_debiased", "sinkhorn_divergence", "pairwise", "emd", "emd2", "solve_batch"]
     others = ["patch_pot", "unpatch_pot", "GridCost", "GridPlan", "show_config", "w1_distance"]
-    others += ["wasserstein_distance_nd", "plot_transport", "w2_distance", "transport", "Transport"]
+    others += [
+        "wasserstein_distance",
+        "wasserstein_distance_nd",
+        "plot_transport",
+        "w2_distance",
+        "transport",
+        "Transport",
+    ]
     assert sorted(fp.__all__) == sorted([f"{name}_w1_grid" for name in solvers] + others)
     assert {name for name in vars(fp) if not name.startswith("_")} == {*fp.__all__, *LAYERS}
     assert (PACKAGE / "py.typed").exists()
 
 
-@pytest.mark.parametrize("name", [name for name in fp.__all__ if "w1_" in name or "w2_" in name])
+@pytest.mark.parametrize("name", [name for name in fp.__all__ if re.search("w1_|w2_|wasserstein", name)])
 def test_a_solvers_docstring_is_full(name):
     function = getattr(fp, name)
     text = inspect.getdoc(function)

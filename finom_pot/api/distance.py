@@ -1,8 +1,6 @@
-"""The exact distances for data as it comes: between weights, and by SciPy's function, between samples."""
+"""The exact distances between weights, for data as it comes."""
 
 from typing import Any
-
-import numpy as np
 
 from finom_pot.api.shortcut import is_cityblock, plain_distance
 from finom_pot.geometry.cost_functions import CITYBLOCK, EUCLIDEAN
@@ -11,7 +9,6 @@ from finom_pot.inputs.errors import entry_point
 from finom_pot.request.distance_terms import read_distance_terms, read_ground_cost
 from finom_pot.request.fields import read_fields
 from finom_pot.request.parameters import read_rtol
-from finom_pot.request.samples import read_samples
 from finom_pot.results.distances import distances
 
 
@@ -40,7 +37,8 @@ def w1_distance(
 
     The weights come first, and then their nodes. For a spectrum with the columns (position, intensity), call
     `w1_distance(a[:, 1], b[:, 1], a[:, 0], b[:, 0])`. For a table with a row for each point, call
-    `w1_distance(table.before, table.after, table[["x", "y"]])`. For samples, use `wasserstein_distance_nd`.
+    `w1_distance(table.before, table.after, table[["x", "y"]])`. For samples, use `wasserstein_distance`, or
+    `wasserstein_distance_nd`.
 
     Parameters
     ----------
@@ -227,72 +225,3 @@ def w2_distance(
         fields.power, fields.unit, max_distance=max_distance, normalize=normalize, rtol=rtol, n_threads=n_threads
     )
     return distances(fields, terms, progress, are_threads_given=n_threads is not None)
-
-
-@entry_point
-def wasserstein_distance_nd(
-    u_values: Any,
-    v_values: Any,
-    u_weights: Any = None,
-    v_weights: Any = None,
-    *,
-    metric: str | None = None,
-    p: int = 1,
-    max_distance: float | None = None,
-    rtol: float = 0,
-    n_threads: int | None = None,
-) -> Any:
-    """The exact earth mover's distance between two sets of samples: `scipy.stats.wasserstein_distance_nd`.
-
-    It takes memory in proportion to the number of samples. PyTorch and JAX can differentiate it in all four arrays.
-
-    Parameters
-    ----------
-    u_values, v_values : array_like of shapes (n, d) and (m, d), or (n,) and (m,)
-        The samples, as rows or as one number each. As in SciPy, an infinite one makes the result inf, or NaN if both
-        sides have one.
-    u_weights, v_weights : array_like of shapes (n,) and (m,), optional
-        The weights of the samples, which are scaled to sum to 1. The default is equal ones.
-    metric : {"euclidean", "cityblock", "great_circle"}, optional
-        As in `w1_distance`, but the default is "euclidean". For "great_circle", a row is a latitude and a longitude in
-        degrees.
-    p : {1, 2}
-        With 2, the result is W2: the root of the least mean squared move. The metric is then Euclidean.
-    max_distance : float, optional
-        A move costs at most as much as one of this length, so that outliers count less.
-    rtol : float
-        With 0, the result is the optimum. Otherwise the solver may stop once it has proved that the result is at most
-        1 + `rtol` times the optimum.
-    n_threads : int, optional
-        The default is `OMP_NUM_THREADS`, or else all cores.
-
-    Returns
-    -------
-    scalar
-        In the units of the samples. It is a float, or for the arrays of PyTorch or JAX, one of theirs.
-
-    Raises
-    ------
-    ValueError, TypeError
-        For bad input, before any work. The message names the argument, and says what is wrong and what to do.
-    MemoryError
-        If the problem cannot fit in this machine's memory. It is raised at once, and gives the size.
-
-    See Also
-    --------
-    w1_distance : The same for histograms, images and fields.
-
-    Examples
-    --------
-    >>> import finom_pot as fp
-    >>> round(float(fp.wasserstein_distance_nd([[0, 0], [2, 1], [1, 3]], [[1, 1], [4, 2]], None, [3, 1])), 6)
-    1.761974
-    >>> round(float(fp.wasserstein_distance_nd([1, 2, 3], [11, 12, 13])), 6)
-    10.0
-    """
-    ground_cost = read_ground_cost(metric, p, default=EUCLIDEAN)
-    samples = read_samples(u_values, v_values, u_weights, v_weights, ground_cost, is_capped=max_distance is not None)
-    if isinstance(samples, float):
-        return np.float64(samples)
-    terms = read_distance_terms(samples.power, samples.unit, max_distance=max_distance, rtol=rtol, n_threads=n_threads)
-    return distances(samples, terms, progress=False, are_threads_given=n_threads is not None)

@@ -13,13 +13,13 @@ _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
 
-def warn_caller(message: str) -> None:
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
     """Warns from the first frame outside this package and POT, so that filters and tracebacks point there."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and f"{frame.f_globals.get('__name__')}.".startswith(("finom_pot.", "ot.", "torch._dynamo.")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def entry_point(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:

@@ -109,6 +109,15 @@ def snapshot(value: Any) -> Any:
     return value.clone() if is_tensor(value) else value
 
 
+def concatenate(items: Sequence[Any], name: str) -> Any:
+    """Join the arrays of one library along their first axis, so that gradients reach each."""
+    if all(map(is_tensor, items)):
+        return sys.modules["torch"].cat(list(items))
+    if not all(map(is_jax, items)):
+        refuse_gradient(f"through the list `{name}`", "Make all its items arrays of one library.")
+    return sys.modules["jax"].numpy.concatenate(items)
+
+
 def refuse_gradient(subject: str, cure: str = "Detach the input, or use POT's own function.") -> NoReturn:
     raise UnsupportedError(
         f"There is no gradient {subject}, and it will not be dropped in silence. Costs and values have first "

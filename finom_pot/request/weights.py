@@ -147,6 +147,11 @@ def _shape_error(shape: tuple[int, ...], cost: AnyCost, side: int, argument: str
 # ---- Checking the values of weights ----
 
 
+def rounding_below_zero(epsilon: float) -> float:
+    """Return how negative a weight of this machine epsilon may be by rounding, as a share of the largest one."""
+    return min(_NOISE_EPSILONS * epsilon, _MOST_NOISE)
+
+
 def checked_rows(weights: Weights, rows: FloatArray, may_be_empty: bool = False) -> tuple[FloatArray, FloatArray]:
     """Return `rows` with rounding below zero made 0, and their totals.
 
@@ -154,7 +159,7 @@ def checked_rows(weights: Weights, rows: FloatArray, may_be_empty: bool = False)
     """
     is_clean = np.minimum.reduce(rows, axis=None) >= 0
     if not is_clean:
-        noise = min(_NOISE_EPSILONS * weights.epsilon, _MOST_NOISE) * rows.max(axis=-1, keepdims=True)
+        noise = rounding_below_zero(weights.epsilon) * rows.max(axis=-1, keepdims=True)
         rows = np.where((rows < 0) & (rows >= -noise), 0.0, rows)
         is_clean = rows.min() >= 0
     masses = np.add.reduce(rows, axis=-1)
@@ -218,5 +223,6 @@ def require_equal_mass(sides: tuple[Weights, Weights], masses: tuple[FloatArray,
     (least, lightest), (most, heaviest) = sorted(worst_pair)
     raise BadValueError(
         f"The total masses differ: {lightest} sums to {least:.8g} and {heaviest} to {most:.8g}. Normalise each, as in "
-        f"a / a.sum(){other_way}."
+        f"a / a.sum(){other_way}. For an exact distance that keeps the totals, call w1_distance(a, b, x, y, "
+        "normalize=False, max_distance=...)."
     )

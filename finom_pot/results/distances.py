@@ -1,4 +1,4 @@
-"""Has the distances between two fields solved, and returns them in the kind of container that the fields came in."""
+"""Has the distances between fields or samples solved, and returns them in the kind of container that those came in."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,8 +10,10 @@ from finom_pot.core.types import AnyArray, FloatArray
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.costs.cost import Cost
 from finom_pot.request.fields import Comparison, Fields
+from finom_pot.request.samples.batch import SampleBatch
 from finom_pot.request.terms import Terms
 from finom_pot.running.run import Run, distance_rule, run_for_distances, solve_distances
+from finom_pot.running.samples import SampleTerms, sample_distances
 
 
 def distances(fields: Fields, terms: Terms, progress: bool, *, are_threads_given: bool) -> object:
@@ -38,6 +40,11 @@ def distances_of_run(run: Run, fields: Fields) -> object:
     if fields.slices is None:
         return values
     return fields.slices.wrap(values[0] if fields.slices.shape == () else values, fields.distance_unit(terms))
+
+
+def distances_of_samples(batch: SampleBatch, wanted: SampleTerms) -> object:
+    values = sample_distances(batch, wanted)
+    return values if batch.slices is None else batch.slices.wrap(values, batch.unit)
 
 
 def _for_workers(comparison: Comparison) -> Comparison:

@@ -14,6 +14,12 @@ W, W2, S = fp.w1_distance, fp.w2_distance, fp.wasserstein_distance_nd
 COSTS = ["cityblock", "euclidean", "great_circle", "squared"]
 
 
+def test_w2_between_photographs():
+    data, resize = optional("skimage.data"), optional("skimage.transform").resize
+    a, b = (resize(image.astype(float), (64, 64)) for image in (data.camera(), data.moon()))
+    assert W2(a, b) ** 2 == pytest.approx(58.996268, abs=1e-6)
+
+
 def test_small_cases():
     assert W2([1, 1, 0], [0, 1, 1]) == 1
     assert W2([0.5, 0.3, 0.2], [0.1, 0.3, 0.6], [0, 1, 3]) == pytest.approx(1.549193, abs=1e-6)

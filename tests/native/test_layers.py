@@ -15,6 +15,7 @@ LAYERS = [
     "kernel",
     "simd",
     "simplex",
+    "samples",
     "flow",
     "bipartite",
     "matrix",

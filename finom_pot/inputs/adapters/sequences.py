@@ -64,6 +64,11 @@ def _require_one_shape(rows: Sequence[Variable], argument: str) -> None:
             centres = "tuple((edges[1:] + edges[:-1]) / 2 for edges in {0}[1:])"
         advice = advice_to_unpack(argument, weights="{0}[0]", nodes=centres)
         message += f" If they are the counts and the bin edges of a histogram, {advice}"
+    elif all(len(shape) == 1 for shape in shapes):
+        message += (
+            " For sets of samples or peaks that differ in size, call wasserstein_distance(u_values, v_values, "
+            "u_weights, v_weights, axis=-1)."
+        )
     raise BadValueError(message)
 
 

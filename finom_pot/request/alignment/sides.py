@@ -48,14 +48,8 @@ class Side:
 
 
 def find_sides(a: Variable | None, b: Variable | None, *, axis: Any, dim: Any) -> tuple[Side, Side]:
-    """Without `axis` and `dim`, mass moves along all axes."""
-    if axis is not None and dim is not None:
-        raise BadValueError("`axis` and `dim` are both given. Give either positions or names.")
-    source, target = _whole_side(a, "a"), _whole_side(b, "b")
-    if dim is not None:
-        source, target = _moving_by_name(source, target, dim)
-    elif axis is not None:
-        source, target = _moving_by_position(source, target, axis)
+    """Return the sides of two arrays of weights, neither of which may be empty."""
+    source, target = split_axes(a, b, axis=axis, dim=dim)
     for side in (source, target):
         if side.weights is not None and (side.weights.ndim == 0 or 0 in side.shape):
             raise BadValueError(
@@ -64,9 +58,22 @@ def find_sides(a: Variable | None, b: Variable | None, *, axis: Any, dim: Any) -
     return source, target
 
 
+def split_axes(a: Variable | None, b: Variable | None, *, axis: Any, dim: Any) -> tuple[Side, Side]:
+    """Without `axis` and `dim`, mass moves along all axes."""
+    if axis is not None and dim is not None:
+        raise BadValueError("`axis` and `dim` are both given. Give either positions or names.")
+    source, target = _whole_side(a, "a"), _whole_side(b, "b")
+    if dim is not None:
+        return _moving_by_name(source, target, dim)
+    if axis is not None:
+        return _moving_by_position(source, target, axis)
+    return source, target
+
+
 def _whole_side(weights: Variable | None, argument: str) -> Side:
-    ndim = 0 if weights is None else weights.ndim
-    return Side(argument=argument, weights=weights, moving=tuple(range(ndim)))
+    if weights is None:
+        return Side(argument=argument, weights=None, moving=())
+    return Side(argument=weights.argument, weights=weights, moving=tuple(range(weights.ndim)))
 
 
 def _split(whole: Side, moving: Sequence[int]) -> Side:
@@ -130,9 +137,9 @@ def _moving_by_name(source: Side, target: Side, dim: Any) -> tuple[Side, Side]:
     in_source, in_target = (_axes_called(side, wanted) if is_valid else {} for side in (source, target))
     if not is_valid or set(wanted) != in_source.keys() | in_target.keys():
         raise BadValueError(
-            f"`dim` is {dim!r}, but must name one or more dimensions, each of them once. Those of `a` are "
-            f"{source.names} and those of `b` {target.names}. For a plain array, give positions as `axis`. To move "
-            "along only some levels of a MultiIndex, unstack it first."
+            f"`dim` is {dim!r}, but must name one or more dimensions, each of them once. Those of "
+            f"`{source.argument}` are {source.names} and those of `{target.argument}` {target.names}. For a plain "
+            "array, give positions as `axis`. To move along only some levels of a MultiIndex, unstack it first."
         )
     source_axes, target_axes = list(dict.fromkeys(in_source.values())), list(dict.fromkeys(in_target.values()))
     return (

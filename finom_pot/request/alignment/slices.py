@@ -34,6 +34,7 @@ class Slices:
 class _MappedAxis:
     """One axis of one side."""
 
+    argument: str
     position: int
     size: int
     dimension: Dimension
@@ -82,7 +83,10 @@ def _mapped_axes(side: Side) -> list[_MappedAxis]:
     if side.weights is None:
         return []
     dimensions = side.weights.dimensions or [Dimension()] * side.weights.ndim
-    return [_MappedAxis(position=k, size=side.weights.shape[k], dimension=dimensions[k]) for k in side.mapped]
+    return [
+        _MappedAxis(argument=side.argument, position=axis, size=side.weights.shape[axis], dimension=dimensions[axis])
+        for axis in side.mapped
+    ]
 
 
 _Pair = tuple[_MappedAxis | None, _MappedAxis | None]
@@ -111,8 +115,8 @@ def _result_axis(source: Side, target: Side, own: _MappedAxis | None, theirs: _M
     names = own.dimension.name, theirs.dimension.name
     if None not in names and names[0] != names[1] and not is_join:
         raise BadValueError(
-            f"By position, the dimension {names[0]!r} of `a` would be paired with {names[1]!r} of `b`. Open both with "
-            "xarray, which pairs them by name."
+            f"By position, the dimension {names[0]!r} of `{own.argument}` would be paired with {names[1]!r} of "
+            f"`{theirs.argument}`. Open both with xarray, which pairs them by name."
         )
     name = names[1] if names[0] is None else names[0]
     axes = own.position, theirs.position
@@ -120,15 +124,15 @@ def _result_axis(source: Side, target: Side, own: _MappedAxis | None, theirs: _M
     match = compare(own.dimension, theirs.dimension)
     _warn_of_two_units(own.dimension, theirs.dimension, name)
     if match is Match.DIFFERENT and _are_names_of_columns(source, target, own, theirs):
-        warn_caller("The columns of `a` and `b` have different names, so they are paired by position.")
+        warn_caller(f"The columns of {_both(own, theirs)} have different names, so they are paired by position.")
         match = Match.UNKNOWN
     is_broadcast = not is_join and min(own.size, theirs.size) == 1
     if match in (Match.EQUAL, Match.UNKNOWN) or is_broadcast:
         return _ResultAxis(name=name, size=_broadcast_size(own, theirs, may_stretch=not is_join), axes=axes)
     if match is Match.DIFFERENT and not (source.aligns_labels and target.aligns_labels):
         raise BadValueError(
-            f"The labels of `a` and `b`{along(name)} differ, and a plain result could not show which ones they share. "
-            "Open both with xarray or pandas, which align them."
+            f"The labels of {_both(own, theirs)}{along(name)} differ, and a plain result could not show which ones "
+            "they share. Open both with xarray or pandas, which align them."
         )
     positions = _shared_labels(own, theirs, name)
     return _ResultAxis(name=name, size=positions[0].size, axes=axes, positions=positions)
@@ -151,6 +155,10 @@ def _warn_of_two_units(own: Dimension, theirs: Dimension, name: Hashable) -> Non
             )
 
 
+def _both(own: _MappedAxis, theirs: _MappedAxis) -> str:
+    return f"`{own.argument}` and `{theirs.argument}`"
+
+
 def along(name: Hashable) -> str:
     """Word the name of a dimension for a message, if it has one."""
     return "" if name is None else f" along {name!r}"
@@ -162,8 +170,9 @@ def _broadcast_size(own: _MappedAxis, theirs: _MappedAxis, *, may_stretch: bool)
     if may_stretch and own.size == 1:
         return theirs.size
     raise BadValueError(
-        f"The slices of `a` and `b` cannot be paired: `a` has {own.size} on its axis {own.position} and `b` "
-        f"{theirs.size} on its axis {theirs.position}, which do not broadcast. Give both as many, or one of them one."
+        f"The slices of {_both(own, theirs)} cannot be paired: `{own.argument}` has {own.size} on its axis "
+        f"{own.position} and `{theirs.argument}` {theirs.size} on its axis {theirs.position}, which do not broadcast. "
+        "Give both as many, or one of them one."
     )
 
 
@@ -172,11 +181,14 @@ def _shared_labels(own: _MappedAxis, theirs: _MappedAxis, name: Hashable) -> tup
     in_target = positions_in(own.dimension, theirs.dimension)
     advice = "To pair them by position, give both the same labels, as with .assign_coords() or .set_axis()."
     if in_target is None:
-        raise BadValueError(f"The slices of `a` and `b` cannot be paired, since labels{along(name)} repeat. {advice}")
+        raise BadValueError(
+            f"The slices of {_both(own, theirs)} cannot be paired, since labels{along(name)} repeat. {advice}"
+        )
     in_source = np.flatnonzero(in_target != ABSENT)
     if in_source.size == 0 and own.size > 0 and theirs.size > 0:
         raise BadValueError(
-            f"`a` and `b` share no label{along(name)}: `a` starts at {own.dimension.levels[0].load()[0]} and `b` at "
+            f"{_both(own, theirs)} share no label{along(name)}: `{own.argument}` starts at "
+            f"{own.dimension.levels[0].load()[0]} and `{theirs.argument}` at "
             f"{theirs.dimension.levels[0].load()[0]}. Make the labels agree. {advice}"
         )
     return in_source, in_target[in_source]

@@ -1,7 +1,4 @@
-"""Reads two sets of samples and their weights, as `scipy.stats.wasserstein_distance_nd` takes them.
-
-Each refusal opens with SciPy's own words, for programs that match them.
-"""
+"""Reads one pair of sets of samples, and their weights, as `scipy.stats.wasserstein_distance_nd` takes them."""
 
 import math
 from dataclasses import replace
@@ -36,11 +33,14 @@ def read_samples(
     That infinite distance is wrong for moves that are capped, so such samples are then refused.
     """
     u, v = _read_values(u_values, "u_values"), _read_values(v_values, "v_values")
-    if not 0 < u.ndim == v.ndim < 3 or u.shape[1:] != v.shape[1:]:
+    shapes = f"`u_values` has shape {u.shape} and `v_values` {v.shape}"
+    if not 0 < u.ndim == v.ndim < 3:
         raise BadValueError(
-            f"Invalid input values. `u_values` has shape {u.shape} and `v_values` {v.shape}. Give a number for each "
-            "sample in both, or a row with the same number of columns in both."
+            f"Invalid input values. Dimensions do not fit: {shapes}. Give a number for each sample in both, or a row "
+            "in both."
         )
+    if u.shape[1:] != v.shape[1:]:
+        raise BadValueError(f"Invalid input values. If two-dimensional, both need as many columns, but {shapes}.")
     if u.dimension_names != v.dimension_names and u.dimension_names == v.dimension_names[::-1]:
         warn_caller(
             f"`u_values` has the dimensions {u.dimension_names} and `v_values` {v.dimension_names}, but each is read "
