@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from finom_pot.api.shortcut import plain_distance_of_samples
 from finom_pot.core.errors import UnsupportedError
 from finom_pot.geometry.cost_functions import CITYBLOCK, EUCLIDEAN
 from finom_pot.inputs import scalars
@@ -92,10 +93,16 @@ def wasserstein_distance(
     >>> fp.wasserstein_distance([0], [[1], [2, 4]], axis=-1)
     array([1., 3.])
     """
+    for_nan = scalars.choice(nan_policy, "nan_policy", NAN_POLICIES)
+    options = axis, dim, period, max_distance, n_threads
+    if type(p) is int and p == 1 and all(each is None for each in options):
+        distance = plain_distance_of_samples(u_values, v_values, u_weights, v_weights)
+        if distance is not None:
+            return distance
+
     cost_function = read_ground_cost(None, p, default=CITYBLOCK).cost_function
     if period is not None and cost_function != CITYBLOCK:
         raise UnsupportedError("W2 on a circle is not served. Give p=1, or leave `period` out.")
-    for_nan = scalars.choice(nan_policy, "nan_policy", NAN_POLICIES)
     batch = read_batch_on_line((u_values, v_values), (u_weights, v_weights), axis, dim)
     periods = read_periods(period, [batch.first_values], ())
     terms = read_distance_terms(cost_function.power, batch.unit, max_distance=max_distance, n_threads=n_threads)

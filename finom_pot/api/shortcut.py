@@ -1,4 +1,4 @@
-"""A short way for `w1_distance` on plain arrays. On small ones, the general way takes ten times as long as the solving.
+"""A short way for distances between plain arrays. On small ones, the general way takes ten times as long as solving.
 
 It refuses nothing, converts nothing and warns of nothing: whatever may need that goes the general way.
 """
@@ -87,3 +87,10 @@ def plain_distance(a: Any, b: Any, x: Any, y: Any) -> Any:
         for own, count in zip((a, b), grid.counts, strict=True)
     )
     return grid.solve((a, b), math.inf, 1)[0][0] / mass
+
+
+def plain_distance_of_samples(u_values: Any, v_values: Any, u_weights: Any, v_weights: Any) -> Any:
+    """The same for two sets of samples on a line."""
+    if u_values is None or v_values is None:
+        return None
+    return plain_distance(u_weights, v_weights, u_values, v_values)

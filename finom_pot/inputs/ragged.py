@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,9 +50,9 @@ def _ndim(value: Any) -> int:
 def read_ragged(items: Sequence[Any], argument: str, prepare: Callable[[Variable], Variable] | None = None) -> Ragged:
     """`prepare` is applied to each item that may have labels, before they are joined."""
     if set(map(type, items)) == {np.ndarray}:
-        counts = _counts([item.shape for item in items], argument)
-        joined = np.concatenate(items)
-        return Ragged(joined=plain_variable(joined, argument), counts=counts)
+        with suppress(ValueError, TypeError):  # the general way words what is wrong with the items
+            joined = plain_variable(np.concatenate(items), argument)
+            return Ragged(joined=joined, counts=np.fromiter(map(len, items), np.int64))
 
     variables = [read(item, f"{argument}[{number}]").in_memory() for number, item in enumerate(items)]
     counts = _counts([each.shape for each in variables], argument)

@@ -49,6 +49,7 @@ def test_one_pair_against_scipy(dtype):
         found = L(u, v.tolist(), *weights)
         assert isinstance(found, float)
         assert found == pytest.approx(scipys(u, v, *weights), rel=1e-13)
+        assert L(u, v, *weights) == pytest.approx(found, rel=1e-13)
 
 
 @pytest.mark.parametrize(
@@ -68,8 +69,9 @@ def test_one_pair_against_scipy(dtype):
 )
 def test_what_scipy_refuses(call):
     for function in (scipys, L):
-        with pytest.raises(ValueError, match=r"\w"):
-            function(*call)
+        for arguments in (call, [None if each is None else np.array(each, float) for each in call]):
+            with pytest.raises(ValueError, match=r"\w"):
+                function(*arguments)
 
 
 @pytest.mark.parametrize(
@@ -81,6 +83,7 @@ def test_samples_that_are_not_finite(call):
     with np.errstate(all="ignore"):
         expected = scipys(*call)
     assert_array_equal(L(*call), expected)
+    assert_array_equal(L(*(np.array(each, float) for each in call)), expected)
     assert_array_equal(L([call[0], [0]], [call[1], [2]], axis=-1), [expected, 2])
 
 
@@ -130,6 +133,14 @@ def test_pairs_of_points_that_share_the_cores():
     assert_allclose(found, list(map(by_pot, u, v)))
     assert_array_equal(found, S(u, v, n_threads=1))
     assert_allclose(S(u[:2, None], v[:3]), [[by_pot(first, second) for second in v[:3]] for first in u[:2]])
+
+
+def test_sets_of_every_size_against_scipy():
+    rng = np.random.default_rng(9)
+    values = [rng.integers(0, 1 + size // 2, size) for size in (*range(1, 70), 1000, 40_001)]
+    weights = [1 + rng.random(len(each)) for each in values]
+    expected = [scipys(each, [1, 5, 2], own) for each, own in zip(values, weights, strict=True)]
+    assert_allclose(L(values, [1, 5, 2], weights, axis=-1), expected, rtol=1e-11)
 
 
 def test_axes_broadcast():

@@ -18,10 +18,10 @@ static double uniform(void) { return (rand() + 1.0) / (RAND_MAX + 1.0); }
 
 typedef struct {
     double *values, *weights;
-    int64_t *columns, starts[SETS + 1];
+    int64_t *columns, starts[SETS + 1], medians[SETS];
 } side;
 
-/* Makes sorted sets of many lengths, with ties and with samples that have no weight. */
+/* Makes sets of many lengths, with ties and with samples that have no weight. */
 static side make_side(void) {
     side s = {0};
     for (int k = 0; k < SETS; k++) s.starts[k + 1] = s.starts[k] + (k < 2 ? k + 1 : 1 + rand() % LONGEST);
@@ -31,21 +31,17 @@ static side make_side(void) {
     s.columns = malloc(size * sizeof(int64_t));
     for (int k = 0; k < SETS; k++) {
         const int64_t start = s.starts[k], end = s.starts[k + 1];
-        double value = -5 * uniform(), total = 0;
         for (int64_t i = start; i < end; i++) {
-            value += rand() % 4 ? uniform() : 0;
-            s.values[i] = value;
+            s.values[i] = rand() % 2 ? 8 * uniform() : rand() % 8;
             s.weights[i] = i == start || rand() % 4 ? uniform() : 0;
             s.columns[i] = i - start;
-            total += s.weights[i];
         }
-        for (int64_t i = start; i < end; i++) s.weights[i] /= total;
     }
     return s;
 }
 
 /* The cost is homogeneous in the values, and the potentials prove it least: no two of them exceed a move's cost. */
-static void check(const side *sides, int power, bool is_weighted, int threads) {
+static void check(side *sides, int power, bool is_weighted, int threads) {
     static int64_t pairs[PAIRS][2];
     static double costs[PAIRS];
     for (int k = 0; k < PAIRS; k++) pairs[k][0] = k / SETS, pairs[k][1] = k % SETS;
@@ -53,9 +49,15 @@ static void check(const side *sides, int power, bool is_weighted, int threads) {
     finom_samples_job job = {
         .power = power, .pair_count = PAIRS, .pairs = pairs[0], .threads = threads, .costs = costs, .slopes = slopes};
     for (int k = 0; k < 2; k++) {
-        job.sides[k] = (finom_sample_sets){sides[k].values, is_weighted ? sides[k].weights : NULL, sides[k].starts};
+        const size_t size = (size_t)sides[k].starts[SETS];
+        job.sides[k] = (finom_sorted_sets){
+            sides[k].starts,  malloc(size * sizeof(double)),          malloc(size * sizeof(int64_t)),
+            sides[k].medians, malloc((size + SETS) * sizeof(double)), false};
+        const finom_given_sets given = {sides[k].values, is_weighted ? sides[k].weights : NULL, sides[k].columns};
+        expect(finom_sort_samples(given, job.sides[k], 0, 7, threads), "no memory", 0);
+        expect(finom_sort_samples(given, job.sides[k], 7, SETS, threads), "no memory", 0);
         slopes[k] = (finom_sample_slopes){calloc(PAIRS * LONGEST, sizeof(double)),
-                                          calloc(PAIRS * LONGEST, sizeof(double)), LONGEST, sides[k].columns};
+                                          calloc(PAIRS * LONGEST, sizeof(double)), LONGEST};
     }
     finom_solve_samples(&job);
 
@@ -80,11 +82,14 @@ static void check(const side *sides, int power, bool is_weighted, int threads) {
         expect(fabs(radial_slope - power * costs[pair]) < 1e-10, "the slopes in the values are off", pair);
         expect(fabs(excess) < 1e-10, "the potentials do not prove the cost", pair);
     }
-    for (int k = 0; k < 2; k++) free(slopes[k].by_value), free(slopes[k].by_weight);
+    for (int k = 0; k < 2; k++) {
+        free(slopes[k].by_value), free(slopes[k].by_weight);
+        free(job.sides[k].values), free(job.sides[k].columns), free(job.sides[k].tails);
+    }
 }
 
 int main(void) {
-    const side sides[2] = {make_side(), make_side()};
+    side sides[2] = {make_side(), make_side()};
     for (int power = 1; power <= 2; power++) {
         check(sides, power, true, 1);
         check(sides, power, true, 3);
