@@ -5,6 +5,7 @@ from typing import Any
 
 from finom_pot.core.errors import UnsupportedError
 from finom_pot.inputs import tracing
+from finom_pot.inputs.reading import read
 from finom_pot.patching.declining import Arguments, is_exact, shape_of
 
 _DIFFERENTIABLE = ("a", "b", "X_s", "X_t")
@@ -41,6 +42,16 @@ def with_all_orders(result: Any, original: Callable[..., Any], given: Arguments)
         return original(**others, **dict(zip(keys, tensors, strict=True)))
 
     return with_higher_orders(result, [given[key] for key in keys], repeat_in_pot)
+
+
+def with_pots_dtype(result: Any, weights: Any) -> Any:
+    """Return a result of `solve_w1_grid`, which has the widest of the arguments' dtypes, in the dtype that POT gives.
+
+    `weights` are those whose dtype POT's exact solver takes, or None if it makes uniform ones in the cost's dtype.
+    """
+    from finom_pot.results.ot_result import in_pots_dtype  # late, since it imports POT, which is slow
+
+    return in_pots_dtype(result, None if weights is None else read(weights, "weights").style)
 
 
 def _returns_only_a_cost(name: str, given: Arguments) -> bool:

@@ -12,6 +12,7 @@ from finom_pot.core.errors import UnsupportedError
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.inputs.arrays import real_array
 from finom_pot.patching.declining import Arguments, reason_to_decline, shape_of
+from finom_pot.patching.fidelity import with_pots_dtype
 from finom_pot.request.costs.grid_cost import GridCost, read_cost
 from finom_pot.request.parameters import read_reg
 
@@ -89,6 +90,7 @@ def solve_sample(
         grad=grad,
     )
     if not reg:
+        result = with_pots_dtype(result, b if lazy and a is None else a)
         return _with_sparse_plan(result) if lazy else result
     if lazy or method is not None:  # the keys of POT's lazy solver
         result.log.update(u=result.potential_a, v=result.potential_b, lazy_plan=result.lazy_plan)

@@ -17,6 +17,8 @@ from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.types import SIDES, SOURCE, TARGET, FloatArray
 from finom_pot.inputs import tracing
 from finom_pot.inputs.errors import entry_point
+from finom_pot.inputs.result_style import Style
+from finom_pot.request.parameters import FIXED
 from finom_pot.results.grid_plan import GridPlan
 from finom_pot.results.logs import entropic_log, exact_logs, exact_potentials, unconverged_pairs
 from finom_pot.results.plans import sparse_plan
@@ -202,3 +204,15 @@ def ot_result(run: Run, detach: bool) -> OTResult:
     if run.request.terms.reg:
         return EntropicResult(run, detach)
     return ExactResult(run, detach)
+
+
+def in_pots_dtype(result: OTResult, weight_style: Style | None) -> OTResult:
+    """Return an exact result in the dtype that `ot.solve` gives it, and any other result as it is.
+
+    That is the dtype of the weights that POT goes by. With a penalty, or without such weights, it is that of the cost.
+    """
+    if not isinstance(result, ExactResult):
+        return result
+    request = result._request
+    goes_by_weights = weight_style is not None and request.terms.penalties == FIXED
+    return ExactResult(result._run.in_dtype_of(weight_style if goes_by_weights else request.cost.style), result._detach)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
@@ -13,6 +14,7 @@ from finom_pot.autodiff.operation import Operation
 from finom_pot.autodiff.rules import DISTANCE, TOTAL_DISTANCE, AnyRule
 from finom_pot.core.types import FloatArray
 from finom_pot.inputs.errors import entry_point
+from finom_pot.inputs.result_style import Style
 from finom_pot.request.costs.matrix_cost import MatrixCost
 from finom_pot.request.request import Request
 from finom_pot.request.terms import Terms
@@ -72,6 +74,14 @@ class Run:
         solution = self.solved.solution
         assert isinstance(solution, BarycenterSolution)
         return solution
+
+    def in_dtype_of(self, style: Style | None) -> Run:
+        """Return the same solved run, with results in the dtype of `style` if that is of the results' library."""
+        if style is None or style.library != self.request.style.library:
+            return self
+        run = copy(self)
+        run.request = replace(self.request, style=style.tracking(self.request.style.tracked))
+        return run
 
     def value(self, rule: AnyRule) -> Any:
         """Return a rule's value in the caller's kind of array: one number, or one for each pair of a batch."""

@@ -94,3 +94,48 @@ def test_a_small_tensor_goes_to_pot(patched, was_served):
     torch = optional("torch")
     ot.emd2([], [], torch.tensor(M[:150, :150]))
     assert not was_served()
+
+
+@pytest.mark.filterwarnings("ignore:Sparse invariant")  # PyTorch's, of POT's sparse plan
+@pytest.mark.parametrize("library", ["numpy", "torch"])
+@pytest.mark.parametrize("form", ["matrix", "samples", "lazy samples"])
+@pytest.mark.parametrize(
+    ("of_a", "of_b", "of_cost"),
+    [("f4", "f4", "f8"), ("f4", "f8", "f4"), ("f8", "f4", "f4"), (None, "f8", "f4"), (None, "f4", "f8")],
+)
+def test_solve_gives_pots_dtype_where_those_of_the_arguments_differ(library, form, of_a, of_b, of_cost, was_served):
+    """PyTorch refuses to multiply a plan by points of another dtype."""
+    convert = np.asarray if library == "numpy" else optional("torch").tensor
+    a = None if of_a is None else convert(A.astype(of_a))
+    b = convert(B.astype(of_b))
+    matrix, x, y = (convert(each.astype(of_cost)) for each in (M, X, Y))
+
+    def parts():
+        if form == "matrix":
+            result = ot.solve(matrix, a, b)
+        else:
+            result = ot.solve_sample(x, y, a, b, lazy=form == "lazy samples")
+        plan = result.sparse_plan if form == "lazy samples" else result.plan
+        return float(result.value), [getattr(each, "dtype", float) for each in (result.value, plan, *result.potentials)]
+
+    expected_value, expected_dtypes = parts()
+    with fp.patch_pot():
+        value, dtypes = parts()
+    assert was_served()
+    assert value == pytest.approx(expected_value, rel=1e-5)
+    assert dtypes == expected_dtypes
+
+
+@pytest.mark.filterwarnings("ignore")  # those of POT's own solver
+@pytest.mark.parametrize(("of_weights", "of_cost"), [("f4", "f8"), ("f8", "f4")])
+def test_solve_with_a_penalty_gives_pots_dtype(of_weights, of_cost, was_served):
+    torch = optional("torch")
+    arrays = M[:5, :4].astype(of_cost), A[:5].astype(of_weights), B[:4].astype(of_weights)
+
+    def plan():
+        return ot.solve(*map(torch.tensor, arrays), unbalanced=5, unbalanced_type="TV").plan
+
+    expected = plan()
+    with fp.patch_pot():
+        assert plan().dtype == expected.dtype
+    assert was_served()
