@@ -92,7 +92,7 @@ LINE, HOURS = np.random.default_rng(0).random((200, 1)), np.arange(24.0)
 OTHER_COSTS = [
     (ot.dist(T.x[0][:, None]), r"squared Euclidean.*np\.sqrt\(M\)"),
     (ot.dist(LINE, LINE[:50] + 0.1).astype("f4"), r"squared Euclidean.*np\.sqrt\(M\)"),
-    (ot.dist(points_of((range(8), range(9)))), "squared Euclidean.*POT's own"),
+    (ot.dist(points_of((range(8), range(9)))), "squared Euclidean.*emd_w1_grid"),
     (ot.dist(points_of((range(2), range(2))), metric="euclidean"), "holds Euclidean.*emd_w1_grid"),
     (ot.dist(points_of((range(30), range(20))), metric="euclidean"), "holds Euclidean.*emd_w1_grid"),
     (circular(HOURS, HOURS, 24), r"circular.*period=24\)"),
@@ -104,6 +104,13 @@ OTHER_COSTS = [
 @pytest.mark.parametrize(("M", "message"), OTHER_COSTS, ids=[message for _, message in OTHER_COSTS])
 def test_another_cost_is_named(M, message):
     with pytest.raises(ValueError, match=message):
+        fp.sinkhorn2_w1_grid([], [], M, 0.5)
+
+
+@pytest.mark.parametrize("offset", [0, -1], ids=["positive", "negative"])
+def test_an_entropic_solver_names_what_takes_any_matrix(offset):
+    M = np.random.default_rng(0).random((6, 5)) + offset
+    with pytest.raises(ValueError, match=r"ot\.sinkhorn.*emd_w1_grid"):
         fp.sinkhorn2_w1_grid([], [], M, 0.5)
 
 

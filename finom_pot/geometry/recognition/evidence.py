@@ -21,7 +21,8 @@ _FEW_ENTRIES = 10_000
 
 _WHAT_WE_NEED = (
     'An L1 cost is ot.dist(x, y, "cityblock") between the nodes of 1D meshes or of tensor grids in '
-    "meshgrid order. To give the nodes themselves, pass GridCost(x, y) or GridCost.from_points(X, Y)."
+    "meshgrid order. To give the nodes themselves, pass GridCost(x, y) or GridCost.from_points(X, Y). "
+    "For any other matrix, use ot.sinkhorn, or an exact function such as emd_w1_grid, which takes it as it is."
 )
 
 

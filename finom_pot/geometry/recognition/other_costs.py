@@ -35,23 +35,19 @@ def _period(block: FloatArray) -> float:
 
 
 def name_other_cost(M: NDArray[Any]) -> str:
-    """Return sentences that name the cost that `M` holds and give the cure, or "" if it is none that we know."""
+    """Return sentences that name the cost that `M` holds, or "" if it is none that we know."""
     rows, columns = (np.unique((np.arange(3 * _SAMPLED_LINES) * _GOLDEN % 1 * size).astype(int)) for size in M.shape)
     block = M[np.ix_(*(each[:: -(-len(each) // _SAMPLED_LINES)] for each in (rows, columns)))].astype(np.float64)
     top = block.max()
     if not (0 < top < np.inf and block.min() >= 0) or _dimension((block := block / top) ** 2) == 1:
         return ""
     if dimension := _dimension(block):
-        cure = "On a line, np.sqrt(M) is the L1 cost." if dimension == 1 else "For that cost, use POT's own solvers."
-        return f"It holds squared Euclidean distances, which is the default of ot.dist. {cure} "
+        on_a_line = "On a line, np.sqrt(M) is the L1 cost. " if dimension == 1 else ""
+        return f"It holds squared Euclidean distances, which is the default of ot.dist. {on_a_line}"
     if period := _period(block):
         return (
             f"It holds circular distances. The exact solver serves those, with GridCost(x, period={period * top:.6g}). "
         )
     if _dimension(block**2):
-        return (
-            "It holds Euclidean distances. Give the points themselves: to an exact function such as emd_w1_grid, as "
-            'GridCost.from_points(X, Y, metric="euclidean"), or under the patch, to ot.solve_sample. With `reg`, use '
-            "ot.sinkhorn. "
-        )
+        return 'It holds Euclidean distances. The exact solver serves those, with metric="euclidean" in a GridCost. '
     return ""
