@@ -80,7 +80,10 @@ def _as_floats(entries: AnyArray) -> Costs:
 
 
 def _nodes_if_quicker(matrix: Costs, precision: float) -> PointGeometry | None:
-    """Grids are sought at any size, since weights may have their shapes, and since logs give the flow on them."""
+    """Return the grids or the points behind a matrix, or None if there are none, or if seeking them does not pay.
+
+    Grids are sought at any size, since weights may have their shapes, and since logs give the flow on them.
+    """
     geometry = None
     if may_be_grid(matrix, least_epsilon=max(precision, float(np.finfo(np.float32).eps))):
         with suppress(BadValueError):

@@ -20,7 +20,7 @@ from finom_pot.request.costs.cost import Cost, weight_shapes
 
 @record
 class MatrixCost:
-    """It answers what a `Cost` does. Where the matrix is traced, `geometry` has zeros in its place."""
+    """A dense matrix, with the interface of a `Cost`. Where it is traced, `geometry` has zeros in its place."""
 
     was_dense: ClassVar[bool] = True
     has_coordinates: ClassVar[bool] = False
