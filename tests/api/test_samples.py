@@ -211,6 +211,22 @@ def test_columns_of_tables_are_paired_by_name():
         L(u.a, v.a, u.b[::-1])
 
 
+def test_sets_are_paired_by_name_if_only_their_weights_have_names():
+    pd = optional("pandas")
+    values = np.array([[0.0, 0], [1, 1]])
+    u_weights, v_weights = pd.DataFrame({"a": [1, 0], "b": [0, 1]}), pd.DataFrame({"b": [1, 3], "a": [1, 1]})
+    assert L(values, values, u_weights, v_weights, axis=0).to_dict() == {"a": 0.5, "b": 0.25}
+    assert L(values, pd.DataFrame({"b": [5.0], "a": [3.0]}), u_weights, axis=0).to_dict() == {"a": 3, "b": 4}
+
+
+def test_a_batch_on_the_sphere_warns_of_radians():
+    units = optional("astropy.units")
+    u, v = [[[1.0, 0]]] * units.rad, [[[0.0, 0]]] * units.rad
+    with pytest.warns(UserWarning, match="radian"):
+        S(u, v, metric="great_circle")
+    assert_allclose(S(u.to("deg"), v, metric="great_circle"), [np.rad2deg(1)])
+
+
 def test_dimensions_are_paired_by_name():
     xr, rng = optional("xarray"), np.random.default_rng(5)
     u = xr.DataArray(rng.random((3, 6)), {"time": [1, 2, 3]}, ("time", "member"), attrs={"units": "m"})

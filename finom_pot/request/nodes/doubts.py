@@ -59,13 +59,17 @@ def _values(variable: Variable) -> FloatArray:
     return np.asarray(variable.load(), np.float64)
 
 
+def warn_unless_in_degrees(coordinates: Sequence[Variable]) -> None:
+    """Latitudes and longitudes are read as degrees, whatever unit they state."""
+    if others := {each.unit.symbol for each in coordinates} - {"", DEGREE.symbol}:
+        warn_caller(f"The nodes are in {max(others)!r}, but are read as degrees. Convert them.")
+
+
 def _warn_of_units(sides: Sequence[Nodes], spans: Sequence[float], on_sphere: bool) -> None:
     units = {each.unit.symbol for nodes in sides for each, span in zip(nodes.by_axis, spans, strict=True) if span}
     units.discard("")
     if on_sphere:
-        stated = {each.unit.symbol for nodes in sides for each in nodes.variables}
-        if others := stated - {"", DEGREE.symbol}:
-            warn_caller(f"The nodes are in {max(others)!r}, but are read as degrees. Convert them.")
+        warn_unless_in_degrees([each for nodes in sides for each in nodes.variables])
     elif len(units) > 1:
         warn_caller(
             f"The nodes are in {' and '.join(map(repr, sorted(units)))}, but their plain numbers are added into one "

@@ -25,6 +25,7 @@ from finom_pot.request.alignment.sides import Side, split_axes
 from finom_pot.request.alignment.slices import Slices, pair_slices
 from finom_pot.request.costs.from_nodes import Metric
 from finom_pot.request.layout import ArrayOfAnyLibrary, arranged
+from finom_pot.request.nodes.doubts import warn_unless_in_degrees
 from finom_pot.request.samples.columns import ColumnOrder
 
 
@@ -150,6 +151,8 @@ def read_batch_of_points(values: Sequence[Any], weights: Sequence[Any], metric: 
         if each.ndim == 0:
             raise BadValueError(f"`{each.argument}` is one number. Give a weight for each sample, or None.")
     columns.warn_of_doubts()
+    if metric.on_sphere:
+        warn_unless_in_degrees([values.variable for values, _ in given])
 
     leaders = [_leader(*side, point_axes=1) for side in given]
     source, target = (_by_last_axes(leaders[k].outline, 2 if leaders[k] is given[k][0] else 1) for k in SIDES)
@@ -201,10 +204,16 @@ def _warn_of_column_units(given: Sequence[_GivenSide]) -> None:
 
 
 def _leader(values: _Given, weights: _Given | None, point_axes: int) -> _Given:
-    """Return the one of a side's arguments that has its sets. That is the weights, if many share their values."""
+    """Return the one of a side's arguments that has its sets.
+
+    That is the weights if many share their values, or if only the weights have labels to pair the sets by.
+    """
     if weights is None:
         return values
     shape = values.outline.shape[: values.outline.ndim - point_axes]
+    if weights.outline.shape == shape:
+        only_weights_label_sets = len(shape) > 1 and weights.outline.dimensions and not values.outline.dimensions
+        return weights if only_weights_label_sets else values
     has_more_sets = (weights.outline.ndim, weights.outline.size) > (len(shape), math.prod(shape))
     return weights if has_more_sets else values
 
