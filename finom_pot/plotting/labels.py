@@ -82,6 +82,8 @@ def _with_unit(scene: Scene, distance: float) -> str:
 def _remark(scene: Scene, distance: float) -> str:
     if scene.on_sphere:
         return f"{_rounded(distance * _KM_PER_DEGREE, 3)} km on Earth"
+    if scene.power == 2:  # The cost is squared, but the number in the title is its root.
+        return "root mean square"
     return scene.cost_name
 
 

@@ -19,6 +19,8 @@ def legend_of(ax):
 def test_the_title_has_the_distance_that_was_asked_for():
     assert plot([1, 1, 0], [0, 1, 1], p=2).get_title() == "$W_2$ = 1 bin"
     assert plot([0, 1, -1, 0], [0, 0, 1, -1], normalize=False).get_title() == "$W_1$ = 2"
+    image = np.array([[1, 0, 0], [0, 0, 0]])
+    assert plot(image, image[:, ::-1], p=2).get_title() == "$W_2$ = 2 pixels (root mean square)"
 
 
 @pytest.mark.parametrize("b", [[0, 0, 1], [0, 0, 0]])
