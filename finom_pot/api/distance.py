@@ -6,7 +6,7 @@ from finom_pot.api.shortcut import is_cityblock, plain_distance
 from finom_pot.geometry.cost_functions import CITYBLOCK, EUCLIDEAN
 from finom_pot.inputs import scalars
 from finom_pot.inputs.errors import entry_point
-from finom_pot.request.distance_terms import read_distance_terms, read_ground_cost
+from finom_pot.request.distance_terms import read_ground_cost
 from finom_pot.request.fields import read_fields
 from finom_pot.request.parameters import read_rtol
 from finom_pot.results.distances import distances
@@ -141,9 +141,7 @@ def w1_distance(
             return distance
     ground_cost = read_ground_cost(metric, 1, default=CITYBLOCK)
     fields = read_fields(a, b, x, y, ground_cost, period=period, spacing=spacing, axis=axis, dim=dim)
-    terms = read_distance_terms(
-        fields.power, fields.unit, max_distance=max_distance, normalize=normalize, rtol=rtol, n_threads=n_threads
-    )
+    terms = fields.read_terms(max_distance=max_distance, normalize=normalize, rtol=rtol, n_threads=n_threads)
     return distances(fields, terms, progress, are_threads_given=n_threads is not None)
 
 
@@ -221,7 +219,5 @@ def w2_distance(
     """
     progress = scalars.flag(progress, "progress")
     fields = read_fields(a, b, x, y, read_ground_cost(None, 2, default=EUCLIDEAN), spacing=spacing, axis=axis, dim=dim)
-    terms = read_distance_terms(
-        fields.power, fields.unit, max_distance=max_distance, normalize=normalize, rtol=rtol, n_threads=n_threads
-    )
+    terms = fields.read_terms(max_distance=max_distance, normalize=normalize, rtol=rtol, n_threads=n_threads)
     return distances(fields, terms, progress, are_threads_given=n_threads is not None)

@@ -15,7 +15,7 @@ from finom_pot.inputs.errors import entry_point
 from finom_pot.inputs.units import NO_UNIT, Unit, quotient
 from finom_pot.plotting.description import describe_fields
 from finom_pot.plotting.drawing import draw_transport, require_axes, require_drawable
-from finom_pot.request.distance_terms import read_distance_terms, read_ground_cost
+from finom_pot.request.distance_terms import read_ground_cost
 from finom_pot.request.fields import Fields, read_fields
 from finom_pot.results.distances import distances_of_run
 from finom_pot.results.maps import as_map, displacement_rows, plans_of, unmatched_rows
@@ -63,7 +63,7 @@ class Transport:
         if 0 in fields.batch_shape:
             raise BadValueError(f"`a` and `b` have no slices, in the shape {fields.batch_shape}. Give at least one.")
         given = {name: options[name] for name in _OPTIONS_OF_TERMS if name in options}
-        terms = read_distance_terms(fields.power, fields.unit, **given)
+        terms = fields.read_terms(**given)
         progress = scalars.flag(options.get("progress", False), "progress")
         self._fields = fields
         self._terms = terms

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.core.machine.config import thread_count
 from finom_pot.inputs.arrays import real_values, require_untracked
+from finom_pot.inputs.data import InMemory
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.reading import read
 from finom_pot.inputs.units import Unit
@@ -47,9 +49,13 @@ def length_in(unit: Unit, value: Any, name: str) -> float:
     variable = read(value, name)
     require_untracked(variable)
     converted = variable.in_unit(unit)
-    if converted is None and variable.unit.symbol != unit.symbol:
-        warn_of_unit(variable)
-    return only_number(converted or variable)
+    if converted is None:
+        if variable.unit.symbol != unit.symbol:
+            warn_of_unit(variable)
+        return only_number(variable)
+    # Two scales may differ in their zeros, as kelvin and degrees Celsius do. A length is a difference, and has none.
+    zero = replace(variable, data=InMemory(np.zeros(()))).in_unit(unit)
+    return only_number(converted) - (0.0 if zero is None else only_number(zero))
 
 
 def positive_number(value: Any, name: str, *, differentiable: bool = False) -> float:

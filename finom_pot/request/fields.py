@@ -14,6 +14,7 @@ from finom_pot.core.types import SIDES, SOURCE, TARGET, AnyArray, IntArray
 from finom_pot.geometry.cost_functions import GREAT_CIRCLE
 from finom_pot.inputs import tracing
 from finom_pot.inputs.data import Array, Chunked, Data
+from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.reading import read
 from finom_pot.inputs.result_style import FLOAT64, Style
 from finom_pot.inputs.units import DEGREE, NO_UNIT, Unit, product
@@ -24,6 +25,7 @@ from finom_pot.request.alignment.sides import Side, find_sides, in_order_of, wit
 from finom_pot.request.alignment.slices import Slices, pair_slices
 from finom_pot.request.costs.cost import Cost
 from finom_pot.request.costs.from_nodes import Metric, cost_between, matched, warn_of_cost
+from finom_pot.request.distance_terms import read_distance_terms
 from finom_pot.request.layout import ArrayOfAnyLibrary, Layout, arranged, within_range
 from finom_pot.request.nodes.finding import find_nodes, space_evenly
 from finom_pot.request.nodes.nodes import Nodes, Placement
@@ -82,6 +84,17 @@ class Fields:
     def power(self) -> int:
         """The p of the distance."""
         return self.cost.geometry.cost_function.power
+
+    def read_terms(self, **options: Any) -> Terms:
+        """Read the keywords of `read_distance_terms`. Weights that count as they are should be in one unit."""
+        terms = read_distance_terms(self.power, self.unit, **options)
+        a, b = (NO_UNIT if side.weights is None else side.weights.unit for side in self.sides)
+        if not terms.normalizes and a.is_stated and b.is_stated and a.symbol != b.symbol:
+            warn_caller(
+                f"`a` is in {a.symbol!r} and `b` in {b.symbol!r}, but with normalize=False their plain numbers are "
+                "compared. Convert them to one unit."
+            )
+        return terms
 
     def distance_unit(self, terms: Terms) -> Unit:
         """Between weights as they are, W1 is a mass times a length, and W2 has a unit that we do not write."""

@@ -157,6 +157,31 @@ def test_units():
     assert (found.item(), found.units) == (6, "kg km")
 
 
+def test_a_cap_is_a_difference_of_temperatures():
+    quantity = optional("pint").Quantity
+    nodes = quantity(np.array([270.0, 300]), "K")
+    assert W([1, 0], [0, 1], nodes, max_distance=quantity(5, "degC")) == pytest.approx(5)
+
+
+def test_a_labelled_spacing_goes_by_its_labels():
+    pd, xr = optional("pandas"), optional("xarray")
+    a, b = (xr.DataArray(each, dims=("y", "x")) for each in ([[1, 0], [0, 0]], [[0, 1], [0, 0]]))
+    assert W(a, b, spacing=pd.Series({"x": 2, "y": 3})) == 2
+    assert W(a, b, spacing=xr.DataArray([2, 3], {"axis": ["x", "y"]})) == 2
+    assert W(a, b, spacing=pd.Series([3, 2])) == 2
+
+
+@pytest.mark.parametrize("function", [W, W2, fp.transport])
+def test_totals_in_two_units(function):
+    xr = optional("xarray")
+    a = xr.DataArray([[1, 0]], dims=("t", "x"), attrs={"units": "m"})
+    b = xr.DataArray([[0, 1000]], dims=("t", "x"), attrs={"units": "mm"})
+    with pytest.warns(UserWarning, match="'m'.*'mm'"):
+        function(a, b, dim="x", normalize=False, max_distance=3)
+    function(a, b, dim="x", max_distance=3)
+    function(a, b.assign_attrs(units="metres"), dim="x", normalize=False, max_distance=3)
+
+
 def test_w2_advises_a_projection_for_latitudes_and_longitudes():
     a = optional("xarray").DataArray(np.ones((2, 2)), {"lat": [0, 10], "lon": [0, 10]})
     with pytest.warns(UserWarning, match="Project them"):
