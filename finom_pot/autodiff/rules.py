@@ -300,7 +300,7 @@ def _distance_gradient(solution: ExactSolution, with_points: bool) -> Gradient:
     problem = solution.problem
     source_mass = problem.masses[SOURCE]
     given_masses = problem.given_masses or problem.masses
-    of_value = _exact_value_gradient(solution, with_points)
+    of_value = _exact_gradient(solution, _through_rescaling(problem, *solution.share_slopes()), with_points)
     by_weights = []
     for side in SIDES:
         slopes = of_value.weights[side] * (problem.masses[side] / source_mass)

@@ -143,3 +143,17 @@ def test_later_changes_to_the_inputs_change_no_map():
 def test_an_unknown_option():
     with pytest.raises(TypeError, match="no option `reg`"):
         fp.transport([1], [1], reg=1)
+
+
+@pytest.mark.parametrize("options", [{}, {"metric": "euclidean"}, {"p": 2}])
+@pytest.mark.parametrize("shape", [(12,), (6, 2)])
+def test_the_slope_for_adding_mass_beyond_a_cap(shape, options):
+    """All mass is matched, so the potentials have a free constant. The slope at an empty bin must not depend on it."""
+    sides = np.zeros((2, *shape))
+    sides.reshape(2, -1)[:, :3] = [[0.7, 0.4, 0], [0, 0.2, 0.6]]
+    moved = fp.transport(*sides, max_distance=3.5, **options)
+    for index in np.ndindex(sides.shape):
+        changed = sides.copy()
+        changed[index] += 1e-7
+        slope = (fp.transport(*changed, max_distance=3.5, **options).distance - moved.distance) / 1e-7
+        assert np.array(moved.gradient)[index] == pytest.approx(slope, abs=1e-4)

@@ -122,6 +122,21 @@ class ExactSolution(NamedTuple):
         u, v = (self._at_points(side, self._extended(side, self._occupied(1 - side))) for side in SIDES)
         return u, v
 
+    def share_slopes(self) -> tuple[FloatArray, FloatArray]:
+        """Return the `weight_slopes` for changes that keep each side's total, as those of normalised weights do.
+
+        Mass that is added out of reach then strands as much on the other side, where that gives up the least.
+        """
+        if self.problem.balanced or all(weights.all() for weights in self.problem.weights):
+            return self.weight_slopes()
+        slopes = []
+        for side in SIDES:
+            potential, partners = self._potential(side), self._occupied(1 - side)
+            lowest = potential.min(axis=1, where=partners, initial=np.inf, keepdims=True)
+            when_empty = np.minimum(self._envelope(potential, partners), lowest + 2 * self.problem.tv_price)
+            slopes.append(self._at_points(side, np.where(self._occupied(side), potential, when_empty)))
+        return slopes[SOURCE], slopes[TARGET]
+
     def cost_slopes(self) -> tuple[FloatArray, FloatArray]:
         """Return the transport cost's derivatives in a and b. Extra mass travels to the root of its subtree."""
         if self.problem.balanced:
