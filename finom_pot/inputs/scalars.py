@@ -1,7 +1,7 @@
 """Checks on single numbers and names."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from finom_pot.core.errors import BadTypeError, BadValueError
 from finom_pot.core.machine.config import thread_count
-from finom_pot.inputs.arrays import real_values, require_untracked
+from finom_pot.inputs.arrays import is_array, real_values, require_untracked
 from finom_pot.inputs.data import InMemory
 from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.reading import read
@@ -56,6 +56,18 @@ def length_in(unit: Unit, value: Any, name: str) -> float:
     # Two scales may differ in their zeros, as kelvin and degrees Celsius do. A length is a difference, and has none.
     zero = replace(variable, data=InMemory(np.zeros(()))).in_unit(unit)
     return only_number(converted) - (0.0 if zero is None else only_number(zero))
+
+
+def with_labels_as_keys(value: Any, name: str, axis_names: Collection[Hashable]) -> Any:
+    """Return a dict for an array that is labelled with the names of axes, such as a Series. Any other value is kept."""
+    if not is_array(value) or isinstance(value, list | tuple | np.ndarray):
+        return value
+    dimensions = read(value, name).dimensions
+    if len(dimensions) != 1 or len(dimensions[0].levels) != 1:
+        return value
+    labels = dimensions[0].levels[0].load().tolist()
+    are_names = any(isinstance(label, str) and label in axis_names for label in labels)
+    return dict(zip(labels, value, strict=True)) if are_names else value
 
 
 def positive_number(value: Any, name: str, *, differentiable: bool = False) -> float:

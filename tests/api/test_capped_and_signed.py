@@ -171,6 +171,13 @@ def test_a_labelled_spacing_goes_by_its_labels():
     assert W(a, b, spacing=pd.Series([3, 2])) == 2
 
 
+def test_a_labelled_period_goes_by_its_labels():
+    pd, xr = optional("pandas"), optional("xarray")
+    a, b = (xr.DataArray([each], dims=("y", "x")) for each in ([1, 0, 0, 0], [0, 0, 0, 1]))
+    assert W(a, b, period=pd.Series({"x": 4, "y": 100})) == 1
+    assert W(a, b, period=pd.Series([None, 4], dtype=object)) == 1
+
+
 @pytest.mark.parametrize("function", [W, W2, fp.transport])
 def test_totals_in_two_units(function):
     xr = optional("xarray")

@@ -16,6 +16,7 @@ def read_periods(period: Any, axes: Sequence[Variable], axis_names: Sequence[Has
     """Return a period for each of the `axes`, in that axis's unit, with inf where it does not wrap; or () for None."""
     if period is None:
         return ()
+    period = scalars.with_labels_as_keys(period, "period", [*axis_names, *(axis.name for axis in axes)])
     if isinstance(period, Mapping):
         lengths = _by_name(period, axes, axis_names)
     elif is_array(period):

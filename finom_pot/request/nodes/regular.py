@@ -18,7 +18,7 @@ from finom_pot.request.nodes.nodes import Form, Nodes
 def regular_axes(shape: Sequence[int], spacing: Any, names: Sequence[Hashable] = ()) -> Nodes:
     """Each axis starts at 0, and has the unit of its own spacing. `spacing` may call the axes by their `names`."""
     require_memory(24 * sum(shape), f"The axes of a grid of shape {tuple(shape)}")
-    spacing = _with_labels_as_keys(spacing, names)
+    spacing = scalars.with_labels_as_keys(spacing, "spacing", names)
     if isinstance(spacing, Mapping):
         if set(spacing) != set(names) or None in spacing or not names:
             raise BadValueError(
@@ -38,14 +38,3 @@ def regular_axes(shape: Sequence[int], spacing: Any, names: Sequence[Hashable] =
         nodes = np.arange(size) * scalars.positive_number(scalars.only_number(step), "spacing")
         axes.append(Variable(argument="spacing", data=InMemory(nodes), description=Description(unit=step.unit)))
     return Nodes(argument="spacing", form=Form.AXES, variables=tuple(axes))
-
-
-def _with_labels_as_keys(spacing: Any, names: Sequence[Hashable]) -> Any:
-    """Return a dict for an array that is labelled with the names of axes, such as a Series. Any other is kept."""
-    if not is_array(spacing) or isinstance(spacing, list | tuple):
-        return spacing
-    dimensions = read(spacing, "spacing").dimensions
-    if len(dimensions) != 1 or len(dimensions[0].levels) != 1:
-        return spacing
-    labels = dimensions[0].levels[0].load().tolist()
-    return spacing if set(names).isdisjoint(labels) else dict(zip(labels, spacing, strict=True))
