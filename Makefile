@@ -9,7 +9,7 @@ NATIVE_CHECKS := $(sort $(wildcard tests/native/check_*.c))
 NATIVE_HEADERS := $(sort $(wildcard tests/native/*.h))
 C_FILES := $(CORE) $(CORE_HEADERS) $(NATIVE_CHECKS) $(NATIVE_HEADERS) $(wildcard tools/*.h)
 
-.PHONY: help demo test lint format bench bench-check report docs examples all-extras clean wheels wheel-check \
+.PHONY: help demo test lint format bench bench-check history report docs examples all-extras clean wheels wheel-check \
 	oldest-check python-check free-threaded-check workflow-check native-check warnings-check sanitize thread-check \
 	windows-check arm-check avx512-check arm-wheel-check
 
@@ -82,6 +82,9 @@ clean: ## remove all that the targets made, except benchmark results
 
 bench: .venv/with-bench .venv/built ## measure this tree with asv, and write the report; the loss needs all-extras
 	$(BIN)/python -m benchmarks
+
+history: .venv/with-bench ## compare each release and HEAD with ot.sinkhorn, and print and draw the speed-ups
+	$(BIN)/python -m benchmarks.history
 
 report: .venv/with-bench ## turn asv's stored results into the manual's tables and plots
 	$(BIN)/python -m benchmarks.report

@@ -57,6 +57,21 @@ def speed_up(commit: Commit) -> Figure:
     return figure
 
 
+def history(versions: dict[str, Commit]) -> Figure:
+    """The speed-up of each version, in a panel for each of the paper's experiments."""
+    figure, panels = _panels(len(EXPERIMENTS), 12, sharey=True)
+    for axes, experiment in zip(panels, EXPERIMENTS, strict=True):
+        for index, (version, commit) in enumerate(versions.items()):
+            rows = rows_of(commit, experiment)
+            nodes, ratios = [nodes_of(row.case) for row in rows], [1 / row.ratio.median for row in rows]
+            _curve(axes, nodes, ratios, [row.mark for row in rows], f"C{index}", version)
+        axes.set(xscale="log", xlabel="nodes (hollow: POT's time is extrapolated)", title=experiment.title)
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    panels[0].set_ylabel("times faster than ot.sinkhorn")
+    panels[0].legend(frameon=False)
+    return figure
+
+
 def scaling(commit: Commit) -> Figure:
     figure, panels = _panels(3, 12, sharey=True)
     for axes, experiment in zip(panels, EXPERIMENTS, strict=True):

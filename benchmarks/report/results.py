@@ -34,11 +34,13 @@ class Commit:
         return list(dict.fromkeys(key[position] for key in self.values[benchmark]))
 
 
-def load(folder: Path) -> Commit:
-    """The newest commit. An existing environment's results come first, since it has the optional peers."""
-    runs = sorted(iter_results(str(folder)), key=lambda run: (-run.date, not run.env_name.startswith("existing")))
+def load(folder: Path, commit_hash: str = "") -> Commit:
+    """This commit, or the newest. An existing environment's results come first, as it has the optional peers."""
+    runs = [run for run in iter_results(str(folder)) if run.commit_hash.startswith(commit_hash)]
+    runs.sort(key=lambda run: (-run.date, not run.env_name.startswith("existing")))
     if not runs:
-        raise SystemExit(f"There are no results in {folder}. Run `make bench` first.")
+        wanted = f" of commit {commit_hash[:7]}" if commit_hash else ""
+        raise SystemExit(f"There are no results{wanted} in {folder}. Run the benchmarks first.")
     newest = runs[0]
     commit = Commit(newest.commit_hash[:7], newest.params)
     for run in runs:

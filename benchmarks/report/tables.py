@@ -64,6 +64,18 @@ def exact_lines(commit: Commit) -> str:
     return _race(commit, "exact.Lines", "job")
 
 
+def sample_batches(commit: Commit) -> str:
+    return _race(commit, "front_door.SampleBatches", "job")
+
+
+def squared(commit: Commit) -> str:
+    return _race(commit, "any_cost.Squared", "points")
+
+
+def matrices(commit: Commit) -> str:
+    return _race(commit, "any_cost.Matrices", "matrix")
+
+
 def front_door(commit: Commit) -> str:
     return _race(commit, "front_door.FrontDoor", "job")
 
@@ -195,4 +207,5 @@ def headline(commit: Commit) -> str:
 
 
 _ALL = machine, exact_grids, exact_lines, loss, converged, all_pairs, paper, peers, iteration, memory, drop_in
-TABLES = {each.__name__: each for each in (*_ALL, exact_points, cliffs, front_door, small_reg, busy, headline)}
+_MORE = exact_points, squared, matrices, cliffs, front_door, sample_batches, small_reg, busy, headline
+TABLES = {each.__name__: each for each in (*_ALL, *_MORE)}
