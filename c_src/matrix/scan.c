@@ -124,7 +124,7 @@ static void find_exact_slacks(const scanner *s, int32_t line, int32_t first, int
     }
 }
 
-/* Describes the part of a row or column that begins at `position`, all but the address of its entries. */
+/* Describes the part of a row or column that begins at `first`, all but the address of its entries. */
 static stretch stretch_at(const scanner *s, int32_t line, int32_t first, double *class_minima) {
     const scanned_side *outer = &s->sides[s->outer], *inner = &s->sides[!s->outer];
     const uint64_t step = TAG_FACTORS[!s->outer];

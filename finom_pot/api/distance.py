@@ -167,6 +167,8 @@ def w2_distance(
     to turn `a` into `b`. Its square is what `ot.emd2` gives under the default cost of `ot.dist`, but no matrix is
     built. PyTorch and JAX can differentiate it in all four arrays.
 
+    The root magnifies rounding: weights that differ only in their last digit may be 1e-8 of a cell apart.
+
     Parameters
     ----------
     a, b : array_like, pandas.Series, pandas.DataFrame, xarray.DataArray, netCDF4.Variable or None

@@ -134,3 +134,11 @@ def test_gradients_agree_with_finite_differences(ndim, price, part):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("length", [1e-170, 1e170])
+def test_a_square_beyond_the_range_of_floats_is_refused(length):
+    with pytest.raises(ValueError, match="range"):
+        fp.w2_distance([1, 0], [0, 1], [0, length])
+    with pytest.raises(ValueError, match="range"):
+        fp.wasserstein_distance([0], [length], p=2)

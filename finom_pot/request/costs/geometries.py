@@ -14,6 +14,8 @@ from finom_pot.geometry.node_set import NodeSet
 from finom_pot.geometry.point_geometry import PointGeometry
 from finom_pot.solvers.route import most_grid_cells
 
+_LEAST_EXTENT_TO_SQUARE = 1e-145
+
 
 def make_geometry(
     source: NodeSet,
@@ -82,5 +84,6 @@ def _grid_unless_scattered(nodes: NodeSet) -> Grid | None:
 
 def _require_costs_in_range(geometry: PointGeometry) -> None:
     largest = max(geometry.diameter, geometry.scale * sum(geometry.spans))
-    if not (geometry.scale > 1e-300 and math.isfinite(largest)):
+    squares_vanish = geometry.cost_function.power == 2 and 0 < sum(geometry.spans) < _LEAST_EXTENT_TO_SQUARE
+    if squares_vanish or not (geometry.scale > 1e-300 and math.isfinite(largest)):
         raise BadValueError("The costs between these nodes leave the range of float64. Use other units.")
