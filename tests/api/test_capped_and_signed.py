@@ -207,6 +207,7 @@ def test_voxel_sizes_that_are_given_as_nodes():
     ("call", "message"),
     [
         (lambda: W([3, 0], [0, 1], normalize=False), "totals differ.*max_distance"),
+        (lambda: W([1e9 + 1, 1e9], [1e9, 1e9 + 3], normalize=False), "totals differ"),
         (lambda: W([1, -1], [0, 1], normalize=False), "totals differ"),
         (lambda: W([0, 0], [0, 1], normalize=False), "totals differ"),
         (lambda: W([1, -1], [-1, 1], [0, 1], [0, 2], normalize=False), "same nodes"),
