@@ -19,10 +19,7 @@ from finom_pot.request.costs.from_nodes import Metric
 from finom_pot.request.layout import without_missing
 from finom_pot.request.nodes.nodes import Form, Nodes
 
-AS_SAMPLES = (
-    "If `a` and `b` are samples and not weights, call wasserstein_distance(a, b), or if they are points, "
-    "wasserstein_distance_nd(a, b)."
-)
+AS_SAMPLES = "If `a` and `b` are samples and not weights, call wasserstein_distance_nd(a, b)."
 
 _LONG = 8  # rows; a shorter array counts as a table only if its columns look like coordinates
 _FIRST_COLUMN, _LAST_COLUMN = 0, -1
