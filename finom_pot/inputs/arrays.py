@@ -34,6 +34,8 @@ def _advice_on_conversion(values: AnyArray, argument: str) -> str:
     first = values.flat[0] if values.size else None
     if hasattr(first, "geom_type"):  # a shape of Shapely
         return f"For the points of a GeoSeries, pass {argument}.get_coordinates(), and for areas, take their .centroid."
+    if is_array(first):
+        return f"If each entry is a set of samples, pass list({argument}) to wasserstein_distance, with axis=-1."
     if hasattr(first, "mid"):
         return "Take the middle of each interval."
     if hasattr(first, "year") or hasattr(first, "days"):

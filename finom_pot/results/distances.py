@@ -10,7 +10,7 @@ from finom_pot.core.types import AnyArray, FloatArray
 from finom_pot.inputs.errors import entry_point
 from finom_pot.request.costs.cost import Cost
 from finom_pot.request.fields import Comparison, Fields
-from finom_pot.request.samples.batch import SampleBatch
+from finom_pot.request.samples.records import SampleBatch
 from finom_pot.request.terms import Terms
 from finom_pot.running.run import Run, distance_rule, run_for_distances, solve_distances
 from finom_pot.running.samples import SampleTerms, sample_distances

@@ -26,8 +26,8 @@ from finom_pot.request.costs.cost import Cost
 from finom_pot.request.costs.geometries import make_geometry
 from finom_pot.request.parameters import FIXED
 from finom_pot.request.request import make_request
-from finom_pot.request.samples.batch import SampleArray, SampleBatch
 from finom_pot.request.samples.checks import Policy, checked_side, distances_without_solving
+from finom_pot.request.samples.records import SampleArray, SampleBatch
 from finom_pot.request.terms import Terms
 from finom_pot.request.weights import Weights
 from finom_pot.running.pairs import Pairs

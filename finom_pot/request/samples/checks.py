@@ -8,7 +8,7 @@ import numpy as np
 from finom_pot.core.errors import BadValueError
 from finom_pot.core.types import AnyArray, BoolArray, FloatArray, IntArray
 from finom_pot.inputs.errors import warn_caller
-from finom_pot.request.samples.batch import SampleArray
+from finom_pot.request.samples.records import SampleArray
 from finom_pot.request.weights import rounding_below_zero
 from finom_pot.solvers.sample_sets import SampleSets
 
