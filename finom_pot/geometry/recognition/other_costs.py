@@ -49,5 +49,8 @@ def name_other_cost(M: NDArray[Any]) -> str:
             f"It holds circular distances. The exact solver serves those, with GridCost(x, period={period * top:.6g}). "
         )
     if _dimension(block**2):
-        return 'It holds Euclidean distances. The exact solver serves those, with metric="euclidean" in a GridCost. '
+        return (
+            "It holds Euclidean distances. An exact function such as emd_w1_grid also takes their points, as "
+            'GridCost.from_points(X, Y, metric="euclidean"). '
+        )
     return ""
