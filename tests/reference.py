@@ -83,7 +83,7 @@ def output_with_ctrl_c(source):
 
 def output_of(source, *arguments, **options):
     finished = run_script(source, *arguments, **options)
-    assert finished.returncode == 0, finished.stderr
+    assert finished.returncode == 0, f"exit status {finished.returncode}\n{finished.stderr}"
     return finished.stdout.strip()
 
 

@@ -93,8 +93,10 @@ LONG_RUNS = {
 
 @pytest.mark.parametrize("call", LONG_RUNS.values(), ids=LONG_RUNS)
 def test_ctrl_c_stops_a_long_run(call):
+    """A first call does the late imports, during which even a Ctrl-C that is caught can set the exit status."""
     source = f"""
         import concurrent.futures, numpy as np, finom_pot as fp
+        fp.solve_batch_w1_grid(fp.GridCost([0, 1]), 1.0, [[1, 0]], [[0, 1]]).value
         a, M = np.random.default_rng(0).random((400, 400)), fp.GridCost.from_shape((400, 400))
         class Stalled(concurrent.futures.Executor):
             submit = lambda *_: concurrent.futures.Future()
