@@ -37,7 +37,7 @@ def speed_up(ratio: Figure | None, mark: str = "") -> str:
 
 def label(case: str) -> str:
     """With × between sizes, and code in backquotes."""
-    if case.startswith(("ot.", "method=", "emd")) and " " not in case:
+    if case.startswith(("ot.", "method=", "emd", "linear_sum")) and " " not in case:
         return f"`{case}`"
     return re.sub(r"(?<=\d)x(?=\d)", "×", case)
 
