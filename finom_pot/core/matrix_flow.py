@@ -9,11 +9,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from finom_pot.core.errors import BadValueError, TooLargeError, UnsupportedError
+from finom_pot.core.errors import BadValueError, UnsupportedError
 from finom_pot.core.flow import Trees
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.native import doubles, ffi, lib
-from finom_pot.core.priced_flow import PricedGraph, Round
+from finom_pot.core.priced_flow import PricedGraph, Round, require_node_limit
 from finom_pot.core.types import FloatArray, IntArray
 
 Costs: TypeAlias = NDArray[np.floating[Any]]  # float32 or float64
@@ -60,8 +60,7 @@ class FlowMatrix(PricedGraph):
             purpose = f"Exact transport under a matrix with {size:,} rows and columns"
             cure = "Use a smaller matrix." if threads == 1 else "Solve fewer pairs at once, on fewer threads."
             require_memory(needed, purpose, cure)
-            if size > lib.FINOM_MAX_PRICED_NODES:
-                raise TooLargeError(f"{purpose} exceeds the limit of {lib.FINOM_MAX_PRICED_NODES:,}. {cure}")
+            require_node_limit(size, purpose, cure)
 
     def solve(
         self,

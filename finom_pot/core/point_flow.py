@@ -7,13 +7,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from finom_pot.core.errors import TooLargeError
 from finom_pot.core.flow import Trees
 from finom_pot.core.machine.config import instruction_set
 from finom_pot.core.machine.memory import require_memory
 from finom_pot.core.native import doubles, ffi, lib
 from finom_pot.core.point_nodes import SPHERE_WIDTH, centred, largest_matrix_bytes, metric_nodes, squared_nodes
-from finom_pot.core.priced_flow import PricedGraph, Round
+from finom_pot.core.priced_flow import PricedGraph, Round, require_node_limit
 from finom_pot.core.types import FloatArray, IntArray
 
 __all__ = ["METRICS", "FlowPoints", "Round", "takes_minutes"]
@@ -81,8 +80,7 @@ class FlowPoints(PricedGraph):
         if needed > 1 << 20:
             purpose = f"Exact transport between {size:,} points"
             require_memory(needed, purpose, _CURE if threads == 1 else "Solve fewer pairs at once, on fewer threads.")
-            if size > lib.FINOM_MAX_PRICED_NODES:
-                raise TooLargeError(f"{purpose} exceeds the limit of {lib.FINOM_MAX_PRICED_NODES:,}. {_CURE}")
+            require_node_limit(size, purpose, _CURE)
 
     def solve(
         self,

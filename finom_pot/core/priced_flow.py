@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from finom_pot.core.errors import TooLargeError
 from finom_pot.core.flow import FlowGraph, Trees
 from finom_pot.core.machine.config import instruction_set
-from finom_pot.core.native import ffi
+from finom_pot.core.native import ffi, lib
 from finom_pot.core.types import FloatArray, IntArray
 
 _ROUND = ffi.typeof("finom_round *")
@@ -20,6 +21,12 @@ class Round(NamedTuple):
     pivots: int  # the pivots so far on this multiscale level
     cost: float  # the cost of the current plan on this multiscale level
     gap: float  # the value is proved to be at most (1 + gap) times the optimum; infinite until there is a proof
+
+
+def require_node_limit(size: int, purpose: str, cure: str) -> None:
+    """Refuse a graph with more nodes than the simplex in C can number."""
+    if size > lib.FINOM_MAX_PRICED_NODES:
+        raise TooLargeError(f"{purpose} exceeds the limit of {lib.FINOM_MAX_PRICED_NODES:,}. {cure}")
 
 
 class PricedGraph(FlowGraph):

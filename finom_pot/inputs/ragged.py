@@ -14,11 +14,9 @@ from finom_pot.core.types import AnyArray, IntArray
 from finom_pot.inputs import tracing
 from finom_pot.inputs.arrays import is_array, require_real
 from finom_pot.inputs.data import Array, InMemory
-from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.reading import read
 from finom_pot.inputs.result_style import Style
-from finom_pot.inputs.units import NO_UNIT
-from finom_pot.inputs.variable import Description, Variable, in_one_unit, plain_variable
+from finom_pot.inputs.variable import Description, Variable, items_in_one_unit, plain_variable
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,10 +54,7 @@ def read_ragged(items: Sequence[Any], argument: str, prepare: Callable[[Variable
 
     variables = [read(item, f"{argument}[{number}]").in_memory() for number, item in enumerate(items)]
     counts = _counts([each.shape for each in variables], argument)
-    variables = in_one_unit(list(map(prepare, variables)) if prepare else variables)
-    units = sorted({each.unit.symbol for each in variables if each.unit})
-    if len(units) > 1:
-        warn_caller(f"The items of `{argument}` are in {' and '.join(map(repr, units))}. Convert them to one unit.")
+    variables, unit = items_in_one_unit(list(map(prepare, variables)) if prepare else variables, argument)
 
     tracked = None
     if any(each.tracked is not None for each in variables):
@@ -68,7 +63,7 @@ def read_ragged(items: Sequence[Any], argument: str, prepare: Callable[[Variable
     variable = Variable(
         argument=argument,
         data=tracing.HiddenData(tracked, argument) if tracked is not None and is_traced else _joined(variables),
-        description=Description(unit=next((each.unit for each in variables if each.unit), NO_UNIT)),
+        description=Description(unit=unit),
         style=Style.joined(each.style for each in variables),
         tracked=tracked,
         is_traced=is_traced,

@@ -12,6 +12,7 @@ import numpy as np
 from finom_pot.core.records import record
 from finom_pot.core.types import AnyArray, IntArray
 from finom_pot.inputs.data import Array, Data, InMemory, epsilon_of
+from finom_pot.inputs.errors import warn_caller
 from finom_pot.inputs.result_style import Style
 from finom_pot.inputs.units import NO_UNIT, Unit
 
@@ -259,3 +260,12 @@ def in_one_unit(variables: Sequence[Variable]) -> list[Variable]:
             units.append(variable.unit)
         converted.append(found or variable)
     return converted
+
+
+def items_in_one_unit(items: Sequence[Variable], argument: str) -> tuple[list[Variable], Unit]:
+    """Return the items of a list in one unit, and that unit. It warns of any that cannot be converted."""
+    converted = in_one_unit(items)
+    symbols = sorted({item.unit.symbol for item in converted if item.unit})
+    if len(symbols) > 1:
+        warn_caller(f"The items of `{argument}` are in {' and '.join(map(repr, symbols))}. Convert them to one unit.")
+    return converted, next((item.unit for item in converted if item.unit), NO_UNIT)

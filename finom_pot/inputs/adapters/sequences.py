@@ -12,9 +12,8 @@ from finom_pot.inputs.data import InMemory
 from finom_pot.inputs.errors import advice_to_unpack, warn_caller
 from finom_pot.inputs.matching import Match, compare
 from finom_pot.inputs.reading import Adapter, read
-from finom_pot.inputs.units import NO_UNIT
 from finom_pot.inputs.unknown import numpy_array
-from finom_pot.inputs.variable import Description, Variable, in_one_unit
+from finom_pot.inputs.variable import Description, Variable, items_in_one_unit
 
 _NUMBERS = frozenset((float, int, bool, np.float64, np.float32, np.int64))
 
@@ -36,16 +35,13 @@ def _read(items: Sequence[Any], argument: str) -> Variable:
         tracing.refuse_gradient(f"through the list `{argument}`", "Join it with torch.stack or jnp.stack.")
     _require_one_shape(rows, argument)
     _warn_of_other_labels(rows, argument)
-    rows = in_one_unit(rows)
-    units = sorted({row.unit.symbol for row in rows if row.unit})
-    if len(units) > 1:
-        warn_caller(f"The items of `{argument}` are in {' and '.join(map(repr, units))}. Convert them to one unit.")
+    rows, unit = items_in_one_unit(rows, argument)
     arrays = [row.load()[()] for row in rows]
     stacked = np.ma.stack(arrays) if any(map(np.ma.is_masked, arrays)) else np.asarray(arrays)
     return Variable(
         argument=argument,
         data=InMemory(numpy_array(stacked)),
-        description=Description(unit=next((row.unit for row in rows if row.unit), NO_UNIT)),
+        description=Description(unit=unit),
         has_unread_labels=any(dimension.is_labelled for dimension in rows[0].dimensions),
     )
 
